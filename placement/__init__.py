@@ -1,0 +1,29 @@
+"""The placement engine. The names exported here are its whole public API; see docs/planning.md."""
+
+from placement.api import evaluate, flow_setup_times, plan
+from placement.bwm import Judgements, Weights, best_worst
+from placement.errors import InputError
+from placement.network import Link, Network, Node
+from placement.results import Metrics, Plan, Solution, Violation
+from placement.settings import Limits, Settings
+from placement.sources import load_network
+
+__all__ = [
+    "InputError",
+    "Judgements",
+    "Limits",
+    "Link",
+    "Metrics",
+    "Network",
+    "Node",
+    "Plan",
+    "Settings",
+    "Solution",
+    "Violation",
+    "Weights",
+    "best_worst",
+    "evaluate",
+    "flow_setup_times",
+    "load_network",
+    "plan",
+]

@@ -1,0 +1,39 @@
+"""The error for bad input, and the checks that word it alike everywhere."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. The message names the cause and the fix."""
+
+
+def did_you_mean(given: str, known: Iterable[str]) -> str:
+    """Return a sentence with the nearest known names, or nothing if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(str(given).casefold(), by_folded, n=3)
+    return f" Did you mean {' or '.join(repr(by_folded[name]) for name in near)}?" if near else ""
+
+
+def require_choice(what: str, given: object, choices: Collection[str]) -> None:
+    if given not in choices:
+        raise InputError(f"Unknown {what} {given!r}. Choose from {', '.join(choices)}.")
+
+
+def require_number(
+    what: str, value: object, low: float = 0, high: float = math.inf, *, above_low: bool = False
+) -> None:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and low <= number <= high and not (above_low and number == low):
+            return
+    lower = f"above {low:g}" if above_low else f"of at least {low:g}"
+    upper = f" and at most {high:g}" if high < math.inf else ""
+    raise InputError(f"{what} must be a number {lower}{upper}, not {value!r}.")
+
+
+def require_whole(what: str, value: object, low: int) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
+        raise InputError(f"{what} must be a whole number of at least {low}, not {value!r}.")

@@ -1,0 +1,153 @@
+"""A network of switches, checked and kept in name order so that no result depends on input order."""
+
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+from placement.errors import InputError, did_you_mean, require_number
+
+DEFAULT_CAPACITY_MBPS = 1500.0
+DEFAULT_CONTROL_LOAD_MBPS = 150.0
+DEFAULT_NODE_FAILURE = 0.01
+DEFAULT_LINK_FAILURE = 0.02
+
+# The engine keeps tables of n² entries, and adds route costs in 64-bit integers.
+MAX_NODES = 5000
+MAX_DELAY_MS = 100_000.0
+
+EARTH_RADIUS_KM = 6371.0
+FIBRE_KM_PER_MS = 200.0
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    lat: float | None = None
+    lon: float | None = None
+    _: KW_ONLY
+    control_load_mbps: float = DEFAULT_CONTROL_LOAD_MBPS
+    failure_probability: float = DEFAULT_NODE_FAILURE
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"A node's name must be text that is not empty, not {self.name!r}.")
+        if any(unicodedata.category(char) in ("Cc", "Zl", "Zp") for char in self.name):
+            raise InputError(f"The node name {self.name!r} holds a line break or control character.")
+        if self.lat is not None or self.lon is not None:
+            require_number(f"The latitude of {self.name}", self.lat, -90, 90)
+            require_number(f"The longitude of {self.name}", self.lon, -180, 180)
+        require_number(f"The control load of {self.name}", self.control_load_mbps)
+        require_number(f"The failure probability of {self.name}", self.failure_probability, 0, 1)
+
+
+@dataclass(frozen=True)
+class Link:
+    """An undirected link. Its ends are stored in name order."""
+
+    a: str
+    b: str
+    delay_ms: float
+    capacity_mbps: float = DEFAULT_CAPACITY_MBPS
+    _: KW_ONLY
+    background_mbps: float = 0.0
+    failure_probability: float = DEFAULT_LINK_FAILURE
+
+    def __post_init__(self) -> None:
+        first, second = sorted((self.a, self.b))
+        object.__setattr__(self, "a", first)
+        object.__setattr__(self, "b", second)
+        require_number(f"The delay of {self}", self.delay_ms, 0, MAX_DELAY_MS)
+        require_number(f"The capacity of {self}", self.capacity_mbps, above_low=True)
+        require_number(f"The background load of {self}", self.background_mbps)
+        require_number(f"The failure probability of {self}", self.failure_probability, 0, 1)
+
+    def __str__(self) -> str:
+        return f"the link {self.a} – {self.b}"
+
+
+@dataclass(frozen=True)
+class Network:
+    """A connected network with at most one link between two nodes.
+
+    `demands` weighs flows by (source, destination); without it all ordered pairs count alike.
+    `notes` says what was repaired when the network was read.
+    """
+
+    nodes: Sequence[Node]
+    links: Sequence[Link]
+    _: KW_ONLY
+    name: str = "network"
+    demands: Mapping[tuple[str, str], float] | None = None
+    notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nodes", tuple(sorted(self.nodes, key=lambda node: node.name)))
+        object.__setattr__(self, "links", tuple(sorted(self.links, key=lambda link: (link.a, link.b))))
+        object.__setattr__(self, "notes", tuple(self.notes))
+        self._check_nodes()
+        self._check_links()
+        self._check_demands()
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(node.name for node in self.nodes)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    def index(self, name: str) -> int:
+        """Return the position of a node in `nodes`."""
+        if name not in self._positions:
+            raise InputError(f"{self.name} has no node {name!r}.{did_you_mean(name, self.names)}")
+        return self._positions[name]
+
+    def _check_nodes(self) -> None:
+        if not 1 <= len(self.nodes) <= MAX_NODES:
+            raise InputError(f"{self.name} has {len(self.nodes)} nodes; it must have 1 to {MAX_NODES}.")
+        name, count = Counter(self.names).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{count} nodes are named {name!r}. Give each its own name.")
+
+    def _check_links(self) -> None:
+        seen = set()
+        for link in self.links:
+            ends = self.index(link.a), self.index(link.b)
+            if link.a == link.b:
+                raise InputError(f"Remove {link}: it joins a node to itself.")
+            if ends in seen:
+                raise InputError(f"Merge the copies of {link}: it is given more than once.")
+            seen.add(ends)
+        parts = connected_parts(self.names, self.links)
+        if len(parts) > 1:
+            raise InputError(f"{self.name} is not connected: no route joins {parts[0][0]} and {parts[1][0]}.")
+
+    def _check_demands(self) -> None:
+        if self.demands is None:
+            return
+        for (source, destination), weight in self.demands.items():
+            self.index(source), self.index(destination)
+            require_number(f"The demand from {source} to {destination}", weight)
+        if not any(self.demands.values()):
+            raise InputError("Every demand is zero. Give one a weight, or leave the demands out.")
+
+
+def connected_parts(names: Sequence[str], links: Sequence[Link]) -> list[list[str]]:
+    """Return the connected parts, largest first and each in name order."""
+    import networkx as nx
+
+    graph = nx.Graph((link.a, link.b) for link in links)
+    graph.add_nodes_from(names)
+    parts = (sorted(part) for part in nx.connected_components(graph))
+    return sorted(parts, key=lambda part: (-len(part), part))
+
+
+def great_circle_delay_ms(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """Return the delay in fibre between two (latitude, longitude) points."""
+    lat1, lon1, lat2, lon2 = map(math.radians, (*one, *other))
+    across = math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
+    haversine = min(1.0, math.sin((lat2 - lat1) / 2) ** 2 + across)
+    return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(haversine)) / FIBRE_KM_PER_MS

@@ -1,0 +1,46 @@
+"""Least-delay routes by name, for callers that need a few and shouldn't load the compiled kernels."""
+
+from collections.abc import Iterable
+
+# More than a route can have links, so that zero-delay links never add up to a nanosecond.
+_COST_PER_NS = 8192
+
+
+def route_cost(delay_ms: float) -> int:
+    """Return a link's cost for choosing routes.
+
+    Whole numbers make 0.1 + 0.2 tie with 0.3. A zero-delay link costs a trace, so that ties form no loop.
+    """
+    return max(1, round(delay_ms * 1e6) * _COST_PER_NS)
+
+
+class Routes:
+    """Where routes tie, each node is entered from the neighbour whose name sorts first.
+
+    So every stretch of a route is itself a route, and domains that each see part of a flow agree on it.
+    """
+
+    def __init__(self, links: Iterable[tuple[str, str, float]]) -> None:
+        import networkx as nx
+
+        self._graph = nx.Graph()
+        self._graph.add_weighted_edges_from((a, b, route_cost(delay_ms)) for a, b, delay_ms in links)
+        self._parents: dict[str, dict[str, str]] = {}
+
+    def parents(self, source: str) -> dict[str, str]:
+        """Return, for every other node that `source` reaches, the node before it on the route."""
+        if source not in self._parents:
+            import networkx as nx
+
+            self._graph.add_node(source)
+            before, _ = nx.dijkstra_predecessor_and_distance(self._graph, source)
+            self._parents[source] = {node: min(tied) for node, tied in before.items() if tied}
+        return self._parents[source]
+
+    def between(self, source: str, destination: str) -> tuple[str, ...]:
+        """Return the route with both its ends, or nothing if there is none."""
+        parents = self.parents(source)
+        route = [destination]
+        while route[-1] in parents:
+            route.append(parents[route[-1]])
+        return tuple(reversed(route)) if route[-1] == source else ()

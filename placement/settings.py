@@ -1,0 +1,111 @@
+"""What the user chooses about the model."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, get_args
+
+from placement.bwm import BwmModel, Judgements, Weights, best_worst
+from placement.errors import InputError, require_choice, require_number, require_whole
+
+Assign = Literal["bwm", "nearest"]
+FlowModel = Literal["generalized", "baseline"]
+Preset = Literal["default", "paper"]
+Limit = float | Literal["default", "off"]
+
+CRITERIA = ("delay", "hops", "utilization")
+
+# These vectors are ours: the paper's own are not available to us.
+PRIORITIES = {
+    "PV1": Judgements((1, 1.25, 1.25), (1.25, 1, 1)),
+    "PV2": Judgements((1, 1, 4), (4, 4, 1)),
+    "PV3": Judgements((6, 1, 6), (1, 6, 1)),
+    "PV4": Judgements((6, 6, 1), (1, 1, 6)),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """Limits on each control path: a number, "off", or "default" for one that follows from the network."""
+
+    delay_ms: Limit = "default"
+    hops: Limit = "default"
+    utilization: Limit = "default"
+    reliability: Limit = "default"
+
+    def __post_init__(self) -> None:
+        for name, limit in vars(self).items():
+            if limit not in ("default", "off"):
+                highest = 1 if name in ("utilization", "reliability") else math.inf
+                require_number(f"The {name} limit, unless 'off',", limit, 0, highest, above_low=True)
+
+    @classmethod
+    def off(cls) -> "Limits":
+        return cls(delay_ms="off", hops="off", utilization="off", reliability="off")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`priority` is PV1..PV4, or judgements on delay, hops and utilization, in that order.
+
+    `hop_ms` and `request_ms` are the calibrated model's processing times in a switch and a controller.
+    """
+
+    assign: Assign = "bwm"
+    priority: str | Judgements = "PV1"
+    bwm_model: BwmModel = "nonlinear"
+    limits: Limits = field(default_factory=Limits)
+    flow_model: FlowModel = "generalized"
+    hop_ms: float = 0.0
+    request_ms: float = 0.0
+    preset: Preset = "default"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_choice("assignment", self.assign, get_args(Assign))
+        require_choice("BWM model", self.bwm_model, get_args(BwmModel))
+        require_choice("flow model", self.flow_model, get_args(FlowModel))
+        require_choice("preset", self.preset, get_args(Preset))
+        if not isinstance(self.priority, Judgements):
+            require_choice("priority", self.priority, list(PRIORITIES))
+        elif len(self.priority.best_to_others) != len(CRITERIA):
+            raise InputError(f"Give three ratios in each vector, for {', '.join(CRITERIA)}.")
+        require_number("The processing time of a hop", self.hop_ms)
+        require_number("The processing time of a request", self.request_ms)
+        require_whole("The seed", self.seed, 0)
+
+    @cached_property
+    def weights(self) -> Weights:
+        judgements = self.priority if isinstance(self.priority, Judgements) else PRIORITIES[self.priority]
+        return best_worst(judgements, self.bwm_model)
+
+
+def parse_limit(text: str) -> Limit:
+    """Read a limit as typed in a flag or a config file."""
+    word = text.strip().lower()
+    if word in ("default", "off"):
+        return "off" if word == "off" else "default"
+    try:
+        return float(word)
+    except ValueError:
+        raise InputError(f"A limit is a number, 'default' or 'off', not {text!r}.") from None
+
+
+def parse_priority(text: str) -> str | Judgements:
+    """Read a priority as typed: a name, or best-to-others and others-to-worst as in 8,2,1/1,5,8."""
+    if text.strip().upper() in PRIORITIES:
+        return text.strip().upper()
+    try:
+        down, up = ([float(ratio) for ratio in vector.split(",")] for vector in text.split("/"))
+    except ValueError:
+        raise InputError(
+            f"Unknown priority {text!r}. Choose from {', '.join(PRIORITIES)}, or give best-to-others and "
+            f"others-to-worst ratios for {', '.join(CRITERIA)}, as in 8,2,1/1,5,8."
+        ) from None
+    return Judgements(down, up)
+
+
+def format_priority(priority: str | Judgements) -> str:
+    if isinstance(priority, str):
+        return priority
+    return "/".join(",".join(map(str, ratios)) for ratios in (priority.best_to_others, priority.others_to_worst))

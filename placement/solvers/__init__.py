@@ -1,0 +1,1 @@
+"""Solvers find the best placements. They see only costs, through a `Problem`."""

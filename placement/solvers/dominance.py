@@ -1,0 +1,57 @@
+"""Constrained dominance over rows of (violation count, total degree, objectives...)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.kernels.tables import Floats, Indices
+
+Rows = NDArray[np.intp]
+
+OBJECTIVES = slice(2, None)
+
+
+def best_rows(costs: Floats, placements: Indices) -> Rows:
+    """Return the undominated rows, by rising objectives. Of equal ones, the first by name stays."""
+    rows = np.flatnonzero(costs[:, 0] == costs[:, 0].min())
+    rows = rows[costs[rows, 1] == costs[rows, 1].min()]
+    rows = rows[np.lexsort((*placements[rows].T[::-1], *costs[rows].T[::-1]))]
+    best = []
+    while len(rows):
+        best.append(rows[0])
+        rows = rows[(costs[rows] < costs[rows[0]]).any(axis=1)]
+    return np.array(best)
+
+
+def ranks(costs: Floats) -> Rows:
+    """Return each row's front, from 0. Fewer violations win, then a smaller degree, then Pareto rank."""
+    _, tier = np.unique(costs[:, 0] + 1j * costs[:, 1], return_inverse=True)  # Sorts by both parts in turn.
+    no_worse = np.ones((len(costs), len(costs)), bool)
+    for values in costs[:, OBJECTIVES].T:
+        no_worse &= values[:, None] <= values
+    dominates = no_worse & ~no_worse.T & (tier[:, None] == tier)
+
+    depth, beaten = np.zeros(len(costs), np.intp), np.ones(len(costs), bool)
+    while (beaten := dominates[beaten].any(axis=0)).any():
+        depth += beaten
+    return np.unique(tier * len(costs) + depth, return_inverse=True)[1]
+
+
+def crowding_distances(costs: Floats, rank: Rows) -> Floats:
+    """Return how much room each row has within its front; a front's extremes have infinite room."""
+    distances = np.zeros(len(costs))
+    for values in costs[:, OBJECTIVES].T:
+        order = np.lexsort((values, rank))
+        fronts, ordered = rank[order], values[order]
+        span = ordered[np.searchsorted(fronts, fronts, "right") - 1] - ordered[np.searchsorted(fronts, fronts)]
+        room = np.full(len(costs), np.inf)
+        gaps = (ordered[2:] - ordered[:-2]) / np.where(span > 0, span, 1)[1:-1]
+        room[1:-1] = np.where(fronts[2:] == fronts[:-2], gaps, np.inf)
+        distances[order] += room
+    return distances
+
+
+def normalised(values: Floats) -> Floats:
+    """Scale each column from 0 at its least to 1 at its greatest."""
+    span = np.ptp(values, axis=0)
+    scaled: Floats = (values - values.min(axis=0)) / np.where(span > 0, span, 1)
+    return scaled
