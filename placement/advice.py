@@ -25,12 +25,15 @@ def recommend(front: Sequence[Solution], objectives: Sequence[str]) -> tuple[int
 
     def distance_to_ideal(index: int) -> float:
         shares = [
-            (column[index] - best[name]) / ((max(column) - min(column)) or 1) for name, column in values.items()
+            (column[index] - best[name]) / ((max(column) - min(column)) or 1)
+            for name, column in values.items()
         ]
         return round(math.hypot(*shares), 9)
 
     chosen = min(range(len(front)), key=distance_to_ideal)
-    figures = ", ".join(f"{name} is {values[name][chosen]:.4g} (best {best[name]:.4g})" for name in objectives)
+    figures = ", ".join(
+        f"{name} is {values[name][chosen]:.4g} (best {best[name]:.4g})" for name in objectives
+    )
     return chosen, (
         f"It {standing}, and of the front's {len(front)} solutions none is nearer to being best in every "
         f"objective at once, each scaled to its range: {figures}."

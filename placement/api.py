@@ -37,7 +37,11 @@ def evaluate(
 
     indices = _site_indices(network, sites)
     evaluator = Evaluator(network, settings or Settings(), len(indices))
-    return evaluator.solution(indices) if control_paths is None else evaluator.solution_on(indices, control_paths)
+    return (
+        evaluator.solution(indices)
+        if control_paths is None
+        else evaluator.solution_on(indices, control_paths)
+    )
 
 
 def flow_setup_times(
@@ -49,7 +53,9 @@ def flow_setup_times(
     indices = _site_indices(network, solution.controllers)
     evaluator = Evaluator(network, settings or Settings(), len(indices))
     times_ms = evaluator.setup_times_ms(indices, solution.control_paths)
-    return [float(times_ms[network.index(source), network.index(destination)]) for source, destination in flows]
+    return [
+        float(times_ms[network.index(source), network.index(destination)]) for source, destination in flows
+    ]
 
 
 def plan(
@@ -75,7 +81,9 @@ def plan(
         affordable = max(evaluations, _AUTO_EXACT_WORK // max(len(network.nodes), 30) ** 2)
         solver = "exact" if placement_count <= affordable else "mfcpo"
     if solver == "exact" and placement_count > _MOST_EXACT_PLACEMENTS:
-        raise InputError("There are over ten billion placements, too many to try. Use the auto or mfcpo solver.")
+        raise InputError(
+            "There are over ten billion placements, too many to try. Use the auto or mfcpo solver."
+        )
 
     from placement.evaluator import Evaluator
     from placement.solvers.exact import solve_exactly
@@ -103,7 +111,9 @@ def plan(
 def _check_request(k: int, site_count: int, solver: str, objectives: Sequence[str], evaluations: int) -> None:
     require_whole("The number of controllers", k, 1)
     if k > site_count:
-        raise InputError(f"{k} controllers need {k} sites, but there are only {site_count}. Choose a smaller k.")
+        raise InputError(
+            f"{k} controllers need {k} sites, but there are only {site_count}. Choose a smaller k."
+        )
     require_choice("solver", solver, get_args(Solver))
     require_whole("The number of evaluations", evaluations, 1)
     if isinstance(objectives, str) or not objectives or len(set(objectives)) < len(objectives):

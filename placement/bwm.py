@@ -118,5 +118,7 @@ def _solve_linear(gaps: Any) -> tuple[Any, float]:
 
     count = gaps.shape[1]
     rows = np.hstack([np.vstack([gaps, -gaps]), -np.ones((2 * len(gaps), 1))])
-    found = linprog([0] * count + [1], A_ub=rows, b_ub=np.zeros(len(rows)), A_eq=[[1] * count + [0]], b_eq=[1])
+    found = linprog(
+        [0] * count + [1], A_ub=rows, b_ub=np.zeros(len(rows)), A_eq=[[1] * count + [0]], b_eq=[1]
+    )
     return found.x[:count], float(found.x[count])

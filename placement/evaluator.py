@@ -28,9 +28,13 @@ class Evaluator:
         self._graph, self._trees, self._model = build_inputs(network, settings, k)
         self.node_count = count = len(network.nodes)
         self._store = PathStore(
-            np.full((count, count), -1, np.int32), np.empty(_FIRST_STORE_CELLS, np.int32), np.zeros(1, np.int32)
+            np.full((count, count), -1, np.int32),
+            np.empty(_FIRST_STORE_CELLS, np.int32),
+            np.zeros(1, np.int32),
         )
-        self._clustering = Clustering(np.empty(count, np.int32), np.empty(count, np.int32), np.empty((count, 4)))
+        self._clustering = Clustering(
+            np.empty(count, np.int32), np.empty(count, np.int32), np.empty((count, 4))
+        )
 
     def scores(self, placements: Indices) -> Floats:
         """Return a row of scores for each row of sites, which are in rising order."""
@@ -103,7 +107,9 @@ class Evaluator:
             for column, limit in enumerate(self._limit_names):
                 value, allowed = float(clustering.figures[switch, column]), float(self._model.limits[column])
                 if degree := violation_degree(column, value, allowed):
-                    violations.append(Violation(switch=name, limit=limit, value=value, allowed=allowed, degree=degree))
+                    violations.append(
+                        Violation(switch=name, limit=limit, value=value, allowed=allowed, degree=degree)
+                    )
         return Solution(
             controllers=tuple(names[site] for site in sites),
             assignment={name: path[-1] for name, path in paths.items()},

@@ -47,7 +47,9 @@ def build_inputs(network: Network, settings: Settings, k: int) -> tuple[Graph, T
 
 def _graph(network: Network) -> Graph:
     nodes, links = network.nodes, network.links
-    ends = np.array([(network.index(link.a), network.index(link.b)) for link in links], np.int32).reshape(-1, 2)
+    ends = np.array([(network.index(link.a), network.index(link.b)) for link in links], np.int32).reshape(
+        -1, 2
+    )
     arcs = np.argsort(ends.ravel(), kind="stable")
     return Graph(
         first_arc=np.searchsorted(ends.ravel()[arcs], np.arange(len(nodes) + 1)).astype(np.int32),
@@ -75,7 +77,9 @@ def _flow_weights(network: Network) -> Floats:
 
 def _trees(graph: Graph) -> Trees:
     shape = (len(graph.node_failure),) * 2
-    trees = Trees(np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.int64), np.zeros(shape))
+    trees = Trees(
+        np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.int64), np.zeros(shape)
+    )
     fill_trees(graph, trees)
     return trees
 
@@ -96,5 +100,7 @@ def _limits(graph: Graph, trees: Trees, settings: Settings, k: int) -> Floats:
         "utilization": _UTILIZATION_CEILING * (1 - k / len(graph.node_failure)),
         "reliability": _PAPER_RELIABILITY if settings.preset == "paper" else at_hop_limit,
     }
-    words = [{"default": defaults[name], "off": math.nan}.get(limit, limit) for name, limit in vars(given).items()]
+    words = [
+        {"default": defaults[name], "off": math.nan}.get(limit, limit) for name, limit in vars(given).items()
+    ]
     return np.array(words, float)

@@ -108,4 +108,6 @@ def parse_priority(text: str) -> str | Judgements:
 def format_priority(priority: str | Judgements) -> str:
     if isinstance(priority, str):
         return priority
-    return "/".join(",".join(map(str, ratios)) for ratios in (priority.best_to_others, priority.others_to_worst))
+    return "/".join(
+        ",".join(map(str, ratios)) for ratios in (priority.best_to_others, priority.others_to_worst)
+    )

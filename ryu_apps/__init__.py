@@ -1,0 +1,1 @@
+"""The controller. Internal: its public names are those of `placement_app`."""

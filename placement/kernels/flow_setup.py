@@ -7,7 +7,9 @@ from placement.kernels.tables import DELAY, HOPS, Clustering, Floats, Graph, Mod
 
 
 @kernel
-def fill_setup_times(graph: Graph, trees: Trees, model: Model, clustering: Clustering, times_ms: Floats) -> float:
+def fill_setup_times(
+    graph: Graph, trees: Trees, model: Model, clustering: Clustering, times_ms: Floats
+) -> float:
     """Return the mean over flows. Source s writes its flows' times to row s of `times_ms`, modulo its rows."""
     master = clustering.master
     count = len(master)

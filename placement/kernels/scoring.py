@@ -26,7 +26,13 @@ IMBALANCE, MAX_HOPS, MIN_RELIABILITY, VIOLATIONS, TOTAL_DEGREE, SCORE_COLUMNS = 
 
 @kernel
 def score(
-    graph: Graph, trees: Trees, model: Model, cells: Indices, sites: Indices, clustering: Clustering, row: Floats
+    graph: Graph,
+    trees: Trees,
+    model: Model,
+    cells: Indices,
+    sites: Indices,
+    clustering: Clustering,
+    row: Floats,
 ) -> None:
     """Fill `row`, and the figures of each control path, with every switch's load in place."""
     count = len(clustering.master)

@@ -42,7 +42,9 @@ def crowding_distances(costs: Floats, rank: Rows) -> Floats:
     for values in costs[:, OBJECTIVES].T:
         order = np.lexsort((values, rank))
         fronts, ordered = rank[order], values[order]
-        span = ordered[np.searchsorted(fronts, fronts, "right") - 1] - ordered[np.searchsorted(fronts, fronts)]
+        span = (
+            ordered[np.searchsorted(fronts, fronts, "right") - 1] - ordered[np.searchsorted(fronts, fronts)]
+        )
         room = np.full(len(costs), np.inf)
         gaps = (ordered[2:] - ordered[:-2]) / np.where(span > 0, span, 1)[1:-1]
         room[1:-1] = np.where(fronts[2:] == fronts[:-2], gaps, np.inf)

@@ -19,7 +19,9 @@ def solve_exactly(problem: Problem) -> Front:
     placements, costs = np.empty((0, problem.k), np.int32), np.empty((0, 2 + len(problem.objectives)))
     for done in range(0, total, batch_size):
         problem.progress(done, total)
-        batch = np.fromiter(chain.from_iterable(islice(remaining, batch_size)), np.int32).reshape(-1, problem.k)
+        batch = np.fromiter(chain.from_iterable(islice(remaining, batch_size)), np.int32).reshape(
+            -1, problem.k
+        )
         placements, costs = np.vstack([placements, batch]), np.vstack([costs, problem.costs(batch)])
         best = best_rows(costs, placements)
         placements, costs = placements[best], costs[best]

@@ -53,7 +53,9 @@ class _Search:
         """Evaluate what the budget allows, and return the placements whose costs are known."""
         unknown = [placement for placement in dict.fromkeys(placements) if placement not in self._known]
         if affordable := unknown[: self._budget - len(self._known)]:
-            self._known.update(zip(affordable, self._problem.costs(np.array(affordable, np.int32)), strict=True))
+            self._known.update(
+                zip(affordable, self._problem.costs(np.array(affordable, np.int32)), strict=True)
+            )
         return [placement for placement in placements if placement in self._known]
 
     def _costs(self, placements: list[Placement]) -> Floats:
@@ -69,7 +71,9 @@ class _Search:
         costs = self._costs(distinct)
         rank = ranks(costs)
         order = np.lexsort((-crowding_distances(costs, rank), rank))
-        return [distinct[row] for row in order[:POPULATION]], [distinct[row] for row in order if rank[row] == 0]
+        return [distinct[row] for row in order[:POPULATION]], [
+            distinct[row] for row in order if rank[row] == 0
+        ]
 
     def _trail(self, moth: Placement, flame: Placement) -> list[Placement]:
         """Return the placements strictly between the two, one swap apart."""
@@ -81,9 +85,13 @@ class _Search:
         self._random.shuffle(leaving)
         self._random.shuffle(entering)
         shared = [site for site in moth if site in flame]
-        return [tuple(sorted(shared + entering[:swaps] + leaving[swaps:])) for swaps in range(1, len(leaving))]
+        return [
+            tuple(sorted(shared + entering[:swaps] + leaving[swaps:])) for swaps in range(1, len(leaving))
+        ]
 
-    def _relink(self, moths: list[Placement], flames: list[Placement]) -> tuple[list[Placement], list[Placement]]:
+    def _relink(
+        self, moths: list[Placement], flames: list[Placement]
+    ) -> tuple[list[Placement], list[Placement]]:
         """Return each trail's best placement, and every placement on the trails."""
         trails = [self._trail(moth, flames[turn % len(flames)]) for turn, moth in enumerate(moths)]
         visited = self._evaluate([placement for trail in trails for placement in trail])

@@ -117,5 +117,7 @@ def _lookalike_notes(names: list[str]) -> list[str]:
     for name in sorted(names):
         other = first_spelling.setdefault(" ".join(name.casefold().split()), name)
         if other != name:
-            notes.append(f"{other!r} and {name!r} differ only in case or spacing, and were kept as two nodes.")
+            notes.append(
+                f"{other!r} and {name!r} differ only in case or spacing, and were kept as two nodes."
+            )
     return notes

@@ -40,7 +40,9 @@ def repaired(
         if list(map(len, directions)) == [1, 1] and len({(c.delay_ms, c.capacity_mbps) for c in copies}) == 1:
             two_way += 1
         elif len(copies) > 1:
-            notes.append(f"Merged {len(copies)} links {a} – {b} into one: {delay_ms:g} ms, {capacity_mbps:g} Mbps.")
+            notes.append(
+                f"Merged {len(copies)} links {a} – {b} into one: {delay_ms:g} ms, {capacity_mbps:g} Mbps."
+            )
     if two_way:
         notes.append(f"Links listed in both directions were counted once: {two_way}.")
 

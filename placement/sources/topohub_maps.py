@@ -17,7 +17,9 @@ def _folder() -> Path:
 
 def topohub_keys() -> list[str]:
     folder = _folder()
-    return sorted(path.relative_to(folder).as_posix().removesuffix(".json") for path in folder.rglob("*.json"))
+    return sorted(
+        path.relative_to(folder).as_posix().removesuffix(".json") for path in folder.rglob("*.json")
+    )
 
 
 def read_topohub(key: str) -> Network:
@@ -49,6 +51,8 @@ def read_topohub(key: str) -> Network:
 def _names(nodes: list[dict[str, Any]]) -> tuple[dict[str, str], list[str]]:
     labels = {str(node["id"]): " ".join(str(node.get("name") or "").split()) for node in nodes}
     uses = Counter(labels.values())
-    renamed = {key: f"{label} #{key}".strip() for key, label in labels.items() if not label or uses[label] > 1}
+    renamed = {
+        key: f"{label} #{key}".strip() for key, label in labels.items() if not label or uses[label] > 1
+    }
     notes = [f"Added their ids to {len(renamed)} nodes that had no name of their own."] if renamed else []
     return labels | renamed, notes

@@ -1,0 +1,41 @@
+"""The config file of a controller in the testbed."""
+
+from mininet_scenarios.layout import ETCD_URL, Layout
+from placement.settings import format_priority
+from ryu_apps.config import LIMIT_KEYS, SECTION, SWITCH_SECTION_PREFIX, format_dpid
+
+
+def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
+    """It holds what an operator knows of each switch alone: name, control load and port capacities.
+
+    Which switch a port leads to, and how far away that is, the controllers must find out.
+    """
+    settings = layout.scaled_settings
+    sections: dict[str, dict[str, object]] = {
+        SECTION: {
+            "name": layout.controller_node(site),
+            "site": site,
+            "etcd": ETCD_URL,
+            "cluster_key": cluster_key,
+            "assign": settings.assign,
+            "priority": format_priority(settings.priority),
+            "bwm_model": settings.bwm_model,
+            "preset": settings.preset,
+            "seed": settings.seed,
+            **{key: getattr(settings.limits, name) for key, name in LIMIT_KEYS.items()},
+        }
+    }
+    capacities: dict[str, list[str]] = {name: [] for name in layout.network.names}
+    for link in layout.network.links:
+        for near, far in ((link.a, link.b), (link.b, link.a)):
+            capacities[near].append(f"{layout.port_towards[near, far]}:{link.capacity_mbps}")
+    for node in layout.network.nodes:
+        sections[SWITCH_SECTION_PREFIX + format_dpid(layout.dpid(node.name))] = {
+            "name": node.name,
+            "control_load_mbps": node.control_load_mbps,
+            "capacity_mbps": ",".join(capacities[node.name]),
+        }
+    return "\n".join(
+        f"[{section}]\n" + "".join(f'{key} = "{value}"\n' for key, value in keys.items())
+        for section, keys in sections.items()
+    )

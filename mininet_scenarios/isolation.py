@@ -1,0 +1,126 @@
+"""Run a scenario in network, mount and process namespaces of its own.
+
+The scenario is process 1 there, so when it ends, however it ends, the kernel ends all that it started,
+and their interfaces go with them. A guardian outside ends it if the caller dies, and removes its folder.
+"""
+
+import logging
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mininet_scenarios import linux
+from mininet_scenarios.errors import EmulationError
+from mininet_scenarios.requirements import require_testbed
+from placement import InputError
+
+Result = TypeVar("Result")
+
+_ENDING_SIGNALS = {signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
+
+
+def run_isolated(
+    scenario: Callable[..., Result], *arguments: Any, interactive: bool = False, keep_logs: Path | None = None
+) -> Result:
+    """Return `scenario(folder, *arguments)`. An interactive one has the terminal, and Ctrl-C, to itself."""
+    require_testbed()
+    log_level = logging.getLogger(__package__).getEffectiveLevel()
+    with tempfile.TemporaryFile() as job, tempfile.TemporaryFile() as outcome:
+        pickle.dump((sys.path, Path.cwd(), log_level, keep_logs and keep_logs.resolve()), job)
+        pickle.dump((scenario, arguments), job)
+        job.seek(0)
+        guardian = subprocess.Popen(
+            [sys.executable, "-m", __name__, str(job.fileno()), str(outcome.fileno()), str(os.getpid())],
+            pass_fds=(job.fileno(), outcome.fileno()),
+            stdin=None if interactive else subprocess.DEVNULL,
+            stdout=None if interactive else 2,
+            cwd="/",  # Python puts the working folder first on the path, where it could shadow our modules.
+            start_new_session=not interactive,
+        )
+        _wait(guardian, interactive)
+        outcome.seek(0)
+        try:
+            result, error = pickle.load(outcome)
+        except EOFError:
+            raise EmulationError("The testbed was killed before it had finished.") from None
+    if error:
+        raise error
+    return result  # type: ignore[no-any-return]
+
+
+def _wait(guardian: "subprocess.Popen[bytes]", interactive: bool) -> None:
+    usual = signal.getsignal(signal.SIGINT)
+    try:
+        if interactive:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        guardian.wait()
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        guardian.terminate()
+        guardian.wait()
+        signal.signal(signal.SIGINT, usual)
+
+
+def _guard(job_descriptor: int, outcome_descriptor: int, caller_pid: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.pthread_sigmask(signal.SIG_BLOCK, {*_ENDING_SIGNALS, signal.SIGCHLD})
+    linux.signal_on_parent_death(signal.SIGTERM)
+    if os.getppid() != caller_pid:
+        return
+    with os.fdopen(job_descriptor, "rb") as job, os.fdopen(outcome_descriptor, "wb") as outcome:
+        path, working_folder, log_level, keep_logs = pickle.load(job)
+        try:
+            linux.unshare_all()
+        except OSError as error:
+            advice = "In a container, run with --privileged."
+            pickle.dump(
+                (None, InputError(f"The testbed can't make namespaces: {error.strerror}. {advice}")), outcome
+            )
+            return
+        folder = Path(tempfile.mkdtemp(prefix="sdnplace-"))
+        child = os.fork()
+        if child == 0:
+            sys.path[:] = path
+            os.chdir(working_folder)
+            logging.getLogger(__package__).setLevel(log_level)
+            logging.getLogger(__package__).addHandler(logging.StreamHandler())
+            pickle.dump(_run_scenario(job, folder), outcome)
+            return
+    while signal.sigwait({*_ENDING_SIGNALS, signal.SIGCHLD}) == signal.SIGCHLD:
+        if os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+            break
+    os.kill(child, signal.SIGKILL)
+    os.waitpid(child, 0)  # Process 1 is reaped only when the last of its namespace has gone.
+    if keep_logs:
+        with suppress(OSError):
+            for log in folder.glob("*.log"):
+                shutil.copy(log, keep_logs)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _run_scenario(job: Any, folder: Path) -> tuple[Any, BaseException | None]:
+    try:
+        linux.signal_on_parent_death(signal.SIGKILL)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        linux.mount("proc", "/proc")
+        subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+        scenario, arguments = pickle.load(job)
+        return scenario(folder, *arguments), None
+    except (EmulationError, InputError, KeyboardInterrupt) as error:
+        return None, error
+    except Exception:
+        return None, EmulationError(f"The testbed failed unexpectedly.\n{traceback.format_exc()}")
+
+
+if __name__ == "__main__":
+    _guard(*map(int, sys.argv[1:]))

@@ -1,0 +1,53 @@
+"""Links with delay: netem on a veth pair where the kernel has it, else TAP devices and the relay."""
+
+import json
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from mininet.link import Link
+
+from mininet_scenarios import linux, relay
+from mininet_scenarios.errors import EmulationError
+from mininet_scenarios.processes import Daemons, run
+
+_NETEM_QUEUE_FRAMES = 10_000
+
+
+def kernel_has_netem() -> bool:
+    """Try it on the loopback device of the testbed's own namespace."""
+    try:
+        run(None, "tc", "qdisc", "add", "dev", "lo", "root", "netem", "delay", "0ms")
+    except EmulationError:
+        return False
+    run(None, "tc", "qdisc", "delete", "dev", "lo", "root")
+    return True
+
+
+class NetemLink(Link):
+    def __init__(self, node1: Any, node2: Any, delay_ms: float, **params: Any) -> None:
+        super().__init__(node1, node2, **params)
+        if delay_ms:
+            netem = "netem", "delay", f"{delay_ms * 1000:.0f}us", "limit", _NETEM_QUEUE_FRAMES
+            for end in (self.intf1, self.intf2):
+                run(end.node, "tc", "qdisc", "add", "dev", end.name, "root", *netem)
+
+
+class RelayedLink(Link):
+    def __init__(self, node1: Any, node2: Any, delay_ms: float, **params: Any) -> None:
+        self.delay_ms = delay_ms
+        self.taps: list[int] = []
+        super().__init__(node1, node2, **params)
+
+    def makeIntfPair(
+        self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, node2: Any, **_: Any
+    ) -> None:
+        for name, node in ((name1, node1), (name2, node2)):
+            with linux.network_of(node.pid):
+                self.taps.append(linux.open_tap(name))
+
+
+def start_relay(daemons: Daemons, links: Sequence[RelayedLink]) -> None:
+    directions = [(*taps, link.delay_ms / 1000) for link in links for taps in (link.taps, link.taps[::-1])]
+    taps = [tap for link in links for tap in link.taps]
+    daemons.start("relay", None, sys.executable, "-m", relay.__name__, json.dumps(directions), pass_fds=taps)

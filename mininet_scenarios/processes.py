@@ -1,0 +1,78 @@
+"""Run the testbed's commands and daemons, each inside one node or on the management network."""
+
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mininet_scenarios.errors import EmulationError
+
+_POLL_S = 0.1
+_LOG_LINES_SHOWN = 8
+
+
+def _inside(node: Any, command: Sequence[object]) -> list[str]:
+    return [*(["mnexec", "-a", str(node.pid)] if node else []), *map(str, command)]
+
+
+def run(node: Any, *command: object, text: str = "", environment: Mapping[str, str] | None = None) -> str:
+    done = subprocess.run(
+        _inside(node, command), input=text, env=environment, capture_output=True, text=True, cwd="/"
+    )
+    if done.returncode:
+        where = f" on {node.name}" if node else ""
+        raise EmulationError(f"{command[0]} failed{where}: {(done.stderr or done.stdout).strip()}")
+    return done.stdout
+
+
+def configure(node: Any, *ip_commands: str) -> None:
+    run(node, "ip", "-batch", "-", text="\n".join(ip_commands) + "\n")
+
+
+@dataclass(frozen=True)
+class _Daemon:
+    process: "subprocess.Popen[bytes]"
+    log: Path
+
+
+class Daemons:
+    """They are never stopped one by one: they end with the testbed's namespaces."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._running: dict[str, _Daemon] = {}
+
+    def start(self, name: str, node: Any, *command: object, **options: Any) -> None:
+        log = self.folder / f"{name}.log"
+        with log.open("ab") as output:
+            process = subprocess.Popen(
+                _inside(node, command),
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                cwd=self.folder,
+                start_new_session=True,  # Ctrl-C at Mininet's prompt is not for them.
+                **options,
+            )
+        self._running[name] = _Daemon(process, log)
+
+    def check(self) -> None:
+        for name, daemon in self._running.items():
+            if daemon.process.poll() is not None:
+                tail = daemon.log.read_text(errors="replace").splitlines()[-_LOG_LINES_SHOWN:]
+                raise EmulationError(
+                    "\n".join([f"{name} ended with status {daemon.process.returncode}:", *tail])
+                )
+
+    def wait_until(self, still_missing: Callable[[], str | None], timeout_s: float) -> None:
+        """Wait until `still_missing` has nothing more to name, or a daemon dies."""
+        deadline_s = time.monotonic() + timeout_s
+        while missing := still_missing():
+            self.check()
+            if time.monotonic() > deadline_s:
+                raise EmulationError(
+                    f"After {timeout_s:.0f} s, {missing}. Keep the logs with --logs to see why."
+                )
+            time.sleep(_POLL_S)

@@ -1,0 +1,41 @@
+"""Judge from the cluster's shared state whether the controllers have taken the network in hand."""
+
+from mininet_scenarios.layout import HOST_PORT, Layout
+from ryu_apps.records import Snapshot
+
+
+def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
+    """Say what is still missing before the engine's plan for the whole network is in force."""
+    plan, reports, network = snapshot.plan, snapshot.reports, layout.network
+    if len(reports) < len(layout.sites):
+        return f"only {len(reports)} of {len(layout.sites)} controllers have joined the cluster"
+    for report in reports.values():
+        if len(report.switches) < len(network.nodes):
+            return f"only {len(report.switches)} of {len(network.nodes)} switches have connected to {report.name}"
+    if plan is None or len(plan.links) < len(network.links):
+        return f"only {len(plan.links) if plan else 0} of {len(network.links)} links have been discovered"
+    if not plan.solved_for or not all(assignment.control_path for assignment in plan.switches.values()):
+        return "the leader has not planned the whole network"
+    if any(report.plan_version != plan.version for report in reports.values()):
+        return "not every controller has the plan"
+    for dpid, assignment in plan.switches.items():
+        claimants = {
+            name: ports for name, report in reports.items() if (ports := report.switches[dpid].ports)
+        }
+        if list(claimants) != [assignment.master]:
+            return f"{assignment.switch_name} has not gone over to its planned master"
+        if any(port.kind == "unknown" for port in claimants[assignment.master].values()):
+            return f"the ports of {assignment.switch_name} are still being probed"
+    return None
+
+
+def silent_hosts(layout: Layout, snapshot: Snapshot) -> list[str]:
+    """Return the switches whose hosts no controller has heard from."""
+    heard = {
+        mac
+        for report in snapshot.reports.values()
+        for switch in report.switches.values()
+        if switch.ports and HOST_PORT in switch.ports
+        for mac in switch.ports[HOST_PORT].hosts
+    }
+    return [name for name in layout.network.names if layout.host_mac(name) not in heard]

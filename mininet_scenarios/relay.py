@@ -1,0 +1,52 @@
+"""Link delay without netem: one process that passes frames between TAP devices on a timer."""
+
+import heapq
+import json
+import os
+import select
+import sys
+import time
+from contextlib import suppress
+from itertools import count
+
+from mininet_scenarios.linux import sharpen_timers
+
+_LARGEST_FRAME_BYTES = 65536
+_MOST_FRAMES_IN_FLIGHT = 100_000
+
+
+def relay(directions: dict[int, tuple[int, float]]) -> None:
+    """For each descriptor, write what it reads to another after a delay in seconds."""
+    poller = select.epoll()
+    for descriptor in directions:
+        poller.register(descriptor, select.EPOLLIN)
+    # epoll counts its timeout in milliseconds. select counts microseconds, and can wait on an epoll.
+    watched = [poller.fileno()]
+    in_flight: list[tuple[float, int, int, bytes]] = []
+    turns = count()
+    while True:
+        timeout_s = max(0.0, in_flight[0][0] - time.monotonic()) if in_flight else None
+        if select.select(watched, (), (), timeout_s)[0]:
+            arrived_s = time.monotonic()
+            for descriptor, _ in poller.poll(0):
+                try:
+                    frame = os.read(descriptor, _LARGEST_FRAME_BYTES)
+                except BlockingIOError:
+                    continue
+                except OSError:  # The device was deleted.
+                    poller.unregister(descriptor)
+                    continue
+                target, delay_s = directions[descriptor]
+                if len(in_flight) < _MOST_FRAMES_IN_FLIGHT:
+                    heapq.heappush(in_flight, (arrived_s + delay_s, next(turns), target, frame))
+        while in_flight and in_flight[0][0] <= time.monotonic():
+            _, _, target, frame = heapq.heappop(in_flight)
+            with suppress(OSError):  # The far end is down, so the frame is lost, as on a wire.
+                os.write(target, frame)
+
+
+if __name__ == "__main__":
+    sharpen_timers()
+    with suppress(PermissionError):
+        os.nice(-15)  # A wire is never busy with something else.
+    relay({source: (target, delay_s) for source, target, delay_s in json.loads(sys.argv[1])})

@@ -1,0 +1,95 @@
+"""A Mininet switch that is a whole Open vSwitch, with its own daemons in its own namespace."""
+
+import csv
+import os
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mininet.node import Switch
+
+from mininet_scenarios.layout import OPENFLOW_PORT, PREFIX_LENGTH
+from mininet_scenarios.processes import Daemons, configure, run
+
+_START_TIMEOUT_S = 60
+
+
+class PrivateSwitch(Switch):
+    """The userspace datapath needs no kernel module, and a namespace gives each switch a control address."""
+
+    def __init__(self, name: str, daemons: Daemons, **params: Any) -> None:
+        super().__init__(name, **{**params, "inNamespace": True})
+        self._daemons = daemons
+        self._folder: Path = daemons.folder / name
+        self._folder.mkdir()
+        folders = dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(self._folder))
+        self._environment = {**os.environ, **folders}
+        # So that `s1 ovs-vsctl show` at Mininet's prompt reaches this switch.
+        self.cmd("export", *(f"{key}={shlex.quote(value)}" for key, value in folders.items()))
+
+    def boot(self, address: str) -> None:
+        database, socket = self._folder / "conf.db", self._folder / "db.sock"
+        self.tool("ovsdb-tool", "create", database)
+        self._start_daemon("ovsdb-server", database, f"--remote=punix:{socket}")
+        self._daemons.wait_until(
+            lambda: None if socket.exists() else f"{self.name} has no database", _START_TIMEOUT_S
+        )
+        self.vsctl(
+            "--no-wait", "init", "--", "set", "Open_vSwitch", ".", "other-config:n-revalidator-threads=1"
+        )
+        self._start_daemon("ovs-vswitchd", "--disable-system")
+
+        # Without disable-in-band, Open vSwitch's hidden NORMAL rules would flood control traffic round loops.
+        bridge = ["datapath_type=netdev", "fail_mode=secure", "protocols=OpenFlow13"]
+        bridge += [f"other-config:datapath-id={self.dpid}", "other-config:disable-in-band=true"]
+        commands = ["add-br", self.name, "--", "set", "Bridge", self.name, *bridge]
+        # Left to itself, Open vSwitch removes a port's queueing discipline, and netem with it.
+        commands += ["--", "--id=@untouched", "create", "QoS", "type=linux-noop"]
+        for port, interface in self.intfs.items():
+            commands += ["--", "add-port", self.name, interface.name, "qos=@untouched"]
+            commands += ["--", "set", "Interface", interface.name, f"ofport_request={port}"]
+        self.vsctl(*commands)
+        # Frames on a port also reach the namespace's own stack, which must not answer ARP there.
+        silence = [f"link set {interface.name} arp off" for interface in self.intfs.values()]
+        configure(
+            self,
+            *silence,
+            f"address add {address}/{PREFIX_LENGTH} dev {self.name}",
+            f"link set {self.name} up",
+        )
+
+    def connect(self, controller_addresses: Sequence[str], rules: Sequence[str]) -> None:
+        commands: list[str] = []
+        for index, address in enumerate(controller_addresses):
+            commands += [f"--id=@c{index}", "create", "Controller", f'target="tcp:{address}:{OPENFLOW_PORT}"']
+            commands += ["connection_mode=out-of-band", "max_backoff=1000", "--"]
+        controllers = ",".join(f"@c{index}" for index in range(len(controller_addresses)))
+        self.vsctl(*commands, "set", "Bridge", self.name, f"controller={controllers}")
+        # Only now, because setting the first controller empties the flow table.
+        self.tool("ovs-ofctl", "-O", "OpenFlow13", "add-flows", self.name, "-", text="\n".join(rules))
+
+    def masters(self) -> list[str]:
+        """Return the controller addresses that this switch calls master. Its database lags by some seconds."""
+        table = self.vsctl(
+            "--format=csv", "--data=bare", "--no-headings", "--columns=target,role", "list", "Controller"
+        )
+        return [target.split(":")[1] for target, role in csv.reader(table.splitlines()) if role == "master"]
+
+    def connected(self) -> bool:
+        return "true" in self.vsctl("--columns=is_connected", "list", "Controller")
+
+    def dpctl(self, *arguments: str) -> str:
+        return str(self.cmd("ovs-ofctl -O OpenFlow13", arguments[0], self.name, *arguments[1:]))
+
+    def vsctl(self, *arguments: str) -> str:
+        return self.tool("ovs-vsctl", f"--timeout={_START_TIMEOUT_S}", *arguments)
+
+    def tool(self, *command: object, text: str = "") -> str:
+        return run(self, *command, text=text, environment=self._environment)
+
+    def _start_daemon(self, program: str, *arguments: object) -> None:
+        logging = "-vconsole:info", "-vsyslog:off"
+        self._daemons.start(
+            f"{self.name}-{program}", self, program, *arguments, *logging, "--pidfile", env=self._environment
+        )

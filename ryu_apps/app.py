@@ -1,0 +1,182 @@
+"""The Ryu app: it decodes events for an `Instance`, and carries out what that returns."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import wraps
+from pathlib import Path
+from typing import Any, ClassVar
+
+from placement import InputError
+from ryu_apps import framework, openflow
+from ryu_apps.config import Config
+from ryu_apps.config_files import load_config
+from ryu_apps.events import EventPlanChanged, EventRoleChanged
+from ryu_apps.framework import App, Event, handler, ofp_event, ofproto
+from ryu_apps.instance import TICK_S, Effect, Instance, PlanChanged, RoleChanged
+from ryu_apps.messages import Role, Send
+from ryu_apps.records import ClusterPlan, Report
+from ryu_apps.services import DelayedSender, Solver, StoreSync, Ticker
+from ryu_apps.solving import Job
+from ryu_apps.store import EtcdStore, MemoryStore
+
+_Effects = Iterable[Effect] | None
+
+
+@dataclass
+class _Call(Event):
+    """Runs a method of the instance on the event loop, the only place where state changes."""
+
+    method: Callable[..., _Effects]
+    arguments: tuple[Any, ...]
+
+
+def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
+    """Hand a method the time, the datapath id and the message, unless its connection has been replaced."""
+
+    def decorate(method: Callable[..., _Effects]) -> Any:
+        @wraps(method)
+        def on_event(self: "ControllerApp", event: Any) -> None:
+            datapath = event.msg.datapath
+            if self._datapaths.get(datapath.id) is datapath:
+                self._carry_out(method(self, time.monotonic(), datapath.id, event.msg))
+
+        return handler.set_ev_cls(event_class, handler.MAIN_DISPATCHER)(on_event)
+
+    return decorate
+
+
+class ControllerApp(App):
+    OFP_VERSIONS: ClassVar = [ofproto.OFP_VERSION]
+    LOGGER_NAME = "placement_app"
+    _EVENTS: ClassVar = [EventPlanChanged, EventRoleChanged]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._datapaths: dict[int, Any] = {}
+        self._services: list[Any] = []
+
+    def start(self) -> None:
+        # By now every app has registered its keys, so what is left over is unknown.
+        self._config = config = self._load_config()
+        self._instance = instance = Instance(config)
+        self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
+        if config.settings.weights.warning:
+            self.logger.warning(config.settings.weights.warning)
+        super().start()
+        store = EtcdStore(config.etcd, config.etcd_prefix) if config.etcd else MemoryStore()
+        self._store = StoreSync(store, self._on_loop(instance.on_snapshot))
+        self._solver = Solver(self._on_loop(instance.on_outcome))
+        self._sender = DelayedSender()
+        self._services = [
+            Ticker(TICK_S, self._on_loop(instance.on_tick)),
+            self._solver,
+            self._sender,
+            self._store,
+        ]
+
+    def stop(self) -> None:
+        for service in self._services:
+            service.stop()
+        super().stop()
+
+    def _load_config(self) -> Config:
+        paths = [Path(name).expanduser() for name in self.CONF.config_file or ()]
+        paths += [path for folder in self.CONF.config_dirs for path in sorted(Path(folder).glob("*.conf"))]
+        try:
+            return load_config(paths, set(self.CONF))
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
+
+    def _on_loop(self, method: Callable[..., _Effects]) -> Callable[..., None]:
+        return lambda *arguments: self._send_event(_Call(method, arguments), None)
+
+    @handler.set_ev_handler(_Call)
+    def _on_call(self, call: _Call) -> None:
+        self._carry_out(call.method(time.monotonic(), *call.arguments))
+
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
+    def _on_state(self, event: Any) -> None:
+        datapath = event.datapath
+        if event.state == handler.MAIN_DISPATCHER:
+            self._datapaths[datapath.id] = datapath
+            self.logger.info("Switch %s connected.", self._config.switch(datapath.id).name)
+            ports = map(openflow.port_info, list(datapath.ports.values()))
+            self._carry_out(self._instance.on_connect(time.monotonic(), datapath.id, ports))
+        elif self._datapaths.get(datapath.id) is datapath:
+            del self._datapaths[datapath.id]
+            self.logger.info("Switch %s disconnected.", self._config.switch(datapath.id).name)
+            self._carry_out(self._instance.on_disconnect(datapath.id))
+
+    @_on_message(ofp_event.EventOFPPacketIn)
+    def _on_packet(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        return self._instance.on_packet(now_s, dpid, message.match["in_port"], bytes(message.data))
+
+    @_on_message(ofp_event.EventOFPEchoReply)
+    def _on_echo(self, now_s: float, dpid: int, message: Any) -> None:
+        self._instance.on_echo(now_s, dpid, bytes(message.data or b""))
+
+    @_on_message(ofp_event.EventOFPRoleReply)
+    def _on_role(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        return self._instance.on_role(now_s, dpid, Role(message.role), message.generation_id)
+
+    @_on_message(ofp_event.EventOFPPortStatus)
+    def _on_port(self, now_s: float, dpid: int, message: Any) -> None:
+        port = openflow.port_info(message.desc)
+        self._instance.on_port(
+            now_s, dpid, replace(port, is_up=False) if message.reason == ofproto.OFPPR_DELETE else port
+        )
+
+    @_on_message(ofp_event.EventOFPPortStatsReply)
+    def _on_counters(self, now_s: float, dpid: int, message: Any) -> None:
+        # Each port is metered on its own, so the parts of a multipart reply need no joining.
+        self._instance.on_counters(now_s, dpid, map(openflow.port_counters, message.body))
+
+    @_on_message(ofp_event.EventOFPErrorMsg)
+    def _on_error(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        error = message.type, message.code
+        if error == (ofproto.OFPET_ROLE_REQUEST_FAILED, ofproto.OFPRRFC_STALE):
+            return self._instance.on_stale_role(dpid)
+        if error == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE):
+            return self._instance.on_refused_as_slave(dpid)
+        name = self._config.switch(dpid).name
+        self.logger.warning("Switch %s refused a message: %s.", name, ofproto.ofp_error_code_to_str(*error))
+        return None
+
+    def _carry_out(self, effects: _Effects) -> None:
+        for effect in effects or ():
+            match effect:
+                case Send(dpid, messages, due_s):
+                    datapath = self._datapaths[dpid]
+                    data = openflow.serialise(datapath, messages)
+                    if due_s is None:
+                        datapath.send(data)
+                    else:
+                        self._sender.send_at(due_s, datapath, data)
+                case Report() | ClusterPlan():
+                    self._store.publish(effect)
+                case Job():
+                    self._solver.submit(effect)
+                case RoleChanged(dpid, is_master):
+                    self.logger.info(
+                        "%s master of %s.",
+                        "Now" if is_master else "No longer",
+                        self._config.switch(dpid).name,
+                    )
+                    self.send_event_to_observers(EventRoleChanged(dpid, is_master))
+                case PlanChanged(plan):
+                    self._announce(plan)
+
+    def _announce(self, plan: ClusterPlan) -> None:
+        self.logger.info("Plan %d: %s.", plan.version, plan.reason)
+        if plan.advice and plan.solved_for:
+            self.logger.info(
+                "Advice: controllers at %s would change flow setup by %+.2f ms and inter-controller latency by %+.2f ms.",
+                ", ".join(self._config.switch(site).name for site in plan.advice.sites),
+                -plan.advice.flow_setup_gain_ms,
+                -plan.advice.inter_controller_gain_ms,
+            )
+        masters = {dpid: assignment.master for dpid, assignment in plan.switches.items()}
+        self.send_event_to_observers(EventPlanChanged(plan.version, plan.reason, masters))

@@ -1,0 +1,44 @@
+"""Read Ryu's config files strictly: the framework itself passes over keys that it doesn't know."""
+
+import configparser
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from placement import InputError
+from placement.errors import did_you_mean
+from placement.sources.text import read_text
+from ryu_apps.config import SECTION, SWITCH_SECTION_PREFIX, Config, Sections, parse_config
+
+
+def load_config(paths: Iterable[Path], framework_names: Collection[str]) -> Config:
+    """Later files override earlier ones. `framework_names` are the keys and sections of Ryu and other apps."""
+    merged: dict[str, dict[str, str]] = {}
+    for path in paths:
+        for section, keys in _read_sections(path).items():
+            if section == SECTION or section.startswith(SWITCH_SECTION_PREFIX):
+                merged.setdefault(section, {}).update(keys)
+            elif section == "DEFAULT":
+                if unknown := [key for key in keys if key not in framework_names]:
+                    raise InputError(
+                        f"{path}: unknown key {unknown[0]!r} in [DEFAULT], which holds Ryu's own settings. "
+                        f"This app's go in [{SECTION}].{did_you_mean(unknown[0], framework_names)}"
+                    )
+            elif section not in framework_names:
+                raise InputError(f"{path}: unknown section [{section}].{did_you_mean(section, [SECTION])}")
+    return parse_config(merged)
+
+
+def _read_sections(path: Path) -> Sections:
+    # No section can have this name, so [DEFAULT] lends its keys to no other.
+    ini = configparser.ConfigParser(interpolation=None, default_section="\n")
+    try:
+        ini.read_string(read_text(path), source=str(path))
+    except configparser.Error as error:
+        raise InputError(" ".join(str(error).split())) from None
+    return {
+        section: {key: _unquoted(text) for key, text in ini[section].items()} for section in ini.sections()
+    }
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text

@@ -1,0 +1,95 @@
+"""`ryu-manager`: Ryu's own where Ryu is installed, else the same command line on os-ken, which has none."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import NoReturn
+
+# With Python's 5 ms, a thread that has just read a packet-in could wait that long for its turn.
+_THREAD_SWITCH_S = 0.0005
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    from ryu_apps import framework
+
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    asked_to_stop = False
+
+    def stop(*_: object) -> None:
+        nonlocal asked_to_stop
+        asked_to_stop = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+    sys.setswitchinterval(_THREAD_SWITCH_S)
+    status = 0
+    try:
+        if framework.IS_RYU:
+            framework.load("cmd.manager").main(arguments, prog="ryu-manager")
+        else:
+            _run_os_ken(arguments)
+        # The framework logs a listener's failure, such as a port in use, and then just returns.
+        status = 0 if asked_to_stop else 1
+    except KeyboardInterrupt:
+        pass
+    except SystemExit as stopped:
+        status = stopped.code if isinstance(stopped.code, int) else 1
+    except (framework.cfg.oslo_config.cfg.Error, UnicodeDecodeError, ModuleNotFoundError) as error:
+        print(f"Error: {_explain(error)}", file=sys.stderr)
+        status = 2
+    except Exception:
+        logging.getLogger(__name__).exception("The controller could not go on.")
+        status = 1
+    sys.stdout.flush()
+    logging.shutdown()
+    os._exit(status)  # os-ken can't stop its socket threads, and Python would wait for them for ever.
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        return f"{error}. Name each app by its module or its file, as in `ryu-manager placement_app`."
+    if isinstance(error, UnicodeDecodeError) or "\\ufeff" in ascii(str(error)):
+        return "Ryu reads config files only as UTF-8 without a byte-order mark. Save the file that way."
+    return str(error)
+
+
+def _run_os_ken(arguments: list[str]) -> None:
+    from ryu_apps.framework import app_manager, cfg, hub, load
+
+    log = load("log")
+    for module in ("flags", "controller.controller", "topology.switches"):
+        load(module)  # Each adds its flags.
+    cfg.CONF.register_cli_opts(
+        [
+            cfg.ListOpt("app-lists", default=[], help="apps to run, separated by commas"),
+            cfg.MultiStrOpt(
+                "app", positional=True, required=False, default=[], help="an app's module or file"
+            ),
+            cfg.StrOpt("pid-file", help="write the process id to this file"),
+        ]
+    )
+    cfg.CONF(
+        arguments, prog="ryu-manager", project="ryu", version=f"ryu-manager (os-ken {version('os-ken')})"
+    )
+    log.init_log()
+    if cfg.CONF.pid_file:
+        Path(cfg.CONF.pid_file).write_text(str(os.getpid()))
+
+    names = [*cfg.CONF.app_lists, *cfg.CONF.app] or ["ryu.controller.ofp_handler"]
+    manager = app_manager.AppManager.get_instance()
+    manager.load_apps(
+        [f"os_ken.{name[4:]}" if name[:4] == "ryu." and name[-3:] != ".py" else name for name in names]
+    )
+    try:
+        hub.joinall(manager.instantiate_apps(**manager.create_contexts()))
+    finally:
+        manager.close()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""What the controller's logic asks of switches. `openflow` puts these on the wire."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+# OpenFlow 1.3's reserved ports.
+LAST_PHYSICAL_PORT = 0xFFFFFF00
+IN_PORT = 0xFFFFFFF8
+CONTROLLER = 0xFFFFFFFD
+LOCAL = 0xFFFFFFFE
+
+Match = tuple[tuple[str, int | bytes], ...]  # OXM field names and values; a prerequisite comes first.
+
+
+class Role(IntEnum):
+    NOCHANGE = 0
+    EQUAL = 1
+    MASTER = 2
+    SLAVE = 3
+
+
+class Cookie(IntEnum):
+    """Our rules' cookies begin with "SDNP". No other rule is touched."""
+
+    BASE = 0x53444E50_00000001
+    FLOW = 0x53444E50_00000002
+    BOOTSTRAP = 0x53444E50_00000003
+
+
+class Priority(IntEnum):
+    TABLE_MISS = 0
+    FLOW = 100
+    BOOTSTRAP = 40_000  # Above OpenFlow's default of 32768, so that another app's rules can't cut control.
+    PROBE = 65_000
+
+
+class SetSource(NamedTuple):
+    mac: bytes
+
+
+Action = int | SetSource  # A number is a port to send to.
+
+
+class AddRule(NamedTuple):
+    cookie: Cookie
+    priority: Priority
+    match: Match
+    actions: tuple[Action, ...]
+    idle_s: int = 0
+
+
+class DeleteRules(NamedTuple):
+    cookie: Cookie
+    match: Match = ()
+
+
+class PacketOut(NamedTuple):
+    ports: tuple[int, ...]
+    frame: bytes
+
+
+class RoleRequest(NamedTuple):
+    role: Role
+    generation: int = 0
+
+
+class Echo(NamedTuple):
+    token: bytes
+
+
+class PortStatsRequest(NamedTuple):
+    pass
+
+
+Message = AddRule | DeleteRules | PacketOut | RoleRequest | Echo | PortStatsRequest
+
+
+class Send(NamedTuple):
+    """Messages for one switch, to leave together: at once, or at `due_s` on the monotonic clock."""
+
+    dpid: int
+    messages: list[Message]
+    due_s: float | None = None
+
+
+@dataclass(frozen=True)
+class PortInfo:
+    number: int
+    is_up: bool
+    speed_mbps: float = 0.0
+
+
+@dataclass(frozen=True)
+class PortCounters:
+    number: int
+    rx_bytes: int
+    tx_bytes: int
+    duration_s: float | None

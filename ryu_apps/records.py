@@ -1,0 +1,119 @@
+"""What instances tell each other. These classes are the stored format: change them only by its rules."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+import msgspec
+
+# A field with a default may be added freely. Any other change needs a new version and a migration.
+FORMAT_VERSION = 1
+
+Endpoint = tuple[int, int]  # A datapath id and a port number.
+PortKind = Literal["unknown", "edge", "link"]
+
+
+@dataclass(frozen=True)
+class PortReport:
+    kind: PortKind
+    capacity_mbps: float
+    load_mbps: float = 0.0
+    peer: Endpoint | None = None
+    delay_ms: float | None = None
+    hosts: dict[str, int] = field(default_factory=dict)  # How often each MAC address has moved.
+
+
+@dataclass(frozen=True)
+class SwitchReport:
+    """One instance's connection to one switch. Only the master reports ports."""
+
+    rtt_ms: float
+    generation: int | None
+    refused_as_stale: bool = False
+    ports: dict[int, PortReport] | None = None
+
+
+@dataclass(frozen=True)
+class Counters:
+    flow_setups: int = 0
+    stray_misses: int = 0
+
+
+@dataclass(frozen=True)
+class Report:
+    name: str
+    site: int | None
+    switches: dict[int, SwitchReport]
+    plan_version: int = 0
+    counters: Counters = Counters()
+
+
+@dataclass(frozen=True)
+class PlannedLink:
+    a: Endpoint
+    b: Endpoint
+    delay_ms: float
+    capacity_mbps: float
+    background_mbps: float
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """`control_path` runs from the switch to its master's site; it is empty until the engine has chosen."""
+
+    switch_name: str
+    master: str
+    generation: int
+    backups: tuple[str, ...] = ()
+    control_path: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Where the controllers would stand if they could stand anywhere, and the modelled gain."""
+
+    sites: tuple[int, ...]
+    flow_setup_gain_ms: float
+    inter_controller_gain_ms: float
+
+
+@dataclass(frozen=True)
+class ClusterPlan:
+    """`solved_for` is the fingerprint of the network and cluster for which the engine last chose."""
+
+    version: int = 0
+    reason: str = ""
+    switches: dict[int, Assignment] = field(default_factory=dict)
+    links: tuple[PlannedLink, ...] = ()
+    solved_for: str = ""
+    advice: Advice | None = None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The shared state at one moment. It is not itself stored."""
+
+    reports: dict[str, Report]
+    plan: ClusterPlan | None
+    leader: str | None
+
+
+class FormatError(ValueError):
+    pass
+
+
+Record = TypeVar("Record", Report, ClusterPlan)
+
+
+def encode(record: Report | ClusterPlan) -> bytes:
+    return msgspec.json.encode({"format": FORMAT_VERSION, "data": record})
+
+
+def decode(data: bytes, kind: type[Record]) -> Record:
+    try:
+        envelope: Any = msgspec.json.decode(data, type=dict[str, msgspec.Raw])
+        version = msgspec.json.decode(envelope["format"], type=int)
+        if version != FORMAT_VERSION:
+            raise FormatError(f"a {kind.__name__} has format {version}, which needs a later release")
+        return msgspec.json.decode(envelope["data"], type=kind)
+    except (msgspec.MsgspecError, KeyError) as error:
+        raise FormatError(f"a {kind.__name__} is damaged: {error}") from None

@@ -1,0 +1,137 @@
+"""The app's background threads. They hold none of its state: results come back as events."""
+
+import heapq
+import logging
+import time
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+from ryu_apps.framework import hub
+from ryu_apps.records import ClusterPlan, Report, Snapshot
+from ryu_apps.solving import Job, Outcome
+from ryu_apps.store import Store, StoreError
+from ryu_apps.worker import SolverProcess, WorkerError
+
+_STORE_POLL_S = 0.2
+_REPEAT_WARNING_S = 30.0
+
+_log = logging.getLogger("placement_app")
+
+
+class _Service:
+    def __init__(self) -> None:
+        self._inbox = hub.Queue()
+        self._is_running = True
+        self._thread = hub.spawn(self._run)
+
+    def stop(self) -> None:
+        self._is_running = False
+        self._inbox.put(None)
+
+    def _run(self) -> None:
+        raise NotImplementedError
+
+    def _receive(self, timeout_s: float | None) -> list[Any]:
+        """Wait for one item, and take any others that are there."""
+        try:
+            items = [self._inbox.get(timeout=timeout_s)]
+        except hub.QueueEmpty:
+            return []
+        items += [self._inbox.get() for _ in range(self._inbox.qsize())]
+        return [item for item in items if item is not None]
+
+
+class DelayedSender(_Service):
+    """Sends held packets on time. Those due at the same time leave in the order given."""
+
+    def send_at(self, due_s: float, datapath: Any, data: bytes) -> None:
+        self._inbox.put((due_s, datapath, data))
+
+    def _run(self) -> None:
+        waiting: list[tuple[float, int, Any, bytes]] = []
+        turns = count()
+        while self._is_running:
+            for due_s, datapath, data in self._receive(
+                max(0, waiting[0][0] - time.monotonic()) if waiting else None
+            ):
+                heapq.heappush(waiting, (due_s, next(turns), datapath, data))
+            while waiting and waiting[0][0] <= time.monotonic():
+                _, _, datapath, data = heapq.heappop(waiting)
+                datapath.send(data)
+
+
+class Ticker(_Service):
+    def __init__(self, interval_s: float, on_tick: Callable[[], None]) -> None:
+        self._interval_s, self._on_tick = interval_s, on_tick
+        super().__init__()
+
+    def _run(self) -> None:
+        while self._is_running:
+            self._on_tick()
+            hub.sleep(self._interval_s)
+
+
+class StoreSync(_Service):
+    """While the store is away no snapshot comes, so the instance goes on with the last plan."""
+
+    def __init__(self, store: Store, on_snapshot: Callable[[Snapshot], None]) -> None:
+        self._store, self._on_snapshot = store, on_snapshot
+        self._warned_s: float | None = None
+        super().__init__()
+
+    def publish(self, record: Report | ClusterPlan) -> None:
+        self._inbox.put(record)
+
+    def stop(self) -> None:
+        super().stop()
+        hub.joinall([self._thread])
+
+    def _run(self) -> None:
+        report = None
+        while self._is_running:
+            proposal = None
+            for record in self._receive(_STORE_POLL_S):
+                if isinstance(record, Report):
+                    report = record
+                else:
+                    proposal = record
+            if report and self._is_running:
+                self._exchange(report, proposal)
+        self._store.leave()
+
+    def _exchange(self, report: Report, proposal: ClusterPlan | None) -> None:
+        try:
+            snapshot = self._store.exchange(report, proposal)
+        except StoreError as error:
+            if self._warned_s is None or time.monotonic() > self._warned_s + _REPEAT_WARNING_S:
+                self._warned_s = time.monotonic()
+                _log.warning("Keeping the last plan, because %s.", error)
+            return
+        if self._warned_s is not None:
+            self._warned_s = None
+            _log.info("Back in the cluster.")
+        self._on_snapshot(snapshot)
+
+
+class Solver(_Service):
+    def __init__(self, on_outcome: Callable[[Outcome | None], None]) -> None:
+        self._process, self._on_outcome = SolverProcess(), on_outcome
+        super().__init__()
+
+    def submit(self, job: Job) -> None:
+        self._inbox.put(job)
+
+    def stop(self) -> None:
+        super().stop()
+        self._process.stop()
+
+    def _run(self) -> None:
+        while self._is_running:
+            for job in self._receive(None):
+                try:
+                    self._on_outcome(self._process.solve(job))
+                except WorkerError as error:
+                    if self._is_running:
+                        _log.error("Keeping the last plan, because %s.", error)
+                        self._on_outcome(None)

@@ -1,0 +1,162 @@
+"""The cluster's shared state: in etcd, or in memory for a lone instance."""
+
+import time
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import cycle
+from typing import Any, Protocol
+from urllib.parse import urlsplit
+
+from ryu_apps.records import ClusterPlan, FormatError, Report, Snapshot, decode, encode
+
+_LEASE_S = 4
+_RENEW_S = 0.5
+_TIMEOUT_S = 1.5
+
+
+class StoreError(RuntimeError):
+    pass
+
+
+class Store(Protocol):
+    def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
+        """Publish our report, and our plan if we lead; then return the state of the whole cluster."""
+
+    def leave(self) -> None: ...
+
+
+class MemoryStore:
+    def __init__(self) -> None:
+        self._plan: ClusterPlan | None = None
+
+    def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
+        if _follows(proposal, self._plan):
+            self._plan = proposal
+        return Snapshot({report.name: report}, self._plan, report.name)
+
+    def leave(self) -> None:
+        pass
+
+
+class EtcdReader:
+    """Keys under the prefix: `leader`, `plan`, and `instances/NAME` for each live instance's report."""
+
+    def __init__(self, urls: Sequence[str], prefix: str) -> None:
+        self._clients = cycle([_client(url) for url in urls])
+        self._client = next(self._clients)
+        self._prefix = prefix
+        self._decoded: dict[tuple[str, bytes], Any] = {}
+
+    def read(self) -> Snapshot:
+        with self._translated_errors():
+            stored = {
+                meta["key"].decode()[len(self._prefix) :]: value
+                for value, meta in self._client.get_prefix(self._prefix)
+            }
+            leader = stored.pop("leader", b"").decode() or None
+            self._decoded = {
+                (key, value): self._decoded.get((key, value))
+                or decode(value, ClusterPlan if key == "plan" else Report)
+                for key, value in stored.items()
+                if key == "plan" or key.startswith("instances/")
+            }
+        records = {key: record for (key, _), record in self._decoded.items()}
+        plan = records.pop("plan", None)
+        return Snapshot({report.name: report for report in records.values()}, plan, leader)
+
+    @contextmanager
+    def _translated_errors(self) -> Iterator[None]:
+        from etcd3gw.exceptions import Etcd3Exception
+
+        try:
+            yield
+        except FormatError as error:
+            raise StoreError(f"under {self._prefix} in etcd, {error}") from None
+        except (Etcd3Exception, OSError) as error:
+            where, self._client = f"{self._client.host}:{self._client.port}", next(self._clients)
+            raise StoreError(
+                f"etcd at {where} failed: {getattr(error, 'detail_text', None) or error}"
+            ) from None
+
+
+class EtcdStore(EtcdReader):
+    """An instance's report and its leadership hang on one lease, and vanish with it."""
+
+    def __init__(self, urls: Sequence[str], prefix: str) -> None:
+        super().__init__(urls, prefix)
+        self._lease_id: int | None = None
+        self._renew_at_s = 0.0
+        self._published: Report | None = None
+        self._last = Snapshot({}, None, None)
+
+    def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
+        with self._translated_errors():
+            self._hold_lease()
+            own_key, name = f"instances/{report.name}", report.name.encode()
+            if report is not self._published:
+                owner = self._lease_id if self._published else 0
+                if not self._put_if(own_key, encode(report), guard=own_key, lease_id=owner):
+                    self._published = None
+                    if not self._put_if(own_key, encode(report), guard=own_key, lease_id=self._lease_id):
+                        raise StoreError(
+                            f"another instance is named {report.name!r}. If this one has just restarted, the "
+                            f"name is free again within {_LEASE_S} s; else give each instance its own name"
+                        )
+                self._published = report
+            if self._last.leader is None:
+                self._put_if("leader", name, guard="leader", lease_id=0)
+            if proposal and _follows(proposal, self._last.plan):
+                self._put_if("plan", encode(proposal), guard="leader", lease_id=self._lease_id, leased=False)
+        self._last = self.read()
+        return self._last
+
+    def leave(self) -> None:
+        if self._lease_id is not None:
+            with suppress(StoreError), self._translated_errors():
+                self._lease().revoke()
+
+    def _lease(self) -> Any:
+        from etcd3gw.lease import Lease
+
+        return Lease(self._lease_id, self._client)
+
+    def _hold_lease(self) -> None:
+        if self._lease_id is not None and time.monotonic() < self._renew_at_s:
+            return
+        if self._lease_id is None or self._lease().refresh() <= 0:
+            self._lease_id, self._published = self._client.lease(_LEASE_S).id, None
+        self._renew_at_s = time.monotonic() + _RENEW_S
+
+    def _put_if(
+        self, key: str, value: bytes, *, guard: str, lease_id: int | None, leased: bool = True
+    ) -> bool:
+        """Write only if the key `guard` is held under that lease; a lease of 0 means that it is absent."""
+        put = {
+            "key": self._key(key),
+            "value": b64encode(value).decode(),
+            "lease": self._lease_id if leased else 0,
+        }
+        compare = {"key": self._key(guard), "target": "LEASE", "result": "EQUAL", "lease": lease_id}
+        return bool(
+            self._client.transaction({"compare": [compare], "success": [{"request_put": put}]}).get(
+                "succeeded"
+            )
+        )
+
+    def _key(self, key: str) -> str:
+        return b64encode((self._prefix + key).encode()).decode()
+
+
+def _follows(proposal: ClusterPlan | None, stored: ClusterPlan | None) -> bool:
+    """A proposal made before the leader saw its own last plan is dropped."""
+    return proposal is not None and (stored is None or proposal.version == stored.version + 1)
+
+
+def _client(url: str) -> Any:
+    from etcd3gw.client import Etcd3Client
+
+    parts = urlsplit(url)
+    client = Etcd3Client(parts.hostname, parts.port, parts.scheme, timeout=_TIMEOUT_S)
+    client.session.trust_env = False  # A web proxy in the environment is not meant for the cluster.
+    return client

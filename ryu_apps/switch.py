@@ -1,0 +1,146 @@
+"""One connected switch: its round-trip time and, while we are its master, the discovery of its ports."""
+
+import secrets
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from placement.network import DEFAULT_CAPACITY_MBPS
+from ryu_apps import lldp
+from ryu_apps.config import Config
+from ryu_apps.mastership import Mastership
+from ryu_apps.messages import (
+    LAST_PHYSICAL_PORT,
+    Echo,
+    Message,
+    PacketOut,
+    PortCounters,
+    PortInfo,
+    PortStatsRequest,
+    Role,
+    RoleRequest,
+)
+from ryu_apps.ports import Port
+from ryu_apps.records import PortReport, SwitchReport
+
+_QUICK_PROBE_INTERVAL_S = 0.2
+_PROBES_MISSED_BY_A_DEAD_LINK = 5
+_ROUNDS_KEPT = 32
+_RTT_WINDOW = 8
+
+
+@dataclass
+class _Round:
+    """An echo and the probes that left with it."""
+
+    sent_s: float
+    echo_rtt_ms: float | None = None
+
+
+class Switch:
+    def __init__(self, now_s: float, dpid: int, ports: Iterable[PortInfo], config: Config) -> None:
+        self.dpid = dpid
+        self.mastership = Mastership()
+        self.ports: dict[int, Port] = {}  # Those that are up, and only while we are master.
+        self.rtt_ms = 0.0
+        self._config, self._own_config, self._key = config, config.switch(dpid), config.cluster_key.encode()
+        self._speeds_mbps: dict[int, float] = {}
+        self._rounds: dict[int, _Round] = {}
+        self._rtts_ms: deque[float] = deque(maxlen=_RTT_WINDOW)
+        self._next_round_s = self._next_stats_s = now_s
+        for port in ports:
+            self.on_port(now_s, port)
+
+    @property
+    def is_master(self) -> bool:
+        return self.mastership.role is Role.MASTER
+
+    def take_over(self, now_s: float, inherited: Mapping[int, PortReport]) -> None:
+        self.ports = {number: Port(now_s, inherited.get(number)) for number in self._speeds_mbps}
+        self._next_round_s = self._next_stats_s = now_s
+
+    def on_port(self, now_s: float, port: PortInfo) -> None:
+        if port.is_up and port.number <= LAST_PHYSICAL_PORT:
+            self._speeds_mbps[port.number] = port.speed_mbps
+            if self.is_master and port.number not in self.ports:
+                self.ports[port.number] = Port(now_s)
+                self._next_round_s = now_s
+        else:
+            self._speeds_mbps.pop(port.number, None)
+            self.ports.pop(port.number, None)
+
+    def on_counters(self, now_s: float, counters: Iterable[PortCounters]) -> None:
+        for reading in counters:
+            if port := self.ports.get(reading.number):
+                port.meter.read(now_s, reading)
+
+    def on_echo(self, now_s: float, token: bytes) -> None:
+        if sent := self._rounds.get(int.from_bytes(token, "big")):
+            sent.echo_rtt_ms = (now_s - sent.sent_s) * 1000
+            self._rtts_ms.append(sent.echo_rtt_ms)
+            self.rtt_ms = min(self._rtts_ms)
+
+    def on_probe(self, now_s: float, in_port: int, frame: bytes) -> None:
+        probe, port = lldp.parse(frame, self._key), self.ports.get(in_port)
+        if probe is None or port is None:
+            return
+        is_own = (probe.dpid, probe.port) == (self.dpid, in_port)
+        if not lldp.is_reflected(frame):
+            if not is_own:
+                port.heard_from(now_s, (probe.dpid, probe.port))
+        elif is_own and (sent := self._rounds.get(probe.round_id)) and sent.echo_rtt_ms is not None:
+            port.reflected(now_s, (now_s - sent.sent_s) * 1000, sent.echo_rtt_ms)
+
+    def is_due(self, now_s: float) -> bool:
+        return now_s >= self._next_round_s
+
+    def poll(self, now_s: float) -> list[Message]:
+        """Start a round. The echo and the probes leave together, so they meet the same control path."""
+        round_id = secrets.randbits(64)
+        self._rounds[round_id] = _Round(now_s)
+        if len(self._rounds) > _ROUNDS_KEPT:
+            del self._rounds[next(iter(self._rounds))]
+        messages: list[Message] = [Echo(round_id.to_bytes(8, "big"))]
+        interval_s = self._config.probe_interval_s
+        for number, port in self.ports.items():
+            port.age(now_s, _PROBES_MISSED_BY_A_DEAD_LINK * max(interval_s, 0.5))
+            messages.append(
+                PacketOut((number,), lldp.build(lldp.Probe(self.dpid, number, round_id), self._key))
+            )
+        # OpenFlow 1.3 doesn't tell a master that it was demoted, so we ask.
+        messages.append(RoleRequest(Role.NOCHANGE))
+        if any(port.wants_quick_probes(now_s) for port in self.ports.values()):
+            interval_s = min(interval_s, _QUICK_PROBE_INTERVAL_S)
+        self._next_round_s = now_s + interval_s
+        return messages
+
+    def poll_counters(self, now_s: float) -> list[Message]:
+        if not self.is_master or now_s < self._next_stats_s:
+            return []
+        self._next_stats_s = now_s + self._config.stats_interval_s
+        return [PortStatsRequest()]
+
+    def report(self) -> SwitchReport | None:
+        if self.mastership.role is None or not self._rtts_ms:
+            return None
+        ports = {number: self._port_report(number, port) for number, port in self.ports.items()}
+        return SwitchReport(
+            round(self.rtt_ms, 3),
+            self.mastership.generation,
+            self.mastership.refused_as_stale,
+            ports if self.is_master else None,
+        )
+
+    def _port_report(self, number: int, port: Port) -> PortReport:
+        own = self._own_config
+        capacity_mbps = (
+            own.capacity_mbps.get(number) or self._config.link_capacity_mbps or self._speeds_mbps[number]
+        )
+        return PortReport(
+            kind=port.kind,
+            capacity_mbps=capacity_mbps or DEFAULT_CAPACITY_MBPS,
+            load_mbps=round(port.meter.load_mbps, 3),
+            peer=port.peer,
+            delay_ms=None if port.delay_ms is None else round(port.delay_ms, 3),
+            hosts=dict(port.hosts),
+        )

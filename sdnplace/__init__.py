@@ -1,0 +1,1 @@
+"""The command line. Internal: its public face is the commands and their JSON."""

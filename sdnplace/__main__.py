@@ -1,0 +1,3 @@
+from sdnplace.main import main
+
+main()

@@ -1,0 +1,66 @@
+"""`sdnplace`: gathers the commands, and turns errors into one message and an exit status."""
+
+import logging
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from mininet_scenarios.errors import EmulationError
+from placement import InputError
+from sdnplace import emulating, planning
+
+app = typer.Typer(
+    help="Place the controllers of a wide-area SDN, run them, and measure the result.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (planning.topology, planning.evaluate, planning.plan, emulating.measure, emulating.testbed):
+    app.command()(command)
+
+
+@app.command(
+    context_settings={"ignore_unknown_options": True, "allow_extra_args": True}, add_help_option=False
+)
+def controller(context: typer.Context) -> None:
+    """Run ryu-manager, as in: sdnplace controller placement_app."""
+    from ryu_apps import launcher
+
+    launcher.main(context.args)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sdnplace {version('sdn-placement')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Unwinding, where the default would just die, lets the testbed be gone before we are.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if sys.stderr.isatty():
+        for package in ("placement", "mininet_scenarios"):
+            logging.getLogger(package).setLevel(logging.INFO)
+            logging.getLogger(package).addHandler(logging.StreamHandler())
+    try:
+        app(prog_name="sdnplace")
+    except (InputError, EmulationError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
