@@ -47,6 +47,7 @@ class Measurement:
     roles: dict[str, list[str]]
     calibration: Calibration
     stray_misses: int
+    stolen_cpu_share: float
     link_emulation: str
 
 
@@ -78,6 +79,7 @@ def compare(layout: Layout, seen: Observation) -> Measurement:
         roles=seen.roles,
         calibration=calibration,
         stray_misses=seen.stray_misses,
+        stolen_cpu_share=seen.stolen_cpu_share,
         link_emulation=seen.link_emulation,
     )
 

@@ -15,7 +15,7 @@ from typing import Any
 from mininet.net import Mininet
 
 from mininet_scenarios import layout as numbers
-from mininet_scenarios import linux
+from mininet_scenarios import linux, scheduling
 from mininet_scenarios.instance_config import instance_config
 from mininet_scenarios.layout import ETCD_ADDRESS, ETCD_URL, MANAGEMENT_BRIDGE, PREFIX_LENGTH, Layout
 from mininet_scenarios.links import NetemLink, RelayedLink, kernel_has_netem, start_relay
@@ -48,13 +48,13 @@ class Emulation:
         self.net = Mininet(controller=None, build=False)
         self.controllers: dict[str, Any] = {}
 
-    def start(self) -> None:
-        """Return once the controllers have discovered the network and its hosts, and their plan is in force."""
+    def start(self, *, for_timing: bool = False) -> None:
+        """Return once the controllers know the network and its hosts, and their plan is in force."""
         layout = self.layout
         _log.info("Building %d switches and %d links.", len(layout.network.nodes), len(layout.network.links))
         self._build_data_network()
         self._start_cluster()
-        self._start_switches()
+        self._start_switches(for_timing)
         _log.info("Waiting for the controllers to discover the network.")
         self.daemons.wait_until(lambda: not_yet_controlled(layout, self.snapshot()), _READY_TIMEOUT_S)
         self.daemons.wait_until(self._announce_silent_hosts, _READY_TIMEOUT_S)
@@ -145,16 +145,31 @@ class Emulation:
             manager = sys.executable, "-m", "ryu_apps.launcher"
             options = "--config-file", config, "--ofp-tcp-listen-port", numbers.OPENFLOW_PORT
             self.daemons.start(
-                name, node, *manager, *options, "placement_app", env={**os.environ, "PYTHONUTF8": "1"}
+                f"{name}-controller",
+                node,
+                *manager,
+                *options,
+                "placement_app",
+                env={**os.environ, "PYTHONUTF8": "1"},
             )
 
-    def _start_switches(self) -> None:
+    def _start_switches(self, for_timing: bool) -> None:
         layout = self.layout
         rules = bootstrap_rules(layout.network, layout.port_towards, layout.attachments())
         controllers = [layout.controller_address(site) for site in layout.sites]
         with ThreadPoolExecutor(_SWITCHES_STARTED_AT_ONCE) as pool:
             list(pool.map(lambda name: self.switch(name).boot(layout.switch_address(name)), rules))
+            if for_timing:
+                self._favour_the_packet_path()
             list(pool.map(lambda name: self.switch(name).connect(controllers, rules[name]), rules))
+
+    def _favour_the_packet_path(self) -> None:
+        daemons = self.daemons
+        daemons.check()
+        scheduling.keep_processors_awake(daemons)
+        scheduling.put_first([*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")])
+        for pid in daemons.pids("controller"):
+            scheduling.put_first(scheduling.threads_of(pid))
 
     def _announce_silent_hosts(self) -> str | None:
         silent = silent_hosts(self.layout, self.snapshot())

@@ -95,6 +95,8 @@ def _guard(job_descriptor: int, outcome_descriptor: int, caller_pid: int) -> Non
             logging.getLogger(__package__).addHandler(logging.StreamHandler())
             pickle.dump(_run_scenario(job, folder), outcome)
             return
+    with suppress(PermissionError):  # It leads its own session already, unless it shares the terminal.
+        os.setpgrp()  # So that killing the caller's whole job spares the guardian.
     while signal.sigwait({*_ENDING_SIGNALS, signal.SIGCHLD}) == signal.SIGCHLD:
         if os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
             break

@@ -25,4 +25,5 @@ class Observation:
     roles: dict[str, list[str]]
     discovered_links: list[DiscoveredLink]
     stray_misses: int
+    stolen_cpu_share: float
     link_emulation: str

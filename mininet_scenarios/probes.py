@@ -14,7 +14,6 @@ from mininet_scenarios.processes import configure
 Flow = tuple[str, str]
 
 _DESTINATION_PORT = 9
-_FIRST_SOURCE_PORT = 1024
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("@ll")
 _PAYLOAD = struct.Struct("!I")
@@ -24,9 +23,9 @@ _DRAIN_EVERY_FLOWS = 100
 class Prober:
     """Every flow has a source port of its own, so no rule is there for it yet."""
 
-    def __init__(self, emulation: Emulation) -> None:
+    def __init__(self, emulation: Emulation, first_port: int = 1024) -> None:
         self._emulation, self._layout = emulation, emulation.layout
-        self._source_ports = count(_FIRST_SOURCE_PORT)
+        self._source_ports = count(first_port)
         names = self._layout.network.names
         for name in names:
             # Flow setup time doesn't include the host's own ARP exchange.
@@ -44,7 +43,7 @@ class Prober:
     def first_packet_times_ms(
         self, flows: Sequence[Flow], interval_s: float, patience_s: float
     ) -> list[float | None]:
-        """Return each flow's time, or None if its packet had not come `patience_s` after the last was sent."""
+        """Return each flow's time, or None if it had not arrived `patience_s` after the last was sent."""
         sent_ns: dict[int, int] = {}
         arrived_ns: dict[int, int] = {}
         with ExitStack() as stack:

@@ -1,5 +1,6 @@
 """Run the testbed's commands and daemons, each inside one node or on the management network."""
 
+import os
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -53,13 +54,18 @@ class Daemons:
                 stdout=output,
                 stderr=output,
                 cwd=self.folder,
-                start_new_session=True,  # Ctrl-C at Mininet's prompt is not for them.
+                # Ctrl-C at Mininet's prompt is not for them. A session of their own would do too, but the
+                # scheduler weighs sessions equally and would ignore the daemons' priorities.
+                preexec_fn=os.setpgrp,
                 **options,
             )
         self._running[name] = _Daemon(process, log)
 
+    def pids(self, suffix: str) -> list[int]:
+        return [daemon.process.pid for name, daemon in self._running.items() if name.endswith(suffix)]
+
     def check(self) -> None:
-        for name, daemon in self._running.items():
+        for name, daemon in list(self._running.items()):  # Switches start from several threads.
             if daemon.process.poll() is not None:
                 tail = daemon.log.read_text(errors="replace").splitlines()[-_LOG_LINES_SHOWN:]
                 raise EmulationError(

@@ -11,7 +11,7 @@ def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
         return f"only {len(reports)} of {len(layout.sites)} controllers have joined the cluster"
     for report in reports.values():
         if len(report.switches) < len(network.nodes):
-            return f"only {len(report.switches)} of {len(network.nodes)} switches have connected to {report.name}"
+            return f"only {len(report.switches)} of {len(network.nodes)} switches reach {report.name}"
     if plan is None or len(plan.links) < len(network.links):
         return f"only {len(plan.links) if plan else 0} of {len(network.links)} links have been discovered"
     if not plan.solved_for or not all(assignment.control_path for assignment in plan.switches.values()):

@@ -13,6 +13,7 @@ from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.observation import DiscoveredLink, Observation, TimedFlow
 from mininet_scenarios.probes import Flow, Prober
+from mininet_scenarios.scheduling import processor_ticks
 from ryu_apps.config import Config
 from ryu_apps.records import ClusterPlan, Snapshot
 
@@ -27,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 def measure(folder: Path, layout: Layout, flow_count: int) -> Observation:
     emulation = Emulation(folder, layout)
-    emulation.start()
+    emulation.start(for_timing=True)
     return observe(emulation, flow_count)
 
 
@@ -44,13 +45,14 @@ def observe(emulation: Emulation, flow_count: int) -> Observation:
         )
         return [TimedFlow(*flow, time_ms) for flow, time_ms in zip(flows, times_ms, strict=True)]
 
-    _log.info("Warming up and calibrating.")
     timed(WARM_UP_FLOWS)
-    calibration_flows = timed(CALIBRATION_FLOWS)
-    before = _fresh_snapshot(emulation)
-    _log.info("Sending the first packets of %d flows.", flow_count)
-    flows = timed(flow_count)
+    before, ticks_before = _fresh_snapshot(emulation), processor_ticks()
+    _log.info("Timing %d flows, and %d more for calibration.", flow_count, CALIBRATION_FLOWS)
+    flows = timed(flow_count + CALIBRATION_FLOWS)
+    stolen_ticks, ticks = (now - then for then, now in zip(ticks_before, processor_ticks(), strict=True))
     after = _fresh_snapshot(emulation)
+    # Scattered among the others, the calibration flows meet the same machine as they do.
+    calibrating = set(draw.sample(range(len(flows)), CALIBRATION_FLOWS))
 
     if before.plan is None or after.plan is None or before.plan.switches != after.plan.switches:
         raise EmulationError(
@@ -58,8 +60,8 @@ def observe(emulation: Emulation, flow_count: int) -> Observation:
         )
     assignment = _assignment(layout, after.plan)
     return Observation(
-        flows=flows,
-        calibration_flows=calibration_flows,
+        flows=[flow for turn, flow in enumerate(flows) if turn not in calibrating],
+        calibration_flows=[flows[turn] for turn in sorted(calibrating)],
         assignment=assignment,
         roles=emulation.reported_masters(assignment),
         discovered_links=[
@@ -67,6 +69,7 @@ def observe(emulation: Emulation, flow_count: int) -> Observation:
             for link in after.plan.links
         ],
         stray_misses=_stray_misses(after) - _stray_misses(before),
+        stolen_cpu_share=stolen_ticks / max(1, ticks),
         link_emulation="netem" if emulation.uses_netem else "relay",
     )
 

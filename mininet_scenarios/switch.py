@@ -63,14 +63,14 @@ class PrivateSwitch(Switch):
         commands: list[str] = []
         for index, address in enumerate(controller_addresses):
             commands += [f"--id=@c{index}", "create", "Controller", f'target="tcp:{address}:{OPENFLOW_PORT}"']
-            commands += ["connection_mode=out-of-band", "max_backoff=1000", "--"]
+            commands += ["connection_mode=out-of-band", "max_backoff=1000", "inactivity_probe=30000", "--"]
         controllers = ",".join(f"@c{index}" for index in range(len(controller_addresses)))
         self.vsctl(*commands, "set", "Bridge", self.name, f"controller={controllers}")
         # Only now, because setting the first controller empties the flow table.
         self.tool("ovs-ofctl", "-O", "OpenFlow13", "add-flows", self.name, "-", text="\n".join(rules))
 
     def masters(self) -> list[str]:
-        """Return the controller addresses that this switch calls master. Its database lags by some seconds."""
+        """Return the controller addresses that this switch calls master. It says so seconds late."""
         table = self.vsctl(
             "--format=csv", "--data=bare", "--no-headings", "--columns=target,role", "list", "Controller"
         )

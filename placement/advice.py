@@ -47,9 +47,10 @@ def explain_violations(violations: Sequence[Violation]) -> list[str]:
         if broken := [violation for violation in violations if violation.limit == limit]:
             worst = max(broken, key=lambda violation: violation.degree)
             rounding = math.floor if limit == "reliability" else math.ceil
+            enough = rounding(round(worst.value * 1000, 6)) / 1000
             sentences.append(
                 f"The {limit} limit of {worst.allowed:.4g} fails on {len(broken)} control "
                 f"path{'s' if len(broken) > 1 else ''}, by up to {worst.degree:.1%} ({worst.switch}: "
-                f"{worst.value:.4g}). Relax it to {rounding(round(worst.value * 1000, 6)) / 1000:g}, or {remedy}."
+                f"{worst.value:.4g}). Relax it to {enough:g}, or {remedy}."
             )
     return sentences

@@ -9,17 +9,19 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from placement import InputError
-from ryu_apps import framework, openflow
+from ryu_apps import framework, wire
 from ryu_apps.config import Config
 from ryu_apps.config_files import load_config
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.framework import App, Event, handler, ofp_event, ofproto
 from ryu_apps.instance import TICK_S, Effect, Instance, PlanChanged, RoleChanged
-from ryu_apps.messages import Role, Send
+from ryu_apps.messages import PortCounters, PortInfo, Role, Send
 from ryu_apps.records import ClusterPlan, Report
 from ryu_apps.services import DelayedSender, Solver, StoreSync, Ticker
 from ryu_apps.solving import Job
 from ryu_apps.store import EtcdStore, MemoryStore
+
+_NO_DURATION = 2**32 - 1
 
 _Effects = Iterable[Effect] | None
 
@@ -39,12 +41,24 @@ def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
         @wraps(method)
         def on_event(self: "ControllerApp", event: Any) -> None:
             datapath = event.msg.datapath
-            if self._datapaths.get(datapath.id) is datapath:
+            if self._is_current(datapath):
                 self._carry_out(method(self, time.monotonic(), datapath.id, event.msg))
 
         return handler.set_ev_cls(event_class, handler.MAIN_DISPATCHER)(on_event)
 
     return decorate
+
+
+def _port_info(port: Any) -> PortInfo:
+    is_down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
+    return PortInfo(port.port_no, not is_down, port.curr_speed / 1000)
+
+
+def _port_counters(stats: Any) -> PortCounters:
+    duration_s = (
+        None if stats.duration_sec == _NO_DURATION else stats.duration_sec + stats.duration_nsec / 1e9
+    )
+    return PortCounters(stats.port_no, stats.rx_bytes, stats.tx_bytes, duration_s)
 
 
 class ControllerApp(App):
@@ -90,6 +104,9 @@ class ControllerApp(App):
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(2)
 
+    def _is_current(self, datapath: Any) -> bool:
+        return self._datapaths.get(datapath.id) is datapath
+
     def _on_loop(self, method: Callable[..., _Effects]) -> Callable[..., None]:
         return lambda *arguments: self._send_event(_Call(method, arguments), None)
 
@@ -103,9 +120,9 @@ class ControllerApp(App):
         if event.state == handler.MAIN_DISPATCHER:
             self._datapaths[datapath.id] = datapath
             self.logger.info("Switch %s connected.", self._config.switch(datapath.id).name)
-            ports = map(openflow.port_info, list(datapath.ports.values()))
+            ports = map(_port_info, list(datapath.ports.values()))
             self._carry_out(self._instance.on_connect(time.monotonic(), datapath.id, ports))
-        elif self._datapaths.get(datapath.id) is datapath:
+        elif self._is_current(datapath):
             del self._datapaths[datapath.id]
             self.logger.info("Switch %s disconnected.", self._config.switch(datapath.id).name)
             self._carry_out(self._instance.on_disconnect(datapath.id))
@@ -124,7 +141,7 @@ class ControllerApp(App):
 
     @_on_message(ofp_event.EventOFPPortStatus)
     def _on_port(self, now_s: float, dpid: int, message: Any) -> None:
-        port = openflow.port_info(message.desc)
+        port = _port_info(message.desc)
         self._instance.on_port(
             now_s, dpid, replace(port, is_up=False) if message.reason == ofproto.OFPPR_DELETE else port
         )
@@ -132,15 +149,15 @@ class ControllerApp(App):
     @_on_message(ofp_event.EventOFPPortStatsReply)
     def _on_counters(self, now_s: float, dpid: int, message: Any) -> None:
         # Each port is metered on its own, so the parts of a multipart reply need no joining.
-        self._instance.on_counters(now_s, dpid, map(openflow.port_counters, message.body))
+        self._instance.on_counters(now_s, dpid, map(_port_counters, message.body))
 
     @_on_message(ofp_event.EventOFPErrorMsg)
     def _on_error(self, now_s: float, dpid: int, message: Any) -> _Effects:
         error = message.type, message.code
         if error == (ofproto.OFPET_ROLE_REQUEST_FAILED, ofproto.OFPRRFC_STALE):
-            return self._instance.on_stale_role(dpid)
+            return self._instance.on_stale_role(now_s, dpid)
         if error == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE):
-            return self._instance.on_refused_as_slave(dpid)
+            return self._instance.on_refused_as_slave(now_s, dpid)
         name = self._config.switch(dpid).name
         self.logger.warning("Switch %s refused a message: %s.", name, ofproto.ofp_error_code_to_str(*error))
         return None
@@ -150,7 +167,7 @@ class ControllerApp(App):
             match effect:
                 case Send(dpid, messages, due_s):
                     datapath = self._datapaths[dpid]
-                    data = openflow.serialise(datapath, messages)
+                    data = wire.serialise(messages)
                     if due_s is None:
                         datapath.send(data)
                     else:
@@ -173,7 +190,8 @@ class ControllerApp(App):
         self.logger.info("Plan %d: %s.", plan.version, plan.reason)
         if plan.advice and plan.solved_for:
             self.logger.info(
-                "Advice: controllers at %s would change flow setup by %+.2f ms and inter-controller latency by %+.2f ms.",
+                "Advice: controllers at %s would change flow setup by %+.2f ms "
+                "and inter-controller latency by %+.2f ms.",
                 ", ".join(self._config.switch(site).name for site in plan.advice.sites),
                 -plan.advice.flow_setup_gain_ms,
                 -plan.advice.inter_controller_gain_ms,

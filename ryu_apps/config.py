@@ -48,8 +48,8 @@ class Config:
     forwarding: bool = True
     flow_idle_s: int = 30
     rule_margin_ms: float = 1.0
-    probe_interval_s: float = 1.0
-    stats_interval_s: float = 2.0
+    probe_interval_s: float = 3.0
+    stats_interval_s: float = 3.0
     settings: Settings = field(default_factory=Settings)
     switches: Mapping[int, SwitchConfig] = field(default_factory=dict)
 

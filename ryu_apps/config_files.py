@@ -11,7 +11,7 @@ from ryu_apps.config import SECTION, SWITCH_SECTION_PREFIX, Config, Sections, pa
 
 
 def load_config(paths: Iterable[Path], framework_names: Collection[str]) -> Config:
-    """Later files override earlier ones. `framework_names` are the keys and sections of Ryu and other apps."""
+    """Later files override earlier ones. `framework_names` are Ryu's and other apps' keys and sections."""
     merged: dict[str, dict[str, str]] = {}
     for path in paths:
         for section, keys in _read_sections(path).items():

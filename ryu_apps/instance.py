@@ -14,9 +14,8 @@ from ryu_apps.solving import Job, Outcome
 from ryu_apps.switch import Switch
 from ryu_apps.view import NetworkView
 
-TICK_S = 0.02
+TICK_S = 0.1
 
-_REPORT_CHECK_S = 0.1
 # After etcd restarts, the first instance back must not take the others for dead.
 _NEW_LEADER_WAIT_S = 1.5
 
@@ -46,12 +45,12 @@ class Instance:
         self._leader = Leader(config, self._view)
         self._leading_since_s: float | None = None
         self._reported_shape: object = None
-        self._next_report_s = self._next_report_check_s = 0.0
+        self._next_report_s = 0.0
 
     def on_connect(self, now_s: float, dpid: int, ports: Iterable[PortInfo]) -> list[Effect]:
         effects = self.on_disconnect(dpid)
         switch = self._switches[dpid] = Switch(now_s, dpid, ports, self._config)
-        return [*effects, Send(dpid, switch.poll(now_s))]
+        return [*effects, Send(dpid, [RoleRequest(Role.NOCHANGE), *switch.poll(now_s)])]
 
     def on_disconnect(self, dpid: int) -> list[Effect]:
         switch = self._switches.pop(dpid, None)
@@ -89,17 +88,18 @@ class Instance:
             effects = [RoleChanged(dpid, False)]
         return effects + self._reconcile(switch)
 
-    def on_stale_role(self, dpid: int) -> list[Effect]:
+    def on_stale_role(self, now_s: float, dpid: int) -> list[Effect]:
         return [Send(dpid, [self._switches[dpid].mastership.on_stale()])]
 
-    def on_refused_as_slave(self, dpid: int) -> list[Effect]:
+    def on_refused_as_slave(self, now_s: float, dpid: int) -> list[Effect]:
+        """OpenFlow 1.3 doesn't tell a master of its demotion. It finds out when a probe is refused."""
         return [Send(dpid, [RoleRequest(Role.NOCHANGE)])] if self._switches[dpid].is_master else []
 
     def on_tick(self, now_s: float) -> list[Effect]:
         effects: list[Effect] = [*self._forwarder.release_parked(now_s)]
         # Probes sent all at once would queue behind each other and seem slower than they are.
         due = [switch for switch in self._switches.values() if switch.is_due(now_s)]
-        for switch in due[: 2 + len(due) // 4]:
+        for switch in due[: 1 + len(due) // 2]:
             effects.append(Send(switch.dpid, switch.poll(now_s)))
         for switch in self._switches.values():
             if request := switch.poll_counters(now_s):
@@ -144,18 +144,11 @@ class Instance:
 
     def _report_if_due(self, now_s: float) -> list[Effect]:
         """Report a change of shape at once, and mere figures once in each statistics interval."""
-        if now_s < self._next_report_check_s:
-            return []
-        self._next_report_check_s = now_s + _REPORT_CHECK_S
-        switches = {dpid: report for dpid, switch in self._switches.items() if (report := switch.report())}
-        shape = [self.plan.version] + [
-            (dpid, report.generation, report.refused_as_stale, report.ports is None)
-            + tuple((n, p.kind, p.peer, p.delay_ms is None, p.hosts) for n, p in (report.ports or {}).items())
-            for dpid, report in switches.items()
-        ]
+        shape = self.plan.version, [switch.shape() for switch in self._switches.values()]
         if shape == self._reported_shape and now_s < self._next_report_s:
             return []
         self._reported_shape, self._next_report_s = shape, now_s + self._config.stats_interval_s
+        switches = {dpid: report for dpid, switch in self._switches.items() if (report := switch.report())}
         return [
             Report(
                 self._config.name, self._config.site, switches, self.plan.version, self._forwarder.counters

@@ -105,7 +105,7 @@ class Leader:
         )
 
     def _sites(self) -> dict[int, str]:
-        """Of instances that share a site, the first by name serves. One with no site is at its nearest switch."""
+        """At a shared site, the first instance by name serves. One with no site is at its nearest switch."""
         sites: dict[int, str] = {}
         for name, report in sorted(self._view.reports.items()):
             site = report.site

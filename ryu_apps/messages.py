@@ -1,4 +1,4 @@
-"""What the controller's logic asks of switches. `openflow` puts these on the wire."""
+"""What the controller's logic asks of switches. `wire` puts these on the wire."""
 
 from dataclasses import dataclass
 from enum import IntEnum

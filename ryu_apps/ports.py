@@ -25,10 +25,6 @@ class Port:
         self._up_since_s = self._heard_s = self._reflected_s = now_s
         self._samples: deque[tuple[float, float]] = deque(maxlen=_SAMPLE_WINDOW)
 
-    def wants_quick_probes(self, now_s: float) -> bool:
-        filling = 0 < len(self._samples) < _SAMPLE_WINDOW and now_s - self._reflected_s < QUARANTINE_S
-        return self.kind == "unknown" or filling
-
     def heard_from(self, now_s: float, peer: Endpoint) -> None:
         self._become_link()
         self.peer, self._heard_s = peer, now_s

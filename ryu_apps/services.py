@@ -13,7 +13,7 @@ from ryu_apps.solving import Job, Outcome
 from ryu_apps.store import Store, StoreError
 from ryu_apps.worker import SolverProcess, WorkerError
 
-_STORE_POLL_S = 0.2
+_STORE_POLL_S = 1.0
 _REPEAT_WARNING_S = 30.0
 
 _log = logging.getLogger("placement_app")
@@ -79,6 +79,7 @@ class StoreSync(_Service):
         self._store, self._on_snapshot = store, on_snapshot
         self._warned_s: float | None = None
         super().__init__()
+        hub.spawn(self._watch)
 
     def publish(self, record: Report | ClusterPlan) -> None:
         self._inbox.put(record)
@@ -99,6 +100,13 @@ class StoreSync(_Service):
             if report and self._is_running:
                 self._exchange(report, proposal)
         self._store.leave()
+
+    def _watch(self) -> None:
+        """The watch only hastens the next exchange, so nothing is lost when it breaks."""
+        while self._is_running:
+            for _ in self._store.changes():
+                self._inbox.put(None)
+            hub.sleep(_STORE_POLL_S)
 
     def _exchange(self, report: Report, proposal: ClusterPlan | None) -> None:
         try:

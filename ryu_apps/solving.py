@@ -65,7 +65,8 @@ def solve(job: Job) -> Outcome:
             advice = _advise(network, solution, job.settings, dpids)
             summary = (
                 f"{len(network.nodes)} switches and {len(network.links)} links planned from "
-                f"{', '.join(solution.controllers)}: modelled flow setup {solution.metrics.flow_setup_ms:.2f} ms, "
+                f"{', '.join(solution.controllers)}: "
+                f"modelled flow setup {solution.metrics.flow_setup_ms:.2f} ms, "
                 f"broken limits {len(solution.violations)}"
             )
     return Outcome(job, choices, advice, summary)

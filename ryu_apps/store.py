@@ -10,8 +10,9 @@ from urllib.parse import urlsplit
 
 from ryu_apps.records import ClusterPlan, FormatError, Report, Snapshot, decode, encode
 
-_LEASE_S = 4
-_RENEW_S = 0.5
+_LEASE_S = 5
+_RENEW_S = 1.0
+_WATCH_SILENCE_S = 30
 _TIMEOUT_S = 1.5
 
 
@@ -22,6 +23,9 @@ class StoreError(RuntimeError):
 class Store(Protocol):
     def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
         """Publish our report, and our plan if we lead; then return the state of the whole cluster."""
+
+    def changes(self) -> Iterator[None]:
+        """Yield whenever another instance may have changed something. It may end at any time."""
 
     def leave(self) -> None: ...
 
@@ -34,6 +38,9 @@ class MemoryStore:
         if _follows(proposal, self._plan):
             self._plan = proposal
         return Snapshot({report.name: report}, self._plan, report.name)
+
+    def changes(self) -> Iterator[None]:
+        yield from ()
 
     def leave(self) -> None:
         pass
@@ -56,8 +63,7 @@ class EtcdReader:
             }
             leader = stored.pop("leader", b"").decode() or None
             self._decoded = {
-                (key, value): self._decoded.get((key, value))
-                or decode(value, ClusterPlan if key == "plan" else Report)
+                (key, value): self._decoded.get((key, value)) or _decode(key, value)
                 for key, value in stored.items()
                 if key == "plan" or key.startswith("instances/")
             }
@@ -106,10 +112,21 @@ class EtcdStore(EtcdReader):
                 self._published = report
             if self._last.leader is None:
                 self._put_if("leader", name, guard="leader", lease_id=0)
-            if proposal and _follows(proposal, self._last.plan):
+            # Read first, so that nothing unseen or unreadable is overwritten.
+            if proposal and _follows(proposal, self.read().plan):
                 self._put_if("plan", encode(proposal), guard="leader", lease_id=self._lease_id, leased=False)
         self._last = self.read()
         return self._last
+
+    def changes(self) -> Iterator[None]:
+        # etcd3gw's own watch brings a thread pool that never ends, and shares its connections unsafely.
+        client = _client(self._client.base_url)
+        request = {"key": self._key(""), "range_end": b64encode(self._prefix.encode() + b"\xff").decode()}
+        with suppress(Exception), client.session:
+            url, timeout_s = client.get_url("/watch"), (_TIMEOUT_S, _WATCH_SILENCE_S)
+            reply = client.session.post(url, json={"create_request": request}, stream=True, timeout=timeout_s)
+            for _ in reply.iter_content(None):
+                yield
 
     def leave(self) -> None:
         if self._lease_id is not None:
@@ -146,6 +163,10 @@ class EtcdStore(EtcdReader):
 
     def _key(self, key: str) -> str:
         return b64encode((self._prefix + key).encode()).decode()
+
+
+def _decode(key: str, value: bytes) -> Report | ClusterPlan:
+    return decode(value, ClusterPlan) if key == "plan" else decode(value, Report)
 
 
 def _follows(proposal: ClusterPlan | None, stored: ClusterPlan | None) -> bool:

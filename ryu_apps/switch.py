@@ -18,13 +18,13 @@ from ryu_apps.messages import (
     PortInfo,
     PortStatsRequest,
     Role,
-    RoleRequest,
 )
 from ryu_apps.ports import Port
 from ryu_apps.records import PortReport, SwitchReport
 
 _QUICK_PROBE_INTERVAL_S = 0.2
-_PROBES_MISSED_BY_A_DEAD_LINK = 5
+_PROBES_MISSED_BY_A_DEAD_LINK = 3.5
+_SLAVE_ECHO_INTERVAL_S = 15.0
 _ROUNDS_KEPT = 32
 _RTT_WINDOW = 8
 
@@ -48,6 +48,7 @@ class Switch:
         self._rounds: dict[int, _Round] = {}
         self._rtts_ms: deque[float] = deque(maxlen=_RTT_WINDOW)
         self._next_round_s = self._next_stats_s = now_s
+        self._quick_rounds = 0  # They fill the windows of a new master or a new port.
         for port in ports:
             self.on_port(now_s, port)
 
@@ -57,6 +58,7 @@ class Switch:
 
     def take_over(self, now_s: float, inherited: Mapping[int, PortReport]) -> None:
         self.ports = {number: Port(now_s, inherited.get(number)) for number in self._speeds_mbps}
+        self._quick_rounds = _RTT_WINDOW
         self._next_round_s = self._next_stats_s = now_s
 
     def on_port(self, now_s: float, port: PortInfo) -> None:
@@ -87,6 +89,8 @@ class Switch:
         is_own = (probe.dpid, probe.port) == (self.dpid, in_port)
         if not lldp.is_reflected(frame):
             if not is_own:
+                if port.peer is None:
+                    self._next_round_s, self._quick_rounds = now_s, _RTT_WINDOW
                 port.heard_from(now_s, (probe.dpid, probe.port))
         elif is_own and (sent := self._rounds.get(probe.round_id)) and sent.echo_rtt_ms is not None:
             port.reflected(now_s, (now_s - sent.sent_s) * 1000, sent.echo_rtt_ms)
@@ -101,15 +105,16 @@ class Switch:
         if len(self._rounds) > _ROUNDS_KEPT:
             del self._rounds[next(iter(self._rounds))]
         messages: list[Message] = [Echo(round_id.to_bytes(8, "big"))]
-        interval_s = self._config.probe_interval_s
+        interval_s = self._config.probe_interval_s if self.is_master else _SLAVE_ECHO_INTERVAL_S
         for number, port in self.ports.items():
-            port.age(now_s, _PROBES_MISSED_BY_A_DEAD_LINK * max(interval_s, 0.5))
+            port.age(now_s, _PROBES_MISSED_BY_A_DEAD_LINK * max(interval_s, 1))
             messages.append(
                 PacketOut((number,), lldp.build(lldp.Probe(self.dpid, number, round_id), self._key))
             )
-        # OpenFlow 1.3 doesn't tell a master that it was demoted, so we ask.
-        messages.append(RoleRequest(Role.NOCHANGE))
-        if any(port.wants_quick_probes(now_s) for port in self.ports.values()):
+        if any(port.kind == "unknown" for port in self.ports.values()):
+            self._quick_rounds = _RTT_WINDOW
+        if self._quick_rounds:
+            self._quick_rounds -= 1
             interval_s = min(interval_s, _QUICK_PROBE_INTERVAL_S)
         self._next_round_s = now_s + interval_s
         return messages
@@ -119,6 +124,12 @@ class Switch:
             return []
         self._next_stats_s = now_s + self._config.stats_interval_s
         return [PortStatsRequest()]
+
+    def shape(self) -> object:
+        """Return what other instances must hear of at once when it changes: all but the figures."""
+        role = self.mastership
+        ports = [(n, p.kind, p.peer, p.delay_ms is None, dict(p.hosts)) for n, p in self.ports.items()]
+        return self.dpid, bool(self._rtts_ms), role.role, role.generation, role.refused_as_stale, ports
 
     def report(self) -> SwitchReport | None:
         if self.mastership.role is None or not self._rtts_ms:

@@ -62,6 +62,8 @@ def _receive(channel: IO[bytes]) -> Any:
 
 
 def _serve() -> None:
+    if sys.platform == "linux":  # The controller may run in a real-time class, which we must not keep.
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     os.nice(_NICENESS)
     parent = socket.socket(fileno=sys.stdin.fileno())
     parent.setblocking(True)

@@ -28,6 +28,7 @@ Logs = Annotated[
 
 _MOST_FLOWS = 50_000  # Each needs a source port of its own.
 _FLOWS_SHOWN = 10
+_NOTICEABLE_STEAL = 0.02
 
 
 @with_model_flags
@@ -64,6 +65,11 @@ def measure(
             f"Can't write to {out}: {error.strerror}. Choose another folder with --out."
         ) from None
     note(f"Wrote {table} and {table.with_suffix('.png')}.")
+    if measurement.stolen_cpu_share > _NOTICEABLE_STEAL:
+        warn(
+            f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
+            "lengthens the measured times. Measure again, or on a quieter machine, before you publish them."
+        )
     if measurement.lost:
         warn(f"{measurement.lost} of {measurement.sent} first packets never arrived.")
 
@@ -141,9 +147,7 @@ def _print_measurement(layout: "Layout", measurement: "Measurement") -> None:
     confirmed = sum(measurement.roles[name] == [site] for name, site in solution.assignment.items())
     print_domains(solution)
     print(f"Links discovered: {len(measurement.discovered_links)} of {len(layout.network.links)}")
-    print(
-        f"Switches that report their planned master, and no other: {confirmed} of {len(solution.assignment)}"
-    )
+    print(f"Switches that report just their planned master: {confirmed} of {len(solution.assignment)}")
     print(
         f"First packets that arrived: {len(flows)} of {measurement.sent} ({measurement.stray_misses} stray misses)\n"
     )
@@ -167,8 +171,6 @@ def _print_measurement(layout: "Layout", measurement: "Measurement") -> None:
         ],
     )
     plain, calibrated = (median_relative_error(times_ms[0], modelled_ms) for modelled_ms in times_ms[1:])
-    calibration = measurement.calibration
+    fit = measurement.calibration
     print(f"Median relative error: {plain:.1%} for the model, {calibrated:.1%} once calibrated")
-    print(
-        f"Calibration, from other flows: {calibration.hop_ms:.3f} ms a hop, {calibration.request_ms:.3f} ms a request"
-    )
+    print(f"Calibrated on other flows: {fit.hop_ms:.3f} ms a hop, {fit.request_ms:.3f} ms a request")

@@ -1,6 +1,7 @@
 """`sdnplace`: gathers the commands, and turns errors into one message and an exit status."""
 
 import logging
+import os
 import signal
 import sys
 from importlib.metadata import version
@@ -29,9 +30,9 @@ for command in (planning.topology, planning.evaluate, planning.plan, emulating.m
 )
 def controller(context: typer.Context) -> None:
     """Run ryu-manager, as in: sdnplace controller placement_app."""
-    from ryu_apps import launcher
-
-    launcher.main(context.args)
+    # A fresh interpreter, because eventlet must patch it before much else is imported.
+    start = "import sys; sys.path = list(filter(None, sys.path)); from ryu_apps.launcher import main; main()"
+    os.execv(sys.executable, [sys.executable, "-c", start, *context.args])
 
 
 def _print_version(wanted: bool) -> None:

@@ -104,7 +104,7 @@ def cluster(
             _rate_sites(graph, trees, switch, sites, link_mbps, figures)
             site = sites[_best_scored(figures, len(sites), model.weights, scores)]
         if store.first[switch, site] < 0:
-            store_candidates(graph, trees, store, switch, np.int64(site), 1 if model.nearest else count)
+            store_candidates(graph, trees, store, switch, site, 1 if model.nearest else count)
 
         load_mbps = graph.control_load_mbps[switch]
         at, tied, least_degree = store.first[switch, site], 0, np.inf

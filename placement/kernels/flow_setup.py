@@ -10,7 +10,7 @@ from placement.kernels.tables import DELAY, HOPS, Clustering, Floats, Graph, Mod
 def fill_setup_times(
     graph: Graph, trees: Trees, model: Model, clustering: Clustering, times_ms: Floats
 ) -> float:
-    """Return the mean over flows. Source s writes its flows' times to row s of `times_ms`, modulo its rows."""
+    """Return the mean over flows. `times_ms` has a row for each source, or one that they all reuse."""
     master = clustering.master
     count = len(master)
     latency_ms, dispatch_ms = np.empty(count), np.empty(count)

@@ -52,8 +52,8 @@ def score(
             row[PATH_LOSS] += (graph.link_failure[link] + graph.node_failure[node]) / count
 
     for switch in range(count):
-        site = np.int64(clustering.master[switch])
-        rated = rate_path(graph, model, cells, clustering.path_at[switch], site, link_mbps, 0.0)  # type: ignore[arg-type]
+        site = clustering.master[switch]
+        rated = rate_path(graph, model, cells, clustering.path_at[switch], site, link_mbps, 0.0)
         for column in range(len(rated)):
             clustering.figures[switch, column] = rated[column]
             degree = violation_degree(column, rated[column], model.limits[column])

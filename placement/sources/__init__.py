@@ -1,6 +1,7 @@
 """Find and read the network that a user names."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from placement.sources.edge_list import read_edge_list
 from placement.sources.internet2 import internet2
 from placement.sources.topohub_maps import read_topohub, topohub_keys
 
-_BUILT_IN = {
+_BUILT_IN: dict[str, Callable[[], Network]] = {
     "internet2": internet2,
     "abilene": lambda: replace(read_topohub("topozoo/Abilene"), name="abilene"),
 }

@@ -87,11 +87,11 @@ def _rows(path: Path, header: _Header, lines: list[str]) -> dict[int, dict[str, 
     """Return the cells of the known columns, by line number."""
     reader = csv.reader(lines[header.line :], delimiter=header.delimiter, skipinitialspace=True)
     try:
-        records = {header.line + reader.line_num: [cell.strip() for cell in cells] for cells in reader}
+        records = [(header.line + reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {header.line + reader.line_num}: {error}.") from None
     rows = {}
-    for line, cells in records.items():
+    for line, cells in records:
         if not any(cells):
             continue
         titled = max(position for position, title in enumerate(header.titles) if title) + 1

@@ -1,0 +1,42 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+from mininet_scenarios.requirements import require_testbed
+from placement import InputError, load_network
+
+
+def unavailable(reason):
+    """Skip on a developer's laptop, but never under scripts/test or in CI."""
+    if os.environ.get("SDNPLACE_NO_SKIPS") or os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("live"):
+        try:
+            require_testbed()
+        except InputError as error:
+            unavailable(str(error))
+
+
+@pytest.fixture(scope="session")
+def internet2():
+    return load_network("internet2")
+
+
+@pytest.fixture(params=["os-ken", "Ryu"])
+def framework(request, monkeypatch):
+    """Make the controllers that a test starts run on each framework in turn."""
+    if request.param == "os-ken":
+        monkeypatch.setenv("SDNPLACE_FRAMEWORK", "os-ken")
+        return request.param
+    folder = Path(sys.prefix) / "ryu"
+    if not (folder / "ryu-4.34.dist-info").exists():
+        unavailable("Ryu 4.34 is not installed. Run: scripts/install --test")
+    monkeypatch.delenv("SDNPLACE_FRAMEWORK", raising=False)
+    monkeypatch.setenv("PYTHONPATH", str(folder))
+    return request.param

@@ -1,0 +1,207 @@
+"""Instances and simple switches on a simulated clock. tests/live runs the same logic on real ones."""
+
+import heapq
+import socket
+import struct
+from collections import defaultdict
+from dataclasses import replace
+from itertools import count
+
+from mininet_scenarios.layout import HOST_PORT, Layout
+from ryu_apps import frames, messages
+from ryu_apps.bootstrap import bootstrap_routes
+from ryu_apps.config import Config, SwitchConfig
+from ryu_apps.instance import TICK_S, Instance
+from ryu_apps.mastership import is_newer
+from ryu_apps.messages import PortCounters, PortInfo, Role, Send
+from ryu_apps.records import ClusterPlan, Report, Snapshot, decode, encode
+from ryu_apps.solving import Job, solve
+from tests.engine.plain import delay_ms
+
+BROADCAST = b"\xff" * 6
+SPARE_PORT = 2
+
+
+def mac(dpid):
+    return bytes([2, 0, 0, 0, 0, dpid])
+
+
+def udp_frame(source, destination, port=1000):
+    addresses = socket.inet_aton(f"10.0.0.{source[5]}") + socket.inet_aton(f"10.0.0.{destination[5]}")
+    return (
+        destination
+        + source
+        + b"\x08\x00\x45"
+        + bytes(8)
+        + b"\x11\0\0"
+        + addresses
+        + struct.pack("!HH4x", port, 9)
+    )
+
+
+class Simulation:
+    def __init__(self, network, sites, **config):
+        self.layout, self.now_s = Layout(network, tuple(sites)), 0.0
+        layout, routes = self.layout, bootstrap_routes(network)
+        self.dpids = [layout.dpid(name) for name in network.names]
+        names = {dpid: SwitchConfig(layout.name(dpid)) for dpid in self.dpids}
+        shared = Config(
+            etcd=("simulated",) if len(sites) > 1 else (), switches=names, link_capacity_mbps=1500
+        )
+        self.instances = {
+            site: Instance(replace(shared, **{"name": site, "site": layout.dpid(site), **config}))
+            for site in sites
+        }
+        self.latency_s = {
+            (site, dpid): delay_ms(network, routes.between(site, layout.name(dpid))) / 1000
+            for site in sites
+            for dpid in self.dpids
+        }
+        self.wires = {}
+        for link in network.links:
+            ends = [
+                (layout.dpid(near), layout.port_towards[near, far])
+                for near, far in ((link.a, link.b), (link.b, link.a))
+            ]
+            self.wires |= {ends[0]: (ends[1], link.delay_ms / 1000), ends[1]: (ends[0], link.delay_ms / 1000)}
+        self.rules, self.roles, self.generations = defaultdict(dict), defaultdict(dict), {}
+        self.offered_mbps = defaultdict(float)
+        self.delivered = []  # The time, the endpoint and the frame.
+        self.reports, self.plan = {}, None
+        self._events, self._turns = [], count()
+        for site in sites:
+            for dpid in self.dpids:
+                self.connect(site, dpid)
+        self._tick()
+
+    def connect(self, site, dpid):
+        ports = [HOST_PORT, SPARE_PORT, *(port for near, port in self.wires if near == dpid)]
+        self.roles[dpid][site] = Role.EQUAL
+        self.tell(site, "on_connect", dpid, [PortInfo(port, True) for port in ports])
+
+    def run(self, duration_s):
+        until_s = self.now_s + duration_s
+        while self._events[0][0] <= until_s:
+            self.now_s, _, action, arguments = heapq.heappop(self._events)
+            action(*arguments)
+        self.now_s = until_s
+        return self
+
+    def settle(self):
+        """Run until there is a plan and every host is known."""
+        self.run(9)
+        for dpid in self.dpids:
+            self.receive((dpid, HOST_PORT), udp_frame(mac(dpid), mac(dpid)))
+        return self.run(1)
+
+    def send(self, frame, at, wait_s=1):
+        """Return where the frame came out, and after how many milliseconds."""
+        sent_s, self.delivered = self.now_s, []
+        self.receive(at, frame)
+        self.run(wait_s)
+        return [(end, (at_s - sent_s) * 1000) for at_s, end, seen in self.delivered if seen == frame]
+
+    def masters(self):
+        return {
+            self.layout.name(dpid): [site for site, role in roles.items() if role is Role.MASTER]
+            for dpid, roles in self.roles.items()
+        }
+
+    def crash(self, site):
+        del self.instances[site], self.reports[site]
+        for roles in self.roles.values():
+            del roles[site]
+
+    def receive(self, at, frame):
+        fields = {("in_port", at[1]), *frames.flow_match(frame)}
+        matching = [rule for rule in self.rules[at[0]].values() if fields.issuperset(rule.match)]
+        if matching:
+            self._apply(at, max(matching, key=lambda rule: rule.priority).actions, frame)
+
+    def tell(self, site, method, *arguments):
+        if site in self.instances:
+            for effect in getattr(self.instances[site], method)(self.now_s, *arguments) or ():
+                self._carry_out(site, effect)
+
+    def _carry_out(self, site, effect):
+        match effect:
+            case Send(dpid, batch, due_s):
+                delay_s = max(0, (due_s or 0) - self.now_s) + self.latency_s[site, dpid]
+                for message in batch:
+                    self._after(delay_s, self._handle, site, dpid, message)
+            case Report():
+                self.reports[site] = decode(encode(effect), Report)
+            case ClusterPlan():
+                self.plan = decode(encode(effect), ClusterPlan)
+            case Job():
+                self._after(0.5, self.tell, site, "on_outcome", solve(effect))
+
+    def _after(self, delay_s, action, *arguments):
+        heapq.heappush(self._events, (self.now_s + delay_s, next(self._turns), action, arguments))
+
+    def _tick(self):
+        for site in self.instances:
+            self.tell(site, "on_tick")
+            self.tell(site, "on_snapshot", Snapshot(dict(self.reports), self.plan, min(self.instances)))
+        self._after(TICK_S, self._tick)
+
+    def _reply(self, site, dpid, method, *arguments):
+        self._after(self.latency_s[site, dpid], self.tell, site, method, dpid, *arguments)
+
+    def _handle(self, site, dpid, message):
+        if site not in self.instances:
+            return
+        match message:
+            case messages.Echo(token):
+                self._reply(site, dpid, "on_echo", token)
+            case messages.RoleRequest():
+                self._change_role(site, dpid, *message)
+            case messages.PortStatsRequest():
+                sent = {
+                    port: int(self.offered_mbps[near, port] * 125_000 * self.now_s)
+                    for near, port in self.wires
+                    if near == dpid
+                }
+                self._reply(
+                    site,
+                    dpid,
+                    "on_counters",
+                    [PortCounters(port, 0, size, self.now_s) for port, size in sent.items()],
+                )
+            case _ if self.roles[dpid][site] is Role.SLAVE:
+                self._reply(site, dpid, "on_refused_as_slave")
+            case messages.AddRule():
+                self.rules[dpid][message.priority, message.match] = message
+            case messages.DeleteRules(cookie, fields):
+                for key, rule in list(self.rules[dpid].items()):
+                    if rule.cookie == cookie and set(rule.match).issuperset(fields):
+                        del self.rules[dpid][key]
+            case messages.PacketOut(ports, frame):
+                self._apply((dpid, messages.CONTROLLER), ports, frame)
+
+    def _change_role(self, site, dpid, role, generation):
+        roles = self.roles[dpid]
+        if role is not Role.NOCHANGE:
+            if is_newer(self.generations.get(dpid, generation), generation):
+                self._reply(site, dpid, "on_stale_role")
+                return
+            if role is Role.MASTER:
+                roles.update({other: Role.SLAVE for other in roles if roles[other] is Role.MASTER})
+            roles[site], self.generations[dpid] = role, generation
+        self._reply(site, dpid, "on_role", roles[site], self.generations.get(dpid, 2**64 - 1))
+
+    def _apply(self, at, actions, frame):
+        dpid, in_port = at
+        for action in actions:
+            if isinstance(action, messages.SetSource):
+                frame = frame[:6] + action.mac + frame[12:]
+            elif action == messages.CONTROLLER:
+                for site, role in self.roles[dpid].items():
+                    if role is not Role.SLAVE and site in self.instances:
+                        self._reply(site, dpid, "on_packet", in_port, frame)
+            elif action != in_port:
+                end = dpid, in_port if action == messages.IN_PORT else action
+                if end in self.wires:
+                    self._after(self.wires[end][1], self.receive, self.wires[end][0], frame)
+                else:
+                    self.delivered.append((self.now_s, end, frame))

@@ -1,0 +1,145 @@
+import shutil
+import subprocess
+import uuid
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from etcd3gw.client import Etcd3Client
+
+from ryu_apps.records import (
+    Advice,
+    Assignment,
+    ClusterPlan,
+    Counters,
+    FormatError,
+    PlannedLink,
+    PortReport,
+    Report,
+    SwitchReport,
+    decode,
+)
+from ryu_apps.store import EtcdStore, StoreError
+from tests.conftest import unavailable
+from tests.support import free_port, wait_for
+
+PLAN = ClusterPlan(
+    1,
+    "why",
+    {2**64 - 1: Assignment("Zürich", "east", 2**63, ("west",), (2**64 - 1, 1))},
+    (PlannedLink((1, 3), (2**64 - 1, 4), 2.5, 1000.0, 12.0),),
+    "0123456789abcdef",
+    Advice((1,), 0.5, 1.5),
+)
+PORTS = {
+    1: PortReport("edge", 1000.0, hosts={"02:00:00:00:00:01": 2}),
+    3: PortReport("link", 1000.0, 12.0, (2, 4), 2.5),
+}
+EAST = Report(
+    "east", 1, {1: SwitchReport(0.5, 7, False, PORTS), 2: SwitchReport(5.5, None, True)}, 1, Counters(9, 1)
+)
+WEST = Report("west", 2, {})
+
+
+@pytest.mark.parametrize(("name", "record"), [("plan", PLAN), ("report", EAST)])
+def test_format_1_opens_whole(name, record):
+    assert decode((Path(__file__).parent / "stored" / f"{name}-1.json").read_bytes(), type(record)) == record
+
+
+@pytest.mark.parametrize(
+    ("data", "message"), [(b'{"format":2,"data":[]}', "later release"), (b"{}", "damaged"), (b"x", "damaged")]
+)
+def test_what_cannot_be_read_is_refused(data, message):
+    with pytest.raises(FormatError, match=message):
+        decode(data, ClusterPlan)
+
+
+@pytest.fixture(scope="module")
+def etcd_port(tmp_path_factory):
+    if not shutil.which("etcd"):
+        unavailable("etcd is not installed. Run: scripts/install --test")
+    port, folder = free_port(), tmp_path_factory.mktemp("etcd")
+    url = f"http://127.0.0.1:{port}"
+    command = ["etcd", "--listen-client-urls", url, "--advertise-client-urls", url]
+    command += ["--listen-peer-urls", f"http://127.0.0.1:{free_port()}"]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as server:
+        try:
+            wait_for(lambda: answers(EtcdStore([url], "/ready/"), WEST))
+            yield port
+        finally:
+            server.kill()
+
+
+def answers(store, report):
+    try:
+        return store.exchange(report, None)
+    except StoreError:
+        return None
+
+
+@pytest.fixture
+def prefix():
+    return f"/{uuid.uuid4()}/"
+
+
+@pytest.fixture
+def join(etcd_port, prefix):
+    return lambda *first_urls: EtcdStore([*first_urls, f"http://127.0.0.1:{etcd_port}"], prefix)
+
+
+def test_the_first_instance_leads_and_only_it_can_publish(join):
+    east, west = join(), join()
+    assert east.exchange(EAST, None).leader == "east"
+    assert west.exchange(WEST, replace(PLAN, reason="usurped")).plan is None
+    east.exchange(EAST, PLAN)
+    seen = west.exchange(WEST, replace(PLAN, version=2))
+    assert (seen.leader, seen.plan, seen.reports) == ("east", PLAN, {"east": EAST, "west": WEST})
+
+
+def test_a_proposal_based_on_an_old_plan_is_dropped(join):
+    east = join()
+    east.exchange(EAST, PLAN)
+    assert east.exchange(EAST, replace(PLAN, reason="late")).plan == PLAN
+
+
+@pytest.mark.parametrize("says_goodbye", [True, False])
+def test_the_plan_outlives_a_leader_that_goes(join, says_goodbye):
+    east, west = join(), join()
+    east.exchange(EAST, PLAN)
+    if says_goodbye:
+        east.leave()
+        assert "east" not in west.exchange(WEST, None).reports
+    wait_for(lambda: west.exchange(WEST, None).leader == "west")
+    assert west.exchange(WEST, None).reports == {"west": WEST}
+    back = wait_for(
+        lambda: (seen := east.exchange(EAST, replace(PLAN, version=2))).reports.get("east") and seen
+    )
+    assert (back.leader, back.plan) == ("west", PLAN)
+
+
+def test_two_instances_cannot_share_a_name(join):
+    join().exchange(EAST, None)
+    with pytest.raises(StoreError, match="another instance is named 'east'"):
+        join().exchange(EAST, None)
+
+
+def test_a_dead_endpoint_is_passed_over(join):
+    store = join(f"http://127.0.0.1:{free_port()}")
+    assert [bool(answers(store, EAST)) for _ in range(2)] == [False, True]
+
+
+def test_a_later_releases_plan_is_not_overwritten(join, etcd_port, prefix):
+    client, later = Etcd3Client("127.0.0.1", etcd_port), b'{"format":2,"data":{}}'
+    east = join()
+    east.exchange(EAST, PLAN)
+    client.put(prefix + "plan", later)
+    with pytest.raises(StoreError, match="later release"):
+        east.exchange(EAST, replace(PLAN, version=2))
+    assert client.get(prefix + "plan") == [later]
+
+
+def test_the_watch_reports_another_instances_write(join):
+    changes = join().changes()
+    assert next(changes, "ended") is None  # etcd confirms the watch.
+    join().exchange(WEST, None)
+    assert next(changes, "ended") is None

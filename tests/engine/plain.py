@@ -1,0 +1,164 @@
+"""The model written straight from docs/model.md, slowly, for the kernels to be checked against."""
+
+import math
+import random
+from collections import Counter
+from itertools import combinations, groupby, pairwise, product
+
+import networkx as nx
+
+from placement import Link, Network, Node
+from placement.routes import Routes
+
+
+def random_network(seed, most_nodes=12):
+    """Half of the networks have few distinct delays, zero among them, so that routes tie."""
+    draw = random.Random(seed)
+    names = [f"n{index}" for index in range(draw.randint(4, most_nodes))]
+    draw.shuffle(names)
+    pairs = {tuple(sorted((name, draw.choice(names[:index])))) for index, name in enumerate(names) if index}
+    pairs.update(draw.sample(list(combinations(sorted(names), 2)), draw.randint(0, len(names))))
+    nodes = [
+        Node(name, control_load_mbps=draw.uniform(50, 300), failure_probability=draw.uniform(0, 0.03))
+        for name in names
+    ]
+    links = [
+        Link(
+            *pair,
+            draw.choice([0, 0.1, 0.2, 0.3, 0.5]) if seed % 2 else round(draw.uniform(0.1, 9), 4),
+            draw.uniform(500, 2000),
+            background_mbps=draw.choice([0, 400]),
+            failure_probability=draw.uniform(0, 0.05),
+        )
+        for pair in sorted(pairs)
+    ]
+    demands = {pair: draw.random() for pair in product(names, names)} if seed % 3 == 0 else None
+    return Network(nodes, links, demands=demands)
+
+
+def random_sites(network, seed):
+    draw = random.Random(seed)
+    return draw.sample(network.names, draw.randint(1, 3))
+
+
+def routes_over(links):
+    return Routes((link.a, link.b, link.delay_ms) for link in links)
+
+
+def links_on(network, path):
+    by_ends = {frozenset((link.a, link.b)): link for link in network.links}
+    return [by_ends[frozenset(step)] for step in pairwise(path)]
+
+
+def delay_ms(network, path):
+    return sum(link.delay_ms for link in links_on(network, path))
+
+
+def failures_on(network, path):
+    parts = [network.nodes[network.index(name)] for name in path] + links_on(network, path)
+    return [part.failure_probability for part in parts]
+
+
+def flow_setup_ms(network, paths, route, baseline=False):
+    latency = {name: delay_ms(network, paths[name]) for name in route}
+    runs = [list(run) for _, run in groupby(route, lambda name: paths[name][-1])]
+    total = sum(delay_ms(network, (one[-1], other[0])) for one, other in pairwise(runs))
+    for run in runs:
+        waits = [latency[name] + delay_ms(network, run[position:]) for position, name in enumerate(run)]
+        total += latency[run[0]] + (waits[0] if baseline else max(waits))
+    return total
+
+
+def figures(network, path, load_mbps, extra_mbps=0):
+    shares = [
+        (link.background_mbps + load_mbps[link] + extra_mbps) / link.capacity_mbps
+        for link in links_on(network, path)
+    ]
+    reliability = math.prod(1 - failure for failure in failures_on(network, path))
+    return delay_ms(network, path), len(path) - 1, max(shares, default=0), reliability
+
+
+def default_limits(network, k):
+    graph, routes = nx.Graph((link.a, link.b) for link in network.links), routes_over(network.links)
+    diameter_ms = max(delay_ms(network, routes.between(*pair)) for pair in combinations(network.names, 2))
+    hops = 0.4 * nx.diameter(graph)
+    return 0.4 * diameter_ms, hops, 0.8 * (1 - k / len(network.nodes)), 0.99 ** (hops + 1) * 0.98**hops
+
+
+def degrees(rated, limits):
+    excesses = [
+        sign * (value - limit) for sign, value, limit in zip((1, 1, 1, -1), rated, limits, strict=True)
+    ]
+    return [excess / limit for excess, limit in zip(excesses, limits, strict=True) if excess > 1e-9]
+
+
+def control_loads(network, paths):
+    load_mbps = Counter()
+    for name, path in paths.items():
+        load_mbps.update(
+            dict.fromkeys(links_on(network, path), network.nodes[network.index(name)].control_load_mbps)
+        )
+    return load_mbps
+
+
+def metrics(network, paths, baseline=False):
+    routes, load_mbps = routes_over(network.links), control_loads(network, paths)
+    sites = {path[-1] for path in paths.values()}
+    delays, hops, shares, reliabilities = zip(
+        *(figures(network, path, load_mbps) for path in paths.values()), strict=True
+    )
+    demands = network.demands or dict.fromkeys(product(network.names, repeat=2), 1)
+    weighted = [
+        weight * flow_setup_ms(network, paths, routes.between(*flow), baseline)
+        for flow, weight in demands.items()
+    ]
+    domains = [
+        sum(node.control_load_mbps for node in network.nodes if paths[node.name][-1] == site)
+        for site in sites
+    ]
+    return {
+        "flow_setup_ms": sum(weighted) / sum(demands.values()),
+        "inter_controller_ms": max(
+            delay_ms(network, routes.between(*pair)) for pair in product(sites, sites)
+        ),
+        "avg_latency_ms": sum(delays) / len(delays),
+        "max_latency_ms": max(delays),
+        "mlucp": max(shares),
+        "path_loss": sum(sum(failures_on(network, path)) for path in paths.values()) / len(paths),
+        "imbalance_mbps": max(domains) - min(domains),
+        "max_hops": max(hops),
+        "min_reliability": min(reliabilities),
+    }
+
+
+def best_scored(rated, weights):
+    scores = dict.fromkeys(rated, 0)
+    for column, weight in enumerate(weights):
+        values = [row[column] for row in rated.values()]
+        for path, row in rated.items():
+            if max(values) - min(values) > 1e-9:
+                scores[path] += weight * (max(values) - row[column]) / (max(values) - min(values))
+    return max(scores, key=lambda path: round(scores[path], 9))
+
+
+def disjoint_paths(network, switch, site):
+    links = set(network.links)
+    while path := routes_over(links).between(switch, site):
+        yield path
+        links -= set(links_on(network, path))
+
+
+def cluster(network, sites, weights):
+    routes, limits, paths = routes_over(network.links), default_limits(network, len(sites)), {}
+    for node in network.nodes:
+        if node.name in sites:
+            paths[node.name] = (node.name,)
+            continue
+        loads = control_loads(network, paths), node.control_load_mbps
+        shortest = [routes.between(node.name, site) for site in sorted(sites)]
+        site = best_scored({path: figures(network, path, *loads) for path in shortest}, weights)[-1]
+        rated = {path: figures(network, path, *loads) for path in disjoint_paths(network, node.name, site)}
+        least = min(sum(degrees(row, limits)) for row in rated.values())
+        tied = {path: row for path, row in rated.items() if sum(degrees(row, limits)) <= least + 1e-9}
+        paths[node.name] = best_scored(tied, weights)
+    return paths

@@ -1,0 +1,169 @@
+import random
+from dataclasses import asdict, replace
+from itertools import combinations, product
+
+import networkx as nx
+import pytest
+from pytest import approx
+
+from placement import InputError, Limits, Link, Network, Settings, evaluate, flow_setup_times, plan
+from tests.engine import plain
+from tests.support import network_of
+
+NEAREST = Settings(assign="nearest", limits=Limits.off())
+SEEDS = range(60)
+
+
+@pytest.fixture
+def three_runs():
+    """Route a-b-c | d | e, with control latencies 6, 10, 6 | 3 | 15."""
+    route = [("a", "b", 2), ("b", "c", 6), ("c", "d", 6), ("d", "e", 5)]
+    control = [("a", "X", 6), ("b", "X", 10), ("c", "X", 6), ("d", "Y", 3), ("e", "Z", 15)]
+    network = network_of(*route, *control)
+    paths = {switch: (switch, site) for switch, site, _ in control} | {site: (site,) for site in "XYZ"}
+    return network, evaluate(network, list("XYZ"), control_paths=paths)
+
+
+def test_a_packet_waits_for_its_slowest_rule(three_runs):
+    assert flow_setup_times(*three_runs, [("a", "c")]) == approx([22])
+
+
+def test_runs_add_up_with_the_links_between_them(three_runs):
+    assert flow_setup_times(*three_runs, [("a", "e")]) == approx([69])
+
+
+def test_a_flow_within_one_switch_costs_a_round_trip(three_runs):
+    assert flow_setup_times(*three_runs, [("b", "b")]) == approx([20])
+
+
+def test_the_baseline_never_waits(three_runs):
+    assert flow_setup_times(*three_runs, [("a", "c"), ("a", "e")], Settings(flow_model="baseline")) == approx(
+        [20, 67]
+    )
+
+
+def test_processing_times_count_for_each_switch_and_request():
+    network = network_of(("a", "b", 5), ("b", "c", 5))
+    solution = evaluate(network, ["c"], NEAREST)
+    # The packet meets three switches; the request and its answer meet two more each.
+    assert flow_setup_times(network, solution, [("a", "c")], Settings(hop_ms=0.1, request_ms=2)) == approx(
+        [32.7]
+    )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("flow_model", ["generalized", "baseline"])
+def test_the_kernel_equals_the_run_by_run_formula(seed, flow_model):
+    network = plain.random_network(seed)
+    solution = evaluate(
+        network, plain.random_sites(network, seed), Settings(priority="PV4", flow_model=flow_model)
+    )
+    assert asdict(solution.metrics) == approx(
+        plain.metrics(network, solution.control_paths, flow_model == "baseline")
+    )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_clustering_and_violations_equal_the_plain_twin(seed):
+    network, settings = plain.random_network(seed), Settings(priority=f"PV{seed % 4 + 1}")
+    sites = plain.random_sites(network, seed)
+    solution, paths = (
+        evaluate(network, sites, settings),
+        plain.cluster(network, sites, settings.weights.values),
+    )
+    assert solution.control_paths == paths
+    loads, limits = plain.control_loads(network, paths), plain.default_limits(network, len(sites))
+    expected = [
+        degree
+        for path in paths.values()
+        for degree in plain.degrees(plain.figures(network, path, loads), limits)
+    ]
+    assert [violation.degree for violation in solution.violations] == approx(expected)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_two_models_agree_under_nearest_assignment(seed):
+    network = plain.random_network(seed)
+    solution, flows = (
+        evaluate(network, plain.random_sites(network, seed), NEAREST),
+        list(product(network.names, repeat=2)),
+    )
+    baseline_ms = flow_setup_times(network, solution, flows, Settings(flow_model="baseline"))
+    assert flow_setup_times(network, solution, flows) == approx(baseline_ms)
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("solver", ["exact", "mfcpo"])
+def test_shuffling_the_input_changes_nothing(seed, solver):
+    network, draw = plain.random_network(seed), random.Random(seed)
+    links = [replace(link, a=link.b, b=link.a) for link in draw.sample(network.links, len(network.links))]
+    shuffled = Network(draw.sample(network.nodes, len(network.nodes)), links, demands=network.demands)
+    settings = Settings(preset="paper" if seed % 4 else "default", seed=seed)
+    one, other = (plan(given, 3, settings, solver=solver, evaluations=80) for given in (network, shuffled))
+    assert (one.front, one.chosen) == (other.front, other.chosen)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_routes_are_shortest_and_so_is_every_stretch_of_one(seed):
+    network = plain.random_network(seed)
+    graph = nx.Graph([(link.a, link.b, {"weight": link.delay_ms}) for link in network.links])
+    routes = plain.routes_over(network.links)
+    for source, destination in combinations(network.names, 2):
+        route = routes.between(source, destination)
+        assert plain.delay_ms(network, route) == approx(nx.dijkstra_path_length(graph, source, destination))
+        assert routes.between(route[1], destination) == route[1:]
+
+
+def test_a_tie_goes_to_the_first_name_even_when_floats_differ():
+    network = network_of(("s", "a", 0.1), ("a", "t", 0.2), ("s", "b", 0.15), ("b", "t", 0.15))
+    assert evaluate(network, ["t"], NEAREST).control_paths["s"] == ("s", "a", "t")
+
+
+@pytest.mark.parametrize("settings", [NEAREST, Settings()])
+def test_a_site_keeps_its_own_switch_across_a_zero_delay_link(settings):
+    assert evaluate(network_of(("a", "b", 0)), ["a", "b"], settings).assignment == {"a": "a", "b": "b"}
+
+
+def test_utilization_priority_takes_a_longer_path_round_a_busy_link():
+    network = network_of(Link("a", "c", 1, background_mbps=1200), ("a", "b", 2), ("b", "c", 2))
+    paths = [
+        evaluate(network, ["c"], Settings(priority=name, limits=Limits.off())).control_paths["a"]
+        for name in ("PV2", "PV4")
+    ]
+    assert paths == [("a", "c"), ("a", "b", "c")]
+
+
+def test_the_default_delay_and_hop_limits_admit_279_placements_on_internet2(internet2):
+    """A placement is admitted if every switch has some site within both limits on the shortest path."""
+    settings = Settings(assign="nearest", limits=Limits(utilization="off", reliability="off"))
+    too_far = [
+        {one.switch for one in evaluate(internet2, [site], settings).violations} for site in internet2.names
+    ]
+    admitted = [
+        sum(not set.intersection(*placement) for placement in combinations(too_far, k)) for k in (3, 4)
+    ]
+    assert admitted == [0, 279]
+
+
+def test_the_papers_preset_uses_the_printed_reliability_and_its_seed():
+    network = network_of(("a", "b", 1))
+    first, again, other = (
+        evaluate(network, ["a"], Settings(preset="paper", seed=seed)).metrics for seed in (1, 1, 2)
+    )
+    assert first.min_reliability == approx(0.99)
+    assert evaluate(network, ["a"]).metrics.min_reliability == approx(0.99 * 0.98 * 0.99)
+    assert first == again and first.mlucp != other.mlucp
+    assert 100 / 2000 <= first.mlucp <= 200 / 1000
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [(("c", "a"), "needs a link c – a"), (("c", "b"), "to a site"), ((), "c needs a control path")],
+)
+def test_a_control_path_that_is_no_path_is_refused(path, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(
+            network_of(("a", "b", 1), ("b", "c", 1)),
+            ["a"],
+            control_paths={"a": ("a",), "b": ("b", "a"), "c": path},
+        )

@@ -1,0 +1,136 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+from tests.support import REPOSITORY, SCRIPTS, sdnplace, sdnplace_json, wait_for
+
+pytestmark = pytest.mark.live
+
+TRIANGLE = "source,target,delay_ms\na,b,2\nb,c,3\na,c,4\n"
+
+
+def processes_and_namespaces():
+    """Return each process that lives in other namespaces than ours, and so each such namespace."""
+    found, ours = set(), {Path(f"/proc/self/ns/{kind}").readlink() for kind in ("net", "pid")}
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if {(process / "ns" / kind).readlink() for kind in ("net", "pid")} != ours:
+                found.add((process.name, (process / "comm").read_text().strip()))
+    return found
+
+
+def footprint(scratch):
+    interfaces = {path.name for path in Path("/sys/class/net").iterdir()}
+    return processes_and_namespaces() | interfaces | set(scratch.iterdir())
+
+
+@contextmanager
+def started(tmp_path, *arguments):
+    """Yield the running command, and a function that returns what exists now and didn't before."""
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+    before = footprint(scratch)
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    environment = {**os.environ, "TMPDIR": str(scratch), "HOME": str(tmp_path)}
+    command = [SCRIPTS / "sdnplace", *arguments]
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=environment, text=True, start_new_session=True, **pipes
+    ) as process:
+        try:
+            yield process, lambda: footprint(scratch) - before
+        finally:
+            process.kill()
+
+
+def test_measure_on_internet2(tmp_path, internet2):
+    with started(tmp_path, "measure", "internet2", "-k", "4", "--json") as (process, leftovers):
+        output, errors = process.communicate()
+        assert process.returncode == 0, errors
+        assert not leftovers()
+    result = json.loads(output)
+    assert [(link["a"], link["b"]) for link in result["discovered_links"]] == [
+        (link.a, link.b) for link in internet2.links
+    ]
+    assert result["roles"] == {name: [result["solution"]["assignment"][name]] for name in internet2.names}
+    assert len(result["solution"]["controllers"]) == 4
+    assert (result["lost"], len(result["flows"])) == (0, 200)
+    assert result["flows"][0].keys() >= {"src", "dst", "measured_ms", "model_ms", "calibrated_ms"}
+    table, plot = sorted((tmp_path / "results").iterdir())
+    assert len(table.read_text().splitlines()) == 201 and plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("command", "ending", "status"),
+    [
+        ("measure", signal.SIGINT, 130),
+        ("measure", signal.SIGTERM, 143),
+        ("measure", signal.SIGKILL, -9),
+        ("testbed", signal.SIGKILL, -9),
+    ],
+)
+def test_nothing_is_left_however_it_ends(tmp_path, command, ending, status):
+    with started(tmp_path, command, "abilene", "-k", "2") as (process, leftovers):
+        wait_for(lambda: "ovs-vswitchd" in str(leftovers()))
+        os.killpg(process.pid, ending)
+        assert process.wait() == status
+        if ending == signal.SIGKILL:
+            wait_for(lambda: not leftovers())
+        assert not leftovers()
+        assert "Traceback" not in process.stderr.read()
+
+
+def test_the_prompt_works_while_a_second_testbed_runs(tmp_path):
+    (tmp_path / "net.csv").write_text(TRIANGLE)
+    with started(tmp_path, "testbed", "net.csv", "-k", "2") as (process, leftovers):
+        assert any("The network is up" in line for line in process.stdout)
+        assert sdnplace_json("measure", "net.csv", "-k", 1, "--flows", 5, cwd=tmp_path)["lost"] == 0
+        output = "".join(process.communicate("pingall 10\ns1 ovs-vsctl list-br\nnet\ndump\nexit\n"))
+        assert process.returncode == 0 and not leftovers()
+    assert "0% dropped (6/6 received)" in output and "s1\n" in output.replace("\r", "")
+
+
+@pytest.fixture(scope="module")
+def elsewhere(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("elsewhere")
+    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+    return folder
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_installed_copy_runs_from_any_folder(elsewhere, origin, tmp_path):
+    # A copy, because building leaves files in the tree, and so that uncommitted work is tested too.
+    source, scripts = tmp_path / "source", elsewhere / "venv" / "bin"
+    shutil.copytree(
+        REPOSITORY,
+        source,
+        ignore=shutil.ignore_patterns(".*", "build", "results", "*.egg-info", "__pycache__"),
+    )
+    if origin == "wheel":
+        subprocess.run([scripts / "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, source], check=True)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        for arguments in (["init"], ["add", "."], ["commit", "-m", "Copy"]):
+            subprocess.run(
+                ["git", "-c", "user.name=test", "-c", "user.email=", *arguments], cwd=source, check=True
+            )
+        package = f"git+{source.as_uri()}"
+    subprocess.run([scripts / "pip", "uninstall", "--quiet", "--yes", "sdn-placement"], check=True)
+    subprocess.run([scripts / "pip", "install", "--quiet", package], check=True)
+    shutil.rmtree(source)
+
+    (tmp_path / "net.csv").write_text(TRIANGLE)
+    (tmp_path / "bad.conf").write_text("[placement]\ncolour = red\n")
+    there = {"scripts": scripts, "cwd": tmp_path}
+    assert "Recommended: b." in sdnplace("plan", "net.csv", "-k", 1, "--no-limits", **there).stdout
+    assert sdnplace_json("measure", "net.csv", "-k", 2, "--flows", 5, **there)["lost"] == 0
+    manager = [scripts / "ryu-manager", "--config-file", "bad.conf", "placement_app"]
+    assert (
+        "Unknown key 'colour'" in subprocess.run(manager, cwd=tmp_path, capture_output=True, text=True).stderr
+    )
