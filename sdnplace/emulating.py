@@ -148,9 +148,8 @@ def _print_measurement(layout: "Layout", measurement: "Measurement") -> None:
     print_domains(solution)
     print(f"Links discovered: {len(measurement.discovered_links)} of {len(layout.network.links)}")
     print(f"Switches that report just their planned master: {confirmed} of {len(solution.assignment)}")
-    print(
-        f"First packets that arrived: {len(flows)} of {measurement.sent} ({measurement.stray_misses} stray misses)\n"
-    )
+    print(f"First packets that arrived: {len(flows)} of {measurement.sent}")
+    print(f"Stray misses, where a packet outran its rule: {measurement.stray_misses}\n")
     if not flows:
         return
     columns = "measured_ms", "model_ms", "calibrated_ms"

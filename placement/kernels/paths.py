@@ -69,8 +69,8 @@ def store_candidates(graph: Graph, trees: Trees, store: PathStore, switch: int, 
     store.first[switch, site] = at
     barred = np.zeros(len(graph.delay_ms), np.int32)
     parent_link = trees.parent_link[switch]
-    for end in (switch, site):
-        most = min(most, graph.first_arc[end + 1] - graph.first_arc[end])
+    arcs = graph.first_arc
+    most = min(most, arcs[switch + 1] - arcs[switch], arcs[site + 1] - arcs[site])
     for found in range(1 if switch == site else most):
         if found:
             parent_link = _search(graph, switch, site, trees.cost[site], barred)[1]
