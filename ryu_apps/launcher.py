@@ -11,6 +11,7 @@ from typing import NoReturn
 
 # With Python's 5 ms, a thread that has just read a packet-in could wait that long for its turn.
 _THREAD_SWITCH_S = 0.0005
+_CLOSING_TIME_S = 3
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -19,10 +20,17 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     asked_to_stop = False
 
+    def close_apps() -> None:
+        framework.app_manager.AppManager.get_instance().close()
+        _exit(0)
+
     def stop(*_: object) -> None:
+        # Not by KeyboardInterrupt, which a green thread would swallow. And some apps never finish closing.
         nonlocal asked_to_stop
         asked_to_stop = True
-        raise KeyboardInterrupt
+        signal.signal(signal.SIGALRM, lambda *_: _exit(0))
+        signal.alarm(_CLOSING_TIME_S)
+        framework.hub.spawn(close_apps)
 
     signal.signal(signal.SIGINT, stop)
     signal.signal(signal.SIGTERM, stop)
@@ -35,8 +43,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             _run_os_ken(arguments)
         # The framework logs a listener's failure, such as a port in use, and then just returns.
         status = 0 if asked_to_stop else 1
-    except KeyboardInterrupt:
-        pass
     except SystemExit as stopped:
         status = stopped.code if isinstance(stopped.code, int) else 1
     except (framework.cfg.oslo_config.cfg.Error, UnicodeDecodeError, ModuleNotFoundError) as error:
@@ -45,8 +51,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except Exception:
         logging.getLogger(__name__).exception("The controller could not go on.")
         status = 1
+    _exit(status)
+
+
+def _exit(status: int) -> NoReturn:
     sys.stdout.flush()
-    logging.shutdown()
     os._exit(status)  # os-ken can't stop its socket threads, and Python would wait for them for ever.
 
 
@@ -85,10 +94,7 @@ def _run_os_ken(arguments: list[str]) -> None:
     manager.load_apps(
         [f"os_ken.{name[4:]}" if name[:4] == "ryu." and name[-3:] != ".py" else name for name in names]
     )
-    try:
-        hub.joinall(manager.instantiate_apps(**manager.create_contexts()))
-    finally:
-        manager.close()
+    hub.joinall(manager.instantiate_apps(**manager.create_contexts()))
 
 
 if __name__ == "__main__":
