@@ -1,29 +1,18 @@
 """A measurement as a CSV file and a plot."""
 
-import csv
 from dataclasses import astuple, fields
 from pathlib import Path
 
-from mininet_scenarios.comparison import ComparedFlow, Measurement
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
+from mininet_scenarios.comparison import Measurement
+from mininet_scenarios.observation import ComparedFlow
+from placement.sources.table import write_table
 
 
 def write_csv(measurement: Measurement, path: Path) -> None:
     """A lost flow has a row with no figures."""
     columns = [column.name for column in fields(ComparedFlow)]
-    # The byte-order mark makes Excel read accented names as UTF-8.
-    with path.open("w", newline="", encoding="utf-8-sig") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows(map(_cell, astuple(flow)) for flow in measurement.flows)
-        writer.writerows([*map(_cell, pair)] + [""] * (len(columns) - 2) for pair in measurement.lost_flows)
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
-        return f"'{value}"  # Else a spreadsheet would run the name as a formula.
-    return f"{value:.4f}" if isinstance(value, float) else value
+    lost = (["", *pair] + [""] * (len(columns) - 3) for pair in measurement.lost_flows)
+    write_table(path, columns, [*map(astuple, measurement.flows), *lost])
 
 
 def write_plot(measurement: Measurement, title: str, path: Path) -> None:

@@ -3,29 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import get_args
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.observation import DiscoveredLink, Observation, TimedFlow
+from mininet_scenarios.observation import ComparedFlow, DiscoveredLink, Observation, TimedFlow
+from mininet_scenarios.summary import Summary, confidence_interval, summarise
 from placement import Network, Settings, Solution, evaluate, flow_setup_times
-from ryu_apps.bootstrap import bootstrap_path, bootstrap_routes
+from placement.settings import FlowModel
 
 # Misses beyond this count less in the fit, so that one hiccup of the machine doesn't bend it.
 _OUTLIER_MS = 0.5
-
-
-@dataclass(frozen=True)
-class ComparedFlow:
-    src: str
-    dst: str
-    measured_ms: float
-    model_ms: float
-    calibrated_ms: float
-    hops: int
-    runs: int
 
 
 @dataclass(frozen=True)
@@ -45,30 +36,51 @@ class Measurement:
     lost_flows: list[tuple[str, str]]
     discovered_links: list[DiscoveredLink]
     roles: dict[str, list[str]]
+    summary: Summary | None
     calibration: Calibration
     stray_misses: int
     stolen_cpu_share: float
     link_emulation: str
 
 
+@dataclass(frozen=True)
+class Difference:
+    flows: int
+    measured_ms: float
+    low_ms: float
+    high_ms: float
+    model_ms: float
+
+
 def compare(layout: Layout, seen: Observation) -> Measurement:
     """The model gets the nominal delays, and the masters and control paths that were really in force."""
     links = [replace(link, delay_ms=link.delay_ms * layout.delay_scale) for link in layout.network.links]
     network, settings = replace(layout.network, links=links), layout.scaled_settings
-    routes = bootstrap_routes(layout.network)
-    paths = {switch: bootstrap_path(routes, switch, site) for switch, site in seen.assignment.items()}
-    solution = evaluate(network, layout.sites, settings, control_paths=paths)
+    paths = seen.control_paths
+    if not layout.in_band:
+        paths = {switch: layout.shortest_path(switch, path[-1]) for switch, path in paths.items()}
+    solution = evaluate(network, {path[-1] for path in paths.values()}, settings, control_paths=paths)
 
     calibration = calibrate(network, solution, settings, seen.calibration_flows)
-    arrived = [(flow.src, flow.dst, flow.measured_ms) for flow in seen.flows if flow.measured_ms is not None]
-    pairs = [(src, dst) for src, dst, _ in arrived]
-    plain_ms = flow_setup_times(network, solution, pairs, settings)
-    calibrated_ms = flow_setup_times(network, solution, pairs, replace(settings, **vars(calibration)))
+    arrived = [
+        (number, flow, flow.measured_ms)
+        for number, flow in enumerate(seen.flows)
+        if flow.measured_ms is not None
+    ]
+    pairs = [(flow.src, flow.dst) for _, flow, _ in arrived]
+    models = [
+        replace(settings, flow_model=model, **overheads)
+        for model in get_args(FlowModel)
+        for overheads in ({}, vars(calibration))
+    ]
+    times_ms = zip(*(flow_setup_times(network, solution, pairs, model) for model in models), strict=True)
     flows = []
-    for (src, dst, measured_ms), plain, calibrated in zip(arrived, plain_ms, calibrated_ms, strict=True):
-        route = routes.between(src, dst)
-        runs = len(list(groupby(route, seen.assignment.get)))
-        flows.append(ComparedFlow(src, dst, measured_ms, plain, calibrated, len(route) - 1, runs))
+    for (number, flow, measured_ms), modelled_ms in zip(arrived, times_ms, strict=True):
+        route = layout.control.routes.between(flow.src, flow.dst)
+        runs = len(list(groupby(route, solution.assignment.get)))
+        flows.append(
+            ComparedFlow(number, flow.src, flow.dst, len(route) - 1, runs, measured_ms, *modelled_ms)
+        )
     return Measurement(
         solution=solution,
         sent=len(seen.flows),
@@ -77,6 +89,7 @@ def compare(layout: Layout, seen: Observation) -> Measurement:
         lost_flows=[(flow.src, flow.dst) for flow in seen.flows if flow.measured_ms is None],
         discovered_links=seen.discovered_links,
         roles=seen.roles,
+        summary=summarise(flows, settings.seed) if flows else None,
         calibration=calibration,
         stray_misses=seen.stray_misses,
         stolen_cpu_share=seen.stolen_cpu_share,
@@ -104,6 +117,12 @@ def calibrate(
     return Calibration(*map(float, fit.x))
 
 
-def median_relative_error(measured_ms: Sequence[float], modelled_ms: Sequence[float]) -> float:
-    """Return the median of |modelled − measured| / measured."""
-    return float(np.median(np.abs(np.subtract(modelled_ms, measured_ms)) / measured_ms))
+def difference(one: Measurement, other: Measurement, seed: int) -> Difference:
+    """Pair the flows that arrived in both, and return the mean of `one` less `other`."""
+    others = {flow.number: flow for flow in other.flows}
+    pairs = [(flow, others[flow.number]) for flow in one.flows if flow.number in others]
+    if not pairs:
+        raise EmulationError("No flow arrived in both runs. Keep the logs with --logs to see why.")
+    gaps_ms = np.array([(a.measured_ms - b.measured_ms, a.model_ms - b.model_ms) for a, b in pairs])
+    measured_ms, model_ms = map(float, gaps_ms.mean(axis=0))
+    return Difference(len(pairs), measured_ms, *confidence_interval(gaps_ms[:, 0], np.mean, seed), model_ms)

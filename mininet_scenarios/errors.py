@@ -1,5 +1,7 @@
 """The testbed's own failure, as opposed to bad input."""
 
+from placement.errors import OperationError
 
-class EmulationError(RuntimeError):
+
+class EmulationError(OperationError):
     """The emulated network could not be built or did not come up."""

@@ -2,7 +2,8 @@
 
 from mininet_scenarios.layout import ETCD_URL, Layout
 from placement.settings import format_priority
-from ryu_apps.config import LIMIT_KEYS, SECTION, SWITCH_SECTION_PREFIX, format_dpid
+from ryu_apps.config import LIMIT_KEYS, SECTION
+from ryu_apps.config_files import format_config, switch_section
 
 
 def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
@@ -17,25 +18,25 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
             "site": site,
             "etcd": ETCD_URL,
             "cluster_key": cluster_key,
+            "control": "in-band" if layout.in_band else "out-of-band",
+            **({"controllers": len(layout.sites) - layout.spare_count} if layout.spare_count else {}),
             "assign": settings.assign,
             "priority": format_priority(settings.priority),
             "bwm_model": settings.bwm_model,
             "preset": settings.preset,
             "seed": settings.seed,
             **{key: getattr(settings.limits, name) for key, name in LIMIT_KEYS.items()},
+            **layout.app_config,
         }
     }
     capacities: dict[str, list[str]] = {name: [] for name in layout.network.names}
     for link in layout.network.links:
         for near, far in ((link.a, link.b), (link.b, link.a)):
-            capacities[near].append(f"{layout.port_towards[near, far]}:{link.capacity_mbps}")
+            capacities[near].append(f"{layout.control.wiring[near, far]}:{link.capacity_mbps}")
     for node in layout.network.nodes:
-        sections[SWITCH_SECTION_PREFIX + format_dpid(layout.dpid(node.name))] = {
+        sections[switch_section(layout.dpid(node.name))] = {
             "name": node.name,
             "control_load_mbps": node.control_load_mbps,
             "capacity_mbps": ",".join(capacities[node.name]),
         }
-    return "\n".join(
-        f"[{section}]\n" + "".join(f'{key} = "{value}"\n' for key, value in keys.items())
-        for section, keys in sections.items()
-    )
+    return format_config(sections)

@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 from mininet_scenarios import linux
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.requirements import require_testbed
-from placement import InputError
+from placement.errors import InputError, OperationError
 
 Result = TypeVar("Result")
 
@@ -118,7 +118,7 @@ def _run_scenario(job: Any, folder: Path) -> tuple[Any, BaseException | None]:
         subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
         scenario, arguments = pickle.load(job)
         return scenario(folder, *arguments), None
-    except (EmulationError, InputError, KeyboardInterrupt) as error:
+    except (OperationError, InputError, KeyboardInterrupt) as error:
         return None, error
     except Exception:
         return None, EmulationError(f"The testbed failed unexpectedly.\n{traceback.format_exc()}")

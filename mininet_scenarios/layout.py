@@ -1,23 +1,19 @@
-"""The emulated network's numbers: datapath ids, ports and addresses.
+"""What to emulate, and the emulated network's numbers.
 
 Nodes are s1, h1 and c1 to Mininet, so a user's names never reach an interface or a command.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from ipaddress import IPv4Address
 
 from placement import InputError, Network, Settings
 from placement.errors import require_number
-from ryu_apps.bootstrap import Attachment
+from ryu_apps.bootstrap import ControlNetwork, default_wiring
 
 MAX_SWITCHES = 200
 
-HOST_PORT = 1
-CONTROLLER_PORT = 2
-_FIRST_LINK_PORT = 3
-
-OPENFLOW_PORT = 6653
 PREFIX_LENGTH = 16
 MANAGEMENT_BRIDGE = "management"
 ETCD_ADDRESS = "192.168.0.1"
@@ -26,13 +22,22 @@ ETCD_URL = f"http://{ETCD_ADDRESS}:2379"
 
 @dataclass(frozen=True)
 class Layout:
+    """An instance runs at each of `sites`, and all but `spare_count` of them serve."""
+
     network: Network
     sites: tuple[str, ...]
     settings: Settings = field(default_factory=Settings)
     delay_scale: float = 1.0
+    in_band: bool = True
+    spare_count: int = 0
+    app_config: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_emulable(self.network, self.delay_scale)
+
+    @cached_property
+    def control(self) -> ControlNetwork:
+        return ControlNetwork(self.network, self.sites, default_wiring(self.network, self.sites))
 
     @property
     def scaled_settings(self) -> Settings:
@@ -43,7 +48,7 @@ class Layout:
         return replace(self.settings, limits=replace(limits, delay_ms=limits.delay_ms * self.delay_scale))
 
     def dpid(self, switch: str) -> int:
-        return self.network.index(switch) + 1
+        return self.control.dpid(switch)
 
     def name(self, dpid: int) -> str:
         return self.network.names[dpid - 1]
@@ -63,28 +68,11 @@ class Layout:
     def host_mac(self, switch: str) -> str:
         return (0x02_00_00_00_00_00 + self.dpid(switch)).to_bytes(6, "big").hex(":")
 
-    def switch_address(self, switch: str) -> str:
-        return str(IPv4Address("172.16.0.0") + self.dpid(switch))
-
-    def controller_address(self, site: str) -> str:
-        return str(IPv4Address("172.16.1.0") + self.dpid(site))
-
     def management_address(self, site: str) -> str:
         return str(IPv4Address("192.168.1.0") + self.dpid(site))
 
-    @cached_property
-    def port_towards(self) -> dict[tuple[str, str], int]:
-        ports, next_port = {}, dict.fromkeys(self.network.names, _FIRST_LINK_PORT)
-        for link in self.network.links:
-            for near, far in ((link.a, link.b), (link.b, link.a)):
-                ports[near, far] = next_port[near]
-                next_port[near] += 1
-        return ports
-
-    def attachments(self) -> list[Attachment]:
-        return [Attachment(self.switch_address(name), name, "LOCAL") for name in self.network.names] + [
-            Attachment(self.controller_address(site), site, CONTROLLER_PORT) for site in self.sites
-        ]
+    def shortest_path(self, switch: str, site: str) -> tuple[str, ...]:
+        return self.control.routes.between(site, switch)[::-1]
 
 
 def check_emulable(network: Network, delay_scale: float) -> None:

@@ -1,4 +1,4 @@
-"""What a measurement saw on the wire, before any model is applied."""
+"""What a measurement saw on the wire, and a flow with the models' times beside it."""
 
 from dataclasses import dataclass
 
@@ -21,9 +21,23 @@ class DiscoveredLink:
 class Observation:
     flows: list[TimedFlow]
     calibration_flows: list[TimedFlow]
-    assignment: dict[str, str]
+    control_paths: dict[str, tuple[str, ...]]
     roles: dict[str, list[str]]
     discovered_links: list[DiscoveredLink]
     stray_misses: int
     stolen_cpu_share: float
     link_emulation: str
+
+
+@dataclass(frozen=True)
+class ComparedFlow:
+    number: int
+    src: str
+    dst: str
+    hops: int
+    runs: int
+    measured_ms: float
+    model_ms: float
+    calibrated_ms: float
+    baseline_ms: float
+    calibrated_baseline_ms: float

@@ -1,92 +1,94 @@
 """Time the first packets of fresh flows, from host to host, on this machine's one clock."""
 
+import select
 import socket
 import struct
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack
-from itertools import count
+from dataclasses import dataclass, field
 
-from mininet_scenarios import linux
 from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.processes import configure
 
 Flow = tuple[str, str]
 
 _DESTINATION_PORT = 9
+_SOURCE_PORTS = range(1024, 65536)  # By the time that one comes round again, its rules have lapsed.
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("@ll")
 _PAYLOAD = struct.Struct("!I")
-_DRAIN_EVERY_FLOWS = 100
+_COLLECT_EVERY_FLOWS = 50
+
+
+@dataclass
+class FirstPacket:
+    sent_ns: int = 0
+    arrivals_ns: list[int] = field(default_factory=list)
+
+    @property
+    def time_ms(self) -> float | None:
+        return (self.arrivals_ns[0] - self.sent_ns) / 1e6 if self.arrivals_ns else None
 
 
 class Prober:
-    """Every flow has a source port of its own, so no rule is there for it yet."""
+    """Every flow has a source port of its own, so no rule is there for it yet. Use it from one thread."""
 
-    def __init__(self, emulation: Emulation, first_port: int = 1024) -> None:
+    def __init__(self, emulation: Emulation) -> None:
         self._emulation, self._layout = emulation, emulation.layout
-        self._source_ports = count(first_port)
+        self._packets: list[FirstPacket] = []
+        self._receivers: dict[int, socket.socket] = {}
+        self._poller = select.poll()
         names = self._layout.network.names
+        neighbours = {
+            name: f"{self._layout.host_address(name)} lladdr {self._layout.host_mac(name)}" for name in names
+        }
         for name in names:
             # Flow setup time doesn't include the host's own ARP exchange.
-            host = emulation.host(name)
-            entries = [
-                (self._layout.host_address(other), self._layout.host_mac(other))
-                for other in names
-                if other != name
-            ]
-            configure(
-                host,
-                *(f"neighbour replace {ip} lladdr {mac} dev {host.defaultIntf()}" for ip, mac in entries),
-            )
+            host, others = emulation.host(name), (neighbours[other] for other in names if other != name)
+            configure(host, *(f"neighbour replace {other} dev {host.defaultIntf()}" for other in others))
+            receiver = emulation.udp_socket(name, _DESTINATION_PORT)
+            # The kernel stamps the arrival, so it doesn't matter when we read it.
+            receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            self._receivers[receiver.fileno()] = receiver
+            self._poller.register(receiver, select.POLLIN)
+
+    def send(self, source: str, destination: str) -> FirstPacket:
+        number, packet = len(self._packets), FirstPacket()
+        if number % _COLLECT_EVERY_FLOWS == 0:
+            self._collect()
+        self._packets.append(packet)
+        with self._emulation.udp_socket(source, _SOURCE_PORTS[number % len(_SOURCE_PORTS)]) as sender:
+            sender.connect((self._layout.host_address(destination), _DESTINATION_PORT))
+            payload = _PAYLOAD.pack(number)
+            packet.sent_ns = time.time_ns()
+            sender.send(payload)
+        return packet
+
+    def wait_for(self, packets: Sequence[FirstPacket], patience_s: float) -> None:
+        deadline_s = time.monotonic() + patience_s
+        while True:
+            time.sleep(0.2)
+            self._collect()
+            if all(packet.arrivals_ns for packet in packets) or time.monotonic() > deadline_s:
+                return
 
     def first_packet_times_ms(
         self, flows: Sequence[Flow], interval_s: float, patience_s: float
     ) -> list[float | None]:
         """Return each flow's time, or None if it had not arrived `patience_s` after the last was sent."""
-        sent_ns: dict[int, int] = {}
-        arrived_ns: dict[int, int] = {}
-        with ExitStack() as stack:
-            receivers = [stack.enter_context(self._receiver(name)) for name in {end for _, end in flows}]
-            for turn, (source, destination) in enumerate(flows, 1):
-                port = next(self._source_ports)
-                with self._socket(source, port) as sender:
-                    sender.connect((self._layout.host_address(destination), _DESTINATION_PORT))
-                    payload = _PAYLOAD.pack(port)
-                    sent_ns[port] = time.time_ns()
-                    sender.send(payload)
-                    time.sleep(interval_s)
-                if turn % _DRAIN_EVERY_FLOWS == 0:
-                    _drain(receivers, arrived_ns)
-            deadline_s = time.monotonic() + patience_s
-            while sent_ns.keys() - arrived_ns.keys() and time.monotonic() < deadline_s:
-                time.sleep(0.1)
-                _drain(receivers, arrived_ns)
-        return [
-            (arrived_ns[port] - sent) / 1e6 if port in arrived_ns else None for port, sent in sent_ns.items()
-        ]
+        packets = []
+        for flow in flows:
+            packets.append(self.send(*flow))
+            time.sleep(interval_s)
+        self.wait_for(packets, patience_s)
+        return [packet.time_ms for packet in packets]
 
-    def _socket(self, switch: str, port: int) -> socket.socket:
-        with linux.network_of(self._emulation.host(switch).pid):
-            made = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-        made.bind((self._layout.host_address(switch), port))
-        return made
-
-    def _receiver(self, switch: str) -> socket.socket:
-        receiver = self._socket(switch, _DESTINATION_PORT)
-        # The kernel stamps the arrival, so it doesn't matter when we read it.
-        receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        return receiver
-
-
-def _drain(receivers: Sequence[socket.socket], arrived_ns: dict[int, int]) -> None:
-    for receiver in receivers:
-        while True:
-            try:
-                payload, ((_, _, stamp),), _, _ = receiver.recvmsg(
+    def _collect(self) -> None:
+        while ready := self._poller.poll(0):
+            for descriptor, _ in ready:
+                received = self._receivers[descriptor].recvmsg(
                     _PAYLOAD.size, socket.CMSG_SPACE(_TIMESPEC.size)
                 )
-            except BlockingIOError:
-                break
-            seconds, nanoseconds = _TIMESPEC.unpack(stamp)
-            arrived_ns.setdefault(_PAYLOAD.unpack(payload)[0], seconds * 10**9 + nanoseconds)
+                payload, ((_, _, stamp),), _, _ = received
+                seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+                self._packets[_PAYLOAD.unpack(payload)[0]].arrivals_ns.append(seconds * 10**9 + nanoseconds)

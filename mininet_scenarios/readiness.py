@@ -1,7 +1,11 @@
 """Judge from the cluster's shared state whether the controllers have taken the network in hand."""
 
-from mininet_scenarios.layout import HOST_PORT, Layout
+from mininet_scenarios.layout import Layout
+from ryu_apps.bootstrap import HOST_PORT
+from ryu_apps.config import Config
+from ryu_apps.control_paths import is_in_force
 from ryu_apps.records import Snapshot
+from ryu_apps.view import NetworkView
 
 
 def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
@@ -18,6 +22,8 @@ def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
         return "the leader has not planned the whole network"
     if any(report.plan_version != plan.version for report in reports.values()):
         return "not every controller has the plan"
+    view = NetworkView(Config())
+    view.update(reports, snapshot.directives)
     for dpid, assignment in plan.switches.items():
         claimants = {
             name: ports for name, report in reports.items() if (ports := report.switches[dpid].ports)
@@ -26,6 +32,8 @@ def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
             return f"{assignment.switch_name} has not gone over to its planned master"
         if any(port.kind == "unknown" for port in claimants[assignment.master].values()):
             return f"the ports of {assignment.switch_name} are still being probed"
+        if layout.in_band and not is_in_force(assignment, view):
+            return f"the control path of {assignment.switch_name} is not on the switches"
     return None
 
 

@@ -1,8 +1,11 @@
 """What the commands do with an emulated network. Each runs under `run_isolated`."""
 
 import logging
+import os
 import random
+import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from mininet.cli import CLI
@@ -15,7 +18,7 @@ from mininet_scenarios.observation import DiscoveredLink, Observation, TimedFlow
 from mininet_scenarios.probes import Flow, Prober
 from mininet_scenarios.scheduling import processor_ticks
 from ryu_apps.config import Config
-from ryu_apps.records import ClusterPlan, Snapshot
+from ryu_apps.records import Snapshot
 
 WARM_UP_FLOWS = 30
 CALIBRATION_FLOWS = 60
@@ -27,14 +30,15 @@ _log = logging.getLogger(__name__)
 
 
 def measure(folder: Path, layout: Layout, flow_count: int) -> Observation:
-    emulation = Emulation(folder, layout)
+    # One measurement is of one plan.
+    emulation = Emulation(folder, replace(layout, app_config={"replan_gain": "off"}))
     emulation.start(for_timing=True)
-    return observe(emulation, flow_count)
+    return observe(emulation, Prober(emulation), flow_count)
 
 
-def observe(emulation: Emulation, flow_count: int) -> Observation:
+def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observation:
     layout = emulation.layout
-    prober, draw = Prober(emulation), random.Random(layout.settings.seed)
+    draw = random.Random(layout.settings.seed)
 
     def timed(count: int) -> list[TimedFlow]:
         flows: list[Flow] = [
@@ -58,12 +62,12 @@ def observe(emulation: Emulation, flow_count: int) -> Observation:
         raise EmulationError(
             "The controllers changed their plan during the measurement. Is the machine overloaded?"
         )
-    assignment = _assignment(layout, after.plan)
+    paths = emulation.control_paths()
     return Observation(
         flows=[flow for turn, flow in enumerate(flows) if turn not in calibrating],
         calibration_flows=[flows[turn] for turn in sorted(calibrating)],
-        assignment=assignment,
-        roles=emulation.reported_masters(assignment),
+        control_paths=paths,
+        roles=emulation.reported_masters({switch: path[-1] for switch, path in paths.items()}),
         discovered_links=[
             DiscoveredLink(layout.name(link.a[0]), layout.name(link.b[0]), link.delay_ms)
             for link in after.plan.links
@@ -77,7 +81,9 @@ def observe(emulation: Emulation, flow_count: int) -> Observation:
 def prompt(folder: Path, layout: Layout) -> None:
     emulation = Emulation(folder, layout)
     emulation.start()
-    print(f"The network is up. Logs are in {folder}. Try `h1 ping -c 3 h2`; `exit` ends it all.", flush=True)
+    print(f"The network is up. Logs and config files are in {folder}.")
+    print("Try `h1 ping -c 3 h2`; `exit` ends it all.", flush=True)
+    os.environ["PATH"] += os.pathsep + str(Path(sys.executable).parent)  # For `sh sdnplace pin ...`.
     setLogLevel("output")
     CLI(emulation.net)
 
@@ -86,13 +92,6 @@ def _fresh_snapshot(emulation: Emulation) -> Snapshot:
     time.sleep(Config.stats_interval_s + 0.3)  # Counters are reported once in each interval.
     emulation.daemons.check()
     return emulation.snapshot()
-
-
-def _assignment(layout: Layout, plan: ClusterPlan) -> dict[str, str]:
-    site_of = {layout.controller_node(site): site for site in layout.sites}
-    return {
-        layout.name(dpid): site_of[assignment.master] for dpid, assignment in sorted(plan.switches.items())
-    }
 
 
 def _stray_misses(snapshot: Snapshot) -> int:

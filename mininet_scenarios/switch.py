@@ -3,14 +3,14 @@
 import csv
 import os
 import shlex
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from mininet.node import Switch
 
-from mininet_scenarios.layout import OPENFLOW_PORT, PREFIX_LENGTH
 from mininet_scenarios.processes import Daemons, configure, run
+
+FIRST_UNSWITCHED_PORT = 1000  # Interfaces from here on belong to the switch's own stack.
 
 _START_TIMEOUT_S = 60
 
@@ -28,7 +28,8 @@ class PrivateSwitch(Switch):
         # So that `s1 ovs-vsctl show` at Mininet's prompt reaches this switch.
         self.cmd("export", *(f"{key}={shlex.quote(value)}" for key, value in folders.items()))
 
-    def boot(self, address: str) -> None:
+    def boot(self) -> None:
+        """Make a bridge with its ports and nothing more, as an operator would have it."""
         database, socket = self._folder / "conf.db", self._folder / "db.sock"
         self.tool("ovsdb-tool", "create", database)
         self._start_daemon("ovsdb-server", database, f"--remote=punix:{socket}")
@@ -40,34 +41,17 @@ class PrivateSwitch(Switch):
         )
         self._start_daemon("ovs-vswitchd", "--disable-system")
 
-        # Without disable-in-band, Open vSwitch's hidden NORMAL rules would flood control traffic round loops.
-        bridge = ["datapath_type=netdev", "fail_mode=secure", "protocols=OpenFlow13"]
-        bridge += [f"other-config:datapath-id={self.dpid}", "other-config:disable-in-band=true"]
+        bridge = "datapath_type=netdev", "fail_mode=secure", "protocols=OpenFlow13"
         commands = ["add-br", self.name, "--", "set", "Bridge", self.name, *bridge]
+        switched = {port: one for port, one in self.intfs.items() if port < FIRST_UNSWITCHED_PORT}
         # Left to itself, Open vSwitch removes a port's queueing discipline, and netem with it.
         commands += ["--", "--id=@untouched", "create", "QoS", "type=linux-noop"]
-        for port, interface in self.intfs.items():
+        for port, interface in switched.items():
             commands += ["--", "add-port", self.name, interface.name, "qos=@untouched"]
             commands += ["--", "set", "Interface", interface.name, f"ofport_request={port}"]
         self.vsctl(*commands)
         # Frames on a port also reach the namespace's own stack, which must not answer ARP there.
-        silence = [f"link set {interface.name} arp off" for interface in self.intfs.values()]
-        configure(
-            self,
-            *silence,
-            f"address add {address}/{PREFIX_LENGTH} dev {self.name}",
-            f"link set {self.name} up",
-        )
-
-    def connect(self, controller_addresses: Sequence[str], rules: Sequence[str]) -> None:
-        commands: list[str] = []
-        for index, address in enumerate(controller_addresses):
-            commands += [f"--id=@c{index}", "create", "Controller", f'target="tcp:{address}:{OPENFLOW_PORT}"']
-            commands += ["connection_mode=out-of-band", "max_backoff=1000", "inactivity_probe=30000", "--"]
-        controllers = ",".join(f"@c{index}" for index in range(len(controller_addresses)))
-        self.vsctl(*commands, "set", "Bridge", self.name, f"controller={controllers}")
-        # Only now, because setting the first controller empties the flow table.
-        self.tool("ovs-ofctl", "-O", "OpenFlow13", "add-flows", self.name, "-", text="\n".join(rules))
+        configure(self, *(f"link set {interface.name} arp off" for interface in switched.values()))
 
     def masters(self) -> list[str]:
         """Return the controller addresses that this switch calls master. It says so seconds late."""

@@ -1,4 +1,4 @@
-"""The error for bad input, and the checks that word it alike everywhere."""
+"""The errors that end in one message, and the checks that word them alike everywhere."""
 
 import difflib
 import math
@@ -8,6 +8,10 @@ from numbers import Integral, Real
 
 class InputError(ValueError):
     """Something that the user gave is wrong. The message names the cause and the fix."""
+
+
+class OperationError(RuntimeError):
+    """The input was fine, but something outside the program failed."""
 
 
 def did_you_mean(given: str, known: Iterable[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 
+import networkx as nx
 import numpy as np
 
 from placement.kernels.paths import fill_trees
@@ -28,6 +29,7 @@ def build_inputs(network: Network, settings: Settings, k: int) -> tuple[Graph, T
             capacity_mbps=random.uniform(*_PAPER_CAPACITY_MBPS, len(network.links)),
             control_load_mbps=random.uniform(*_PAPER_LOAD_MBPS, count),
             background_mbps=np.zeros(len(network.links)),
+            shareable=np.zeros_like(graph.shareable),
         )
         drawn = random.permutation(count * count) < round(_PAPER_FLOW_SHARE * count * count)
         flow_weight = drawn.reshape(count, count).astype(float)
@@ -50,11 +52,14 @@ def _graph(network: Network) -> Graph:
     ends = np.array([(network.index(link.a), network.index(link.b)) for link in links], np.int32).reshape(
         -1, 2
     )
+    # No path can avoid a bridge. Were it barred, a switch behind one would have a single candidate.
+    bridges = {tuple(sorted(ends)) for ends in nx.bridges(nx.Graph((link.a, link.b) for link in links))}
     arcs = np.argsort(ends.ravel(), kind="stable")
     return Graph(
         first_arc=np.searchsorted(ends.ravel()[arcs], np.arange(len(nodes) + 1)).astype(np.int32),
         arc_link=(arcs // 2).astype(np.int32),
         ends_xor=ends[:, 0] ^ ends[:, 1],
+        shareable=np.array([(link.a, link.b) in bridges for link in links], np.int32),
         route_cost=np.array([route_cost(link.delay_ms) for link in links], np.int64),
         delay_ms=np.array([link.delay_ms for link in links], float),
         capacity_mbps=np.array([link.capacity_mbps for link in links], float),

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import wraps
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,13 +16,14 @@ from ryu_apps.config_files import load_config
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.framework import App, Event, handler, ofp_event, ofproto
 from ryu_apps.instance import TICK_S, Effect, Instance, PlanChanged, RoleChanged
+from ryu_apps.jobs import Job
 from ryu_apps.messages import PortCounters, PortInfo, Role, Send
 from ryu_apps.records import ClusterPlan, Report
 from ryu_apps.services import DelayedSender, Solver, StoreSync, Ticker
-from ryu_apps.solving import Job
 from ryu_apps.store import EtcdStore, MemoryStore
 
 _NO_DURATION = 2**32 - 1
+_HEADER_BYTES = 66  # Ethernet, IP and TCP, taking each message to travel alone.
 
 _Effects = Iterable[Effect] | None
 
@@ -42,6 +44,7 @@ def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
         def on_event(self: "ControllerApp", event: Any) -> None:
             datapath = event.msg.datapath
             if self._is_current(datapath):
+                self._instance.switches[datapath.id].received_bytes += event.msg.msg_len + _HEADER_BYTES
                 self._carry_out(method(self, time.monotonic(), datapath.id, event.msg))
 
         return handler.set_ev_cls(event_class, handler.MAIN_DISPATCHER)(on_event)
@@ -59,6 +62,14 @@ def _port_counters(stats: Any) -> PortCounters:
         None if stats.duration_sec == _NO_DURATION else stats.duration_sec + stats.duration_nsec / 1e9
     )
     return PortCounters(stats.port_no, stats.rx_bytes, stats.tx_bytes, duration_s)
+
+
+def _addresses(datapath: Any) -> tuple[str, str] | None:
+    try:
+        switch, own = datapath.address[0], datapath.socket.getsockname()[0]
+        return str(IPv4Address(switch.removeprefix("::ffff:"))), str(IPv4Address(own.removeprefix("::ffff:")))
+    except (OSError, ValueError, IndexError):
+        return None
 
 
 class ControllerApp(App):
@@ -121,7 +132,9 @@ class ControllerApp(App):
             self._datapaths[datapath.id] = datapath
             self.logger.info("Switch %s connected.", self._config.switch(datapath.id).name)
             ports = map(_port_info, list(datapath.ports.values()))
-            self._carry_out(self._instance.on_connect(time.monotonic(), datapath.id, ports))
+            self._carry_out(
+                self._instance.on_connect(time.monotonic(), datapath.id, ports, _addresses(datapath))
+            )
         elif self._is_current(datapath):
             del self._datapaths[datapath.id]
             self.logger.info("Switch %s disconnected.", self._config.switch(datapath.id).name)
@@ -132,8 +145,8 @@ class ControllerApp(App):
         return self._instance.on_packet(now_s, dpid, message.match["in_port"], bytes(message.data))
 
     @_on_message(ofp_event.EventOFPEchoReply)
-    def _on_echo(self, now_s: float, dpid: int, message: Any) -> None:
-        self._instance.on_echo(now_s, dpid, bytes(message.data or b""))
+    def _on_echo(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        return self._instance.on_echo(now_s, dpid, bytes(message.data or b""))
 
     @_on_message(ofp_event.EventOFPRoleReply)
     def _on_role(self, now_s: float, dpid: int, message: Any) -> _Effects:
@@ -168,6 +181,7 @@ class ControllerApp(App):
                 case Send(dpid, messages, due_s):
                     datapath = self._datapaths[dpid]
                     data = wire.serialise(messages)
+                    self._instance.switches[dpid].sent_bytes += len(data) + _HEADER_BYTES
                     if due_s is None:
                         datapath.send(data)
                     else:
@@ -178,7 +192,7 @@ class ControllerApp(App):
                     self._solver.submit(effect)
                 case RoleChanged(dpid, is_master):
                     self.logger.info(
-                        "%s master of %s.",
+                        "%s serving %s.",
                         "Now" if is_master else "No longer",
                         self._config.switch(dpid).name,
                     )

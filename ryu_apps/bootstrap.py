@@ -1,46 +1,111 @@
-"""The first rules of an in-band control network, which let switches reach controllers at all."""
+"""The first rules and settings of a control network, which let switches reach controllers at all."""
 
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from ipaddress import IPv4Network
 
-from placement import Network
+from placement import InputError, Network
 from placement.routes import Routes
+from ryu_apps.config import format_dpid
 from ryu_apps.messages import Cookie, Priority
 
+OPENFLOW_PORT = 6653
+DEFAULT_SUBNET = IPv4Network("172.16.0.0/16")
 
-class Attachment(NamedTuple):
-    """A control address, and the switch and port behind which it is. A switch's own is at port LOCAL."""
+HOST_PORT = 1
+CONTROLLER_PORT = 2
+_FIRST_LINK_PORT = 3
+_COOKIE = f"cookie={Cookie.BOOTSTRAP:#x}"
 
-    address: str
-    switch: str
-    port: int | str
-
-
-def bootstrap_routes(network: Network) -> Routes:
-    return Routes((link.a, link.b, link.delay_ms) for link in network.links)
-
-
-def bootstrap_path(routes: Routes, switch: str, site: str) -> tuple[str, ...]:
-    """Return the path on which the bootstrap rules carry a switch's traffic to a site."""
-    return routes.between(site, switch)[::-1]
+# The port of a switch that leads to a neighbour; or, under the switch's own name, to its controller.
+Wiring = Mapping[tuple[str, str], int]
 
 
-def bootstrap_rules(
-    network: Network, port_towards: Mapping[tuple[str, str], int], attachments: Iterable[Attachment]
-) -> dict[str, list[str]]:
-    """Return each switch's rules in `ovs-ofctl` syntax.
+def default_wiring(network: Network, sites: tuple[str, ...]) -> dict[tuple[str, str], int]:
+    wiring, next_port = (
+        {(site, site): CONTROLLER_PORT for site in sites},
+        dict.fromkeys(network.names, _FIRST_LINK_PORT),
+    )
+    for link in network.links:
+        for near, far in ((link.a, link.b), (link.b, link.a)):
+            wiring[near, far] = next_port[near]
+            next_port[near] += 1
+    return wiring
 
-    Each address is reached along the least-delay tree rooted at it, which has no loop. ARP goes by the
-    address that it asks for, so nothing is broadcast.
-    """
-    routes = bootstrap_routes(network)
-    rules: dict[str, list[str]] = {name: [] for name in network.names}
-    for address, root, root_port in attachments:
-        parents = routes.parents(root)
-        for name in network.names:
-            port = root_port if name == root else port_towards[name, parents[name]]
+
+@dataclass(frozen=True)
+class ControlNetwork:
+    """The nth switch by name has datapath id n and the nth address. Controllers count down from the last."""
+
+    network: Network
+    sites: tuple[str, ...]
+    wiring: Wiring
+    subnet: IPv4Network = DEFAULT_SUBNET
+
+    def __post_init__(self) -> None:
+        needed = len(self.network.nodes) + len(self.sites)
+        if needed > self.subnet.num_addresses - 2:
+            raise InputError(
+                f"{self.subnet} is too small for {needed} switches and controllers. Give a larger subnet."
+            )
+
+    def dpid(self, switch: str) -> int:
+        return self.network.index(switch) + 1
+
+    def switch_address(self, switch: str) -> str:
+        return str(self.subnet[self.dpid(switch)])
+
+    def controller_address(self, site: str) -> str:
+        return str(self.subnet[-2 - self.sites.index(site)])
+
+    @cached_property
+    def routes(self) -> Routes:
+        return Routes((link.a, link.b, link.delay_ms) for link in self.network.links)
+
+    def rules(self, switch: str) -> list[str]:
+        """Each address is reached along the least-delay tree rooted at it, which has no loop.
+
+        ARP goes by the address that it asks for, so nothing is broadcast.
+        """
+        ends: list[tuple[str, str, object]] = [
+            (self.switch_address(name), name, "LOCAL") for name in self.network.names
+        ]
+        ends += [(self.controller_address(site), site, self.wiring[site, site]) for site in self.sites]
+        rules = []
+        for address, root, last_port in ends:
+            port = last_port if switch == root else self.wiring[switch, self.routes.parents(root)[switch]]
             for match in (f"ip,nw_dst={address}", f"arp,arp_tpa={address}"):
-                rules[name].append(
-                    f"cookie={Cookie.BOOTSTRAP:#x},priority={Priority.BOOTSTRAP:d},{match},actions=output:{port}"
-                )
-    return rules
+                rules.append(f"{_COOKIE},priority={Priority.BOOTSTRAP:d},{match},actions=output:{port}")
+        return rules
+
+    def script(self, switch: str, bridge: str, *, in_band: bool = True) -> str:
+        """Return a shell script for the switch's own machine. It holds no node's name."""
+        targets = [f"target='\"tcp:{self.controller_address(site)}:{OPENFLOW_PORT}\"'" for site in self.sites]
+        controllers = ",".join(f"@c{index}" for index in range(len(targets)))
+        lines = [
+            "#!/bin/sh",
+            "set -eu",
+            f"bridge={shlex.quote(bridge)}",
+            "# Without disable-in-band, hidden NORMAL rules would flood control traffic round loops.",
+            'ovs-vsctl --timeout=60 set Bridge "$bridge" fail_mode=secure protocols=OpenFlow13 \\',
+            f"  other-config:datapath-id={format_dpid(self.dpid(switch))} \\",
+            f"  other-config:disable-in-band=true controller={controllers} \\",
+            " \\\n".join(
+                f"  -- --id=@c{index} create Controller {target} max_backoff=1000 inactivity_probe=30000"
+                for index, target in enumerate(targets)
+            )
+            + " >/dev/null",
+        ]
+        if in_band:
+            lines += [
+                f'ip address replace {self.switch_address(switch)}/{self.subnet.prefixlen} dev "$bridge"',
+                'ip link set "$bridge" up',
+                "# The rules come last, because setting the first controller empties the flow table.",
+                f'ovs-ofctl -O OpenFlow13 del-flows "$bridge" {_COOKIE}/-1',
+                "ovs-ofctl -O OpenFlow13 add-flows \"$bridge\" - <<'RULES'",
+                *self.rules(switch),
+                "RULES",
+            ]
+        return "\n".join(lines) + "\n"

@@ -1,5 +1,6 @@
 """The app's settings, from the [placement] and [switch:DPID] sections of Ryu's config files."""
 
+import math
 import re
 import secrets
 import socket
@@ -9,8 +10,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from placement import InputError, Limits, Node, Settings
-from placement.errors import did_you_mean, require_number, require_whole
-from placement.network import DEFAULT_CONTROL_LOAD_MBPS, MAX_DELAY_MS
+from placement.errors import did_you_mean, require_choice, require_number, require_whole
+from placement.network import MAX_DELAY_MS
 from placement.settings import parse_limit, parse_priority
 
 SECTION = "placement"
@@ -25,13 +26,15 @@ LIMIT_KEYS = {
     "min_reliability": "reliability",
 }
 
+CONTROL_MODES = ("in-band", "out-of-band")
+
 _SHORTEST_KEY = 16
 
 
 @dataclass(frozen=True)
 class SwitchConfig:
     name: str
-    control_load_mbps: float = DEFAULT_CONTROL_LOAD_MBPS
+    control_load_mbps: float | None = None
     capacity_mbps: Mapping[int, float] = field(default_factory=dict)
     delay_ms: Mapping[int, float] = field(default_factory=dict)
 
@@ -45,13 +48,26 @@ class Config:
     cluster_key: str = field(default_factory=secrets.token_hex, repr=False)
     controllers: int | None = None
     link_capacity_mbps: float | None = None
+    control: str = "out-of-band"
+    advise_only: bool = False
     forwarding: bool = True
+    replan_gain: float = 0.05
+    replan_readings: int = 2
+    max_moves: int = 8
     flow_idle_s: int = 30
     rule_margin_ms: float = 1.0
     probe_interval_s: float = 3.0
     stats_interval_s: float = 3.0
     settings: Settings = field(default_factory=Settings)
     switches: Mapping[int, SwitchConfig] = field(default_factory=dict)
+
+    @property
+    def in_band(self) -> bool:
+        return self.control == "in-band"
+
+    @property
+    def replans(self) -> bool:
+        return math.isfinite(self.replan_gain)
 
     def switch(self, dpid: int) -> SwitchConfig:
         return self.switches.get(dpid) or SwitchConfig(format_dpid(dpid))
@@ -78,6 +94,10 @@ def parse_config(sections: Sections) -> Config:
         for key in ("name", "site", "cluster_key"):
             if key not in values:
                 raise InputError(f"[{SECTION}] sets etcd, so it must also set {key}.")
+    if values.get("control") == "in-band" and "site" not in values:
+        raise InputError(f"[{SECTION}] sets control to in-band, so it must also set site.")
+    # Whoever wants only advice has another controller forwarding, whose table-miss rule must stay.
+    values.setdefault("forwarding", not values.get("advise_only"))
     return Config(settings=settings, switches=switches, **values)
 
 
@@ -86,7 +106,7 @@ def _parse_switches(sections: Sections) -> dict[int, SwitchConfig]:
     for section, keys in sections.items():
         if not section.startswith(SWITCH_SECTION_PREFIX):
             continue
-        dpid = _dpid(section.removeprefix(SWITCH_SECTION_PREFIX))
+        dpid = parse_dpid(section.removeprefix(SWITCH_SECTION_PREFIX))
         if dpid is None:
             raise InputError(f"[{section}] must end with a datapath id in hexadecimal, as in [switch:1a].")
         switch = SwitchConfig(**{"name": format_dpid(dpid), **_read_section(section, keys, _SWITCH_READERS)})
@@ -108,14 +128,14 @@ def _read_section(section: str, keys: Mapping[str, str], readers: Mapping[str, C
     return values
 
 
-def _dpid(text: str) -> int | None:
+def parse_dpid(text: str) -> int | None:
     digits = text.strip().replace(":", "")
     return int(digits, 16) if re.fullmatch(r"(0x)?[0-9a-f]{1,16}", digits, re.IGNORECASE) else None
 
 
 def _site(text: str, switches: Mapping[int, SwitchConfig]) -> int:
     by_name = {switch.name: dpid for dpid, switch in switches.items()}
-    dpid = by_name.get(text, _dpid(text))
+    dpid = by_name.get(text, parse_dpid(text))
     if dpid is None:
         raise InputError(
             f"{text!r} is neither a switch's name nor a datapath id.{did_you_mean(text, by_name)}"
@@ -123,7 +143,7 @@ def _site(text: str, switches: Mapping[int, SwitchConfig]) -> int:
     return dpid
 
 
-def _number(low: float, high: float = float("inf"), *, above_low: bool = False) -> Callable[[str], float]:
+def _number(low: float, high: float = math.inf, *, above_low: bool = False) -> Callable[[str], float]:
     def read(text: str) -> float:
         try:
             value: Any = float(text)
@@ -135,7 +155,7 @@ def _number(low: float, high: float = float("inf"), *, above_low: bool = False) 
     return read
 
 
-def _whole(low: int, high: float = float("inf")) -> Callable[[str], int]:
+def _whole(low: int, high: float = math.inf) -> Callable[[str], int]:
     def read(text: str) -> int:
         require_whole("It", int(text) if text.isdecimal() else text, low)
         require_number("It", int(text), low, high)
@@ -161,6 +181,11 @@ def _flag(text: str) -> bool:
     if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise InputError(f"It must be true or false, not {text!r}.")
     return text.lower() in ("true", "yes", "on", "1")
+
+
+def _control(text: str) -> str:
+    require_choice("control mode", text, CONTROL_MODES)
+    return text
 
 
 def _instance_name(text: str) -> str:
@@ -197,7 +222,12 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "cluster_key": _key,
     "controllers": _whole(1),
     "link_capacity_mbps": _number(0, above_low=True),
+    "control": _control,
+    "advise_only": _flag,
     "forwarding": _flag,
+    "replan_gain": lambda text: math.inf if text.lower() == "off" else _number(0, above_low=True)(text),
+    "replan_readings": _whole(1),
+    "max_moves": _whole(1),
     "flow_idle_s": _whole(1, 65535),
     "rule_margin_ms": _number(0, 1000),
     "probe_interval_s": _number(0.1, 60),

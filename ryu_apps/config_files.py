@@ -1,22 +1,24 @@
 """Read Ryu's config files strictly: the framework itself passes over keys that it doesn't know."""
 
 import configparser
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from placement import InputError
 from placement.errors import did_you_mean
 from placement.sources.text import read_text
-from ryu_apps.config import SECTION, SWITCH_SECTION_PREFIX, Config, Sections, parse_config
+from ryu_apps.config import SECTION, SWITCH_SECTION_PREFIX, Config, Sections, format_dpid, parse_config
 
 
-def load_config(paths: Iterable[Path], framework_names: Collection[str]) -> Config:
+def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) -> Config:
     """Later files override earlier ones. `framework_names` are Ryu's and other apps' keys and sections."""
     merged: dict[str, dict[str, str]] = {}
     for path in paths:
         for section, keys in _read_sections(path).items():
             if section == SECTION or section.startswith(SWITCH_SECTION_PREFIX):
                 merged.setdefault(section, {}).update(keys)
+            elif framework_names is None:
+                continue  # No framework is loaded that could say what else belongs.
             elif section == "DEFAULT":
                 if unknown := [key for key in keys if key not in framework_names]:
                     raise InputError(
@@ -42,3 +44,15 @@ def _read_sections(path: Path) -> Sections:
 
 def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+
+
+def format_config(sections: Mapping[str, Mapping[str, object]]) -> str:
+    """Every value is quoted, so that it is read back exactly."""
+    return "\n".join(
+        f"[{section}]\n" + "".join(f'{key} = "{value}"\n' for key, value in keys.items())
+        for section, keys in sections.items()
+    )
+
+
+def switch_section(dpid: int) -> str:
+    return SWITCH_SECTION_PREFIX + format_dpid(dpid)

@@ -26,7 +26,7 @@ def flood(frame: bytes, ingress: Endpoint, topology: Topology, switches: Mapping
         for number, far in topology.tree.get(dpid, {}).items():
             if number == in_port:
                 continue
-            if far[0] in switches and switches[far[0]].is_master:
+            if far[0] in switches and switches[far[0]].serves:
                 waiting.append(far)
             else:
                 ports.append(number)

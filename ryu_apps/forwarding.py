@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from ryu_apps import frames
 from ryu_apps.config import Config
+from ryu_apps.demand import Demand
 from ryu_apps.flooding import flood
 from ryu_apps.hosts import Hosts
 from ryu_apps.messages import (
     CONTROLLER,
     IN_PORT,
+    TABLE,
     AddRule,
     Cookie,
     DeleteRules,
@@ -52,7 +54,9 @@ class _Setup(NamedTuple):
 class Forwarder:
     def __init__(self, config: Config, switches: Mapping[int, Switch]) -> None:
         self._config, self._switches = config, switches
-        self._topology = Topology(ClusterPlan())
+        self.topology = Topology(ClusterPlan())
+        self.demand = Demand()
+        self._last_due_s: dict[int, float] = {}
         self._hosts = Hosts(switches)
         self._setups: Recent[tuple[Endpoint, Match], _Setup] = Recent(_SETUP_MEMORY_S)
         self._floods: Recent[tuple[int, int], Endpoint] = Recent(_FLOOD_MEMORY_S)
@@ -64,8 +68,8 @@ class Forwarder:
         return Counters(self._flow_setups, self._stray_misses)
 
     def on_plan(self, plan: ClusterPlan) -> list[Send]:
-        before, self._topology = self._topology, Topology(plan)
-        return self._forget_flows(()) if before.link_ends - self._topology.link_ends else []
+        before, self.topology = self.topology, Topology(plan)
+        return self._forget_flows(()) if before.link_ends - self.topology.link_ends else []
 
     def on_view(self, view: NetworkView) -> list[Send]:
         return [
@@ -82,7 +86,7 @@ class Forwarder:
         if port.kind == "edge":
             if self._hosts.learn(frame[6:12], ingress):
                 sends = self._forget_flows((("eth_dst", frame[6:12]),))
-        elif ingress not in self._topology.link_ends:
+        elif ingress not in self.topology.link_ends:
             return []
         if destination := self._hosts.locate(frame[:6]):
             return sends + self._set_up(now_s, ingress, destination, frame)
@@ -106,6 +110,16 @@ class Forwarder:
                 self._parked.append(parked)
         return sends
 
+    def last_due_s(self, dpid: int) -> float | None:
+        """Return when the last packet that is being held for this switch leaves."""
+        return self._last_due_s.pop(dpid, None)
+
+    def give_back_parked(self, dpid: int) -> list[Send]:
+        """Run a switch's waiting frames through its table again, so that they go to its next master."""
+        given = [(ingress, frame) for _, ingress, frame in self._parked if ingress[0] == dpid]
+        self._parked = deque(parked for parked in self._parked if parked[1][0] != dpid)
+        return [Send(dpid, [PacketOut((TABLE,), frame, in_port)]) for (_, in_port), frame in given]
+
     def _set_up(self, now_s: float, ingress: Endpoint, destination: Endpoint, frame: bytes) -> list[Send]:
         match = frames.flow_match(frame)
         if earlier := self._setups.get(now_s, (ingress, match)):
@@ -115,9 +129,13 @@ class Forwarder:
         if not run:
             return []
         self._flow_setups += 1
+        if ingress not in self.topology.link_ends:
+            self.demand.count(ingress[0], destination[0])
         first, *rest = run
         hold_ms = self._hold_ms(run)
         due_s = now_s + hold_ms / 1000 if hold_ms > 0 else None
+        if due_s:
+            self._last_due_s[first.dpid] = max(due_s, self._last_due_s.get(first.dpid, 0))
         self._setups.put(now_s, (ingress, match), _Setup(first.out_port, due_s, True))
         sends = []
         for hop in reversed(rest):
@@ -133,7 +151,7 @@ class Forwarder:
         """Follow the route for as long as its switches are ours."""
         if ingress == destination:
             return []
-        route = self._topology.route(ingress[0], destination[0])
+        route = self.topology.route(ingress[0], destination[0])
         run, in_port, reached_ms = [], ingress[1], 0.0
         for position, dpid in enumerate(route):
             if not self._is_ours(dpid):
@@ -141,7 +159,7 @@ class Forwarder:
             if dpid == destination[0]:
                 run.append(_Hop(dpid, in_port, destination[1], reached_ms))
             else:
-                out_port, next_in_port, delay_ms = self._topology.step(dpid, route[position + 1])
+                out_port, next_in_port, delay_ms = self.topology.step(dpid, route[position + 1])
                 run.append(_Hop(dpid, in_port, out_port, reached_ms))
                 in_port, reached_ms = next_in_port, reached_ms + delay_ms
         return run
@@ -162,7 +180,7 @@ class Forwarder:
         key = ingress[0], hash(frame)
         if self._floods.get(now_s, key) not in (None, ingress):
             return []
-        sends = flood(frame, ingress, self._topology, self._switches)
+        sends = flood(frame, ingress, self.topology, self._switches)
         for send in sends:
             self._floods.put(now_s, (send.dpid, key[1]), ingress)
         return sends
@@ -175,4 +193,4 @@ class Forwarder:
 
     def _is_ours(self, dpid: int) -> bool:
         switch = self._switches.get(dpid)
-        return switch is not None and switch.is_master
+        return switch is not None and switch.serves

@@ -27,7 +27,7 @@ class Hosts:
 
     def merge(self, reported: Iterable[tuple[str, Endpoint, int]]) -> list[bytes]:
         """Take in the cluster's hosts, and return those that have moved or gone."""
-        ours = {dpid: switch.ports for dpid, switch in self._switches.items() if switch.is_master}
+        ours = {dpid: switch.ports for dpid, switch in self._switches.items() if switch.serves}
         claims = [(moves, at, mac) for mac, at, moves in reported if at[0] not in ours]
         for dpid, ports in ours.items():
             for number, port in ports.items():

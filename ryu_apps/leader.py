@@ -1,116 +1,117 @@
-"""The leader's decisions: mend the plan at once, and ask the engine once the network has settled."""
+"""The leader's next plan: mend what is broken at once, and move towards the engine's answer in rounds."""
 
+import math
 from dataclasses import replace
+from itertools import pairwise
 
-from placement import Node
 from ryu_apps.config import Config
-from ryu_apps.mastership import is_newer, newest, next_generation
+from ryu_apps.generations import is_newer, newest, next_generation
+from ryu_apps.jobs import Choice, Outcome
 from ryu_apps.records import Assignment, ClusterPlan, PlannedLink
-from ryu_apps.solving import Choice, Job, Outcome
+from ryu_apps.replanning import Replanner
 from ryu_apps.view import NetworkView
 
-SETTLE_S = 2.0
-_RETRY_S = 10.0
+_ROUND_PATIENCE_S = 5.0
+# A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
+_DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 1.0, 0.25
 
 
 class Leader:
     def __init__(self, config: Config, view: NetworkView) -> None:
+        self.replanner = Replanner(config, view)
         self._config, self._view = config, view
-        self._fingerprint = ""
-        self._solve_from_s = 0.0
-        self._is_solving = False
-        self._outcome: Outcome | None = None
+        self._round_began_s = -math.inf
 
-    def next_job(self, now_s: float, plan: ClusterPlan) -> Job | None:
-        view = self._view
-        if view.fingerprint != self._fingerprint:
-            self._fingerprint, self._solve_from_s, self._outcome = view.fingerprint, now_s + SETTLE_S, None
-        is_solved = plan.solved_for == view.fingerprint or self._outcome is not None
-        if is_solved or self._is_solving or now_s < self._solve_from_s or not view.connections:
-            return None
-        self._is_solving = True
-        configs = {dpid: self._config.switch(dpid) for dpid in view.connections}
-        nodes = {
-            dpid: Node(own.name, control_load_mbps=own.control_load_mbps) for dpid, own in configs.items()
-        }
-        return Job(
-            view.fingerprint,
-            nodes,
-            view.links,
-            self._sites(),
-            self._config.controllers,
-            self._config.settings,
-        )
-
-    def on_outcome(self, now_s: float, outcome: Outcome | None) -> None:
-        """Take the engine's answer, or None if it failed."""
-        self._is_solving, self._outcome = False, outcome
-        if outcome is None:
-            self._solve_from_s = now_s + _RETRY_S
-        elif outcome.job.fingerprint != self._view.fingerprint:
-            self._outcome = None
-
-    def next_plan(self, plan: ClusterPlan) -> ClusterPlan:
+    def next_plan(self, now_s: float, plan: ClusterPlan) -> ClusterPlan:
         """Return the plan that should follow this one: the same one, if nothing calls for a change."""
-        view, outcome = self._view, self._outcome
-        if outcome and outcome.job.fingerprint == view.fingerprint != plan.solved_for:
-            switches = {
-                dpid: self._assign(dpid, plan, outcome.choices.get(dpid)) for dpid in view.connections
-            }
-            reason = outcome.summary or "no instance's site is among the connected switches"
-            return ClusterPlan(
-                plan.version + 1, reason, switches, outcome.job.links, view.fingerprint, outcome.advice
-            )
-
-        switches = {dpid: self._assign(dpid, plan, None) for dpid in view.connections}
-        # A link keeps the figures that it was planned with, so that noise moves no route.
-        planned: dict[object, PlannedLink] = {(link.a, link.b): link for link in plan.links}
-        links = tuple(planned.get((link.a, link.b), link) for link in view.links)
-        if (switches, links) == (plan.switches, plan.links):
+        view, target = self._view, self.replanner.target
+        if target and target.job.fingerprint == view.fingerprint and self._is_round_over(now_s, plan):
+            following = self._towards(target, plan)
+            if following != plan:
+                self._round_began_s = now_s
+                return replace(following, version=plan.version + 1)
+            self.replanner.on_target_reached()
+        following = self._mended(plan)
+        if following == plan:
             return plan
-        reason = f"{len(switches)} switches, {len(links)} links and {len(view.reports)} instances are up"
-        solved_for = plan.solved_for if plan.solved_for == view.fingerprint else ""
-        return replace(
-            plan,
-            version=plan.version + 1,
-            reason=reason,
-            switches=switches,
-            links=links,
-            solved_for=solved_for,
-        )
+        return replace(following, version=plan.version + 1, reason=self._reason(plan, following))
 
-    def _assign(self, dpid: int, plan: ClusterPlan, choice: Choice | None) -> Assignment:
-        """Give the switch to the first that can reach it: the chosen master, a backup, or the nearest."""
-        connected, old = self._view.connections[dpid], plan.switches.get(dpid)
-        wish = choice or old
-        nearest = sorted(connected, key=lambda name: connected[name].rtt_ms)
-        master = next(
-            name for name in ([wish.master, *wish.backups] if wish else []) + nearest if name in connected
+    def _is_round_over(self, now_s: float, plan: ClusterPlan) -> bool:
+        is_done = all(self._view.server(dpid) == one.master for dpid, one in plan.switches.items())
+        return is_done or now_s > self._round_began_s + _ROUND_PATIENCE_S
+
+    def _towards(self, target: Outcome, plan: ClusterPlan) -> ClusterPlan:
+        links = target.job.links
+        switches = self._assignments(plan, links, target.choices)
+        # Only a switch that is well served where it is can wait for a later round.
+        kept = self._assignments(plan, links, {})
+        moves = [
+            dpid for dpid, one in kept.items() if one.control_path and one.master != switches[dpid].master
+        ]
+        waiting = sorted(moves)[self._config.max_moves :]
+        switches.update({dpid: kept[dpid] for dpid in waiting})
+        reason = target.summary or "no instance's site is among the connected switches"
+        if math.isfinite(target.gain):
+            reason += f", gain {target.gain:.2f}"
+        if waiting:
+            reason += f"; {len(waiting)} switches wait for a later round"
+        solved_for = "" if waiting else self._view.fingerprint
+        return ClusterPlan(plan.version, reason, switches, links, solved_for, target.advice)
+
+    def _mended(self, plan: ClusterPlan) -> ClusterPlan:
+        view, planned = self._view, {(link.a, link.b): link for link in plan.links}
+        links = tuple(self._steadied(planned.get((link.a, link.b), link), link) for link in view.links)
+        is_judged = view.fingerprint in (plan.solved_for, self.replanner.checked)
+        solved_for = view.fingerprint if is_judged else ""
+        return replace(plan, switches=self._assignments(plan, links, {}), links=links, solved_for=solved_for)
+
+    def _steadied(self, planned: PlannedLink, measured: PlannedLink) -> PlannedLink:
+        change_ms = abs(measured.delay_ms - planned.delay_ms)
+        has_changed = change_ms > max(_DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE * planned.delay_ms)
+        return measured if has_changed and self._config.replans else planned
+
+    def _reason(self, plan: ClusterPlan, following: ClusterPlan) -> str:
+        up = f"{len(following.switches)} switches, {len(following.links)} links "
+        up += f"and {len(self._view.reports)} instances are up"
+        moved = sum(
+            dpid in plan.switches and one.master != plan.switches[dpid].master
+            for dpid, one in following.switches.items()
         )
+        return f"{up}; {moved} switches change master" if moved else up
+
+    def _assignments(
+        self, plan: ClusterPlan, links: tuple[PlannedLink, ...], choices: dict[int, Choice]
+    ) -> dict[int, Assignment]:
+        joined = {frozenset((link.a[0], link.b[0])) for link in links}
+        assignments = {}
+        for dpid in self._view.connections:
+            one = self._assign(dpid, plan.switches.get(dpid), choices.get(dpid))
+            is_whole = all(frozenset(step) in joined for step in pairwise(one.control_path))
+            assignments[dpid] = one if is_whole else replace(one, control_path=())
+        return assignments
+
+    def _assign(self, dpid: int, old: Assignment | None, choice: Choice | None) -> Assignment:
+        """Give the switch to the first that can reach it: its pin, its master, a backup, or the nearest."""
+        connected, directives = self._view.connections[dpid], self._view.directives
+        wish = choice or old or Choice("", (), ())
+        pin = directives.pins.get(dpid)
+        others = [*wish.backups, *sorted(connected, key=lambda name: connected[name].rtt_ms)]
+        ranked = [*([] if pin in directives.drained else [pin]), wish.master]
+        ranked += sorted(others, key=lambda name: name in directives.drained)
+        master = next(name for name in ranked if name is not None and name in connected)
 
         seen = newest(switch.generation for switch in connected.values())
         if old and old.master == master:
-            outrun = (
-                connected[master].refused_as_stale and seen is not None and is_newer(seen, old.generation)
-            )
-            generation = next_generation([seen]) if outrun else old.generation
+            outrun = connected[master].refused_as_stale and is_newer(seen, old.generation)
+            generation, predecessor = next_generation([seen]) if outrun else old.generation, old.predecessor
         else:
             generation = next_generation([seen, old.generation if old else None])
+            predecessor = old.master if old and old.master in connected else None
         return Assignment(
             switch_name=self._config.switch(dpid).name,
             master=master,
             generation=generation,
-            backups=tuple(name for name in wish.backups if name != master) if wish else (),
-            control_path=wish.control_path if wish and wish.master == master else (),
+            backups=tuple(name for name in wish.backups if name != master),
+            control_path=wish.control_path if wish.master == master else (),
+            predecessor=predecessor,
         )
-
-    def _sites(self) -> dict[int, str]:
-        """At a shared site, the first instance by name serves. One with no site is at its nearest switch."""
-        sites: dict[int, str] = {}
-        for name, report in sorted(self._view.reports.items()):
-            site = report.site
-            if site is None and report.switches:
-                site = min((switch.rtt_ms, dpid) for dpid, switch in report.switches.items())[1]
-            if site is not None and site in report.switches:
-                sites.setdefault(site, name)
-        return sites

@@ -1,60 +1,121 @@
-"""Bring one connection's role into line with the plan."""
+"""Bring one connection's role into line with the plan, and hand a switch over without losing a request.
 
-from collections.abc import Iterable
+In a handover the successor becomes EQUAL, so that it hears packet-ins too, and has the switch send a START
+marker to both. The old master serves what came before the marker, the successor what comes after. Once the
+old master has sent all that it owes, it has the switch send DRAINED, and the successor takes the role.
+"""
 
-from ryu_apps.messages import Role, RoleRequest
+from enum import IntEnum
+from struct import Struct
+from typing import NamedTuple
 
-_MODULUS = 2**64
-_UNSET = _MODULUS - 1
+from ryu_apps.generations import UNSET, is_newer, newest
+from ryu_apps.messages import CONTROLLER, Barrier, Message, PacketOut, Role, RoleRequest
+from ryu_apps.records import Assignment
 
+# The successor takes the role anyway after the first; the old master resumes after the second if it can.
+_DRAIN_PATIENCE_S = 1.5
+_SUCCESSOR_PATIENCE_S = 4.0
 
-def is_newer(one: int, other: int) -> bool:
-    """Compare generation ids as switches do, by their signed 64-bit difference."""
-    return 0 < (one - other) % _MODULUS < _MODULUS // 2
-
-
-def newest(generations: Iterable[int | None]) -> int | None:
-    found = None
-    for generation in generations:
-        if generation is not None and (found is None or is_newer(generation, found)):
-            found = generation
-    return found
+_MARKER_HEADER = bytes.fromhex("0180c2000003 0253444e5003 88b5")
+_MARKER_FIELDS = Struct("!BQ37x")
 
 
-def next_generation(generations: Iterable[int | None]) -> int:
-    return ((newest(generations) or 0) + 1) % _MODULUS
+class Stage(IntEnum):
+    START = 1
+    DRAINED = 2
+
+
+class Marker(NamedTuple):
+    stage: Stage
+    generation: int
+
+    def messages(self) -> list[Message]:
+        return [Barrier(), PacketOut((CONTROLLER,), _MARKER_HEADER + _MARKER_FIELDS.pack(*self))]
+
+
+def parse_marker(in_port: int, frame: bytes) -> Marker | None:
+    """No host can forge one, because no frame of a host comes in on the CONTROLLER port."""
+    fields = frame.removeprefix(_MARKER_HEADER)
+    if in_port != CONTROLLER or fields == frame or len(fields) != _MARKER_FIELDS.size:
+        return None
+    return Marker(*_MARKER_FIELDS.unpack(fields))
 
 
 class Mastership:
-    """`role` and `generation` are what the switch last said; `role` is None until it has answered."""
+    """`role` and `generation` are what the switch last said; `role` is None until it has answered.
+
+    `serves` says whether the switch's requests are ours. It differs from the role during a handover.
+    """
 
     def __init__(self) -> None:
         self.role: Role | None = None
         self.generation: int | None = None
         self.refused_as_stale = False
+        self.serves = False
+        self._serving_generation = 0
         self._asked: RoleRequest | None = None
+        self._claim: RoleRequest | None = None  # Kept back until the old master has drained.
+        self._claim_by_s = 0.0
+        self._yielded_until_s: float | None = None
 
     def on_reply(self, role: Role, generation: int) -> None:
         self.role = role
-        self.generation = None if generation == _UNSET else generation
+        self.generation = None if generation == UNSET else generation
+        if role is Role.SLAVE:
+            self.serves, self._yielded_until_s = False, None
+        elif (
+            role is Role.MASTER and self._yielded_until_s is None and self._claim is None and not self.serves
+        ):
+            self.serves, self._serving_generation = True, generation
 
-    def on_stale(self) -> RoleRequest:
+    def on_stale(self) -> list[Message]:
         """Read the switch's id, so that the leader can go above it."""
-        self.refused_as_stale = True
-        return RoleRequest(Role.NOCHANGE)
+        self.refused_as_stale, self.serves = True, False
+        return [RoleRequest(Role.NOCHANGE)]
 
-    def reconcile(self, is_planned_master: bool, generation: int) -> RoleRequest | None:
+    def on_marker(self, now_s: float, marker: Marker) -> list[Message]:
+        """The messages returned must leave after all else that is owed to the switch."""
+        if self._claim and self._claim.generation == marker.generation:
+            if marker.stage == Stage.DRAINED:
+                return self._take_role()
+            # A switch doesn't check the id of a request to be EQUAL, so we do.
+            self.serves = not is_newer(self.generation, marker.generation)
+            self._serving_generation = marker.generation
+        elif (
+            self.serves
+            and marker.stage == Stage.START
+            and is_newer(marker.generation, self._serving_generation)
+        ):
+            self.serves, self._claim, self._yielded_until_s = False, None, now_s + _SUCCESSOR_PATIENCE_S
+            return Marker(Stage.DRAINED, marker.generation).messages()
+        return []
+
+    def on_tick(self, now_s: float) -> list[Message]:
+        if self._claim and now_s >= self._claim_by_s:
+            return self._take_role()
+        if self._yielded_until_s is not None and now_s >= self._yielded_until_s:
+            self._yielded_until_s = None
+            return [RoleRequest(Role.NOCHANGE)]
+        return []
+
+    def reconcile(self, now_s: float, assignment: Assignment, own_name: str) -> list[Message]:
         """Each request is made once, so an instance that was ousted doesn't fight back."""
-        if self.role is None:
-            return None
-        if is_planned_master:
-            wanted = RoleRequest(Role.MASTER, generation)
-        elif self.role is Role.EQUAL:
-            wanted = RoleRequest(Role.SLAVE, newest([generation, self.generation]) or 0)
+        is_handing_over = self.serves or self._claim or self._yielded_until_s is not None
+        if assignment.master == own_name and self.role is not None:
+            wanted = RoleRequest(Role.MASTER, assignment.generation)
+        elif self.role is Role.EQUAL and not is_handing_over:
+            wanted = RoleRequest(Role.SLAVE, newest([assignment.generation, self.generation]) or 0)
         else:
-            # A master serves on until the switch demotes it for its successor, which leaves no gap.
-            return None
+            return []  # A master serves on until its successor's marker, which leaves no gap.
         if wanted == self._asked:
-            return None
-        self._asked, self.refused_as_stale = wanted, False
-        return wanted
+            return []
+        self._asked, self.refused_as_stale, self._claim, self._yielded_until_s = wanted, False, None, None
+        if wanted.role is Role.SLAVE or self.serves or assignment.predecessor is None:
+            return [wanted]
+        self._claim, self._claim_by_s = wanted, now_s + _DRAIN_PATIENCE_S
+        return [RoleRequest(Role.EQUAL), *Marker(Stage.START, wanted.generation).messages()]
+
+    def _take_role(self) -> list[Message]:
+        claim, self._claim = self._claim, None
+        return [claim] if claim else []

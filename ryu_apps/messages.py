@@ -7,8 +7,8 @@ from typing import NamedTuple
 # OpenFlow 1.3's reserved ports.
 LAST_PHYSICAL_PORT = 0xFFFFFF00
 IN_PORT = 0xFFFFFFF8
+TABLE = 0xFFFFFFF9
 CONTROLLER = 0xFFFFFFFD
-LOCAL = 0xFFFFFFFE
 
 Match = tuple[tuple[str, int | bytes], ...]  # OXM field names and values; a prerequisite comes first.
 
@@ -26,12 +26,14 @@ class Cookie(IntEnum):
     BASE = 0x53444E50_00000001
     FLOW = 0x53444E50_00000002
     BOOTSTRAP = 0x53444E50_00000003
+    CONTROL_PATH = 0x53444E50_00000004
 
 
 class Priority(IntEnum):
     TABLE_MISS = 0
     FLOW = 100
     BOOTSTRAP = 40_000  # Above OpenFlow's default of 32768, so that another app's rules can't cut control.
+    CONTROL_PATH = 41_000
     PROBE = 65_000
 
 
@@ -48,6 +50,7 @@ class AddRule(NamedTuple):
     match: Match
     actions: tuple[Action, ...]
     idle_s: int = 0
+    hard_s: int = 0
 
 
 class DeleteRules(NamedTuple):
@@ -58,6 +61,7 @@ class DeleteRules(NamedTuple):
 class PacketOut(NamedTuple):
     ports: tuple[int, ...]
     frame: bytes
+    in_port: int = CONTROLLER
 
 
 class RoleRequest(NamedTuple):
@@ -73,7 +77,11 @@ class PortStatsRequest(NamedTuple):
     pass
 
 
-Message = AddRule | DeleteRules | PacketOut | RoleRequest | Echo | PortStatsRequest
+class Barrier(NamedTuple):
+    pass
+
+
+Message = Barrier | AddRule | DeleteRules | PacketOut | RoleRequest | Echo | PortStatsRequest
 
 
 class Send(NamedTuple):

@@ -30,6 +30,9 @@ class SwitchReport:
     generation: int | None
     refused_as_stale: bool = False
     ports: dict[int, PortReport] | None = None
+    addresses: tuple[str, str] | None = None  # The switch's and the instance's, if they are IPv4.
+    control_load_mbps: float = 0.0
+    control_rules: tuple[int, ...] = ()  # The labels of the control path rules that the switch has confirmed.
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Report:
     switches: dict[int, SwitchReport]
     plan_version: int = 0
     counters: Counters = Counters()
+    demands: tuple[tuple[int, int, float], ...] = ()  # Source, destination and recent flows.
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ class Assignment:
     generation: int
     backups: tuple[str, ...] = ()
     control_path: tuple[int, ...] = ()
+    predecessor: str | None = None  # The live instance that hands the switch over.
 
 
 @dataclass(frozen=True)
@@ -89,22 +94,31 @@ class ClusterPlan:
 
 
 @dataclass(frozen=True)
+class Directives:
+    """The operator's standing orders: an instance for each pinned switch, and instances to keep idle."""
+
+    pins: dict[int, str] = field(default_factory=dict)
+    drained: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """The shared state at one moment. It is not itself stored."""
 
     reports: dict[str, Report]
     plan: ClusterPlan | None
     leader: str | None
+    directives: Directives = field(default_factory=Directives)
 
 
 class FormatError(ValueError):
     pass
 
 
-Record = TypeVar("Record", Report, ClusterPlan)
+Record = TypeVar("Record", Report, ClusterPlan, Directives)
 
 
-def encode(record: Report | ClusterPlan) -> bytes:
+def encode(record: Report | ClusterPlan | Directives) -> bytes:
     return msgspec.json.encode({"format": FORMAT_VERSION, "data": record})
 
 

@@ -8,8 +8,8 @@ from itertools import count
 from typing import Any
 
 from ryu_apps.framework import hub
+from ryu_apps.jobs import Job, Outcome
 from ryu_apps.records import ClusterPlan, Report, Snapshot
-from ryu_apps.solving import Job, Outcome
 from ryu_apps.store import Store, StoreError
 from ryu_apps.worker import SolverProcess, WorkerError
 

@@ -1,106 +1,154 @@
 """Ask the engine for masters and control paths on the discovered network. This runs in the worker."""
 
-from dataclasses import dataclass
+import math
+from itertools import pairwise, product
 
-import networkx as nx
-
-from placement import Link, Network, Node, Settings, Solution, plan
+from placement import InputError, Link, Network, Settings, Solution, evaluate, plan
 from placement.network import connected_parts
-from ryu_apps.records import Advice, PlannedLink
+from placement.routes import Routes
+from ryu_apps.jobs import Choice, Job, Outcome
+from ryu_apps.records import Advice
 from ryu_apps.topology import quickest_links
 
 _ADVICE_EVALUATIONS = 2000
-# The engine scales utilization to its range among the candidates, which would make much of a trickle.
-_UTILIZATION_STEP = 0.01
+# Every pair counts as this many flows besides those seen, so that a handful of flows moves nothing.
+_ASSUMED_FLOWS = 1.0
 
-
-@dataclass(frozen=True)
-class Job:
-    fingerprint: str
-    nodes: dict[int, Node]
-    links: tuple[PlannedLink, ...]
-    sites: dict[int, str]  # The instance at each site.
-    k: int | None
-    settings: Settings
-
-
-@dataclass(frozen=True)
-class Choice:
-    master: str
-    backups: tuple[str, ...]
-    control_path: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    job: Job
-    choices: dict[int, Choice]
-    advice: Advice | None = None
-    summary: str = ""
+Paths = dict[str, tuple[str, ...]]
 
 
 def solve(job: Job) -> Outcome:
     """Plan each connected part that has an instance. The largest is the one described and advised on."""
-    dpids = {node.name: dpid for dpid, node in job.nodes.items()}
-    instances = {job.nodes[site].name: name for site, name in job.sites.items()}
-    links = [_engine_link(link, job) for link in quickest_links(job.links)]
-    choices: dict[int, Choice] = {}
-    advice, summary = None, ""
-    for part in map(set, connected_parts(list(dpids), links)):
-        sites = sorted(part.intersection(instances))
-        if not sites:
-            continue
-        network = Network(
-            [job.nodes[dpids[name]] for name in part], [link for link in links if link.a in part]
+    names = {dpid: node.name for dpid, node in job.nodes.items()}
+    links = [
+        Link(
+            names[link.a[0]],
+            names[link.b[0]],
+            link.delay_ms,
+            link.capacity_mbps,
+            background_mbps=link.background_mbps,
         )
-        k = min(job.k or len(sites), len(sites))
-        solution = plan(network, k, job.settings, candidates=sites).recommended
-        for name, ranked in _sites_by_delay(network, sites).items():
-            master = solution.assignment[name]
-            backups = tuple(instances[site] for site in ranked if site != master)
-            choices[dpids[name]] = Choice(
-                instances[master], backups, tuple(map(dpids.__getitem__, solution.control_paths[name]))
-            )
-        if not summary:
-            advice = _advise(network, solution, job.settings, dpids)
-            summary = (
-                f"{len(network.nodes)} switches and {len(network.links)} links planned from "
-                f"{', '.join(solution.controllers)}: "
-                f"modelled flow setup {solution.metrics.flow_setup_ms:.2f} ms, "
-                f"broken limits {len(solution.violations)}"
-            )
-    return Outcome(job, choices, advice, summary)
+        for link in quickest_links(job.links)
+    ]
+    site_names = {names[site] for site in job.sites}
+    parts = [
+        _Part(job, set(members), links)
+        for members in connected_parts(list(names.values()), links)
+        if site_names.intersection(members)
+    ]
+    if not parts:
+        return Outcome(job, {}, 0.0)
+    choices = {dpid: choice for part in parts for dpid, choice in part.choices().items()}
+    gain = sum(part.gain() for part in parts)
+    advice = parts[0].advice() if gain >= job.advise_above_gain else None
+    return Outcome(job, choices, gain, advice, parts[0].summary())
 
 
-def _engine_link(link: PlannedLink, job: Job) -> Link:
-    step_mbps = link.capacity_mbps * _UTILIZATION_STEP
-    return Link(
-        job.nodes[link.a[0]].name,
-        job.nodes[link.b[0]].name,
-        link.delay_ms,
-        link.capacity_mbps,
-        background_mbps=round(link.background_mbps / step_mbps) * step_mbps,
+def cost(solution: Solution, settings: Settings) -> float:
+    """Put a solution on one scale, weighed as the user weighs control paths.
+
+    Logarithms make gains in time and hops relative; utilization and violations are shares already.
+    """
+    delay, hops, utilization = (1, 0, 0) if settings.assign == "nearest" else settings.weights.values
+    hop_count = sum(len(path) - 1 for path in solution.control_paths.values())
+    return (
+        sum(violation.degree for violation in solution.violations)
+        + delay * math.log(max(solution.metrics.flow_setup_ms, 1.0))
+        + hops * math.log(max(hop_count, 1))
+        + utilization * solution.metrics.mlucp
     )
 
 
-def _sites_by_delay(network: Network, sites: list[str]) -> dict[str, list[str]]:
-    graph = nx.Graph()
-    graph.add_nodes_from(network.names)
-    graph.add_weighted_edges_from((link.a, link.b, link.delay_ms) for link in network.links)
-    delays_ms = {site: nx.single_source_dijkstra_path_length(graph, site) for site in sites}
-    return {
-        name: [site for _, site in sorted((delays_ms[site][name], site) for site in sites)]
-        for name in network.names
-    }
+class _Part:
+    """One connected part of the network, and the engine's solution for it."""
 
+    def __init__(self, job: Job, members: set[str], links: list[Link]) -> None:
+        self._job = job
+        self._dpids = {node.name: dpid for dpid, node in job.nodes.items() if node.name in members}
+        self._names = names = {dpid: name for name, dpid in self._dpids.items()}
+        self._instances = {names[site]: instance for site, instance in job.sites.items() if site in names}
+        self._pins = {
+            names[dpid]: names[site] for dpid, site in job.pins.items() if dpid in names and site in names
+        }
+        links = [link for link in links if link.a in members]
+        self._network = Network([job.nodes[dpid] for dpid in names], links, demands=self._demands())
+        self._routes = Routes((link.a, link.b, link.delay_ms) for link in links)
+        self._delays_ms = {frozenset((link.a, link.b)): link.delay_ms for link in links}
+        self._k = min(job.k or len(self._instances), len(self._instances))
+        self._solution = plan(self._network, self._k, job.settings, candidates=self._instances).recommended
 
-def _advise(network: Network, current: Solution, settings: Settings, dpids: dict[str, int]) -> Advice | None:
-    best = plan(
-        network, len(current.controllers), settings, solver="mfcpo", evaluations=_ADVICE_EVALUATIONS
-    ).recommended
-    setup_gain_ms = current.metrics.flow_setup_ms - best.metrics.flow_setup_ms
-    spread_gain_ms = current.metrics.inter_controller_ms - best.metrics.inter_controller_ms
-    fewer_violations = len(current.violations) - len(best.violations)
-    if (fewer_violations, setup_gain_ms > 0 and spread_gain_ms >= 0) <= (0, False):
-        return None
-    return Advice(tuple(dpids[site] for site in best.controllers), setup_gain_ms, spread_gain_ms)
+    def choices(self) -> dict[int, Choice]:
+        pinned = {name: self._shortest(name, site) for name, site in self._pins.items()}
+        return {
+            self._dpids[name]: Choice(
+                master=self._instances[path[-1]],
+                backups=tuple(
+                    self._instances[site] for site in self._nearest_sites(name) if site != path[-1]
+                ),
+                control_path=tuple(self._dpids[step] for step in path),
+            )
+            for name, path in {**self._solution.control_paths, **pinned}.items()
+        }
+
+    def gain(self) -> float:
+        current: Paths = {}
+        for name, dpid in self._dpids.items():
+            choice = self._job.current.get(dpid, Choice("", (), ()))
+            path = tuple(self._names.get(step, "") for step in choice.control_path)
+            if not path or self._instances.get(path[-1]) != choice.master:
+                return math.inf
+            current[name] = path
+        try:
+            return self._cost(current) - self._cost(dict(self._solution.control_paths))
+        except InputError:  # A path has lost a link, or the wrong number of sites is active.
+            return math.inf
+
+    def summary(self) -> str:
+        network, solution = self._network, self._solution
+        return (
+            f"{len(network.nodes)} switches and {len(network.links)} links planned from "
+            f"{', '.join(solution.controllers)}: "
+            f"modelled flow setup {solution.metrics.flow_setup_ms:.2f} ms, "
+            f"broken limits {len(solution.violations)}"
+        )
+
+    def advice(self) -> Advice | None:
+        current, settings = self._solution, self._job.settings
+        best = plan(
+            self._network, self._k, settings, solver="mfcpo", evaluations=_ADVICE_EVALUATIONS
+        ).recommended
+        setup_gain_ms = current.metrics.flow_setup_ms - best.metrics.flow_setup_ms
+        spread_gain_ms = current.metrics.inter_controller_ms - best.metrics.inter_controller_ms
+        fewer_violations = len(current.violations) - len(best.violations)
+        if (fewer_violations, setup_gain_ms > 0 and spread_gain_ms >= 0) <= (0, False):
+            return None
+        return Advice(tuple(self._dpids[site] for site in best.controllers), setup_gain_ms, spread_gain_ms)
+
+    def _cost(self, paths: Paths) -> float:
+        """A pinned switch is not the engine's to move, so it counts as being at its nearest site."""
+        sites = {path[-1] for name, path in paths.items() if name not in self._pins}
+        sites |= self._pins.keys() & set(self._solution.controllers)
+        if len(sites) != self._k:
+            raise InputError("The plan has another number of sites.")
+        for name in self._pins:
+            paths[name] = self._shortest(
+                name, next(site for site in self._nearest_sites(name) if site in sites)
+            )
+        settings = self._job.settings
+        return cost(evaluate(self._network, sites, settings, control_paths=paths), settings)
+
+    def _shortest(self, name: str, site: str) -> tuple[str, ...]:
+        return self._routes.between(site, name)[::-1]
+
+    def _nearest_sites(self, name: str) -> list[str]:
+        def distance(site: str) -> tuple[float, bool, str]:
+            steps = pairwise(self._shortest(name, site))
+            return sum(self._delays_ms[frozenset(step)] for step in steps), site != name, site
+
+        return sorted(self._instances, key=distance)
+
+    def _demands(self) -> dict[tuple[str, str], float] | None:
+        seen, names = self._job.demands, self._names
+        if not seen:
+            return None
+        return {(names[a], names[b]): _ASSUMED_FLOWS + seen.get((a, b), 0) for a, b in product(names, names)}

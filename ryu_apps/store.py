@@ -2,13 +2,14 @@
 
 import time
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import cycle
 from typing import Any, Protocol
 from urllib.parse import urlsplit
 
-from ryu_apps.records import ClusterPlan, FormatError, Report, Snapshot, decode, encode
+from placement.errors import OperationError
+from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, Snapshot, decode, encode
 
 _LEASE_S = 5
 _RENEW_S = 1.0
@@ -16,7 +17,7 @@ _WATCH_SILENCE_S = 30
 _TIMEOUT_S = 1.5
 
 
-class StoreError(RuntimeError):
+class StoreError(OperationError):
     pass
 
 
@@ -46,10 +47,11 @@ class MemoryStore:
         pass
 
 
-class EtcdReader:
-    """Keys under the prefix: `leader`, `plan`, and `instances/NAME` for each live instance's report."""
+class EtcdClient:
+    """Keys under the prefix: `leader`, `plan`, `directives`, and `instances/NAME` for each report."""
 
     def __init__(self, urls: Sequence[str], prefix: str) -> None:
+        self._url_count = len(urls)
         self._clients = cycle([_client(url) for url in urls])
         self._client = next(self._clients)
         self._prefix = prefix
@@ -65,11 +67,31 @@ class EtcdReader:
             self._decoded = {
                 (key, value): self._decoded.get((key, value)) or _decode(key, value)
                 for key, value in stored.items()
-                if key == "plan" or key.startswith("instances/")
+                if key in ("plan", "directives") or key.startswith("instances/")
             }
         records = {key: record for (key, _), record in self._decoded.items()}
-        plan = records.pop("plan", None)
-        return Snapshot({report.name: report for report in records.values()}, plan, leader)
+        plan, directives = records.pop("plan", None), records.pop("directives", Directives())
+        return Snapshot({report.name: report for report in records.values()}, plan, leader, directives)
+
+    def read_from_any(self) -> Snapshot:
+        for _ in range(self._url_count - 1):
+            with suppress(StoreError):
+                return self.read()
+        return self.read()
+
+    def direct(self, change: Callable[[Directives], Directives]) -> None:
+        """Change the operator's orders without losing a change that someone else makes meanwhile."""
+        key = self._prefix + "directives"
+        with self._translated_errors():
+            while True:
+                stored = self._client.get(key)
+                changed = encode(change(decode(stored[0], Directives) if stored else Directives()))
+                if (
+                    self._client.replace(key, stored[0], changed)
+                    if stored
+                    else self._client.create(key, changed)
+                ):
+                    return
 
     @contextmanager
     def _translated_errors(self) -> Iterator[None]:
@@ -86,7 +108,7 @@ class EtcdReader:
             ) from None
 
 
-class EtcdStore(EtcdReader):
+class EtcdStore(EtcdClient):
     """An instance's report and its leadership hang on one lease, and vanish with it."""
 
     def __init__(self, urls: Sequence[str], prefix: str) -> None:
@@ -165,8 +187,9 @@ class EtcdStore(EtcdReader):
         return b64encode((self._prefix + key).encode()).decode()
 
 
-def _decode(key: str, value: bytes) -> Report | ClusterPlan:
-    return decode(value, ClusterPlan) if key == "plan" else decode(value, Report)
+def _decode(key: str, value: bytes) -> Any:
+    kind: Any = {"plan": ClusterPlan, "directives": Directives}.get(key, Report)
+    return decode(value, kind)
 
 
 def _follows(proposal: ClusterPlan | None, stored: ClusterPlan | None) -> bool:

@@ -1,4 +1,4 @@
-"""One connected switch: its round-trip time and, while we are its master, the discovery of its ports."""
+"""One connected switch: its round-trip time and, while we serve it, the discovery of its ports."""
 
 import secrets
 from collections import deque
@@ -17,10 +17,10 @@ from ryu_apps.messages import (
     PortCounters,
     PortInfo,
     PortStatsRequest,
-    Role,
 )
 from ryu_apps.ports import Port
 from ryu_apps.records import PortReport, SwitchReport
+from ryu_apps.utilization import LoadMeter, coarse_load
 
 _QUICK_PROBE_INTERVAL_S = 0.2
 _PROBES_MISSED_BY_A_DEAD_LINK = 3.5
@@ -38,35 +38,57 @@ class _Round:
 
 
 class Switch:
-    def __init__(self, now_s: float, dpid: int, ports: Iterable[PortInfo], config: Config) -> None:
+    def __init__(
+        self,
+        now_s: float,
+        dpid: int,
+        ports: Iterable[PortInfo],
+        addresses: tuple[str, str] | None,
+        config: Config,
+    ) -> None:
         self.dpid = dpid
         self.mastership = Mastership()
-        self.ports: dict[int, Port] = {}  # Those that are up, and only while we are master.
+        self.ports: dict[int, Port] = {}  # Those that are up, and only while we serve.
+        self.serves = False
         self.rtt_ms = 0.0
+        self.timed_path: tuple[int, ...] = ()
+        self.path_rules: dict[
+            int, bytes | None
+        ] = {}  # By label: the echo that will confirm it, until it has.
+        self.received_bytes = self.sent_bytes = 0
+        self._control_meter = LoadMeter()
+        self._addresses = addresses
         self._config, self._own_config, self._key = config, config.switch(dpid), config.cluster_key.encode()
         self._speeds_mbps: dict[int, float] = {}
         self._rounds: dict[int, _Round] = {}
         self._rtts_ms: deque[float] = deque(maxlen=_RTT_WINDOW)
-        self._next_round_s = self._next_stats_s = now_s
+        self.next_round_s = self._next_stats_s = now_s
         self._quick_rounds = 0  # They fill the windows of a new master or a new port.
         for port in ports:
             self.on_port(now_s, port)
 
-    @property
-    def is_master(self) -> bool:
-        return self.mastership.role is Role.MASTER
-
-    def take_over(self, now_s: float, inherited: Mapping[int, PortReport]) -> None:
+    def start_serving(self, now_s: float, inherited: Mapping[int, PortReport]) -> None:
+        self.serves = True
         self.ports = {number: Port(now_s, inherited.get(number)) for number in self._speeds_mbps}
         self._quick_rounds = _RTT_WINDOW
-        self._next_round_s = self._next_stats_s = now_s
+        self.next_round_s = self._next_stats_s = now_s
+
+    def stop_serving(self) -> None:
+        self.serves, self.ports, self.path_rules, self.timed_path = False, {}, {}, ()
+
+    def time_new_path(self, now_s: float, path: tuple[int, ...]) -> None:
+        """Push the old path's round trips out of the window, or packets would be held for the wrong time."""
+        self.timed_path, self.next_round_s, self._quick_rounds = path, now_s, _RTT_WINDOW
+
+    def confirmed_path_rules(self) -> list[int]:
+        return [label for label, awaited in self.path_rules.items() if awaited is None]
 
     def on_port(self, now_s: float, port: PortInfo) -> None:
         if port.is_up and port.number <= LAST_PHYSICAL_PORT:
             self._speeds_mbps[port.number] = port.speed_mbps
-            if self.is_master and port.number not in self.ports:
+            if self.serves and port.number not in self.ports:
                 self.ports[port.number] = Port(now_s)
-                self._next_round_s = now_s
+                self.next_round_s = now_s
         else:
             self._speeds_mbps.pop(port.number, None)
             self.ports.pop(port.number, None)
@@ -90,13 +112,10 @@ class Switch:
         if not lldp.is_reflected(frame):
             if not is_own:
                 if port.peer is None:
-                    self._next_round_s, self._quick_rounds = now_s, _RTT_WINDOW
+                    self.next_round_s, self._quick_rounds = now_s, _RTT_WINDOW
                 port.heard_from(now_s, (probe.dpid, probe.port))
         elif is_own and (sent := self._rounds.get(probe.round_id)) and sent.echo_rtt_ms is not None:
             port.reflected(now_s, (now_s - sent.sent_s) * 1000, sent.echo_rtt_ms)
-
-    def is_due(self, now_s: float) -> bool:
-        return now_s >= self._next_round_s
 
     def poll(self, now_s: float) -> list[Message]:
         """Start a round. The echo and the probes leave together, so they meet the same control path."""
@@ -105,7 +124,7 @@ class Switch:
         if len(self._rounds) > _ROUNDS_KEPT:
             del self._rounds[next(iter(self._rounds))]
         messages: list[Message] = [Echo(round_id.to_bytes(8, "big"))]
-        interval_s = self._config.probe_interval_s if self.is_master else _SLAVE_ECHO_INTERVAL_S
+        interval_s = self._config.probe_interval_s if self.serves else _SLAVE_ECHO_INTERVAL_S
         for number, port in self.ports.items():
             port.age(now_s, _PROBES_MISSED_BY_A_DEAD_LINK * max(interval_s, 1))
             messages.append(
@@ -116,20 +135,25 @@ class Switch:
         if self._quick_rounds:
             self._quick_rounds -= 1
             interval_s = min(interval_s, _QUICK_PROBE_INTERVAL_S)
-        self._next_round_s = now_s + interval_s
+        self.next_round_s = now_s + interval_s
         return messages
 
     def poll_counters(self, now_s: float) -> list[Message]:
-        if not self.is_master or now_s < self._next_stats_s:
+        if not self.serves or now_s < self._next_stats_s:
             return []
         self._next_stats_s = now_s + self._config.stats_interval_s
+        self._control_meter.read(now_s, PortCounters(0, self.received_bytes, self.sent_bytes, None))
         return [PortStatsRequest()]
 
     def shape(self) -> object:
-        """Return what other instances must hear of at once when it changes: all but the figures."""
+        """Return what other instances must hear of at once when it changes: all but fine figures."""
         role = self.mastership
-        ports = [(n, p.kind, p.peer, p.delay_ms is None, dict(p.hosts)) for n, p in self.ports.items()]
-        return self.dpid, bool(self._rtts_ms), role.role, role.generation, role.refused_as_stale, ports
+        ports = [
+            (number, port.kind, port.peer, port.delay_ms is None, dict(port.hosts), self._coarse_load(number))
+            for number, port in self.ports.items()
+        ]
+        state = self.serves, role.role is None, role.generation, role.refused_as_stale
+        return self.dpid, bool(self._rtts_ms), state, ports, self.confirmed_path_rules()
 
     def report(self) -> SwitchReport | None:
         if self.mastership.role is None or not self._rtts_ms:
@@ -139,17 +163,23 @@ class Switch:
             round(self.rtt_ms, 3),
             self.mastership.generation,
             self.mastership.refused_as_stale,
-            ports if self.is_master else None,
+            ports if self.serves else None,
+            self._addresses,
+            round(self._control_meter.load_mbps, 4),
+            tuple(self.confirmed_path_rules()),
         )
 
+    def _capacity_mbps(self, number: int) -> float:
+        given_mbps = self._own_config.capacity_mbps.get(number) or self._config.link_capacity_mbps
+        return given_mbps or self._speeds_mbps[number] or DEFAULT_CAPACITY_MBPS
+
+    def _coarse_load(self, number: int) -> int:
+        return coarse_load(self.ports[number].meter.load_mbps, self._capacity_mbps(number))
+
     def _port_report(self, number: int, port: Port) -> PortReport:
-        own = self._own_config
-        capacity_mbps = (
-            own.capacity_mbps.get(number) or self._config.link_capacity_mbps or self._speeds_mbps[number]
-        )
         return PortReport(
             kind=port.kind,
-            capacity_mbps=capacity_mbps or DEFAULT_CAPACITY_MBPS,
+            capacity_mbps=self._capacity_mbps(number),
             load_mbps=round(port.meter.load_mbps, 3),
             peer=port.peer,
             delay_ms=None if port.delay_ms is None else round(port.delay_ms, 3),

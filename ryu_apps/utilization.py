@@ -5,6 +5,11 @@ from ryu_apps.messages import PortCounters
 _UNSUPPORTED = 2**64 - 1
 
 
+def coarse_load(load_mbps: float, capacity_mbps: float) -> int:
+    """Return utilization in tenths: a change in that is worth telling the leader at once."""
+    return round(10 * load_mbps / capacity_mbps)
+
+
 class LoadMeter:
     """`load_mbps` is that of the busier direction between the last two readings."""
 

@@ -4,7 +4,8 @@ import hashlib
 from collections.abc import Iterator
 
 from ryu_apps.config import Config
-from ryu_apps.records import Endpoint, PlannedLink, PortReport, Report, SwitchReport
+from ryu_apps.records import Directives, Endpoint, PlannedLink, PortReport, Report, SwitchReport
+from ryu_apps.utilization import coarse_load
 
 
 class NetworkView:
@@ -13,25 +14,51 @@ class NetworkView:
         self.connections: dict[int, dict[str, SwitchReport]] = {}
         self.ports: dict[int, dict[int, PortReport]] = {}
         self.links: tuple[PlannedLink, ...] = ()
-        self.fingerprint = ""  # Changes when a switch, link, instance or connection comes or goes.
+        self.fingerprint = ""  # Changes when a switch, link, instance, connection or order comes or goes.
+        self.directives = Directives()
+        self.coarse_loads: list[int] = []
         self._config = config
+        self._nearest: dict[str, int] = {}
 
-    def update(self, reports: dict[str, Report]) -> bool:
+    def update(self, reports: dict[str, Report], directives: Directives) -> bool:
         """Merge the reports, and return whether any differs from before."""
-        if reports == self.reports:
+        if (reports, directives) == (self.reports, self.directives):
             return False
-        self.reports, self.connections = reports, {}
+        self.reports, self.directives, self.connections = reports, directives, {}
         for name, report in sorted(reports.items()):
             for dpid, switch in report.switches.items():
                 self.connections.setdefault(dpid, {})[name] = switch
         self.ports = {dpid: self._latest_ports(dpid) for dpid in self.connections}
         self.links = tuple(sorted(self._links(), key=lambda link: (link.a, link.b)))
+        self.coarse_loads = [coarse_load(link.background_mbps, link.capacity_mbps) for link in self.links]
         shape = (
+            sorted(directives.pins.items()),
+            sorted(directives.drained),
             sorted((name, report.site, sorted(report.switches)) for name, report in reports.items()),
             [(link.a, link.b) for link in self.links],
         )
         self.fingerprint = hashlib.sha256(repr(shape).encode()).hexdigest()[:16]
         return True
+
+    def server(self, dpid: int) -> str | None:
+        """Return the instance that says that it serves the switch; of two, the one with the later id."""
+        claims = {name: one for name, one in self.connections.get(dpid, {}).items() if one.ports is not None}
+        return max(claims, key=lambda name: claims[name].generation or 0, default=None)
+
+    def control_rules(self, dpid: int) -> tuple[int, ...]:
+        served = self._served(dpid)
+        return served.control_rules if served else ()
+
+    def control_load_mbps(self, dpid: int) -> float:
+        served = self._served(dpid)
+        return served.control_load_mbps if served else 0.0
+
+    def nearest_switch(self, name: str) -> int:
+        """The first answer stands while that switch does, so that noise doesn't move an instance about."""
+        switches = self.reports[name].switches
+        if self._nearest.get(name) not in switches:
+            self._nearest[name] = min(switches, key=lambda dpid: switches[dpid].rtt_ms)
+        return self._nearest[name]
 
     def hosts(self) -> Iterator[tuple[str, Endpoint, int]]:
         for dpid, ports in self.ports.items():
@@ -41,10 +68,12 @@ class NetworkView:
 
     def _latest_ports(self, dpid: int) -> dict[int, PortReport]:
         """Between two masters, the last one's word stands."""
-        claims = [switch for switch in self.connections[dpid].values() if switch.ports is not None]
-        if not claims:
-            return self.ports.get(dpid, {})
-        return max(claims, key=lambda switch: switch.generation or 0).ports or {}
+        served = self._served(dpid)
+        return served.ports or {} if served else self.ports.get(dpid, {})
+
+    def _served(self, dpid: int) -> SwitchReport | None:
+        name = self.server(dpid)
+        return None if name is None else self.connections[dpid][name]
 
     def _links(self) -> Iterator[PlannedLink]:
         """A link counts once each end has heard the other and has timed it."""
@@ -63,7 +92,8 @@ class NetworkView:
                     near.peer,
                     delay_ms=max((delay for delay in given_ms if delay is not None), default=measured_ms),
                     capacity_mbps=self._capacity_mbps((here, near), (near.peer, far)),
-                    background_mbps=max(near.load_mbps, far.load_mbps),
+                    # From one end, so that one burst is not seen twice and taken for lasting.
+                    background_mbps=near.load_mbps or far.load_mbps,
                 )
 
     def _capacity_mbps(self, *ends: tuple[Endpoint, PortReport]) -> float:

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from struct import Struct
 
 from ryu_apps.messages import (
-    CONTROLLER,
     Action,
     AddRule,
+    Barrier,
     DeleteRules,
     Echo,
     Match,
@@ -22,6 +22,7 @@ from ryu_apps.messages import (
 
 _VERSION = 4
 _ECHO_REQUEST, _PACKET_OUT, _FLOW_MOD, _MULTIPART_REQUEST, _ROLE_REQUEST = 2, 13, 14, 18, 24
+_BARRIER_REQUEST = 20
 _ADD, _DELETE = 0, 3
 _OUTPUT, _SET_FIELD = 0, 25
 _OXM_MATCH, _APPLY_ACTIONS, _PORT_STATS = 1, 4, 4
@@ -64,15 +65,15 @@ def serialise(messages: Iterable[Message]) -> bytes:
 
 def _body(message: Message) -> tuple[int, bytes]:
     match message:
-        case AddRule(cookie, priority, fields, actions, idle_s):
-            head = _FLOW_MOD_FIELDS.pack(cookie, 0, 0, _ADD, idle_s, 0, priority, _NO_BUFFER, 0, 0, 0)
+        case AddRule(cookie, priority, fields, actions, idle_s, hard_s):
+            head = _FLOW_MOD_FIELDS.pack(cookie, 0, 0, _ADD, idle_s, hard_s, priority, _NO_BUFFER, 0, 0, 0)
             listed = _actions(actions)
             return _FLOW_MOD, head + _match(fields) + _INSTRUCTION.pack(
                 _APPLY_ACTIONS, 8 + len(listed)
             ) + listed
-        case PacketOut(ports, frame):
+        case PacketOut(ports, frame, in_port):
             listed = _actions(ports)
-            return _PACKET_OUT, _PACKET_OUT_FIELDS.pack(_NO_BUFFER, CONTROLLER, len(listed)) + listed + frame
+            return _PACKET_OUT, _PACKET_OUT_FIELDS.pack(_NO_BUFFER, in_port, len(listed)) + listed + frame
         case DeleteRules(cookie, fields):
             head = _FLOW_MOD_FIELDS.pack(
                 cookie, _WHOLE_COOKIE, 0, _DELETE, 0, 0, 0, _NO_BUFFER, _ANY, _ANY, 0
@@ -82,6 +83,8 @@ def _body(message: Message) -> tuple[int, bytes]:
             return _ROLE_REQUEST, _ROLE_FIELDS.pack(role, generation)
         case Echo(token):
             return _ECHO_REQUEST, token
+        case Barrier():
+            return _BARRIER_REQUEST, b""
         case PortStatsRequest():
             return _MULTIPART_REQUEST, _ALL_PORT_STATS
 

@@ -7,7 +7,8 @@ import subprocess
 import sys
 from typing import IO, Any
 
-from ryu_apps.solving import Job, Outcome, solve
+from ryu_apps.jobs import Job, Outcome
+from ryu_apps.solving import solve
 
 _NICENESS = 10
 

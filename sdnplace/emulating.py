@@ -1,33 +1,33 @@
 """The commands that run real switches."""
 
-import statistics
 import tempfile
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from placement import InputError, Settings
+from placement import InputError, Network, Settings
 from placement.errors import require_choice, require_number
+from placement.settings import format_priority
 from sdnplace.options import ControllerCount, Json, Source, load, with_model_flags
 from sdnplace.output import note, print_json, print_table, warn
-from sdnplace.planning import plan_with_progress, print_domains
+from sdnplace.planning import plan_with_progress
 
 if TYPE_CHECKING:
     from mininet_scenarios.comparison import Measurement
     from mininet_scenarios.layout import Layout
 
-Control = Annotated[str, Option(metavar="in-band", help="How switches reach their controllers.")]
+Control = Annotated[str, Option(metavar="in-band|out-of-band", help="How switches reach their controllers.")]
 DelayScale = Annotated[float, Option(metavar="X", help="Multiply every link's delay.")]
+Spare = Annotated[int, Option(metavar="N", help="Start this many more instances, which stand by.")]
 Logs = Annotated[
     Path | None, Option(metavar="DIR", help="Keep the logs of controllers, switches and etcd here.")
 ]
 
-_MOST_FLOWS = 50_000  # Each needs a source port of its own.
-_FLOWS_SHOWN = 10
+_MOST_FLOWS = 50_000
 _NOTICEABLE_STEAL = 0.02
 
 
@@ -39,39 +39,39 @@ def measure(
     flows: Annotated[int, Option(metavar="N", help="How many fresh flows to time.")] = 200,
     control: Control = "in-band",
     delay_scale: DelayScale = 1.0,
+    spare: Spare = 0,
+    against_nearest: Annotated[
+        bool, Option("--against-nearest", help="Measure nearest assignment too, on the same sites and flows.")
+    ] = False,
     out: Annotated[Path, Option(metavar="DIR", help="Where the CSV file and the plot go.")] = Path("results"),
     logs: Logs = None,
     as_json: Json = False,
 ) -> None:
     """Plan, emulate the network, and set measured flow setup times beside modelled ones. Needs root."""
     require_number("--flows", flows, 1, _MOST_FLOWS)
-    layout = _plan_layout(source, k, settings, control, delay_scale, out, logs)
-
-    from mininet_scenarios import artifacts, scenarios
-    from mininet_scenarios.comparison import compare
-    from mininet_scenarios.isolation import run_isolated
-
-    measurement = compare(layout, run_isolated(scenarios.measure, layout, flows, keep_logs=logs))
-    if as_json:
-        print_json(asdict(measurement))
-    else:
-        _print_measurement(layout, measurement)
-    try:
-        table = _new_file(out)
-        artifacts.write_csv(measurement, table)
-        artifacts.write_plot(measurement, f"{layout.network.name}, k = {k}", table.with_suffix(".png"))
-    except OSError as error:
+    if against_nearest and (settings.assign == "nearest" or spare):
         raise InputError(
-            f"Can't write to {out}: {error.strerror}. Choose another folder with --out."
-        ) from None
-    note(f"Wrote {table} and {table.with_suffix('.png')}.")
-    if measurement.stolen_cpu_share > _NOTICEABLE_STEAL:
-        warn(
-            f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
-            "lengthens the measured times. Measure again, or on a quieter machine, before you publish them."
+            "--against-nearest compares BWM with nearest on fixed sites. Drop --assign and --spare."
         )
-    if measurement.lost:
-        warn(f"{measurement.lost} of {measurement.sent} first packets never arrived.")
+    layout = plan_layout(load(source), k, settings, control, delay_scale, spare, [out, logs])
+
+    from mininet_scenarios.comparison import difference
+    from sdnplace.measurement_tables import print_difference, print_measurement
+
+    measurement = _measure(layout, flows, out, logs)
+    document: dict[str, Any] = asdict(measurement)
+    if not as_json:
+        print_measurement(measurement, len(layout.network.links))
+    if against_nearest:
+        nearest = _measure(replace(layout, settings=replace(settings, assign="nearest")), flows, out, logs)
+        gap = difference(measurement, nearest, settings.seed)
+        document |= {"nearest": asdict(nearest), "bwm_less_nearest": asdict(gap)}
+        if not as_json:
+            print("With nearest assignment:\n")
+            print_measurement(nearest, len(layout.network.links))
+            print_difference(gap, measurement, nearest)
+    if as_json:
+        print_json(document)
 
 
 @with_model_flags
@@ -81,48 +81,83 @@ def testbed(
     k: ControllerCount,
     control: Control = "in-band",
     delay_scale: DelayScale = 1.0,
+    spare: Spare = 0,
     logs: Logs = None,
 ) -> None:
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
-    layout = _plan_layout(source, k, settings, control, delay_scale, logs)
+    layout = plan_layout(load(source), k, settings, control, delay_scale, spare, [logs])
 
     from mininet_scenarios import scenarios
     from mininet_scenarios.isolation import run_isolated
 
+    controllers = {site: layout.controller_node(site) for site in layout.sites}
     print_table(
         ["node", "switch", "host", "controller"],
         (
-            (
-                name,
-                layout.switch_node(name),
-                layout.host_node(name),
-                layout.controller_node(name) if name in layout.sites else "",
-            )
+            (name, layout.switch_node(name), layout.host_node(name), controllers.get(name, ""))
             for name in layout.network.names
         ),
     )
     run_isolated(scenarios.prompt, layout, interactive=True, keep_logs=logs)
 
 
-def _plan_layout(
-    source: str, k: int, settings: Settings, control: str, delay_scale: float, *folders: Path | None
+def plan_layout(
+    network: Network,
+    k: int,
+    settings: Settings,
+    control: str,
+    delay_scale: float,
+    spare: int,
+    folders: list[Path | None],
 ) -> "Layout":
     """Whatever can be refused is refused before the long work starts."""
     from mininet_scenarios.layout import Layout, check_emulable
     from mininet_scenarios.requirements import require_testbed
+    from placement import plan
+    from ryu_apps.config import CONTROL_MODES
 
-    require_choice("control mode", control, ["in-band"])
-    network = load(source)
+    require_choice("control mode", control, CONTROL_MODES)
     check_emulable(network, delay_scale)
+    require_number("--spare", spare, 0, max(0, len(network.nodes) - k))
     require_testbed()
     sites = plan_with_progress(network, k, settings).recommended.controllers
+    # Spares stand where further controllers would.
+    larger = plan(network, k + spare, settings).recommended.controllers if spare else ()
+    spares = [site for site in larger if site not in sites][:spare]
     for folder in filter(None, folders):
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:
             raise InputError(f"Can't write to {folder}: {error.strerror}. Choose another folder.") from None
-    return Layout(network, sites, settings, delay_scale)
+    return Layout(network, (*sites, *spares), settings, delay_scale, control == "in-band", spare)
+
+
+def _measure(layout: "Layout", flows: int, out: Path, logs: Path | None) -> "Measurement":
+    from mininet_scenarios import artifacts, scenarios
+    from mininet_scenarios.comparison import compare
+    from mininet_scenarios.isolation import run_isolated
+
+    measurement = compare(layout, run_isolated(scenarios.measure, layout, flows, keep_logs=logs))
+    settings, k = layout.settings, len(measurement.solution.controllers)
+    rule = "nearest" if settings.assign == "nearest" else f"BWM {format_priority(settings.priority)}"
+    try:
+        table = _new_file(out)
+        artifacts.write_csv(measurement, table)
+        artifacts.write_plot(
+            measurement, f"{layout.network.name}, k = {k}, {rule}", table.with_suffix(".png")
+        )
+        note(f"Wrote {table} and {table.with_suffix('.png')}.")
+    except OSError as error:
+        warn(f"Can't write to {out}: {error.strerror}. The figures are only printed.")
+    if measurement.stolen_cpu_share > _NOTICEABLE_STEAL:
+        warn(
+            f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
+            "lengthens the measured times. Measure again, or on a quieter machine, before you publish them."
+        )
+    if measurement.lost:
+        warn(f"{measurement.lost} of {measurement.sent} first packets never arrived.")
+    return measurement
 
 
 def _new_file(folder: Path) -> Path:
@@ -136,40 +171,3 @@ def _new_file(folder: Path) -> Path:
             path = folder / f"{stem}-{next(attempts)}.csv"
         else:
             return path
-
-
-def _print_measurement(layout: "Layout", measurement: "Measurement") -> None:
-    import numpy as np
-
-    from mininet_scenarios.comparison import median_relative_error
-
-    solution, flows = measurement.solution, measurement.flows
-    confirmed = sum(measurement.roles[name] == [site] for name, site in solution.assignment.items())
-    print_domains(solution)
-    print(f"Links discovered: {len(measurement.discovered_links)} of {len(layout.network.links)}")
-    print(f"Switches that report just their planned master: {confirmed} of {len(solution.assignment)}")
-    print(f"First packets that arrived: {len(flows)} of {measurement.sent}")
-    print(f"Stray misses, where a packet outran its rule: {measurement.stray_misses}\n")
-    if not flows:
-        return
-    columns = "measured_ms", "model_ms", "calibrated_ms"
-    print_table(
-        ["first flows", *columns],
-        (
-            [f"{flow.src} > {flow.dst}", *(getattr(flow, name) for name in columns)]
-            for flow in flows[:_FLOWS_SHOWN]
-        ),
-    )
-    times_ms = [[getattr(flow, name) for flow in flows] for name in columns]
-    print_table(
-        [f"all {len(flows)} flows", *columns],
-        [
-            ["mean", *map(statistics.fmean, times_ms)],
-            ["median", *map(statistics.median, times_ms)],
-            ["95th percentile", *(float(np.percentile(column, 95)) for column in times_ms)],
-        ],
-    )
-    plain, calibrated = (median_relative_error(times_ms[0], modelled_ms) for modelled_ms in times_ms[1:])
-    fit = measurement.calibration
-    print(f"Median relative error: {plain:.1%} for the model, {calibrated:.1%} once calibrated")
-    print(f"Calibrated on other flows: {fit.hop_ms:.3f} ms a hop, {fit.request_ms:.3f} ms a request")

@@ -9,9 +9,8 @@ from typing import Annotated
 
 import typer
 
-from mininet_scenarios.errors import EmulationError
-from placement import InputError
-from sdnplace import emulating, planning
+from placement.errors import InputError, OperationError
+from sdnplace import drilling, emulating, operating, planning
 
 app = typer.Typer(
     help="Place the controllers of a wide-area SDN, run them, and measure the result.",
@@ -21,7 +20,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (planning.topology, planning.evaluate, planning.plan, emulating.measure, emulating.testbed):
+for command in (
+    planning.topology,
+    planning.evaluate,
+    planning.plan,
+    emulating.measure,
+    emulating.testbed,
+    drilling.drill,
+    operating.bootstrap,
+    operating.pin,
+    operating.drain,
+):
     app.command()(command)
 
 
@@ -62,6 +71,6 @@ def main() -> None:
             logging.getLogger(package).addHandler(logging.StreamHandler())
     try:
         app(prog_name="sdnplace")
-    except (InputError, EmulationError) as error:
+    except (InputError, OperationError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -14,6 +14,7 @@ from sdnplace.output import note, warn
 
 Source = Annotated[str, Argument(metavar="SRC", help="internet2, abilene, a TopoHub key or a CSV edge list.")]
 ControllerCount = Annotated[int, Option("-k", metavar="K", help="How many controllers.")]
+Sites = Annotated[list[str], Option("--at", metavar="NODE", help="A controller's site. Repeat it for each.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 

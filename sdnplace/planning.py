@@ -9,7 +9,7 @@ import placement
 from placement import Network, Plan, Settings, Solution
 from placement.advice import explain_violations
 from placement.api import DEFAULT_EVALUATIONS, DEFAULT_OBJECTIVES
-from sdnplace.options import ControllerCount, Json, Source, load, with_model_flags
+from sdnplace.options import ControllerCount, Json, Sites, Source, load, with_model_flags
 from sdnplace.output import print_json, print_table, progress_bar, warn
 
 FlowModel = Annotated[str, Option(metavar="generalized|baseline", help="The model of flow setup time.")]
@@ -34,7 +34,7 @@ def topology(source: Source, as_json: Json = False) -> None:
 def evaluate(
     settings: Settings,
     source: Source,
-    at: Annotated[list[str], Option(metavar="NODE", help="A controller's site. Repeat it for each.")],
+    at: Sites,
     flow_model: FlowModel = "generalized",
     hop_ms: HopTime = 0.0,
     request_ms: RequestTime = 0.0,

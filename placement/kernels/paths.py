@@ -63,27 +63,39 @@ def fill_trees(graph: Graph, trees: Trees) -> None:
 
 
 @kernel
+def _is_cut_off(graph: Graph, node: int, barred: Indices) -> bool:
+    """This spares a search that would cover the whole network and find nothing."""
+    free = 0
+    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+        free += 1 - barred[graph.arc_link[arc]]
+    return free == 0
+
+
+@kernel
 def store_candidates(graph: Graph, trees: Trees, store: PathStore, switch: int, site: int, most: int) -> None:
-    """Store up to `most` link-disjoint paths, shortest first. The caller has made room for them."""
+    """Store up to `most` paths that have only shareable links in common, shortest first."""
     cells, at = store.cells, store.used[0]
     store.first[switch, site] = at
     barred = np.zeros(len(graph.delay_ms), np.int32)
     parent_link = trees.parent_link[switch]
-    arcs = graph.first_arc
-    most = min(most, arcs[switch + 1] - arcs[switch], arcs[site + 1] - arcs[site])
-    for found in range(1 if switch == site else most):
+    for found in range(most):
+        if found and (_is_cut_off(graph, switch, barred) or _is_cut_off(graph, site, barred)):
+            break
         if found:
             parent_link = _search(graph, switch, site, trees.cost[site], barred)[1]
             if parent_link[site] < 0:
                 break
-        node, length = site, 0
+        node, length, newly_barred = site, 0, 0
         while node != switch:
             link = parent_link[node]
             length += 1
             cells[at + length] = link
-            barred[link] = 1
+            barred[link] = 1 - graph.shareable[link]
+            newly_barred += barred[link]
             node ^= graph.ends_xor[link]
         cells[at] = length
         at += length + 1
+        if not newly_barred:
+            break
     cells[at] = -1
     store.used[0] = at + 1

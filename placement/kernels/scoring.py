@@ -84,8 +84,9 @@ def score_placements(
 ) -> int:
     """Cluster and score placements until the store may run out of room. Return how many were done."""
     count = len(clustering.master)
-    # A switch's candidates share no link, and each adds one cell for its length.
-    room = count * (len(graph.delay_ms) + count + 2)
+    # Each of a switch's candidates takes a cell for its length, and may repeat the shareable links.
+    most_candidates = np.diff(graph.first_arc).max() + 1
+    room = count * (len(graph.delay_ms) + most_candidates * (graph.shareable.sum() + 1) + 1)
     for done in range(len(placements)):
         if len(store.cells) - store.used[0] < room:
             return done

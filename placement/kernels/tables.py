@@ -20,6 +20,7 @@ class Graph(NamedTuple):
     first_arc: Indices  # a node's arcs are first_arc[node] up to first_arc[node + 1]
     arc_link: Indices
     ends_xor: Indices  # a link's far end is ends_xor[link] ^ its near end
+    shareable: Indices  # 1 for a link that candidate paths may have in common
     route_cost: Costs
     delay_ms: Floats
     capacity_mbps: Floats

@@ -33,7 +33,8 @@ def ranks(costs: Floats) -> Rows:
     depth, beaten = np.zeros(len(costs), np.intp), np.ones(len(costs), bool)
     while (beaten := dominates[beaten].any(axis=0)).any():
         depth += beaten
-    return np.unique(tier * len(costs) + depth, return_inverse=True)[1]
+    rank: Rows = np.unique(tier * len(costs) + depth, return_inverse=True)[1]
+    return rank
 
 
 def crowding_distances(costs: Floats, rank: Rows) -> Floats:

@@ -5,6 +5,7 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
+from placement.kernels.tables import Floats, Indices
 from placement.solvers.dominance import best_rows
 from placement.solvers.problem import Front, Problem
 
@@ -16,7 +17,8 @@ def solve_exactly(problem: Problem) -> Front:
     total = math.comb(len(problem.candidates), problem.k)
     batch_size = max(1, _BATCH_WORK // max(problem.evaluator.node_count, 30) ** 2)
     remaining = combinations(problem.candidates.tolist(), problem.k)
-    placements, costs = np.empty((0, problem.k), np.int32), np.empty((0, 2 + len(problem.objectives)))
+    placements: Indices = np.empty((0, problem.k), np.int32)
+    costs: Floats = np.empty((0, 2 + len(problem.objectives)))
     for done in range(0, total, batch_size):
         problem.progress(done, total)
         batch = np.fromiter(chain.from_iterable(islice(remaining, batch_size)), np.int32).reshape(

@@ -17,10 +17,8 @@ from tests.support import network_of
 def measurement():
     layout = Layout(network_of(("=1+1", "b", 2), ("b", "c", 3)), ("b",), delay_scale=5)
     flows = [TimedFlow("=1+1", "c", 47.5), TimedFlow("c", "b", None)]
-    assignment = dict.fromkeys(layout.network.names, "b")
-    return compare(
-        layout, Observation(flows, [TimedFlow("c", "b", 46.0)], assignment, {}, [], 0, 0.0, "relay")
-    )
+    paths = {name: layout.shortest_path(name, "b") for name in layout.network.names}
+    return compare(layout, Observation(flows, [TimedFlow("c", "b", 46.0)], paths, {}, [], 0, 0.0, "relay"))
 
 
 def test_the_model_gets_scaled_delays_and_the_measurement_stays_raw(measurement):

@@ -7,15 +7,16 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import count
 
-from mininet_scenarios.layout import HOST_PORT, Layout
+from mininet_scenarios.layout import Layout
 from ryu_apps import frames, messages
-from ryu_apps.bootstrap import bootstrap_routes
+from ryu_apps.bootstrap import HOST_PORT
 from ryu_apps.config import Config, SwitchConfig
+from ryu_apps.generations import is_newer
 from ryu_apps.instance import TICK_S, Instance
-from ryu_apps.mastership import is_newer
+from ryu_apps.jobs import Job
 from ryu_apps.messages import PortCounters, PortInfo, Role, Send
-from ryu_apps.records import ClusterPlan, Report, Snapshot, decode, encode
-from ryu_apps.solving import Job, solve
+from ryu_apps.records import ClusterPlan, Directives, Report, Snapshot, decode, encode
+from ryu_apps.solving import solve
 from tests.engine.plain import delay_ms
 
 BROADCAST = b"\xff" * 6
@@ -40,11 +41,11 @@ def udp_frame(source, destination, port=1000):
 
 
 class Simulation:
-    def __init__(self, network, sites, **config):
+    def __init__(self, network, sites, control_load_mbps=150, **config):
         self.layout, self.now_s = Layout(network, tuple(sites)), 0.0
-        layout, routes = self.layout, bootstrap_routes(network)
+        layout, routes = self.layout, self.layout.control.routes
         self.dpids = [layout.dpid(name) for name in network.names]
-        names = {dpid: SwitchConfig(layout.name(dpid)) for dpid in self.dpids}
+        names = {dpid: SwitchConfig(layout.name(dpid), control_load_mbps) for dpid in self.dpids}
         shared = Config(
             etcd=("simulated",) if len(sites) > 1 else (), switches=names, link_capacity_mbps=1500
         )
@@ -60,14 +61,16 @@ class Simulation:
         self.wires = {}
         for link in network.links:
             ends = [
-                (layout.dpid(near), layout.port_towards[near, far])
+                (layout.dpid(near), layout.control.wiring[near, far])
                 for near, far in ((link.a, link.b), (link.b, link.a))
             ]
             self.wires |= {ends[0]: (ends[1], link.delay_ms / 1000), ends[1]: (ends[0], link.delay_ms / 1000)}
         self.rules, self.roles, self.generations = defaultdict(dict), defaultdict(dict), {}
-        self.offered_mbps = defaultdict(float)
+        self.written_s = {}
+        self.offered_mbps, self._sent_bytes = defaultdict(float), defaultdict(int)
         self.delivered = []  # The time, the endpoint and the frame.
-        self.reports, self.plan = {}, None
+        self.reports, self.plan, self.directives = {}, None, Directives()
+        self.received = []  # The time, the sender's site, the switch and the message.
         self._events, self._turns = [], count()
         for site in sites:
             for dpid in self.dpids:
@@ -77,7 +80,12 @@ class Simulation:
     def connect(self, site, dpid):
         ports = [HOST_PORT, SPARE_PORT, *(port for near, port in self.wires if near == dpid)]
         self.roles[dpid][site] = Role.EQUAL
-        self.tell(site, "on_connect", dpid, [PortInfo(port, True) for port in ports])
+        self.tell(
+            site, "on_connect", dpid, [PortInfo(port, True) for port in ports], self.addresses(site, dpid)
+        )
+
+    def addresses(self, site, dpid):
+        return f"172.16.0.{dpid}", f"172.16.1.{self.layout.dpid(site)}"
 
     def run(self, duration_s):
         until_s = self.now_s + duration_s
@@ -89,7 +97,7 @@ class Simulation:
 
     def settle(self):
         """Run until there is a plan and every host is known."""
-        self.run(9)
+        self.run(10)
         for dpid in self.dpids:
             self.receive((dpid, HOST_PORT), udp_frame(mac(dpid), mac(dpid)))
         return self.run(1)
@@ -134,15 +142,25 @@ class Simulation:
             case ClusterPlan():
                 self.plan = decode(encode(effect), ClusterPlan)
             case Job():
-                self._after(0.5, self.tell, site, "on_outcome", solve(effect))
+                self._after(0.05, self.tell, site, "on_outcome", solve(effect))
 
     def _after(self, delay_s, action, *arguments):
         heapq.heappush(self._events, (self.now_s + delay_s, next(self._turns), action, arguments))
 
     def _tick(self):
+        for end, load_mbps in self.offered_mbps.items():
+            self._sent_bytes[end] += round(load_mbps * 125_000 * TICK_S)
+        for dpid, rules in self.rules.items():
+            for key, rule in list(rules.items()):
+                if 0 < rule.hard_s <= self.now_s - self.written_s[dpid, rule.match]:
+                    del rules[key]
         for site in self.instances:
             self.tell(site, "on_tick")
-            self.tell(site, "on_snapshot", Snapshot(dict(self.reports), self.plan, min(self.instances)))
+            self.tell(
+                site,
+                "on_snapshot",
+                Snapshot(dict(self.reports), self.plan, min(self.instances), self.directives),
+            )
         self._after(TICK_S, self._tick)
 
     def _reply(self, site, dpid, method, *arguments):
@@ -151,17 +169,16 @@ class Simulation:
     def _handle(self, site, dpid, message):
         if site not in self.instances:
             return
+        self.received.append((self.now_s, site, dpid, message))
         match message:
+            case messages.Barrier():
+                pass
             case messages.Echo(token):
                 self._reply(site, dpid, "on_echo", token)
             case messages.RoleRequest():
                 self._change_role(site, dpid, *message)
             case messages.PortStatsRequest():
-                sent = {
-                    port: int(self.offered_mbps[near, port] * 125_000 * self.now_s)
-                    for near, port in self.wires
-                    if near == dpid
-                }
+                sent = {port: self._sent_bytes[near, port] for near, port in self.wires if near == dpid}
                 self._reply(
                     site,
                     dpid,
@@ -171,17 +188,22 @@ class Simulation:
             case _ if self.roles[dpid][site] is Role.SLAVE:
                 self._reply(site, dpid, "on_refused_as_slave")
             case messages.AddRule():
+                self.written_s[dpid, message.match] = self.now_s
                 self.rules[dpid][message.priority, message.match] = message
             case messages.DeleteRules(cookie, fields):
                 for key, rule in list(self.rules[dpid].items()):
                     if rule.cookie == cookie and set(rule.match).issuperset(fields):
                         del self.rules[dpid][key]
-            case messages.PacketOut(ports, frame):
-                self._apply((dpid, messages.CONTROLLER), ports, frame)
+            case messages.PacketOut((messages.TABLE,), frame, in_port):
+                self.receive((dpid, in_port), frame)
+            case messages.PacketOut(ports, frame, in_port):
+                self._apply((dpid, in_port), ports, frame)
 
     def _change_role(self, site, dpid, role, generation):
         roles = self.roles[dpid]
-        if role is not Role.NOCHANGE:
+        if role is Role.EQUAL:
+            roles[site] = role
+        elif role is not Role.NOCHANGE:
             if is_newer(self.generations.get(dpid, generation), generation):
                 self._reply(site, dpid, "on_stale_role")
                 return

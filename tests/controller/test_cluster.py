@@ -5,10 +5,9 @@ from itertools import groupby
 import pytest
 from pytest import approx
 
-from mininet_scenarios.layout import HOST_PORT
 from placement import Limits, Settings, evaluate, flow_setup_times
 from ryu_apps import lldp
-from ryu_apps.bootstrap import bootstrap_path, bootstrap_routes
+from ryu_apps.bootstrap import HOST_PORT
 from ryu_apps.config import SwitchConfig
 from ryu_apps.messages import Cookie, PortInfo, Role
 from tests.controller.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
@@ -54,8 +53,8 @@ def test_each_switch_has_the_master_that_the_engine_chooses(wan, internet2):
 
 
 def test_first_packets_take_the_models_time_and_one_request_for_each_run(wan, internet2):
-    routes, masters, draw = bootstrap_routes(internet2), wan.masters(), random.Random(1)
-    paths = {name: bootstrap_path(routes, name, site) for name, (site,) in masters.items()}
+    routes, masters, draw = wan.layout.control.routes, wan.masters(), random.Random(1)
+    paths = {name: wan.layout.shortest_path(name, site) for name, (site,) in masters.items()}
     solution, flows = (
         evaluate(internet2, SITES, control_paths=paths),
         [draw.sample(internet2.names, 2) for _ in range(150)],
@@ -115,7 +114,7 @@ def test_utilization_from_port_counters_steers_the_engine():
         Settings(priority="PV4", limits=Limits.off()),
     )
     idle, busy = (Simulation(triangle, "c", settings=settings, stats_interval_s=0.5) for _ in range(2))
-    busy.offered_mbps[A, busy.layout.port_towards["a", "c"]] = 1200
+    busy.offered_mbps[A, busy.layout.control.wiring["a", "c"]] = 1200
     assert [one.settle().plan.switches[A].control_path for one in (idle, busy)] == [(A, C), (A, B, C)]
     assert max(link.background_mbps for link in busy.plan.links) == approx(1200)
 
@@ -181,7 +180,7 @@ def test_a_restarted_switch_gets_its_rules_again(ring):
 @pytest.mark.parametrize("silently", [False, True])
 def test_flows_are_rerouted_round_a_lost_link(ring, silently):
     assert arrivals(ring, B, C) == [(C, HOST_PORT)]
-    near = B, ring.layout.port_towards["b", "c"]
+    near = B, ring.layout.control.wiring["b", "c"]
     for dpid, port in (near, ring.wires[near][0]):
         del ring.wires[dpid, port]
         for site in () if silently else ring.instances:

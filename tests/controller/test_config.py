@@ -67,7 +67,7 @@ def test_the_testbed_hands_over_names_and_settings_but_no_link(load):
     layout = Layout(network_of((*names, 7.25, 400)), names[:1], settings, delay_scale=2)
     config = load(instance_config(layout, names[0], "k" * 16))
     assert config.switches == {
-        dpid: SwitchConfig(name, capacity_mbps={3: 400}) for dpid, name in enumerate(names, 1)
+        dpid: SwitchConfig(name, 150, capacity_mbps={3: 400}) for dpid, name in enumerate(names, 1)
     }
     assert (config.site, config.settings.priority, config.settings.limits.delay_ms) == (
         1,

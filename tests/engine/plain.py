@@ -145,7 +145,11 @@ def disjoint_paths(network, switch, site):
     links = set(network.links)
     while path := routes_over(links).between(switch, site):
         yield path
-        links -= set(links_on(network, path))
+        graph = nx.Graph((link.a, link.b) for link in network.links)
+        bridges = {link for ends in nx.bridges(graph) for link in links_on(network, ends)}
+        if bridges.issuperset(links_on(network, path)):
+            return
+        links -= set(links_on(network, path)) - bridges
 
 
 def cluster(network, sites, weights):

@@ -46,16 +46,15 @@ def cluster_life(folder, layout):
         return max(port.load_mbps for switch in switches for port in (switch.ports or {}).values())
 
     wait_for(lambda: busiest_mbps() > 0.5)  # The transfer shows in the port statistics.
-    seen["observation"] = observe(emulation, 30)
+    prober = Prober(emulation)
+    seen["observation"] = observe(emulation, prober, 30)
 
     before = emulation.snapshot()
     (survivor,) = (site for site in layout.sites if layout.controller_node(site) != before.leader)
     os.kill(*emulation.daemons.pids(f"{before.leader}-controller"), signal.SIGKILL)
     wait_for(lambda: list(emulation.snapshot().reports) == [layout.controller_node(survivor)])
     seen["roles_after"] = emulation.reported_masters(dict.fromkeys(layout.network.names, survivor))
-    seen["flows_after"] = Prober(emulation, first_port=60_000).first_packet_times_ms(
-        [("f", "c"), (ODD, "b")], 0.1, 10
-    )
+    seen["flows_after"] = prober.first_packet_times_ms([("f", "c"), (ODD, "b")], 0.1, 10)
     logs = "".join(log.read_text() for log in folder.glob("*-controller.log"))
     return seen | {"survivor": survivor, "before": before, "after": emulation.snapshot(), "logs": logs}
 

@@ -1,0 +1,103 @@
+"""Make the emulated network's nodes and links."""
+
+import resource
+from contextlib import suppress
+from itertools import count, pairwise
+from pathlib import Path
+from typing import Any
+
+from mininet.net import Mininet
+
+from mininet_scenarios import linux
+from mininet_scenarios.layout import ETCD_ADDRESS, MANAGEMENT_BRIDGE, PREFIX_LENGTH, Layout
+from mininet_scenarios.links import NetemLink, RelayedLink, start_relay
+from mininet_scenarios.processes import Daemons, configure, run
+from mininet_scenarios.switch import FIRST_UNSWITCHED_PORT, PrivateSwitch
+from ryu_apps.bootstrap import CONTROLLER_PORT, HOST_PORT
+
+
+class _Builder:
+    def __init__(self, layout: Layout, daemons: Daemons, uses_netem: bool) -> None:
+        self._layout, self._daemons, self._uses_netem = layout, daemons, uses_netem
+        # Mininet's own set-up would change the whole machine's kernel settings.
+        Mininet.inited = True
+        most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
+        self.net = Mininet(controller=None, build=False)
+
+    def add_data_network(self) -> None:
+        layout, net = self._layout, self.net
+        for name in layout.network.names:
+            switch = net.addSwitch(layout.switch_node(name), cls=PrivateSwitch, daemons=self._daemons)
+            address = f"{layout.host_address(name)}/{PREFIX_LENGTH}"
+            host = net.addHost(layout.host_node(name), ip=address, mac=layout.host_mac(name))
+            _disable_ipv6(switch, host)
+            self._attach(host, switch, HOST_PORT)
+        for link in layout.network.links:
+            ports = layout.control.wiring[link.a, link.b], layout.control.wiring[link.b, link.a]
+            self._add_link(self._switch(link.a), self._switch(link.b), ports, link.delay_ms)
+        net.build()
+
+    def add_controllers(self) -> None:
+        layout, bridge = self._layout, MANAGEMENT_BRIDGE
+        configure(
+            None,
+            f"link add {bridge} address 02:00:00:01:00:00 type bridge",
+            f"address add {ETCD_ADDRESS}/{PREFIX_LENGTH} dev {bridge}",
+            f"link set {bridge} up",
+        )
+        for port, site in zip(count(FIRST_UNSWITCHED_PORT), layout.sites):
+            name = layout.controller_node(site)
+            # Kept out of Mininet's hosts, so that `pingall` doesn't try the control network.
+            node = self.net.nameToNode[name] = self.net.host(name)
+            self.net.controllers.append(node)
+            _disable_ipv6(node)
+            if layout.in_band:
+                self._attach(node, self._switch(site), CONTROLLER_PORT)
+                node.setIP(layout.control.controller_address(site), PREFIX_LENGTH)
+            else:
+                self._add_private_lines(node, site, port)
+            pair = f"link add {name} type veth peer name {bridge} netns {node.pid}"
+            configure(None, pair, f"link set {name} master {bridge} up")
+            address = f"{layout.management_address(site)}/{PREFIX_LENGTH}"
+            configure(node, f"address add {address} dev {bridge}", f"link set {bridge} up", "link set lo up")
+
+    def _add_private_lines(self, controller: Any, site: str, port: int) -> None:
+        """Out of band, each switch has a line of its own to the site, as long as the least-delay route."""
+        layout, control = self._layout, self._layout.control
+        delays_ms = {frozenset((link.a, link.b)): link.delay_ms for link in layout.network.links}
+        for name in layout.network.names:
+            delay_ms = sum(delays_ms[frozenset(step)] for step in pairwise(layout.shortest_path(name, site)))
+            line = self._add_link(self._switch(name), controller, (port, layout.dpid(name)), delay_ms)
+            addresses = control.switch_address(name), control.controller_address(site)
+            for end, (own, peer) in ((line.intf1, addresses), (line.intf2, addresses[::-1])):
+                configure(end.node, f"address add {own} peer {peer} dev {end.name}")
+
+    def _add_link(self, one: Any, other: Any, ports: tuple[int, int], delay_ms: float) -> Any:
+        kind = NetemLink if self._uses_netem or not delay_ms else RelayedLink
+        return self.net.addLink(one, other, *ports, cls=kind, delay_ms=delay_ms * self._layout.delay_scale)
+
+    def _attach(self, host: Any, switch: Any, port: int) -> None:
+        link = self.net.addLink(host, switch, 0, port)
+        # The userspace datapath passes on the unfinished checksums that offloading leaves.
+        run(host, "ethtool", "-K", link.intf1.name, "tx", "off")
+
+    def _switch(self, name: str) -> Any:
+        return self.net[self._layout.switch_node(name)]
+
+
+def build_network(layout: Layout, daemons: Daemons, uses_netem: bool) -> Any:
+    """Return a Mininet whose links carry frames. Its switches and controllers are not started yet."""
+    builder = _Builder(layout, daemons, uses_netem)
+    builder.add_data_network()
+    builder.add_controllers()
+    if relayed := [link for link in builder.net.links if isinstance(link, RelayedLink)]:
+        start_relay(daemons, relayed)
+    return builder.net
+
+
+def _disable_ipv6(*nodes: Any) -> None:
+    """Autoconfiguration would send requests of its own in the middle of a measurement."""
+    for node in nodes:
+        with linux.network_of(node.pid), suppress(FileNotFoundError):
+            Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")

@@ -1,0 +1,142 @@
+"""Load a link that control paths use, and see how soon they leave it."""
+
+import logging
+import time
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+import networkx as nx
+
+from mininet_scenarios.drills.traffic import Run, new_flows, offered_load, summarise
+from mininet_scenarios.emulation import Emulation
+from mininet_scenarios.errors import EmulationError
+from mininet_scenarios.layout import Layout
+from mininet_scenarios.probes import Prober
+from placement import InputError, Link, Network
+from ryu_apps.config import Config
+
+# What a userspace switch and the relay carry with ease. The controllers are told of no more.
+CAPACITY_MBPS = 2.0
+CONTROL_LOAD_MBPS = 0.02
+CONGESTING_SHARE = 0.9
+STEADY_SHARE, STEADY_NOISE = 0.4, 0.5
+
+_FLOWS_PER_SECOND = 10
+_INTERVAL_S = Config.stats_interval_s
+_GIVE_UP_S = 10 * _INTERVAL_S
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CongestionRun(Run):
+    link: tuple[str, str]
+    paths_before: int
+    paths_after: int
+    reaction_s: float | None  # From the load's start until rules for the new paths were confirmed.
+    offered_utilization: float
+    measured_utilization: float
+
+
+@dataclass(frozen=True)
+class Steady:
+    seconds: float
+    link: tuple[str, str]
+    changes: int  # Of a switch's master or control path.
+
+
+def slimmed(network: Network) -> Network:
+    nodes = [replace(node, control_load_mbps=CONTROL_LOAD_MBPS) for node in network.nodes]
+    return replace(
+        network, nodes=nodes, links=[replace(link, capacity_mbps=CAPACITY_MBPS) for link in network.links]
+    )
+
+
+def drill(
+    folder: Path, layout: Layout, runs: int, steady_s: float
+) -> tuple[list[CongestionRun], Steady | None]:
+    emulation = Emulation(folder, layout)
+    emulation.start(for_timing=True)
+    prober, results = Prober(emulation), list[CongestionRun]()
+    for run in range(runs):
+        link = _busiest_link(emulation, Counter(result.link for result in results))
+        _log.info("Loading %s, run %d of %d.", link, run + 1, runs)
+        results.append(_congest(emulation, prober, link))
+        _let_settle(emulation)
+    return results, _hold_steady(emulation, steady_s) if steady_s else None
+
+
+def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
+    ends, before, reaction_s = (link.a, link.b), _paths_over(emulation, link), None
+    with new_flows(prober, [ends, ends[::-1]], _FLOWS_PER_SECOND) as packets:
+        began_s = time.monotonic()
+        with offered_load(emulation, ends, CONGESTING_SHARE * CAPACITY_MBPS):
+            while reaction_s is None and time.monotonic() < began_s + _GIVE_UP_S:
+                time.sleep(0.1)
+                if not _paths_over(emulation, link) and emulation.not_yet_controlled() is None:
+                    reaction_s = time.monotonic() - began_s
+            # By then one reading has lain wholly within the load, and has been reported.
+            time.sleep(max(0, began_s + 3 * _INTERVAL_S - time.monotonic()))
+            after, measured = _paths_over(emulation, link), _utilization(emulation, link)
+    return CongestionRun(
+        **vars(summarise(packets)),
+        link=ends,
+        paths_before=before,
+        paths_after=after,
+        reaction_s=reaction_s,
+        offered_utilization=CONGESTING_SHARE,
+        measured_utilization=measured,
+    )
+
+
+def _hold_steady(emulation: Emulation, seconds: float) -> Steady:
+    link, changes = _busiest_link(emulation, Counter()), 0
+    _log.info("Holding a noisy load on %s for %.0f s.", link, seconds)
+    with offered_load(emulation, (link.a, link.b), STEADY_SHARE * CAPACITY_MBPS, STEADY_NOISE):
+        _let_settle(emulation)  # The load's start is a real change, which may well move something.
+        paths, until_s = emulation.control_paths(), time.monotonic() + seconds
+        while time.monotonic() < until_s:
+            time.sleep(0.5)
+            before, paths = paths, emulation.control_paths()
+            changes += sum(paths.get(switch) != path for switch, path in before.items())
+    return Steady(seconds, (link.a, link.b), changes)
+
+
+def _let_settle(emulation: Emulation) -> None:
+    time.sleep(4 * _INTERVAL_S)
+    emulation.daemons.wait_until(emulation.not_yet_controlled, _GIVE_UP_S)
+
+
+def _busiest_link(emulation: Emulation, loaded: Counter[tuple[str, str]]) -> Link:
+    """Take the link with the most control paths, among those loaded least often that have a way round."""
+    layout = emulation.layout
+    bridges = set(map(frozenset, nx.bridges(nx.Graph((link.a, link.b) for link in layout.network.links))))
+    usable = {
+        link: paths
+        for link in layout.network.links
+        if frozenset((link.a, link.b)) not in bridges
+        and len(layout.control.routes.between(link.a, link.b)) == 2
+        and (paths := _paths_over(emulation, link))
+    }
+    if not usable:
+        raise InputError(
+            "No control path uses a link that has a way round it. Try another network or a smaller k."
+        )
+    return min(usable, key=lambda link: (loaded[link.a, link.b], -usable[link]))
+
+
+def _paths_over(emulation: Emulation, link: Link) -> int:
+    paths = emulation.control_paths().values()
+    return sum({link.a, link.b} in map(set, pairwise(path)) for path in paths)
+
+
+def _utilization(emulation: Emulation, link: Link) -> float:
+    layout = emulation.layout
+    for report in emulation.snapshot().reports.values():
+        switch = report.switches.get(layout.dpid(link.a))
+        if switch and switch.ports:
+            port = switch.ports[layout.control.wiring[link.a, link.b]]
+            return port.load_mbps / port.capacity_mbps
+    raise EmulationError(f"No controller serves {link.a}. Keep the logs with --logs to see why.")

@@ -1,0 +1,69 @@
+"""Move switches between live instances while new flows pour through them."""
+
+import logging
+import random
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mininet_scenarios.drills.traffic import Run, new_flows, summarise
+from mininet_scenarios.emulation import Emulation
+from mininet_scenarios.layout import Layout
+from mininet_scenarios.probes import Prober
+
+FLOWS_PER_SECOND = 100
+
+_LEAD_S = 0.2
+# The successor takes the role a round trip or two after it starts to serve.
+_TAIL_S = 0.4
+_TIMEOUT_S = 30
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class HandoverRun(Run):
+    switch: str
+    old_master: str
+    new_master: str
+
+
+def drill(folder: Path, layout: Layout, runs: int) -> list[HandoverRun]:
+    emulation = Emulation(folder, layout)
+    emulation.start(for_timing=True)
+    prober, draw = Prober(emulation), random.Random(layout.settings.seed)
+    results = []
+    for run in range(runs):
+        _log.info("Handover %d of %d.", run + 1, runs)
+        results.append(_hand_over(emulation, prober, draw))
+    return results
+
+
+def _hand_over(emulation: Emulation, prober: Prober, draw: random.Random) -> HandoverRun:
+    layout = emulation.layout
+    switch = draw.choice(layout.network.names)
+    dpid, instances = layout.dpid(switch), {layout.controller_node(site): site for site in layout.sites}
+
+    def servers() -> list[str]:
+        reports = emulation.snapshot().reports.items()
+        return [
+            name for name, report in reports if (one := report.switches.get(dpid)) and one.ports is not None
+        ]
+
+    emulation.daemons.wait_until(
+        lambda: None if len(servers()) == 1 else f"{switch} has no one master", _TIMEOUT_S
+    )
+    old = servers()[0]
+    new = draw.choice([name for name in instances if name != old])
+    neighbours = [far for near, far in layout.control.wiring if near == switch != far]
+    flows = [flow for neighbour in neighbours for flow in ((switch, neighbour), (neighbour, switch))]
+    with new_flows(prober, flows, FLOWS_PER_SECOND) as packets:
+        time.sleep(_LEAD_S)
+        emulation.store.direct(lambda orders: replace(orders, pins={**orders.pins, dpid: new}))
+        emulation.daemons.wait_until(
+            lambda: None if servers() == [new] else f"{switch} has not moved", _TIMEOUT_S
+        )
+        time.sleep(_TAIL_S * max(1, layout.delay_scale))
+    return HandoverRun(
+        **vars(summarise(packets)), switch=switch, old_master=instances[old], new_master=instances[new]
+    )

@@ -1,0 +1,89 @@
+"""Paced traffic in the background, and what the packets say of an outage."""
+
+import random
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from threading import Event
+
+from mininet_scenarios.emulation import Emulation
+from mininet_scenarios.probes import FirstPacket, Flow, Prober
+
+_PATIENCE_S = 5.0
+_LONGEST_STREAM_S = 4000.0
+_LOAD_PORT = 19
+_LOAD_PAYLOAD_BYTES = 1400
+_LOAD_FRAME_BITS = 8 * (_LOAD_PAYLOAD_BYTES + 42)
+
+
+@dataclass(frozen=True)
+class Run:
+    """`outage_ms` is the longest time in which no new flow arrived. It is at least their interval."""
+
+    outage_ms: float
+    sent: int
+    lost: int
+    duplicated: int
+
+
+@contextmanager
+def _paced(step: Callable[[], float]) -> Iterator[None]:
+    """Repeat `step`, which returns the time until the next, in a thread."""
+    finished = Event()
+
+    def repeat() -> None:
+        due_s = began_s = time.monotonic()
+        while due_s < began_s + _LONGEST_STREAM_S and not finished.wait(max(0, due_s - time.monotonic())):
+            due_s += step()
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(repeat)
+        try:
+            yield
+        finally:
+            finished.set()
+        running.result()
+
+
+@contextmanager
+def new_flows(prober: Prober, flows: Sequence[Flow], per_second: float) -> Iterator[list[FirstPacket]]:
+    """The packets' arrivals are complete once the block has ended."""
+    packets: list[FirstPacket] = []
+
+    def send() -> float:
+        packets.append(prober.send(*flows[len(packets) % len(flows)]))
+        return 1 / per_second
+
+    with _paced(send):
+        yield packets
+    prober.wait_for(packets, _PATIENCE_S)
+
+
+@contextmanager
+def offered_load(emulation: Emulation, flow: Flow, load_mbps: float, noise: float = 0.0) -> Iterator[None]:
+    """Send UDP at this rate on the wire. With noise, each half second's rate is off by up to that share."""
+    layout = emulation.layout
+    with emulation.udp_socket(flow[0], 0) as sender, emulation.udp_socket(flow[1], _LOAD_PORT) as sink:
+
+        def send() -> float:
+            sender.sendto(bytes(_LOAD_PAYLOAD_BYTES), sink.getsockname())
+            draw = random.Random(layout.settings.seed + int(2 * time.monotonic()))
+            return _LOAD_FRAME_BITS / (load_mbps * 1e6 * (1 + draw.uniform(-noise, noise)))
+
+        with _paced(send):
+            yield
+
+
+def summarise(packets: Sequence[FirstPacket]) -> Run:
+    """Lost packets at either end count as outage too, up to when they were sent."""
+    times_ns = [packet.arrivals_ns[0] for packet in packets if packet.arrivals_ns]
+    times_ns += [packet.sent_ns for packet in (packets[0], packets[-1]) if not packet.arrivals_ns]
+    return Run(
+        outage_ms=max((later - earlier for earlier, later in pairwise(sorted(times_ns))), default=0) / 1e6,
+        sent=len(packets),
+        lost=sum(not packet.arrivals_ns for packet in packets),
+        duplicated=sum(len(packet.arrivals_ns) > 1 for packet in packets),
+    )

@@ -1,0 +1,117 @@
+"""Put the plan's control paths on the switches, in both directions, without cutting what they carry.
+
+A rule is written only when the next switch on its path has confirmed its own. So traffic follows either
+the old way or a finished stretch of the new one, and never loops. Rules lapse unless renewed, the first of
+a path soonest, which returns an abandoned path to the bootstrap rules just as safely.
+"""
+
+import socket
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import count
+from typing import NamedTuple
+
+from ryu_apps.frames import IPV4
+from ryu_apps.messages import AddRule, Barrier, Cookie, Echo, Message, Priority, Send
+from ryu_apps.records import Assignment, ClusterPlan
+from ryu_apps.switch import Switch
+from ryu_apps.topology import Topology
+from ryu_apps.view import NetworkView
+
+RENEW_S = 5
+TOKEN_PREFIX = b"path rules "
+
+_FIRST_RULE_LIFE_S = 3 * RENEW_S
+
+
+class _Step(NamedTuple):
+    rule: AddRule
+    next_dpid: int
+    next_label: int | None  # None where the next switch is the path's end.
+
+
+def _labelled(assignment: Assignment) -> Iterator[tuple[bool, tuple[int, ...], list[int]]]:
+    """Yield each direction of the path, with a label for each switch's rule and all that follows it."""
+    up = assignment.control_path
+    for is_up, path in ((True, up), (False, up[::-1])):
+        names = (repr((up[0], assignment.master, is_up, path[at:])) for at in range(len(path) - 1))
+        yield is_up, path, [zlib.crc32(name.encode()) for name in names]
+
+
+def is_in_force(assignment: Assignment, view: NetworkView) -> bool:
+    """A direction's first rule is written last, so it speaks for the rest."""
+    return all(
+        labels[0] in view.control_rules(path[0]) for _, path, labels in _labelled(assignment) if labels
+    )
+
+
+class ControlPaths:
+    def __init__(self, switches: Mapping[int, Switch], view: NetworkView) -> None:
+        self._switches, self._view = switches, view
+        self._wanted: dict[int, dict[int, _Step]] = {}
+        self._basis: object = None
+        self._renew_at_s: dict[int, float] = {}
+        self._tokens = count()
+
+    def update(self, plan: ClusterPlan, topology: Topology) -> None:
+        connections = {
+            dpid: self._view.connections.get(dpid, {}).get(one.master) for dpid, one in plan.switches.items()
+        }
+        addresses = {
+            dpid: report.addresses for dpid, report in connections.items() if report and report.addresses
+        }
+        if (plan, addresses) == self._basis:
+            return
+        self._basis, self._wanted = (plan, addresses), defaultdict(dict)
+        for dpid, ends in addresses.items():
+            for is_up, path, labels in _labelled(plan.switches[dpid]):
+                source, destination = map(socket.inet_aton, ends if is_up else ends[::-1])
+                match = ("eth_type", IPV4), ("ipv4_src", source), ("ipv4_dst", destination)
+                for at, label in enumerate(labels):
+                    port = topology.step(path[at], path[at + 1])[0]
+                    life_s = _FIRST_RULE_LIFE_S + at * (RENEW_S + 1)
+                    rule = AddRule(Cookie.CONTROL_PATH, Priority.CONTROL_PATH, match, (port,), hard_s=life_s)
+                    next_label = labels[at + 1] if at + 1 < len(labels) else None
+                    self._wanted[path[at]][label] = _Step(rule, path[at + 1], next_label)
+        for dpid, switch in self._switches.items():
+            wanted = self._wanted[dpid]
+            switch.path_rules = {
+                label: token for label, token in switch.path_rules.items() if label in wanted
+            }
+
+    def advance(self, now_s: float) -> list[Send]:
+        sends = []
+        for dpid, switch in self._switches.items():
+            if not switch.serves:
+                continue
+            is_renewal = now_s >= self._renew_at_s.get(dpid, 0)
+            if is_renewal:
+                # Each switch keeps its own place in the cycle, so that renewals don't come in a burst.
+                self._renew_at_s[dpid] = now_s + RENEW_S - (now_s + dpid * 0.618) % RENEW_S
+            wanted = self._wanted.get(dpid, {}).items()
+            due = {
+                label: step
+                for label, step in wanted
+                if (is_renewal or label not in switch.path_rules) and self._is_ready(step)
+            }
+            messages: list[Message] = [step.rule for step in due.values()]
+            if fresh := due.keys() - switch.path_rules.keys():
+                token = TOKEN_PREFIX + b"%d" % next(self._tokens)
+                switch.path_rules.update(dict.fromkeys(fresh, token))
+                messages += [Barrier(), Echo(token)]
+            if messages:
+                sends.append(Send(dpid, messages))
+        return sends
+
+    def on_confirmed(self, dpid: int, token: bytes) -> None:
+        rules = self._switches[dpid].path_rules
+        rules.update({label: None for label, awaited in rules.items() if awaited == token})
+
+    def _is_ready(self, step: _Step) -> bool:
+        if step.next_label is None:
+            return True
+        following = self._switches.get(step.next_dpid)
+        if following and following.serves:
+            return step.next_label in following.confirmed_path_rules()
+        return step.next_label in self._view.control_rules(step.next_dpid)

@@ -1,0 +1,74 @@
+"""When the leader asks the engine, and when it acts on the answer."""
+
+import math
+
+from ryu_apps.config import Config
+from ryu_apps.jobs import Job, Outcome, build_job
+from ryu_apps.records import ClusterPlan, Directives
+from ryu_apps.view import NetworkView
+
+SETTLE_S = 2.0
+
+_RETRY_S = 10.0
+_REST_PER_SOLVE = 3  # The solver rests three times as long as it worked.
+_REPORT_JITTER_S = 0.3
+
+
+class Replanner:
+    """`target` is the answer that the plan should move to. `checked` is the fingerprint last judged."""
+
+    def __init__(self, config: Config, view: NetworkView) -> None:
+        self.target: Outcome | None = None
+        self.checked = ""
+        self._config, self._view = config, view
+        self._fingerprint = ""
+        self._directives = Directives()
+        self._loads: object = None
+        self._asked_s: float | None = None
+        self._not_before_s = self._review_at_s = 0.0
+        self._gain_lasts_at_s: float | None = None
+
+    def next_job(self, now_s: float, plan: ClusterPlan) -> Job | None:
+        view = self._view
+        if view.fingerprint != self._fingerprint:
+            self._fingerprint, self._not_before_s = view.fingerprint, now_s + SETTLE_S
+            self.target = self._gain_lasts_at_s = None
+        if self.target or self._asked_s is not None or now_s < self._not_before_s or not view.connections:
+            return None
+        is_judged = view.fingerprint in (self.checked, plan.solved_for)
+        is_due = now_s >= self._review_at_s or view.coarse_loads != self._loads
+        if is_judged and not (is_due and self._config.replans):
+            return None
+        self._asked_s, self._loads = now_s, view.coarse_loads
+        return build_job(self._config, view, plan)
+
+    def on_outcome(self, now_s: float, outcome: Outcome | None) -> None:
+        """Take the engine's answer, or None if it failed."""
+        asked_s, self._asked_s = now_s if self._asked_s is None else self._asked_s, None
+        config, view = self._config, self._view
+        rest_s = _RETRY_S if outcome is None else min(_REST_PER_SOLVE * (now_s - asked_s), _RETRY_S)
+        if outcome and math.isinf(outcome.gain):
+            rest_s = 0  # A first solve includes starting the worker, and says nothing of the next.
+        self._not_before_s = max(self._not_before_s, now_s + rest_s)
+        if outcome is None or outcome.job.fingerprint != view.fingerprint:
+            return
+        self._review_at_s = now_s + config.stats_interval_s
+        is_ordered, self._directives = view.directives != self._directives, view.directives
+        if math.isinf(outcome.gain) or is_ordered:
+            self.target = outcome
+        elif outcome.gain < config.replan_gain:
+            self._gain_lasts_at_s = None
+        elif self._gain_lasts_at_s is not None and asked_s >= self._gain_lasts_at_s:
+            self.target = outcome
+        else:
+            # One reading stands for a whole interval, so a gain lasts if the next reading shows it too.
+            hold_s = config.stats_interval_s * (config.replan_readings - 1) + _REPORT_JITTER_S
+            self._gain_lasts_at_s = self._gain_lasts_at_s or asked_s + hold_s
+            self._review_at_s = min(self._review_at_s, self._gain_lasts_at_s)
+        if self.target:
+            self._gain_lasts_at_s = None
+        else:
+            self.checked = view.fingerprint
+
+    def on_target_reached(self) -> None:
+        self.target, self.checked = None, self._view.fingerprint

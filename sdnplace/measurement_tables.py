@@ -1,0 +1,66 @@
+"""A measurement, for people."""
+
+from dataclasses import astuple
+
+from mininet_scenarios.comparison import Difference, Measurement
+from mininet_scenarios.summary import Errors
+from sdnplace.output import print_table
+from sdnplace.planning import print_domains
+
+_FLOWS_SHOWN = 5
+_TIME_COLUMNS = "measured_ms", "model_ms", "calibrated_ms"
+
+
+def print_measurement(measurement: Measurement, link_count: int) -> None:
+    solution, flows, summary = measurement.solution, measurement.flows, measurement.summary
+    confirmed = sum(measurement.roles[name] == [site] for name, site in solution.assignment.items())
+    print_domains(solution)
+    print(f"Links discovered: {len(measurement.discovered_links)} of {link_count}")
+    print(f"Switches that report just their planned master: {confirmed} of {len(solution.assignment)}")
+    print(f"First packets that arrived: {len(flows)} of {measurement.sent}")
+    print(f"Stray misses, where a packet outran its rule: {measurement.stray_misses}")
+    fit = measurement.calibration
+    print(f"Calibrated on other flows: {fit.hop_ms:.3f} ms a hop, {fit.request_ms:.3f} ms a request\n")
+    if summary is None:
+        return
+    print_table(
+        ["first flows", *_TIME_COLUMNS],
+        (
+            [f"{flow.src} > {flow.dst}", *(getattr(flow, name) for name in _TIME_COLUMNS)]
+            for flow in flows[:_FLOWS_SHOWN]
+        ),
+    )
+    print_table(
+        ["all flows", *_TIME_COLUMNS, "measured, 95 % interval"],
+        (
+            [name, one.measured_ms, one.model_ms, one.calibrated_ms, f"{one.low_ms:.1f} to {one.high_ms:.1f}"]
+            for name, one in summary.times.items()
+        ),
+    )
+    groups: dict[str, Errors | None] = {
+        f"hops: {hops}": errors for hops, errors in summary.errors_by_hops.items()
+    }
+    groups |= {f"domains: {runs}": errors for runs, errors in summary.errors_by_runs.items()}
+    groups |= {"waits for a rule": summary.errors_when_waiting, "all": summary.errors}
+    print_table(
+        ["median error", "flows", "model", "calibrated", "baseline", "calibrated baseline"],
+        (
+            [name, one.flows, *(f"{error:.1%}" for error in astuple(one)[1:])]
+            for name, one in groups.items()
+            if one
+        ),
+    )
+
+
+def print_difference(difference: Difference, bwm: Measurement, nearest: Measurement) -> None:
+    metrics = [vars(measurement.solution.metrics) for measurement in (bwm, nearest)]
+    print_table(
+        ["modelled", "bwm", "nearest"],
+        ([name, value, metrics[1][name]] for name, value in metrics[0].items()),
+    )
+    print(
+        f"On the same {difference.flows} flows, BWM less nearest is "
+        f"{difference.measured_ms:+.2f} ms measured "
+        f"(95 % interval {difference.low_ms:+.2f} to {difference.high_ms:+.2f}), "
+        f"{difference.model_ms:+.2f} ms modelled."
+    )
