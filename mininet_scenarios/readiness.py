@@ -1,11 +1,16 @@
 """Judge from the cluster's shared state whether the controllers have taken the network in hand."""
 
 from mininet_scenarios.layout import Layout
-from ryu_apps.bootstrap import HOST_PORT
 from ryu_apps.config import Config
 from ryu_apps.control_paths import is_in_force
 from ryu_apps.records import Snapshot
 from ryu_apps.view import NetworkView
+
+
+def view_of(snapshot: Snapshot) -> NetworkView:
+    view = NetworkView(Config())
+    view.update(snapshot.reports, snapshot.directives)
+    return view
 
 
 def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
@@ -22,8 +27,7 @@ def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
         return "the leader has not planned the whole network"
     if any(report.plan_version != plan.version for report in reports.values()):
         return "not every controller has the plan"
-    view = NetworkView(Config())
-    view.update(reports, snapshot.directives)
+    view = view_of(snapshot)
     for dpid, assignment in plan.switches.items():
         claimants = {
             name: ports for name, report in reports.items() if (ports := report.switches[dpid].ports)
@@ -39,11 +43,5 @@ def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
 
 def silent_hosts(layout: Layout, snapshot: Snapshot) -> list[str]:
     """Return the switches whose hosts no controller has heard from."""
-    heard = {
-        mac
-        for report in snapshot.reports.values()
-        for switch in report.switches.values()
-        if switch.ports and HOST_PORT in switch.ports
-        for mac in switch.ports[HOST_PORT].hosts
-    }
+    heard = {mac for mac, _, _ in view_of(snapshot).hosts()}
     return [name for name in layout.network.names if layout.host_mac(name) not in heard]

@@ -48,7 +48,12 @@ class Leader:
         moves = [
             dpid for dpid, one in kept.items() if one.control_path and one.master != switches[dpid].master
         ]
-        waiting = sorted(moves)[self._config.max_moves :]
+        shares = {frozenset((one.a[0], one.b[0])): one.background_mbps / one.capacity_mbps for one in links}
+
+        def congestion(dpid: int) -> float:
+            return max((shares[frozenset(step)] for step in pairwise(kept[dpid].control_path)), default=0)
+
+        waiting = sorted(sorted(moves), key=congestion, reverse=True)[self._config.max_moves :]
         switches.update({dpid: kept[dpid] for dpid in waiting})
         reason = target.summary or "no instance's site is among the connected switches"
         if math.isfinite(target.gain):

@@ -11,11 +11,12 @@ import networkx as nx
 
 from mininet_scenarios.drills.traffic import Run, new_flows, offered_load, summarise
 from mininet_scenarios.emulation import Emulation
-from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.probes import Prober
+from mininet_scenarios.readiness import view_of
 from placement import InputError, Link, Network
 from ryu_apps.config import Config
+from ryu_apps.control_paths import is_in_force
 
 # What a userspace switch and the relay carry with ease. The controllers are told of no more.
 CAPACITY_MBPS = 2.0
@@ -75,7 +76,7 @@ def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
         with offered_load(emulation, ends, CONGESTING_SHARE * CAPACITY_MBPS):
             while reaction_s is None and time.monotonic() < began_s + _GIVE_UP_S:
                 time.sleep(0.1)
-                if not _paths_over(emulation, link) and emulation.not_yet_controlled() is None:
+                if _have_left(emulation, link, before):
                     reaction_s = time.monotonic() - began_s
             # By then one reading has lain wholly within the load, and has been reported.
             time.sleep(max(0, began_s + 3 * _INTERVAL_S - time.monotonic()))
@@ -83,8 +84,8 @@ def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
     return CongestionRun(
         **vars(summarise(packets)),
         link=ends,
-        paths_before=before,
-        paths_after=after,
+        paths_before=len(before),
+        paths_after=len(after),
         reaction_s=reaction_s,
         offered_utilization=CONGESTING_SHARE,
         measured_utilization=measured,
@@ -118,7 +119,7 @@ def _busiest_link(emulation: Emulation, loaded: Counter[tuple[str, str]]) -> Lin
         for link in layout.network.links
         if frozenset((link.a, link.b)) not in bridges
         and len(layout.control.routes.between(link.a, link.b)) == 2
-        and (paths := _paths_over(emulation, link))
+        and (paths := len(_paths_over(emulation, link)))
     }
     if not usable:
         raise InputError(
@@ -127,16 +128,24 @@ def _busiest_link(emulation: Emulation, loaded: Counter[tuple[str, str]]) -> Lin
     return min(usable, key=lambda link: (loaded[link.a, link.b], -usable[link]))
 
 
-def _paths_over(emulation: Emulation, link: Link) -> int:
-    paths = emulation.control_paths().values()
-    return sum({link.a, link.b} in map(set, pairwise(path)) for path in paths)
+def _paths_over(emulation: Emulation, link: Link) -> list[str]:
+    paths = emulation.control_paths().items()
+    return [switch for switch, path in paths if {link.a, link.b} in map(set, pairwise(path))]
+
+
+def _have_left(emulation: Emulation, link: Link, switches: list[str]) -> bool:
+    """No path is planned over the link, and those that were are served on confirmed rules elsewhere."""
+    if _paths_over(emulation, link):
+        return False
+    snapshot = emulation.snapshot()
+    view, planned = view_of(snapshot), snapshot.plan.switches if snapshot.plan else {}
+    return all(
+        (one := planned.get(dpid)) and view.server(dpid) == one.master and is_in_force(one, view)
+        for dpid in map(emulation.layout.dpid, switches)
+    )
 
 
 def _utilization(emulation: Emulation, link: Link) -> float:
-    layout = emulation.layout
-    for report in emulation.snapshot().reports.values():
-        switch = report.switches.get(layout.dpid(link.a))
-        if switch and switch.ports:
-            port = switch.ports[layout.control.wiring[link.a, link.b]]
-            return port.load_mbps / port.capacity_mbps
-    raise EmulationError(f"No controller serves {link.a}. Keep the logs with --logs to see why.")
+    layout, ports = emulation.layout, view_of(emulation.snapshot()).ports
+    port = ports[layout.dpid(link.a)][layout.control.wiring[link.a, link.b]]
+    return port.load_mbps / port.capacity_mbps

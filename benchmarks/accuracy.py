@@ -1,0 +1,40 @@
+"""How closely the model and discovery match the wire on Internet2. Arguments go to `sdnplace measure`."""
+
+import json
+import subprocess
+import sys
+import time
+
+from placement import load_network
+
+COMMAND = ["measure", "internet2", "-k", "4", "--priority", "PV4", "--flows", "300", "--json"]
+
+
+def main() -> None:
+    nominal_ms = {(link.a, link.b): link.delay_ms for link in load_network("internet2").links}
+    for scale in (1, 5):
+        began_s = time.monotonic()
+        command = [sys.executable, "-m", "sdnplace", *COMMAND, "--delay-scale", str(scale), *sys.argv[1:]]
+        result = json.loads(subprocess.check_output(command))
+        print(
+            f"Delay scale {scale}: {time.monotonic() - began_s:.0f} s, {result['stolen_cpu_share']:.1%} stolen"
+        )
+        print(f"  lost {result['lost']}, stray misses {result['stray_misses']}, {result['calibration']}")
+        for group in ("errors", "errors_when_waiting"):
+            print(
+                f"  {group}:",
+                {name: round(value, 3) for name, value in (result["summary"][group] or {}).items()},
+            )
+        delays_ms = [
+            (link["delay_ms"], scale * nominal_ms[link["a"], link["b"]])
+            for link in result["discovered_links"]
+        ]
+        within = sum(abs(found - real) <= max(0.5, 0.1 * real) for found, real in delays_ms)
+        worst_ms = max(abs(found - real) for found, real in delays_ms)
+        print(
+            f"  link delays within 0.5 ms or 10 %: {within} of {len(nominal_ms)}, worst miss {worst_ms:.2f} ms"
+        )
+
+
+if __name__ == "__main__":
+    main()
