@@ -16,9 +16,8 @@ def main() -> None:
         began_s = time.monotonic()
         command = [sys.executable, "-m", "sdnplace", *COMMAND, "--delay-scale", str(scale), *sys.argv[1:]]
         result = json.loads(subprocess.check_output(command))
-        print(
-            f"Delay scale {scale}: {time.monotonic() - began_s:.0f} s, {result['stolen_cpu_share']:.1%} stolen"
-        )
+        took_s = time.monotonic() - began_s
+        print(f"Delay scale {scale}: {took_s:.0f} s, {result['stolen_cpu_share']:.1%} stolen")
         print(f"  lost {result['lost']}, stray misses {result['stray_misses']}, {result['calibration']}")
         for group in ("errors", "errors_when_waiting"):
             print(
@@ -31,9 +30,7 @@ def main() -> None:
         ]
         within = sum(abs(found - real) <= max(0.5, 0.1 * real) for found, real in delays_ms)
         worst_ms = max(abs(found - real) for found, real in delays_ms)
-        print(
-            f"  link delays within 0.5 ms or 10 %: {within} of {len(nominal_ms)}, worst miss {worst_ms:.2f} ms"
-        )
+        print(f"  link delays within 0.5 ms or 10 %: {within} of {len(nominal_ms)}; worst {worst_ms:.2f} ms")
 
 
 if __name__ == "__main__":

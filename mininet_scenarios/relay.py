@@ -13,6 +13,8 @@ from mininet_scenarios.linux import sharpen_timers
 
 _LARGEST_FRAME_BYTES = 65536
 _MOST_FRAMES_IN_FLIGHT = 100_000
+_MOST_LEAD_S = 50e-6
+_LEAD_SMOOTHING = 0.02
 
 
 def relay(directions: dict[int, tuple[int, float]]) -> None:
@@ -24,8 +26,9 @@ def relay(directions: dict[int, tuple[int, float]]) -> None:
     watched = [poller.fileno()]
     in_flight: list[tuple[float, int, int, bytes]] = []
     turns = count()
+    lead_s = 0.0  # How late a timer usually wakes us, and so how early it is set.
     while True:
-        timeout_s = max(0.0, in_flight[0][0] - time.monotonic()) if in_flight else None
+        timeout_s = max(0.0, in_flight[0][0] - lead_s - time.monotonic()) if in_flight else None
         if select.select(watched, (), (), timeout_s)[0]:
             arrived_s = time.monotonic()
             for descriptor, _ in poller.poll(0):
@@ -39,7 +42,10 @@ def relay(directions: dict[int, tuple[int, float]]) -> None:
                 target, delay_s = directions[descriptor]
                 if len(in_flight) < _MOST_FRAMES_IN_FLIGHT:
                     heapq.heappush(in_flight, (arrived_s + delay_s, next(turns), target, frame))
-        while in_flight and in_flight[0][0] <= time.monotonic():
+        elif timeout_s:
+            late_s = min(time.monotonic() - (in_flight[0][0] - lead_s), _MOST_LEAD_S)
+            lead_s += _LEAD_SMOOTHING * (late_s - lead_s)
+        while in_flight and in_flight[0][0] - lead_s <= time.monotonic():
             _, _, target, frame = heapq.heappop(in_flight)
             with suppress(OSError):  # The far end is down, so the frame is lost, as on a wire.
                 os.write(target, frame)

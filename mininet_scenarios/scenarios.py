@@ -16,6 +16,7 @@ from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.observation import DiscoveredLink, Observation, TimedFlow
 from mininet_scenarios.probes import Flow, Prober
+from mininet_scenarios.readiness import view_of
 from mininet_scenarios.scheduling import processor_ticks
 from ryu_apps.config import Config
 from ryu_apps.records import Snapshot
@@ -70,7 +71,7 @@ def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observatio
         roles=emulation.reported_masters({switch: path[-1] for switch, path in paths.items()}),
         discovered_links=[
             DiscoveredLink(layout.name(link.a[0]), layout.name(link.b[0]), link.delay_ms)
-            for link in after.plan.links
+            for link in view_of(after).links
         ],
         stray_misses=_stray_misses(after) - _stray_misses(before),
         stolen_cpu_share=stolen_ticks / max(1, ticks),

@@ -18,7 +18,7 @@ from ryu_apps.framework import App, Event, handler, ofp_event, ofproto
 from ryu_apps.instance import TICK_S, Effect, Instance, PlanChanged, RoleChanged
 from ryu_apps.jobs import Job
 from ryu_apps.messages import PortCounters, PortInfo, Role, Send
-from ryu_apps.records import ClusterPlan, Report
+from ryu_apps.records import Advice, ClusterPlan, Report
 from ryu_apps.services import DelayedSender, Solver, StoreSync, Ticker
 from ryu_apps.store import EtcdStore, MemoryStore
 
@@ -81,6 +81,7 @@ class ControllerApp(App):
         super().__init__(*args, **kwargs)
         self._datapaths: dict[int, Any] = {}
         self._services: list[Any] = []
+        self._advice: Advice | None = None
 
     def start(self) -> None:
         # By now every app has registered its keys, so what is left over is unknown.
@@ -202,7 +203,8 @@ class ControllerApp(App):
 
     def _announce(self, plan: ClusterPlan) -> None:
         self.logger.info("Plan %d: %s.", plan.version, plan.reason)
-        if plan.advice and plan.solved_for:
+        if plan.advice and plan.advice != self._advice:
+            self._advice = plan.advice
             self.logger.info(
                 "Advice: controllers at %s would change flow setup by %+.2f ms "
                 "and inter-controller latency by %+.2f ms.",

@@ -17,7 +17,7 @@ class EventPlanChanged(Event):
 
 @dataclass(frozen=True)
 class EventRoleChanged(Event):
-    """This instance has become a switch's master, or has ceased to be."""
+    """A switch's requests have become this instance's to answer, or have ceased to be."""
 
     dpid: int
     is_master: bool

@@ -55,6 +55,7 @@ class Forwarder:
     def __init__(self, config: Config, switches: Mapping[int, Switch]) -> None:
         self._config, self._switches = config, switches
         self.topology = Topology(ClusterPlan())
+        self._topology_basis: object = None
         self.demand = Demand()
         self._last_due_s: dict[int, float] = {}
         self._hosts = Hosts(switches)
@@ -68,6 +69,10 @@ class Forwarder:
         return Counters(self._flow_setups, self._stray_misses)
 
     def on_plan(self, plan: ClusterPlan) -> list[Send]:
+        basis = plan.links, {dpid: one.switch_name for dpid, one in plan.switches.items()}
+        if basis == self._topology_basis:
+            return []
+        self._topology_basis = basis
         before, self.topology = self.topology, Topology(plan)
         return self._forget_flows(()) if before.link_ends - self.topology.link_ends else []
 

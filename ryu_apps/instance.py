@@ -99,6 +99,7 @@ class Instance:
 
     def on_tick(self, now_s: float) -> list[Effect]:
         effects: list[Effect] = [*self._forwarder.release_parked(now_s), *self._paths.advance(now_s)]
+        self._forwarder.topology.prepare(dpid for dpid, switch in self.switches.items() if switch.serves)
         # Probes sent all at once would queue behind each other and seem slower than they are.
         due = [switch for switch in self.switches.values() if switch.next_round_s <= now_s]
         due.sort(key=lambda switch: switch.next_round_s)

@@ -31,7 +31,6 @@ class Job:
     current: dict[int, Choice]
     k: int | None
     settings: Settings
-    advise_above_gain: float
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,6 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
         },
         k=config.controllers,
         settings=config.settings,
-        advise_above_gain=config.replan_gain,
     )
 
 

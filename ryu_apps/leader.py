@@ -60,8 +60,9 @@ class Leader:
             reason += f", gain {target.gain:.2f}"
         if waiting:
             reason += f"; {len(waiting)} switches wait for a later round"
+        advice = target.advice if math.isinf(target.gain) else plan.advice
         solved_for = "" if waiting else self._view.fingerprint
-        return ClusterPlan(plan.version, reason, switches, links, solved_for, target.advice)
+        return ClusterPlan(plan.version, reason, switches, links, solved_for, advice)
 
     def _mended(self, plan: ClusterPlan) -> ClusterPlan:
         view, planned = self._view, {(link.a, link.b): link for link in plan.links}

@@ -32,7 +32,7 @@ class Replanner:
         view = self._view
         if view.fingerprint != self._fingerprint:
             self._fingerprint, self._not_before_s = view.fingerprint, now_s + SETTLE_S
-            self.target = self._gain_lasts_at_s = None
+            self.target, self._gain_lasts_at_s, self.checked = None, None, ""
         if self.target or self._asked_s is not None or now_s < self._not_before_s or not view.connections:
             return None
         is_judged = view.fingerprint in (self.checked, plan.solved_for)
@@ -58,7 +58,7 @@ class Replanner:
             self.target = outcome
         elif outcome.gain < config.replan_gain:
             self._gain_lasts_at_s = None
-        elif self._gain_lasts_at_s is not None and asked_s >= self._gain_lasts_at_s:
+        elif config.replan_readings == 1 or asked_s >= (self._gain_lasts_at_s or math.inf):
             self.target = outcome
         else:
             # One reading stands for a whole interval, so a gain lasts if the next reading shows it too.

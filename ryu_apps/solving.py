@@ -40,7 +40,8 @@ def solve(job: Job) -> Outcome:
         return Outcome(job, {}, 0.0)
     choices = {dpid: choice for part in parts for dpid, choice in part.choices().items()}
     gain = sum(part.gain() for part in parts)
-    advice = parts[0].advice() if gain >= job.advise_above_gain else None
+    # The search for advice is slow, and would delay the answer to a mere change of load.
+    advice = parts[0].advice() if math.isinf(gain) else None
     return Outcome(job, choices, gain, advice, parts[0].summary())
 
 

@@ -101,7 +101,7 @@ class EtcdClient:
             yield
         except FormatError as error:
             raise StoreError(f"under {self._prefix} in etcd, {error}") from None
-        except (Etcd3Exception, OSError) as error:
+        except (Etcd3Exception, OSError, KeyError, ValueError) as error:  # The last two: an odd reply.
             where, self._client = f"{self._client.host}:{self._client.port}", next(self._clients)
             raise StoreError(
                 f"etcd at {where} failed: {getattr(error, 'detail_text', None) or error}"

@@ -22,7 +22,7 @@ from ryu_apps.ports import Port
 from ryu_apps.records import PortReport, SwitchReport
 from ryu_apps.utilization import LoadMeter, coarse_load
 
-_QUICK_PROBE_INTERVAL_S = 0.2
+_QUICK_PROBE_INTERVAL_S = 0.3
 _PROBES_MISSED_BY_A_DEAD_LINK = 3.5
 _SLAVE_ECHO_INTERVAL_S = 15.0
 _ROUNDS_KEPT = 32
@@ -123,13 +123,15 @@ class Switch:
         self._rounds[round_id] = _Round(now_s)
         if len(self._rounds) > _ROUNDS_KEPT:
             del self._rounds[next(iter(self._rounds))]
-        messages: list[Message] = [Echo(round_id.to_bytes(8, "big"))]
+        messages: list[Message] = []
         interval_s = self._config.probe_interval_s if self.serves else _SLAVE_ECHO_INTERVAL_S
         for number, port in self.ports.items():
             port.age(now_s, _PROBES_MISSED_BY_A_DEAD_LINK * max(interval_s, 1))
             messages.append(
                 PacketOut((number,), lldp.build(lldp.Probe(self.dpid, number, round_id), self._key))
             )
+        # Last, so that the time which the switch takes over the probes is taken off again.
+        messages.append(Echo(round_id.to_bytes(8, "big")))
         if any(port.kind == "unknown" for port in self.ports.values()):
             self._quick_rounds = _RTT_WINDOW
         if self._quick_rounds:

@@ -21,6 +21,7 @@ class Topology:
         links = quickest_links(plan.links)
         self.link_ends = {end for link in plan.links for end in (link.a, link.b)}
         self._names = {dpid: assignment.switch_name for dpid, assignment in plan.switches.items()}
+        self._unprepared = set(self._names)
         self._dpids = {name: dpid for dpid, name in self._names.items()}
         self._routes = Routes(
             (self._names[link.a[0]], self._names[link.b[0]], link.delay_ms) for link in links
@@ -47,6 +48,14 @@ class Topology:
         return tuple(
             map(self._dpids.__getitem__, self._routes.between(self._names[source], self._names[destination]))
         )
+
+    def prepare(self, sources: Iterable[int]) -> None:
+        """Work out one more source's routes, so that no first packet has to wait for that."""
+        for source in sources:
+            if source in self._unprepared:
+                self._unprepared.remove(source)
+                self._routes.parents(self._names[source])
+                return
 
     def step(self, near: int, far: int) -> tuple[int, int, float]:
         """Return the port out of `near`, the port into `far`, and the delay between them."""

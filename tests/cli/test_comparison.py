@@ -1,14 +1,18 @@
 import csv
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import permutations
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from mininet_scenarios.artifacts import write_csv, write_plot
-from mininet_scenarios.comparison import calibrate, compare
+from mininet_scenarios.comparison import calibrate, compare, difference
+from mininet_scenarios.drills import traffic
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.observation import Observation, TimedFlow
+from mininet_scenarios.observation import ComparedFlow, Observation, TimedFlow
+from mininet_scenarios.probes import FirstPacket
+from mininet_scenarios.summary import summarise
 from placement import Settings, evaluate, flow_setup_times
 from tests.support import network_of
 
@@ -49,3 +53,42 @@ def test_the_csv_keeps_lost_flows_and_holds_no_formula(measurement, tmp_path):
 def test_the_plot_takes_any_title_and_a_run_that_lost_everything(measurement, tmp_path):
     write_plot(replace(measurement, flows=[]), r"$\nonsense$", tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def compared(number, measured_ms, hops=1, baseline_ms=10.0):
+    return ComparedFlow(number, "a", "b", hops, 1, measured_ms, 10.0, 12.0, baseline_ms, baseline_ms + 2)
+
+
+def test_errors_are_grouped_and_waiting_flows_are_set_apart():
+    summary = summarise(
+        [compared(0, 10.0), compared(1, 20.0, hops=2), compared(2, 20.0, hops=2, baseline_ms=5.0)], 0
+    )
+    assert {hops: (one.flows, one.model) for hops, one in summary.errors_by_hops.items()} == {
+        1: (1, 0),
+        2: (2, 0.5),
+    }
+    assert astuple(summary.errors_when_waiting) == approx((1, 0.5, 0.4, 0.75, 0.65))
+
+
+def test_the_interval_of_the_mean_matches_the_normal_approximation():
+    times_ms = np.random.default_rng(1).normal(50, 10, 400)
+    mean = summarise([compared(*flow) for flow in enumerate(times_ms)], 0).times["mean"]
+    half_ms = 1.96 * times_ms.std() / 20
+    assert (mean.low_ms, mean.high_ms) == approx(
+        (times_ms.mean() - half_ms, times_ms.mean() + half_ms), abs=0.15
+    )
+
+
+def test_a_difference_pairs_flows_though_one_was_lost(measurement):
+    one = replace(measurement, flows=[compared(0, 99.0), compared(1, 23.0), compared(2, 33.0)])
+    other = replace(measurement, flows=[compared(1, 20.0), compared(2, 30.0)])
+    assert astuple(difference(one, other, 0)) == approx((2, 3, 3, 3, 0))
+
+
+def test_an_outage_is_the_longest_gap_and_losses_at_the_end_count():
+    arrivals_ms = {0: [5], 10: [15, 16], 20: [], 30: [], 40: [45]}
+    packets = [
+        FirstPacket(sent * 10**6, [ms * 10**6 for ms in arrived]) for sent, arrived in arrivals_ms.items()
+    ]
+    assert traffic.summarise(packets) == traffic.Run(outage_ms=30, sent=5, lost=2, duplicated=1)
+    assert traffic.summarise([*packets, FirstPacket(145 * 10**6)]).outage_ms == 100

@@ -76,6 +76,9 @@ def test_names_are_printed_as_typed(tmp_path):
         ("plan gabriel/100/0 -k 20 --solver exact", "too many"),
         ("measure internet2 -k 4 --flows 0", "--flows"),
         ("measure internet2 -k 4 --delay-scale nan", "delay scale"),
+        ("measure internet2 -k 4 --spare 31", "--spare"),
+        ("drill earthquake internet2 -k 4", "Unknown drill"),
+        ("drill handover internet2 -k 1", "-k 2 or more"),
         ("testbed gabriel/500/0 -k 4", "2 to 200 switches"),
     ],
 )

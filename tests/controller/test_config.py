@@ -25,6 +25,11 @@ def test_no_file_gives_a_lone_instance_with_a_key_of_its_own(load):
     assert one.cluster_key != other.cluster_key and one.cluster_key not in repr(one)
 
 
+def test_advise_only_does_not_forward_unless_told_to(load):
+    advising = "[placement]\nadvise_only = true\n"
+    assert [load(advising + more).forwarding for more in ("", "forwarding = true")] == [False, True]
+
+
 def test_later_files_override_and_other_apps_keep_their_sections(load):
     config = load(
         "[DEFAULT]\nverbose = true\n[my_app]\nx = 1\n"
@@ -49,6 +54,8 @@ def test_later_files_override_and_other_apps_keep_their_sections(load):
         ("[placement]\nsite = Lyon", "neither a switch's name nor a datapath id"),
         ("[placement]\netcd = 127.0.0.1", "http://HOST:PORT"),
         ("[placement]\netcd = http://127.0.0.1:2379\nname = a\nsite = 1", "must also set cluster_key"),
+        ("[placement]\ncontrol = in-band", "must also set site"),
+        ("[placement]\nreplan_gain = 0", "above 0"),
         ("[switch:Paris]\nname = x", "hexadecimal"),
         ("[switch:1]\nname = x\n[switch:2]\nname = x", "same datapath id or name"),
         ("[switch:1]\ndelay_ms = 1:2,5", "port:value"),

@@ -60,8 +60,12 @@ def test_the_other_messages_are_encoded_as_the_framework_would():
     anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
     pairs = {
         AddRule(
-            Cookie.BASE, Priority.TABLE_MISS, (), (messages.SetSource(b"\2\0\0\0\0\1"), messages.IN_PORT)
-        ): parser.OFPFlowMod(DATAPATH, Cookie.BASE, priority=0, instructions=rewrite),
+            Cookie.BASE,
+            Priority.TABLE_MISS,
+            (),
+            (messages.SetSource(b"\2\0\0\0\0\1"), messages.IN_PORT),
+            hard_s=15,
+        ): parser.OFPFlowMod(DATAPATH, Cookie.BASE, hard_timeout=15, priority=0, instructions=rewrite),
         messages.DeleteRules(Cookie.FLOW): parser.OFPFlowMod(
             DATAPATH, Cookie.FLOW, 2**64 - 1, command=ofp.OFPFC_DELETE, priority=0, **anywhere
         ),
@@ -71,9 +75,13 @@ def test_the_other_messages_are_encoded_as_the_framework_would():
         messages.RoleRequest(messages.Role.MASTER, 2**63): parser.OFPRoleRequest(
             DATAPATH, ofp.OFPCR_ROLE_MASTER, 2**63
         ),
+        messages.PacketOut((messages.TABLE,), b"frame", 3): parser.OFPPacketOut(
+            DATAPATH, ofp.OFP_NO_BUFFER, 3, [output(ofp.OFPP_TABLE)], b"frame"
+        ),
         messages.Echo(b"token"): parser.OFPEchoRequest(DATAPATH, b"token"),
         messages.PortStatsRequest(): parser.OFPPortStatsRequest(DATAPATH, 0, ofp.OFPP_ANY),
     }
+    assert wire.serialise([messages.Barrier()]) == encoded(parser.OFPBarrierRequest(DATAPATH))
     assert wire.serialise(pairs) == b"".join(map(encoded, pairs.values()))
 
 

@@ -12,6 +12,7 @@ from ryu_apps.records import (
     Assignment,
     ClusterPlan,
     Counters,
+    Directives,
     FormatError,
     PlannedLink,
     PortReport,
@@ -26,7 +27,7 @@ from tests.support import free_port, wait_for
 PLAN = ClusterPlan(
     1,
     "why",
-    {2**64 - 1: Assignment("Zürich", "east", 2**63, ("west",), (2**64 - 1, 1))},
+    {2**64 - 1: Assignment("Zürich", "east", 2**63, ("west",), (2**64 - 1, 1), "west")},
     (PlannedLink((1, 3), (2**64 - 1, 4), 2.5, 1000.0, 12.0),),
     "0123456789abcdef",
     Advice((1,), 0.5, 1.5),
@@ -36,12 +37,21 @@ PORTS = {
     3: PortReport("link", 1000.0, 12.0, (2, 4), 2.5),
 }
 EAST = Report(
-    "east", 1, {1: SwitchReport(0.5, 7, False, PORTS), 2: SwitchReport(5.5, None, True)}, 1, Counters(9, 1)
+    "east",
+    1,
+    {
+        1: SwitchReport(0.5, 7, False, PORTS, ("192.0.2.1", "192.0.2.254"), 0.25, (11, 12)),
+        2: SwitchReport(5.5, None, True),
+    },
+    1,
+    Counters(9, 1),
+    ((1, 2, 3.5),),
 )
+ORDERS = Directives({2**64 - 1: "west"}, frozenset({"east"}))
 WEST = Report("west", 2, {})
 
 
-@pytest.mark.parametrize(("name", "record"), [("plan", PLAN), ("report", EAST)])
+@pytest.mark.parametrize(("name", "record"), [("plan", PLAN), ("report", EAST), ("directives", ORDERS)])
 def test_format_1_opens_whole(name, record):
     assert decode((Path(__file__).parent / "stored" / f"{name}-1.json").read_bytes(), type(record)) == record
 
@@ -115,6 +125,18 @@ def test_the_plan_outlives_a_leader_that_goes(join, says_goodbye):
         lambda: (seen := east.exchange(EAST, replace(PLAN, version=2))).reports.get("east") and seen
     )
     assert (back.leader, back.plan) == ("west", PLAN)
+
+
+def test_orders_given_at_the_same_time_both_stand(join):
+    one, other, interruptions = join(), join(), [True]
+
+    def pin(orders):
+        if interruptions and interruptions.pop():
+            other.direct(lambda theirs: replace(theirs, drained=ORDERS.drained))
+        return replace(orders, pins=ORDERS.pins)
+
+    one.direct(pin)
+    assert other.exchange(WEST, None).directives == ORDERS
 
 
 def test_two_instances_cannot_share_a_name(join):

@@ -133,6 +133,14 @@ def test_utilization_priority_takes_a_longer_path_round_a_busy_link():
     assert paths == [("a", "c"), ("a", "b", "c")]
 
 
+def test_a_switch_behind_a_bridge_can_still_avoid_a_busy_link():
+    network = network_of(
+        ("leaf", "a", 1), Link("a", "c", 1, background_mbps=1200), ("a", "b", 2), ("b", "c", 2)
+    )
+    solution = evaluate(network, ["c"], Settings(priority="PV4", limits=Limits.off()))
+    assert solution.control_paths["leaf"] == ("leaf", "a", "b", "c")
+
+
 def test_the_default_delay_and_hop_limits_admit_279_placements_on_internet2(internet2):
     """A placement is admitted if every switch has some site within both limits on the shortest path."""
     settings = Settings(assign="nearest", limits=Limits(utilization="off", reliability="off"))

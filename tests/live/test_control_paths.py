@@ -1,0 +1,126 @@
+"""Planned control paths, the operator's commands and the drills, on real switches."""
+
+import re
+import time
+
+import pytest
+
+from mininet_scenarios.emulation import Emulation
+from mininet_scenarios.isolation import run_isolated
+from mininet_scenarios.layout import Layout
+from mininet_scenarios.probes import Prober
+from placement import Limits, Link, Settings
+from tests.support import network_of, sdnplace, sdnplace_json, wait_for
+
+pytestmark = pytest.mark.live
+
+# The direct link is the quickest, but a's control load would overfill it.
+THIN_SHORT_CUT = network_of(Link("a", "c", 2, 100), ("a", "b", 3), ("b", "c", 4))
+RING = "source,target,delay_ms\na,b,2\nb,c,3\nc,d,4\nd,e,5\na,e,6\n"
+
+
+def packets_by_rule(emulation, switch, address):
+    """Count packets for the address by each rule's port, planned and bootstrap rules alike."""
+    command = "ovs-ofctl", "-O", "OpenFlow13", "--no-names", "dump-flows", emulation.switch(switch).name
+    counts = {}
+    for packets, port in re.findall(
+        r"n_packets=(\d+).*output:(\d+)", emulation.switch(switch).tool(*command, f"ip,nw_dst={address}")
+    ):
+        counts[int(port)] = counts.get(int(port), 0) + int(packets)
+    return counts
+
+
+def detour(folder, layout):
+    emulation = Emulation(folder, layout)
+    emulation.start()
+    control = layout.control
+    up, down = control.controller_address("c"), control.switch_address("a")
+    hops = {"ab": up, "ac": up, "cb": down, "ba": down, "ca": down}
+
+    def counts():
+        time.sleep(1.5)  # Counters are copied up from the datapath twice a second.
+        return {
+            hop: packets_by_rule(emulation, hop[0], to).get(control.wiring[tuple(hop)], 0)
+            for hop, to in hops.items()
+        }
+
+    before = counts()
+    times_ms = Prober(emulation).first_packet_times_ms([("a", "c")] * 20, 0.1, 10)
+    after = counts()
+    log = (folder / "s1-ovs-vswitchd.log").read_text()
+    return emulation.control_paths(), {hop: after[hop] - before[hop] for hop in hops}, times_ms, log
+
+
+def test_openflow_traffic_takes_the_planned_path_and_leaves_the_shortest(framework):
+    layout = Layout(
+        THIN_SHORT_CUT, ("c",), Settings(limits=Limits(delay_ms="off", hops="off", reliability="off"))
+    )
+    paths, packets, times_ms, log = run_isolated(detour, layout)
+    assert paths["a"] == ("a", "b", "c") != layout.shortest_path("a", "c")
+    assert min(packets["ab"], packets["cb"], packets["ba"]) >= 20
+    assert packets["ac"] == packets["ca"] == 0
+    assert None not in times_ms
+    assert log.count(":6653: connected") == 1
+
+
+def operate(folder, layout):
+    emulation = Emulation(folder, layout)
+    emulation.start()
+    config = "--config-file", folder / "c1.conf"
+
+    def masters():
+        wait_for(lambda: emulation.not_yet_controlled() is None)
+        return emulation.reported_masters(
+            {name: path[-1] for name, path in emulation.control_paths().items()}
+        )
+
+    seen = {"at first": masters()}
+    (drained,) = seen["at first"]["b"]
+    seen["drain"] = sdnplace("drain", layout.controller_node(drained), *config)
+    seen["drained"] = masters()
+    seen["undo"] = sdnplace("drain", layout.controller_node(drained), "--undo", *config)
+    seen["pin"] = sdnplace("pin", "d", layout.controller_node(drained), *config)
+    wait_for(lambda: emulation.control_paths()["d"][-1:] == (drained,))
+    seen["pinned"] = masters()
+    seen["mistakes"] = [sdnplace("pin", "x", "c1", *config), sdnplace("drain", "c9", *config)]
+    return drained, seen
+
+
+def test_a_spare_takes_over_from_a_drained_instance_and_a_pin_holds():
+    ring = network_of(("a", "b", 2), ("b", "c", 3), ("c", "d", 4), ("d", "e", 5), ("a", "e", 6))
+    drained, seen = run_isolated(operate, Layout(ring, ("a", "c", "d"), spare_count=1))
+    active = [{site for (site,) in seen[moment].values()} for moment in ("at first", "drained")]
+    assert len(active[0]) == 2 and active[1] == {"a", "c", "d"} - {drained}
+    assert [seen[command].returncode for command in ("drain", "undo", "pin")] == [0, 0, 0]
+    assert seen["pinned"]["d"] == [drained]
+    assert [(done.returncode, "The cluster has no" in done.stderr) for done in seen["mistakes"]] == [
+        (2, True)
+    ] * 2
+
+
+@pytest.fixture
+def ring(tmp_path):
+    (tmp_path / "ring.csv").write_text(RING)
+    return tmp_path / "ring.csv"
+
+
+def test_the_handover_drill_loses_nothing(framework, ring):
+    runs = sdnplace_json("drill", "handover", ring, "-k", 2, "--runs", 6)["runs"]
+    assert [(run["lost"], run["duplicated"]) for run in runs] == [(0, 0)] * 6
+    assert all(run["sent"] > 20 and run["old_master"] != run["new_master"] for run in runs)
+
+
+def test_the_congestion_drill_clears_the_loaded_link(ring):
+    (run,) = sdnplace_json("drill", "congestion", ring, "-k", 1, "--runs", 1)["runs"]
+    assert run["paths_before"] > run["paths_after"] == 0 and run["reaction_s"] is not None
+    assert run["lost"] == 0 and run["measured_utilization"] > 0.5
+
+
+def test_out_of_band_control_measured_against_nearest(ring, tmp_path):
+    arguments = "-k", 2, "--flows", 10, "--control", "out-of-band", "--against-nearest", "--logs", "logs"
+    bwm = sdnplace_json("measure", ring, *arguments, cwd=tmp_path)
+    pairs = [[(flow["src"], flow["dst"]) for flow in result["flows"]] for result in (bwm, bwm["nearest"])]
+    assert pairs[0] == pairs[1] and len(pairs[0]) == bwm["bwm_less_nearest"]["flows"] == 10
+    assert bwm["roles"] == {name: [site] for name, site in bwm["solution"]["assignment"].items()}
+    assert len(list((tmp_path / "results").iterdir())) == 4
+    assert "Traceback" not in "".join(log.read_text() for log in (tmp_path / "logs").iterdir())
