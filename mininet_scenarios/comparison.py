@@ -13,6 +13,7 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.observation import ComparedFlow, DiscoveredLink, Observation, TimedFlow
 from mininet_scenarios.summary import Summary, confidence_interval, summarise
 from placement import Network, Settings, Solution, evaluate, flow_setup_times
+from placement.routes import Routes
 from placement.settings import FlowModel
 
 # Misses beyond this count less in the fit, so that one hiccup of the machine doesn't bend it.
@@ -74,13 +75,12 @@ def compare(layout: Layout, seen: Observation) -> Measurement:
         for overheads in ({}, vars(calibration))
     ]
     times_ms = zip(*(flow_setup_times(network, solution, pairs, model) for model in models), strict=True)
-    flows = []
+    flows, routes_taken = [], Routes((link.a, link.b, link.delay_ms) for link in seen.routed_links)
     for (number, flow, measured_ms), modelled_ms in zip(arrived, times_ms, strict=True):
         route = layout.control.routes.between(flow.src, flow.dst)
-        runs = len(list(groupby(route, solution.assignment.get)))
-        flows.append(
-            ComparedFlow(number, flow.src, flow.dst, len(route) - 1, runs, measured_ms, *modelled_ms)
-        )
+        shape = len(route) - 1, len(list(groupby(route, solution.assignment.get)))
+        is_same = routes_taken.between(flow.src, flow.dst) == route
+        flows.append(ComparedFlow(number, flow.src, flow.dst, *shape, is_same, measured_ms, *modelled_ms))
     return Measurement(
         solution=solution,
         sent=len(seen.flows),

@@ -24,6 +24,7 @@ class Observation:
     control_paths: dict[str, tuple[str, ...]]
     roles: dict[str, list[str]]
     discovered_links: list[DiscoveredLink]
+    routed_links: list[DiscoveredLink]  # With the delays by which the controllers chose data routes.
     stray_misses: int
     stolen_cpu_share: float
     link_emulation: str
@@ -36,6 +37,7 @@ class ComparedFlow:
     dst: str
     hops: int
     runs: int
+    on_model_route: bool
     measured_ms: float
     model_ms: float
     calibrated_ms: float

@@ -19,7 +19,7 @@ from mininet_scenarios.probes import Flow, Prober
 from mininet_scenarios.readiness import view_of
 from mininet_scenarios.scheduling import processor_ticks
 from ryu_apps.config import Config
-from ryu_apps.records import Snapshot
+from ryu_apps.records import PlannedLink, Snapshot
 
 WARM_UP_FLOWS = 30
 CALIBRATION_FLOWS = 60
@@ -69,10 +69,8 @@ def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observatio
         calibration_flows=[flows[turn] for turn in sorted(calibrating)],
         control_paths=paths,
         roles=emulation.reported_masters({switch: path[-1] for switch, path in paths.items()}),
-        discovered_links=[
-            DiscoveredLink(layout.name(link.a[0]), layout.name(link.b[0]), link.delay_ms)
-            for link in view_of(after).links
-        ],
+        discovered_links=_named(layout, view_of(after).links),
+        routed_links=_named(layout, after.plan.links),
         stray_misses=_stray_misses(after) - _stray_misses(before),
         stolen_cpu_share=stolen_ticks / max(1, ticks),
         link_emulation="netem" if emulation.uses_netem else "relay",
@@ -93,6 +91,10 @@ def _fresh_snapshot(emulation: Emulation) -> Snapshot:
     time.sleep(Config.stats_interval_s + 0.3)  # Counters are reported once in each interval.
     emulation.daemons.check()
     return emulation.snapshot()
+
+
+def _named(layout: Layout, links: tuple[PlannedLink, ...]) -> list[DiscoveredLink]:
+    return [DiscoveredLink(layout.name(link.a[0]), layout.name(link.b[0]), link.delay_ms) for link in links]
 
 
 def _stray_misses(snapshot: Snapshot) -> int:

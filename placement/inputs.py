@@ -13,6 +13,8 @@ from placement.settings import Settings
 
 _DIAMETER_SHARE = 0.4
 _UTILIZATION_CEILING = 0.8
+# Scaled to its own range, a difference of one point in utilization would be worth a long detour.
+_LEAST_UTILIZATION_SPAN = 0.1
 
 _PAPER_CAPACITY_MBPS = (1000, 2000)
 _PAPER_LOAD_MBPS = (100, 200)
@@ -37,6 +39,7 @@ def build_inputs(network: Network, settings: Settings, k: int) -> tuple[Graph, T
     model = Model(
         flow_share=flow_weight / flow_weight.sum(),
         weights=np.array(settings.weights.values),
+        least_spans=np.array([0, 0, 0 if settings.preset == "paper" else _LEAST_UTILIZATION_SPAN], float),
         limits=_limits(graph, trees, settings, k),
         nearest=settings.assign == "nearest",
         baseline=settings.flow_model == "baseline",

@@ -189,7 +189,7 @@ def _control(text: str) -> str:
 
 
 def _instance_name(text: str) -> str:
-    if not text or not text.isprintable():
+    if len(text.splitlines()) != 1:
         raise InputError("It must be text on one line.")
     return text
 

@@ -1,6 +1,7 @@
 """Read Ryu's config files strictly: the framework itself passes over keys that it doesn't know."""
 
 import configparser
+import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
@@ -16,7 +17,8 @@ def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) 
     for path in paths:
         for section, keys in _read_sections(path).items():
             if section == SECTION or section.startswith(SWITCH_SECTION_PREFIX):
-                merged.setdefault(section, {}).update(keys)
+                for key, text in keys.items():
+                    merged.setdefault(section, {})[key] = _value(f"{path}: {key} in [{section}]", text)
             elif framework_names is None:
                 continue  # No framework is loaded that could say what else belongs.
             elif section == "DEFAULT":
@@ -37,13 +39,17 @@ def _read_sections(path: Path) -> Sections:
         ini.read_string(read_text(path), source=str(path))
     except configparser.Error as error:
         raise InputError(" ".join(str(error).split())) from None
-    return {
-        section: {key: _unquoted(text) for key, text in ini[section].items()} for section in ini.sections()
-    }
+    return {section: dict(ini[section]) for section in ini.sections()}
 
 
-def _unquoted(text: str) -> str:
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+def _value(where: str, text: str) -> str:
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'":
+        return text[1:-1]
+    if re.search(r"(^|\s)[#;]", text):
+        raise InputError(
+            f"{where} seems to hold a comment. Put that on a line of its own, or quote the value."
+        )
+    return text
 
 
 def format_config(sections: Mapping[str, Mapping[str, object]]) -> str:

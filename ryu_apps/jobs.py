@@ -9,7 +9,7 @@ from ryu_apps.config import Config
 from ryu_apps.records import Advice, ClusterPlan, PlannedLink
 from ryu_apps.view import NetworkView
 
-# The engine scales utilization to its range among the candidates, which would make much of a trickle.
+# Loads go to the engine in steps, so that a trickle doesn't decide between paths that are otherwise tied.
 _UTILIZATION_STEP = 0.01
 
 

@@ -19,6 +19,8 @@ def print_measurement(measurement: Measurement, link_count: int) -> None:
     print(f"Switches that report just their planned master: {confirmed} of {len(solution.assignment)}")
     print(f"First packets that arrived: {len(flows)} of {measurement.sent}")
     print(f"Stray misses, where a packet outran its rule: {measurement.stray_misses}")
+    rerouted = sum(not flow.on_model_route for flow in flows)
+    print(f"Flows that measured delays sent on another route than the model's: {rerouted}")
     fit = measurement.calibration
     print(f"Calibrated on other flows: {fit.hop_ms:.3f} ms a hop, {fit.request_ms:.3f} ms a request\n")
     if summary is None:

@@ -45,17 +45,18 @@ def rate_path(
 
 
 @kernel
-def _best_scored(figures: Floats, count: int, weights: Floats, scores: Floats) -> int:
+def _best_scored(figures: Floats, count: int, model: Model, scores: Floats) -> int:
     """Return the row with the highest weighted sum, each criterion scaled from 0 (worst) to 1 (best)."""
     for row in range(count):
         scores[row] = 0.0
-    for column in range(len(weights)):
+    for column in range(len(model.weights)):
         least = most = figures[0, column]
         for row in range(1, count):
             least, most = min(least, figures[row, column]), max(most, figures[row, column])
-        if most - least > TOLERANCE:
+        span = max(most - least, model.least_spans[column])
+        if span > TOLERANCE:
             for row in range(count):
-                scores[row] += weights[column] * (most - figures[row, column]) / (most - least)
+                scores[row] += model.weights[column] * (most - figures[row, column]) / span
     best = 0
     for row in range(1, count):
         if scores[row] > scores[best] + TOLERANCE:
@@ -102,7 +103,7 @@ def cluster(
         site = _nearest_site(trees.cost[switch], sites)
         if site != switch and not model.nearest:
             _rate_sites(graph, trees, switch, sites, link_mbps, figures)
-            site = sites[_best_scored(figures, len(sites), model.weights, scores)]
+            site = sites[_best_scored(figures, len(sites), model, scores)]
         if store.first[switch, site] < 0:
             store_candidates(graph, trees, store, switch, site, 1 if model.nearest else count)
 
@@ -121,7 +122,7 @@ def cluster(
                 starts[tied] = at
                 tied += 1
             at += cells[at] + 1
-        at = starts[_best_scored(figures, tied, model.weights, scores) if tied > 1 else 0]
+        at = starts[_best_scored(figures, tied, model, scores) if tied > 1 else 0]
 
         clustering.master[switch] = site
         clustering.path_at[switch] = at

@@ -42,6 +42,7 @@ class Trees(NamedTuple):
 class Model(NamedTuple):
     flow_share: Floats  # by source and destination; sums to 1
     weights: Floats  # of delay, hops and utilization
+    least_spans: Floats  # a criterion's range among the candidates counts as at least this
     limits: Floats  # NaN where a limit is off
     nearest: bool
     baseline: bool

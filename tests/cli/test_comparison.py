@@ -22,12 +22,18 @@ def measurement():
     layout = Layout(network_of(("=1+1", "b", 2), ("b", "c", 3)), ("b",), delay_scale=5)
     flows = [TimedFlow("=1+1", "c", 47.5), TimedFlow("c", "b", None)]
     paths = {name: layout.shortest_path(name, "b") for name in layout.network.names}
-    return compare(layout, Observation(flows, [TimedFlow("c", "b", 46.0)], paths, {}, [], 0, 0.0, "relay"))
+    return compare(
+        layout,
+        Observation(
+            flows, [TimedFlow("c", "b", 46.0)], paths, {}, [], list(layout.network.links), 0, 0.0, "relay"
+        ),
+    )
 
 
 def test_the_model_gets_scaled_delays_and_the_measurement_stays_raw(measurement):
     (flow,) = measurement.flows
     assert (flow.measured_ms, flow.model_ms, flow.hops, flow.runs) == (47.5, approx(45), 2, 1)
+    assert flow.on_model_route
     assert (measurement.sent, measurement.lost, measurement.lost_flows) == (2, 1, [("c", "b")])
 
 
@@ -56,7 +62,9 @@ def test_the_plot_takes_any_title_and_a_run_that_lost_everything(measurement, tm
 
 
 def compared(number, measured_ms, hops=1, baseline_ms=10.0):
-    return ComparedFlow(number, "a", "b", hops, 1, measured_ms, 10.0, 12.0, baseline_ms, baseline_ms + 2)
+    return ComparedFlow(
+        number, "a", "b", hops, 1, True, measured_ms, 10.0, 12.0, baseline_ms, baseline_ms + 2
+    )
 
 
 def test_errors_are_grouped_and_waiting_flows_are_set_apart():

@@ -56,6 +56,7 @@ def test_later_files_override_and_other_apps_keep_their_sections(load):
         ("[placement]\netcd = http://127.0.0.1:2379\nname = a\nsite = 1", "must also set cluster_key"),
         ("[placement]\ncontrol = in-band", "must also set site"),
         ("[placement]\nreplan_gain = 0", "above 0"),
+        ("[placement]\nname = east  # the first", "seems to hold a comment"),
         ("[switch:Paris]\nname = x", "hexadecimal"),
         ("[switch:1]\nname = x\n[switch:2]\nname = x", "same datapath id or name"),
         ("[switch:1]\ndelay_ms = 1:2,5", "port:value"),

@@ -135,9 +135,10 @@ def best_scored(rated, weights):
     scores = dict.fromkeys(rated, 0)
     for column, weight in enumerate(weights):
         values = [row[column] for row in rated.values()]
+        span = max(max(values) - min(values), 0.1 if column == 2 else 0)
         for path, row in rated.items():
-            if max(values) - min(values) > 1e-9:
-                scores[path] += weight * (max(values) - row[column]) / (max(values) - min(values))
+            if span > 1e-9:
+                scores[path] += weight * (max(values) - row[column]) / span
     return max(scores, key=lambda path: round(scores[path], 9))
 
 

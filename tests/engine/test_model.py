@@ -133,6 +133,14 @@ def test_utilization_priority_takes_a_longer_path_round_a_busy_link():
     assert paths == [("a", "c"), ("a", "b", "c")]
 
 
+def test_one_point_of_utilization_is_not_worth_a_detour():
+    network = network_of(Link("a", "c", 1, background_mbps=15), ("b", "c", 2, 1e6), ("a", "b", 2))
+    assert evaluate(network, ["c"], Settings(priority="PV4", limits=Limits.off())).control_paths["a"] == (
+        "a",
+        "c",
+    )
+
+
 def test_a_switch_behind_a_bridge_can_still_avoid_a_busy_link():
     network = network_of(
         ("leaf", "a", 1), Link("a", "c", 1, background_mbps=1200), ("a", "b", 2), ("b", "c", 2)
