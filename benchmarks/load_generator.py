@@ -32,7 +32,7 @@ class Tally:
     rules: int = 0
 
 
-class _Switch:
+class FakeSwitch:
     """It has a host on each of two ports, and no link."""
 
     def __init__(self, dpid: int, port: int) -> None:
@@ -40,6 +40,7 @@ class _Switch:
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._dpid, self._buffer, self._flows = dpid, b"", 0
         self._role = struct.pack("!I4xQ", 1, 2**64 - 1)
+        self.was_asked_its_role = False
         self._send(_HELLO, b"")
 
     def new_flow(self, in_port: int = 1) -> None:
@@ -82,6 +83,7 @@ class _Switch:
             ports = b"".join(struct.pack("!I12x16s32x", port, b"port") for port in (1, 2))
             return body[:2] + bytes(6) + (ports if body[1] == _PORT_DESCRIPTIONS else b"")
         if kind == _ROLE:
+            self.was_asked_its_role = True
             self._role = body if any(body[:4]) else self._role
             return self._role
         return body if kind in (_ECHO, _BARRIER) else None
@@ -92,7 +94,7 @@ class _Switch:
 
 class LoadGenerator:
     def __init__(self, port: int, switch_count: int) -> None:
-        switches = [_Switch(dpid, port) for dpid in range(1, switch_count + 1)]
+        switches = [FakeSwitch(dpid, port) for dpid in range(1, switch_count + 1)]
         self._switches = {switch.socket: switch for switch in switches}
         self._serve(_WARM_UP_S, refill=False)
         for switch in switches:

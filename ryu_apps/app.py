@@ -130,6 +130,8 @@ class ControllerApp(App):
     def _on_state(self, event: Any) -> None:
         datapath = event.datapath
         if event.state == handler.MAIN_DISPATCHER:
+            if replaced := self._datapaths.get(datapath.id):
+                replaced.send(b"")  # os-ken ends a closed connection's threads only when a send fails.
             self._datapaths[datapath.id] = datapath
             self.logger.info("Switch %s connected.", self._config.switch(datapath.id).name)
             ports = map(_port_info, list(datapath.ports.values()))

@@ -66,7 +66,7 @@ class Replanner:
             self._gain_lasts_at_s = self._gain_lasts_at_s or asked_s + hold_s
             self._review_at_s = min(self._review_at_s, self._gain_lasts_at_s)
         if self.target:
-            self._gain_lasts_at_s = None
+            self._gain_lasts_at_s, self.checked = None, ""
         else:
             self.checked = view.fingerprint
 

@@ -1,9 +1,11 @@
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 import pytest
 
+from benchmarks.load_generator import FakeSwitch, Tally
 from tests.support import SCRIPTS, free_port, wait_for
 
 
@@ -64,6 +66,26 @@ def test_a_bad_config_file_stops_the_app_by_name(framework, content, message, tm
     )
     assert done.returncode == 2
     assert message in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_switch_that_keeps_reconnecting_leaves_no_threads(framework):
+    port = free_port()
+    with subprocess.Popen(manager("placement_app", port=port), stderr=subprocess.DEVNULL) as process:
+
+        def thread_count():
+            return len(list(Path(f"/proc/{process.pid}/task").iterdir()))
+
+        try:
+            wait_for(lambda: greeting(port))
+            before = thread_count()
+            for _ in range(30):
+                switch = FakeSwitch(1, port)
+                while not switch.was_asked_its_role:
+                    switch.read(Tally())
+                switch.socket.close()
+            wait_for(lambda: thread_count() <= before + 4)
+        finally:
+            process.kill()
 
 
 def test_a_port_in_use_is_a_failure(framework):
