@@ -1,7 +1,8 @@
 """Set measured flow setup times beside the model's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from typing import get_args
 
@@ -13,11 +14,14 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.observation import ComparedFlow, DiscoveredLink, Observation, TimedFlow
 from mininet_scenarios.summary import Summary, confidence_interval, summarise
 from placement import Network, Settings, Solution, evaluate, flow_setup_times
+from placement.evaluator import Evaluator
 from placement.routes import Routes
 from placement.settings import FlowModel
 
 # Misses beyond this count less in the fit, so that one hiccup of the machine doesn't bend it.
 _OUTLIER_MS = 0.5
+
+Pairs = list[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -62,19 +66,21 @@ def compare(layout: Layout, seen: Observation) -> Measurement:
         paths = {switch: layout.shortest_path(switch, path[-1]) for switch, path in paths.items()}
     solution = evaluate(network, {path[-1] for path in paths.values()}, settings, control_paths=paths)
 
-    calibration = calibrate(network, solution, settings, seen.calibration_flows)
+    routed_ms = {(link.a, link.b): link.delay_ms for link in seen.routed_links}
+    routing_ms = [routed_ms[link.a, link.b] for link in network.links]
+    as_routed = partial(_times_ms, network, solution, routing_ms)
+    calibration = calibrate(as_routed, settings, seen.calibration_flows)
     arrived = [
         (number, flow, flow.measured_ms)
         for number, flow in enumerate(seen.flows)
         if flow.measured_ms is not None
     ]
     pairs = [(flow.src, flow.dst) for _, flow, _ in arrived]
-    models = [
-        replace(settings, flow_model=model, **overheads)
-        for model in get_args(FlowModel)
-        for overheads in ({}, vars(calibration))
-    ]
-    times_ms = zip(*(flow_setup_times(network, solution, pairs, model) for model in models), strict=True)
+    columns = []
+    for model in (replace(settings, flow_model=name) for name in get_args(FlowModel)):
+        columns.append(flow_setup_times(network, solution, pairs, model))
+        columns.append(as_routed(pairs, replace(model, **vars(calibration))))
+    times_ms = zip(*columns, strict=True)
     flows, routes_taken = [], Routes((link.a, link.b, link.delay_ms) for link in seen.routed_links)
     for (number, flow, measured_ms), modelled_ms in zip(arrived, times_ms, strict=True):
         route = layout.control.routes.between(flow.src, flow.dst)
@@ -97,8 +103,19 @@ def compare(layout: Layout, seen: Observation) -> Measurement:
     )
 
 
+def _times_ms(
+    network: Network, solution: Solution, routing_ms: list[float], pairs: Pairs, settings: Settings
+) -> list[float]:
+    """Model the flows on the routes that the controllers chose by their own delays."""
+    sites = np.array([network.index(site) for site in solution.controllers], np.int32)
+    times_ms = Evaluator(network, settings, len(sites), routing_ms).setup_times_ms(
+        sites, solution.control_paths
+    )
+    return [float(times_ms[network.index(src), network.index(dst)]) for src, dst in pairs]
+
+
 def calibrate(
-    network: Network, solution: Solution, settings: Settings, flows: Sequence[TimedFlow]
+    model: Callable[[Pairs, Settings], list[float]], settings: Settings, flows: Sequence[TimedFlow]
 ) -> Calibration:
     """Fit the two processing times to flows that the model will not be scored on."""
     arrived = [flow for flow in flows if flow.measured_ms is not None]
@@ -111,7 +128,7 @@ def calibrate(
 
     def misses_ms(overheads_ms: Sequence[float]) -> object:
         tried = replace(settings, hop_ms=overheads_ms[0], request_ms=overheads_ms[1])
-        return flow_setup_times(network, solution, pairs, tried) - measured_ms
+        return model(pairs, tried) - measured_ms
 
     fit = least_squares(misses_ms, [0.1, 0.5], bounds=(0, np.inf), loss="soft_l1", f_scale=_OUTLIER_MS)
     return Calibration(*map(float, fit.x))

@@ -22,10 +22,12 @@ ControlPaths = Mapping[str, Sequence[str]]
 
 
 class Evaluator:
-    def __init__(self, network: Network, settings: Settings, k: int) -> None:
+    def __init__(
+        self, network: Network, settings: Settings, k: int, routing_delays_ms: Sequence[float] = ()
+    ) -> None:
         self._network = network
         self._limit_names = tuple(vars(settings.limits))
-        self._graph, self._trees, self._model = build_inputs(network, settings, k)
+        self._graph, self._trees, self._model = build_inputs(network, settings, k, routing_delays_ms)
         self.node_count = count = len(network.nodes)
         self._store = PathStore(
             np.full((count, count), -1, np.int32),

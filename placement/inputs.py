@@ -1,6 +1,7 @@
 """Turn a network and settings into the arrays that the kernels read."""
 
 import math
+from collections.abc import Sequence
 
 import networkx as nx
 import numpy as np
@@ -22,8 +23,13 @@ _PAPER_FLOW_SHARE = 0.9
 _PAPER_RELIABILITY = 0.98
 
 
-def build_inputs(network: Network, settings: Settings, k: int) -> tuple[Graph, Trees, Model]:
+def build_inputs(
+    network: Network, settings: Settings, k: int, routing_delays_ms: Sequence[float] = ()
+) -> tuple[Graph, Trees, Model]:
+    """If given, `routing_delays_ms` choose the routes, which still take the links' own delays."""
     graph, count = _graph(network), len(network.nodes)
+    if routing_delays_ms:
+        graph = graph._replace(route_cost=np.array(list(map(route_cost, routing_delays_ms)), np.int64))
     flow_weight = _flow_weights(network)
     if settings.preset == "paper":
         random = np.random.default_rng(settings.seed)

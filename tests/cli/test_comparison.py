@@ -1,5 +1,6 @@
 import csv
 from dataclasses import astuple, replace
+from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -37,6 +38,15 @@ def test_the_model_gets_scaled_delays_and_the_measurement_stays_raw(measurement)
     assert (measurement.sent, measurement.lost, measurement.lost_flows) == (2, 1, [("c", "b")])
 
 
+def test_only_the_calibrated_model_follows_the_route_that_the_controllers_chose():
+    layout = Layout(network_of(("a", "b", 2), ("b", "c", 2), ("a", "c", 4.1)), ("a",))
+    routed = [replace(link, delay_ms=link.delay_ms + 0.2) for link in layout.network.links]
+    paths, flows = {name: layout.shortest_path(name, "a") for name in "abc"}, [TimedFlow("a", "c", 4.1)]
+    exact = [TimedFlow("a", "b", 2.0), TimedFlow("b", "a", 6.0)]
+    (flow,) = compare(layout, Observation(flows, exact, paths, {}, [], routed, 0, 0.0, "relay")).flows
+    assert (flow.on_model_route, flow.model_ms, flow.calibrated_ms) == (False, 4, approx(4.1, abs=0.02))
+
+
 def test_calibration_finds_known_overheads_despite_an_outlier(internet2):
     solution, pairs = (
         evaluate(internet2, ["Chicago", "Seattle", "Atlanta"]),
@@ -45,7 +55,7 @@ def test_calibration_finds_known_overheads_despite_an_outlier(internet2):
     times_ms = flow_setup_times(internet2, solution, pairs, Settings(hop_ms=0.2, request_ms=1.3))
     flows = [TimedFlow(*pair, time_ms) for pair, time_ms in zip(pairs, times_ms, strict=True)]
     flows[0] = replace(flows[0], measured_ms=400)
-    found = calibrate(internet2, solution, Settings(), flows)
+    found = calibrate(partial(flow_setup_times, internet2, solution), Settings(), flows)
     assert (found.hop_ms, found.request_ms) == approx((0.2, 1.3), abs=0.05)
 
 

@@ -1,6 +1,7 @@
 import signal
 import socket
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -82,6 +83,7 @@ def test_a_switch_that_keeps_reconnecting_leaves_no_threads(framework):
                 switch = FakeSwitch(1, port)
                 while not switch.was_asked_its_role:
                     switch.read(Tally())
+                time.sleep(0.05)  # So that no message is on its way, whose failure would end the threads.
                 switch.socket.close()
             wait_for(lambda: thread_count() <= before + 4)
         finally:
