@@ -11,6 +11,7 @@ from placement.kernels.tables import (
     TOLERANCE,
     UTILIZATION,
     Clustering,
+    Costs,
     Floats,
     Graph,
     Indices,
@@ -65,7 +66,7 @@ def _best_scored(figures: Floats, count: int, model: Model, scores: Floats) -> i
 
 
 @kernel
-def _nearest_site(cost: np.ndarray, sites: Indices) -> int:
+def _nearest_site(cost: Costs, sites: Indices) -> int:
     nearest: int = sites[0]
     for site in sites:
         if cost[site] < cost[nearest]:
