@@ -2,7 +2,7 @@
 
 import resource
 from contextlib import suppress
-from itertools import count, pairwise
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -65,9 +65,8 @@ class _Builder:
     def _add_private_lines(self, controller: Any, site: str, port: int) -> None:
         """Out of band, each switch has a line of its own to the site, as long as the least-delay route."""
         layout, control = self._layout, self._layout.control
-        delays_ms = {frozenset((link.a, link.b)): link.delay_ms for link in layout.network.links}
         for name in layout.network.names:
-            delay_ms = sum(delays_ms[frozenset(step)] for step in pairwise(layout.shortest_path(name, site)))
+            delay_ms = control.routes.delay_ms(layout.shortest_path(name, site))
             line = self._add_link(self._switch(name), controller, (port, layout.dpid(name)), delay_ms)
             addresses = control.switch_address(name), control.controller_address(site)
             for end, (own, peer) in ((line.intf1, addresses), (line.intf2, addresses[::-1])):

@@ -108,10 +108,8 @@ def _times_ms(
 ) -> list[float]:
     """Model the flows on the routes that the controllers chose by their own delays."""
     sites = np.array([network.index(site) for site in solution.controllers], np.int32)
-    times_ms = Evaluator(network, settings, len(sites), routing_ms).setup_times_ms(
-        sites, solution.control_paths
-    )
-    return [float(times_ms[network.index(src), network.index(dst)]) for src, dst in pairs]
+    evaluator = Evaluator(network, settings, len(sites), routing_ms)
+    return evaluator.setup_times_ms(sites, solution.control_paths, pairs)
 
 
 def calibrate(

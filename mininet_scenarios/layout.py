@@ -72,7 +72,7 @@ class Layout:
         return str(IPv4Address("192.168.1.0") + self.dpid(site))
 
     def shortest_path(self, switch: str, site: str) -> tuple[str, ...]:
-        return self.control.routes.between(site, switch)[::-1]
+        return self.control.routes.towards(switch, site)
 
 
 def check_emulable(network: Network, delay_scale: float) -> None:

@@ -52,10 +52,7 @@ def flow_setup_times(
 
     indices = _site_indices(network, solution.controllers)
     evaluator = Evaluator(network, settings or Settings(), len(indices))
-    times_ms = evaluator.setup_times_ms(indices, solution.control_paths)
-    return [
-        float(times_ms[network.index(source), network.index(destination)]) for source, destination in flows
-    ]
+    return evaluator.setup_times_ms(indices, solution.control_paths, flows)
 
 
 def plan(

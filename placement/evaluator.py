@@ -1,6 +1,6 @@
 """Score placements on one network with the compiled kernels, and name the results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -59,12 +59,15 @@ class Evaluator:
         score(self._graph, self._trees, self._model, cells, sites, self._clustering, row)
         return self._describe(sites, cells, row)
 
-    def setup_times_ms(self, sites: Indices, control_paths: ControlPaths) -> Floats:
-        """Return the setup time of every flow, by source and destination."""
+    def setup_times_ms(
+        self, sites: Indices, control_paths: ControlPaths, flows: Iterable[tuple[str, str]]
+    ) -> list[float]:
+        """Return the setup time of each (source, destination) flow."""
         self.solution_on(sites, control_paths)
         times_ms = np.empty_like(self._trees.delay_ms)
         fill_setup_times(self._graph, self._trees, self._model, self._clustering, times_ms)
-        return times_ms
+        index = self._network.index
+        return [float(times_ms[index(source), index(destination)]) for source, destination in flows]
 
     def _make_room(self) -> None:
         store = self._store

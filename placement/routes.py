@@ -1,6 +1,7 @@
 """Least-delay routes by name, for callers that need a few and shouldn't load the compiled kernels."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 # More than a route can have links, so that zero-delay links never add up to a nanosecond.
 _COST_PER_NS = 8192
@@ -24,7 +25,9 @@ class Routes:
         import networkx as nx
 
         self._graph = nx.Graph()
-        self._graph.add_weighted_edges_from((a, b, route_cost(delay_ms)) for a, b, delay_ms in links)
+        self._graph.add_edges_from(
+            (a, b, {"weight": route_cost(delay_ms), "delay_ms": delay_ms}) for a, b, delay_ms in links
+        )
         self._parents: dict[str, dict[str, str]] = {}
 
     def parents(self, source: str) -> dict[str, str]:
@@ -44,3 +47,10 @@ class Routes:
         while route[-1] in parents:
             route.append(parents[route[-1]])
         return tuple(reversed(route)) if route[-1] == source else ()
+
+    def towards(self, switch: str, site: str) -> tuple[str, ...]:
+        """Return the switch's path on the site's own tree, which is the one that bootstrap rules follow."""
+        return self.between(site, switch)[::-1]
+
+    def delay_ms(self, path: Sequence[str]) -> float:
+        return float(sum(self._graph.edges[step]["delay_ms"] for step in pairwise(path)))

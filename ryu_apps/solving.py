@@ -1,7 +1,7 @@
 """Ask the engine for masters and control paths on the discovered network. This runs in the worker."""
 
 import math
-from itertools import pairwise, product
+from itertools import product
 
 from placement import InputError, Link, Network, Settings, Solution, evaluate, plan
 from placement.network import connected_parts
@@ -74,12 +74,11 @@ class _Part:
         links = [link for link in links if link.a in members]
         self._network = Network([job.nodes[dpid] for dpid in names], links, demands=self._demands())
         self._routes = Routes((link.a, link.b, link.delay_ms) for link in links)
-        self._delays_ms = {frozenset((link.a, link.b)): link.delay_ms for link in links}
         self._k = min(job.k or len(self._instances), len(self._instances))
         self._solution = plan(self._network, self._k, job.settings, candidates=self._instances).recommended
 
     def choices(self) -> dict[int, Choice]:
-        pinned = {name: self._shortest(name, site) for name, site in self._pins.items()}
+        pinned = {name: self._routes.towards(name, site) for name, site in self._pins.items()}
         return {
             self._dpids[name]: Choice(
                 master=self._instances[path[-1]],
@@ -132,19 +131,15 @@ class _Part:
         if len(sites) != self._k:
             raise InputError("The plan has another number of sites.")
         for name in self._pins:
-            paths[name] = self._shortest(
+            paths[name] = self._routes.towards(
                 name, next(site for site in self._nearest_sites(name) if site in sites)
             )
         settings = self._job.settings
         return cost(evaluate(self._network, sites, settings, control_paths=paths), settings)
 
-    def _shortest(self, name: str, site: str) -> tuple[str, ...]:
-        return self._routes.between(site, name)[::-1]
-
     def _nearest_sites(self, name: str) -> list[str]:
         def distance(site: str) -> tuple[float, bool, str]:
-            steps = pairwise(self._shortest(name, site))
-            return sum(self._delays_ms[frozenset(step)] for step in steps), site != name, site
+            return self._routes.delay_ms(self._routes.towards(name, site)), site != name, site
 
         return sorted(self._instances, key=distance)
 
