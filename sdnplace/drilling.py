@@ -9,8 +9,9 @@ from typer import Argument, Option
 from placement import InputError, Limits, Settings
 from placement.errors import require_choice, require_number
 from sdnplace.emulating import DelayScale, Logs, plan_layout
-from sdnplace.options import ControllerCount, Json, Source, load
+from sdnplace.options import ControllerCount, Json
 from sdnplace.output import print_json, print_table
+from sdnplace.sources import Source, with_source_flags
 
 _DEFAULT_RUNS = {"handover": 100, "congestion": 3}
 _MOST_RUNS = 10_000
@@ -20,6 +21,7 @@ _LONGEST_STEADY_S = 3600
 _DETOURS_ALLOWED = Limits(delay_ms="off", hops="off", reliability="off")
 
 
+@with_source_flags
 def drill(
     name: Annotated[str, Argument(metavar="NAME", help="handover or congestion.")],
     source: Source,
@@ -44,7 +46,7 @@ def drill(
     from mininet_scenarios.drills import congestion, handover
     from mininet_scenarios.isolation import run_isolated
 
-    layout = plan_layout(load(source), k, Settings(seed=seed), "in-band", delay_scale, 0, [logs])
+    layout = plan_layout(source.load(), k, Settings(seed=seed), "in-band", delay_scale, 0, [logs])
     results: Sequence[Any]
     steady = None
     if name == "handover":
@@ -67,3 +69,6 @@ def drill(
 
 def _cell(value: object) -> object:
     return " – ".join(value) if isinstance(value, tuple) else "never" if value is None else value
+
+
+COMMANDS = (drill,)

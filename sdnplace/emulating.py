@@ -12,9 +12,10 @@ from typer import Option
 from placement import InputError, Network, Settings
 from placement.errors import require_choice, require_number
 from placement.settings import format_priority
-from sdnplace.options import ControllerCount, Json, Source, load, with_model_flags
+from sdnplace.options import ControllerCount, Json, with_model_flags
 from sdnplace.output import note, print_json, print_table, warn
 from sdnplace.planning import plan_with_progress
+from sdnplace.sources import Source, with_source_flags
 
 if TYPE_CHECKING:
     from mininet_scenarios.comparison import Measurement
@@ -32,6 +33,7 @@ _NOTICEABLE_STEAL = 0.02
 
 
 @with_model_flags
+@with_source_flags
 def measure(
     settings: Settings,
     source: Source,
@@ -53,7 +55,7 @@ def measure(
         raise InputError(
             "--against-nearest compares BWM with nearest on fixed sites. Drop --assign and --spare."
         )
-    layout = plan_layout(load(source), k, settings, control, delay_scale, spare, [out, logs])
+    layout = plan_layout(source.load(), k, settings, control, delay_scale, spare, [out, logs])
 
     from mininet_scenarios.comparison import difference
     from sdnplace.measurement_tables import print_difference, print_measurement
@@ -75,6 +77,7 @@ def measure(
 
 
 @with_model_flags
+@with_source_flags
 def testbed(
     settings: Settings,
     source: Source,
@@ -85,7 +88,7 @@ def testbed(
     logs: Logs = None,
 ) -> None:
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
-    layout = plan_layout(load(source), k, settings, control, delay_scale, spare, [logs])
+    layout = plan_layout(source.load(), k, settings, control, delay_scale, spare, [logs])
 
     from mininet_scenarios import scenarios
     from mininet_scenarios.isolation import run_isolated
@@ -171,3 +174,6 @@ def _new_file(folder: Path) -> Path:
             path = folder / f"{stem}-{next(attempts)}.csv"
         else:
             return path
+
+
+COMMANDS = (measure, testbed)

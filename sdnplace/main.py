@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from placement.errors import InputError, OperationError
-from sdnplace import drilling, emulating, operating, planning
+from sdnplace import drilling, emulating, evaluating, networks, operating, planning
 
 app = typer.Typer(
     help="Place the controllers of a wide-area SDN, run them, and measure the result.",
@@ -20,18 +20,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    planning.topology,
-    planning.evaluate,
-    planning.plan,
-    emulating.measure,
-    emulating.testbed,
-    drilling.drill,
-    operating.bootstrap,
-    operating.pin,
-    operating.drain,
-):
-    app.command()(command)
+for module in (networks, evaluating, planning, emulating, drilling, operating):
+    for command in module.COMMANDS:
+        app.command()(command)
 
 
 @app.command(

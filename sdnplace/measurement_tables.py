@@ -5,7 +5,7 @@ from dataclasses import astuple
 from mininet_scenarios.comparison import Difference, Measurement
 from mininet_scenarios.summary import Errors
 from sdnplace.output import print_table
-from sdnplace.planning import print_domains
+from sdnplace.solution_tables import print_domains
 
 _FLOWS_SHOWN = 5
 _TIME_COLUMNS = "measured_ms", "model_ms", "calibrated_ms"

@@ -12,8 +12,9 @@ from typer import Argument, Option
 
 from placement import InputError
 from placement.errors import OperationError, did_you_mean
-from sdnplace.options import Sites, Source, load
+from sdnplace.options import Sites
 from sdnplace.output import note, print_table
+from sdnplace.sources import Source, with_source_flags
 
 if TYPE_CHECKING:
     from ryu_apps.bootstrap import ControlNetwork
@@ -29,6 +30,7 @@ InstanceName = Annotated[str, Argument(metavar="INSTANCE", help="An instance's n
 _DRAIN_TIMEOUT_S = 120
 
 
+@with_source_flags
 def bootstrap(
     source: Source,
     at: Sites,
@@ -43,7 +45,7 @@ def bootstrap(
     from ryu_apps.bootstrap import ControlNetwork, default_wiring
     from ryu_apps.wiring import read_wiring
 
-    network = load(source)
+    network = source.load()
     sites = tuple(network.names[index] for index in sorted(set(map(network.index, at))))
     if not re.fullmatch(r"\w[\w.-]{0,14}", bridge, re.ASCII):
         raise InputError(
@@ -180,3 +182,6 @@ def _require_instance(name: str, known: set[str]) -> None:
         raise InputError(
             f"The cluster has no instance {name!r}; it has {', '.join(sorted(known)) or 'none'}."
         )
+
+
+COMMANDS = (bootstrap, pin, drain)

@@ -1,18 +1,15 @@
 """Arguments and flags that several commands share."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-from placement import Limits, Network, Settings, load_network
+from placement import Limits, Settings
 from placement.settings import parse_limit, parse_priority
+from sdnplace.flags import flag_group
 from sdnplace.output import note, warn
 
-Source = Annotated[str, Argument(metavar="SRC", help="internet2, abilene, a TopoHub key or a CSV edge list.")]
 ControllerCount = Annotated[int, Option("-k", metavar="K", help="How many controllers.")]
 Sites = Annotated[list[str], Option("--at", metavar="NODE", help="A controller's site. Repeat it for each.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
@@ -59,22 +56,23 @@ def _settings(
     return settings
 
 
-def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show the model's flags in place of the command's first parameter, which receives their `Settings`."""
-    flags = inspect.signature(_settings).parameters
-
-    @wraps(command)
-    def with_settings(**arguments: Any) -> None:
-        command(_settings(**{name: arguments.pop(name) for name in flags}), **arguments)
-
-    parameters = [*list(inspect.signature(command).parameters.values())[1:], *flags.values()]
-    with_settings.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_settings.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_settings
+with_model_flags = flag_group("settings", _settings)
 
 
-def load(source: str) -> Network:
-    network = load_network(source)
-    for repair in network.notes:
-        note(repair)
-    return network
+@with_model_flags
+def _timed_settings(
+    settings: Settings,
+    flow_model: Annotated[
+        str, Option(metavar="generalized|baseline", help="The model of flow setup time.")
+    ] = "generalized",
+    hop_ms: Annotated[float, Option(metavar="X", help="Processing time in each switch.")] = 0.0,
+    request_ms: Annotated[
+        float, Option(metavar="X", help="Processing time of each request to a controller.")
+    ] = 0.0,
+) -> Settings:
+    choices: dict[str, Any] = {"flow_model": flow_model}
+    return replace(settings, hop_ms=hop_ms, request_ms=request_ms, **choices)
+
+
+# For commands that only compute. Those that measure find the processing times out.
+with_full_model_flags = flag_group("settings", _timed_settings)
