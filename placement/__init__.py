@@ -5,6 +5,7 @@ from placement.bwm import Judgements, Weights, best_worst
 from placement.errors import InputError
 from placement.network import Link, Network, Node
 from placement.results import Metrics, Plan, Solution, Violation
+from placement.saved_plans import SavedPlan, load_plan, save_plan
 from placement.settings import Limits, Settings
 from placement.sources import load_network
 
@@ -17,6 +18,7 @@ __all__ = [
     "Network",
     "Node",
     "Plan",
+    "SavedPlan",
     "Settings",
     "Solution",
     "Violation",
@@ -25,5 +27,7 @@ __all__ = [
     "evaluate",
     "flow_setup_times",
     "load_network",
+    "load_plan",
     "plan",
+    "save_plan",
 ]

@@ -1,6 +1,8 @@
 """SRC: the network that a command works on."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
@@ -13,6 +15,10 @@ from sdnplace.output import note
 @dataclass(frozen=True)
 class Source:
     name: str
+
+    @property
+    def files(self) -> list[Path]:
+        return [Path(self.name)] if os.path.lexists(self.name) else []
 
     def load(self) -> Network:
         network = load_network(self.name)

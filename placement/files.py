@@ -1,0 +1,61 @@
+"""Write a file whole or not at all."""
+
+import errno
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from placement.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` once it is complete. Any failure leaves `path` alone."""
+    if path.exists() and not path.is_file():  # A pipe or a device must not be renamed away.
+        with path.open("wb") as stream:
+            yield stream
+        return
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".sdnplace-{secrets.token_hex(8)}")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """No file is replaced until all have been written."""
+    with ExitStack() as drafts:
+        for path, content in contents.items():
+            drafts.enter_context(_explained(path))
+            file = drafts.enter_context(replacing(path))
+            file.write(content)
+            file.flush()
+
+
+def require_writable(path: Path) -> None:
+    """Find out before long work that its result could not be kept."""
+    with _explained(path):
+        if path.is_dir():
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+        if path.is_file() or not path.exists():
+            tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Can't write {path}: {error.strerror}. Choose another file.") from None

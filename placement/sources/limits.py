@@ -1,0 +1,23 @@
+"""Bounds on what is read, far above real networks, so that a wrong or hostile file is refused quickly."""
+
+from placement.errors import InputError
+from placement.network import MAX_NODES
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_LINKS = 200_000
+MAX_DEMANDS = 1_000_000
+MAX_NESTING = 100
+MAX_XML_ELEMENTS = 2_000_000
+
+_MOST = {
+    "nodes": MAX_NODES,
+    "links": MAX_LINKS,
+    "demands": MAX_DEMANDS,
+    "levels of nesting": MAX_NESTING,
+    "XML elements": MAX_XML_ELEMENTS,
+}
+
+
+def require_within_limit(origin: object, count: int, things: str) -> None:
+    if count > _MOST[things]:
+        raise InputError(f"{origin} has more than the limit of {_MOST[things]:,} {things}.")

@@ -1,0 +1,42 @@
+"""`--out FILE` for a command that plans.
+
+    def plan(..., source: Source, out: PlanFile = None) -> None:
+        check_out_file(out, source)  # Before the long work.
+        network = source.load()
+        result = ...
+        keep_plan(out, network, settings, result)
+
+Both calls do nothing without `--out`. A file holds one `Plan`, so for one k.
+"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from placement import InputError, Network, Plan, SavedPlan, Settings, save_plan
+from placement.files import require_writable
+from sdnplace.output import note
+from sdnplace.sources import Source
+
+PlanFile = Annotated[
+    Path | None,
+    Option("--out", metavar="FILE", help="Save the plan as JSON, for evaluate, measure and testbed."),
+]
+
+
+def check_out_file(out: Path | None, source: Source) -> None:
+    if out is not None:
+        check_output(out, source.files)
+
+
+def check_output(out: Path, inputs: list[Path]) -> None:
+    require_writable(out)
+    if out.is_file() and any(path.is_file() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is an input of this command, and would be lost. Choose another --out.")
+
+
+def keep_plan(out: Path | None, network: Network, settings: Settings, plan: Plan) -> None:
+    if out is not None:
+        save_plan(SavedPlan(network, settings, plan), out)
+        note(f"Saved the plan as {out}.")
