@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 
-from placement.results import Solution, Violation
+from placement.results import CAPACITY_LIMIT, Solution, Violation, cost_sign
 
 _REMEDIES = {
     "delay_ms": "add controllers",
     "hops": "add controllers",
     "utilization": "add controllers or capacity, or weigh utilization more (PV4)",
     "reliability": "add controllers",
+    CAPACITY_LIMIT: "add controllers",
 }
 
 
@@ -21,7 +22,7 @@ def recommend(front: Sequence[Solution], objectives: Sequence[str]) -> tuple[int
         return 0, f"It {standing}, and no other {among} was found to be better in {' or '.join(objectives)}."
 
     values = {name: [getattr(solution.metrics, name) for solution in front] for name in objectives}
-    best = {name: (max if name == "min_reliability" else min)(column) for name, column in values.items()}
+    best = {name: (min if cost_sign(name) > 0 else max)(column) for name, column in values.items()}
 
     def distance_to_ideal(index: int) -> float:
         shares = [
@@ -48,9 +49,10 @@ def explain_violations(violations: Sequence[Violation]) -> list[str]:
             worst = max(broken, key=lambda violation: violation.degree)
             rounding = math.floor if limit == "reliability" else math.ceil
             enough = rounding(round(worst.value * 1000, 6)) / 1000
+            part = "controller" if limit == CAPACITY_LIMIT else "control path"
             sentences.append(
-                f"The {limit} limit of {worst.allowed:.4g} fails on {len(broken)} control "
-                f"path{'s' if len(broken) > 1 else ''}, by up to {worst.degree:.1%} ({worst.switch}: "
+                f"The {limit} limit of {worst.allowed:.4g} fails on {len(broken)} "
+                f"{part}{'s' if len(broken) > 1 else ''}, by up to {worst.degree:.1%} ({worst.switch}: "
                 f"{worst.value:.4g}). Relax it to {enough:g}, or {remedy}."
             )
     return sentences

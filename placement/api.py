@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, get_args
 
 from placement.advice import recommend
-from placement.errors import InputError, require_choice, require_whole
+from placement.errors import InputError, require_choice, require_number, require_whole
 from placement.network import Network
 from placement.results import METRIC_NAMES, Plan, Solution
 from placement.settings import Settings
@@ -15,14 +15,12 @@ from placement.settings import Settings
 if TYPE_CHECKING:
     from placement.kernels.tables import Indices
 
-Solver = Literal["auto", "exact", "mfcpo"]
+Solver = Literal["auto", "exact", "mfcpo", "nsga2"]
 
 DEFAULT_OBJECTIVES = ("flow_setup_ms", "inter_controller_ms")
-DEFAULT_EVALUATIONS = 20_000
+MOST_WORKERS = 256
 
-# Placements times node pairs: `auto` enumerates up to here, which takes seconds.
-_AUTO_EXACT_WORK = 400_000_000
-_MOST_EXACT_PLACEMENTS = 10**10
+_MOST_EXACT_PLACEMENTS = 10**11
 
 
 def evaluate(
@@ -62,57 +60,101 @@ def plan(
     *,
     solver: Solver = "auto",
     objectives: Sequence[str] = DEFAULT_OBJECTIVES,
-    evaluations: int = DEFAULT_EVALUATIONS,
+    evaluations: int | None = None,
     candidates: Iterable[str] | None = None,
+    required: Iterable[str] = (),
+    time_limit_s: float | None = None,
+    workers: int = 1,
     progress: Callable[[int, int], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
 ) -> Plan:
-    """Find the front of placements of `k` controllers, among `candidates` if given, and recommend one.
+    """Find the front of placements of `k` controllers, and recommend one.
 
-    `evaluations` is the search's budget. `progress` is called with the work done and the work in all.
+    Controllers stand at all `required` sites, and otherwise among `candidates` if given. `evaluations` is a
+    search's budget: 20,000 by default, and less on large networks. `workers` threads give the same result as
+    one. `progress` is called with the work done and the work in all. Once `time_limit_s` has passed or
+    `should_stop` returns true, the best so far is returned.
     """
-    settings = settings or Settings()
-    sites = _site_indices(network, network.names if candidates is None else candidates)
-    _check_request(k, len(sites), solver, objectives, evaluations)
-    placement_count = math.comb(len(sites), k)
-    if solver == "auto":
-        affordable = max(evaluations, _AUTO_EXACT_WORK // max(len(network.nodes), 30) ** 2)
-        solver = "exact" if placement_count <= affordable else "mfcpo"
-    if solver == "exact" and placement_count > _MOST_EXACT_PLACEMENTS:
-        raise InputError(
-            "There are over ten billion placements, too many to try. Use the auto or mfcpo solver."
-        )
+    started_s, settings = time.perf_counter(), settings or Settings()
+    fixed, free = site_choices(network, candidates, required)
+    check_size(k, len(fixed), len(free), solver)
+    _check_request(solver, objectives, evaluations, time_limit_s, workers)
+
+    from concurrent.futures import ThreadPoolExecutor
+
+    import numpy as np
 
     from placement.evaluator import Evaluator
-    from placement.solvers.exact import solve_exactly
-    from placement.solvers.mfcpo import search
-    from placement.solvers.problem import Problem
+    from placement.solvers.problem import Problem, Run
+    from placement.solvers.strategy import solve
 
-    started_s = time.perf_counter()
+    stopped = False
+
+    def must_stop() -> bool:
+        nonlocal stopped
+        overdue = time_limit_s is not None and time.perf_counter() - started_s >= time_limit_s
+        stopped = stopped or overdue or bool(should_stop and should_stop())
+        return stopped
+
     evaluator = Evaluator(network, settings, k)
-    problem = Problem(evaluator, sites, k, objectives, progress or (lambda done, total: None))
-    found = solve_exactly(problem) if solver == "exact" else search(problem, evaluations, int(settings.seed))
-    front = tuple(evaluator.solution(placement) for placement in found.placements)
+    problem = Problem(
+        evaluator, np.array(free, np.int32), np.array(fixed, np.int32), k - len(fixed), objectives
+    )
+    with ThreadPoolExecutor(workers) as pool:
+        run = Run(pool, int(workers), progress or (lambda done, total: None), must_stop)
+        found = solve(problem, run, solver, evaluations, int(settings.seed))
+    front = tuple(map(evaluator.solution, problem.sites(found.front.placements)))
     chosen, reason = recommend(front, objectives)
+    exact = found.evaluations == problem.placement_count
     return Plan(
         front=front,
         chosen=chosen,
         reason=reason,
         objectives=tuple(objectives),
-        solver=solver,
-        exact=found.evaluations == placement_count,
+        solver=found.solver,
+        exact=exact,
         evaluations=found.evaluations,
         seconds=time.perf_counter() - started_s,
+        polished=found.polished,
+        stopped=stopped and not exact,
     )
 
 
-def _check_request(k: int, site_count: int, solver: str, objectives: Sequence[str], evaluations: int) -> None:
+def site_choices(
+    network: Network, candidates: Iterable[str] | None, required: Iterable[str]
+) -> tuple[list[int], list[int]]:
+    """Return the indices of the sites that must be used, and of the others that may be."""
+    required = required if isinstance(required, str) else list(required)
+    fixed = _site_list(network, required) if required else []
+    allowed = _site_list(network, network.names if candidates is None else candidates)
+    return fixed, sorted(set(allowed).difference(fixed))
+
+
+def check_size(k: int, fixed_count: int, free_count: int, solver: str) -> None:
     require_whole("The number of controllers", k, 1)
-    if k > site_count:
+    if k > (site_count := fixed_count + free_count):
         raise InputError(
             f"{k} controllers need {k} sites, but there are only {site_count}. Choose a smaller k."
         )
+    if k < fixed_count:
+        raise InputError(f"{fixed_count} sites are required, so k must be at least {fixed_count}, not {k}.")
+    if solver == "exact" and math.comb(free_count, k - fixed_count) > _MOST_EXACT_PLACEMENTS:
+        raise InputError(
+            f"With k = {k} there are over {_MOST_EXACT_PLACEMENTS:,} placements, too many to try. "
+            "Use the auto solver, or allow fewer sites."
+        )
+
+
+def _check_request(
+    solver: str, objectives: Sequence[str], evaluations: int | None, time_limit_s: float | None, workers: int
+) -> None:
     require_choice("solver", solver, get_args(Solver))
-    require_whole("The number of evaluations", evaluations, 1)
+    if evaluations is not None:
+        require_whole("The number of evaluations", evaluations, 1)
+    if time_limit_s is not None:
+        require_number("The time limit in seconds", time_limit_s, above_low=True)
+    require_whole("The number of workers", workers, 1)
+    require_number("The number of workers", workers, 1, MOST_WORKERS)
     if isinstance(objectives, str) or not objectives or len(set(objectives)) < len(objectives):
         raise InputError(f"List one or more different objectives from {', '.join(METRIC_NAMES)}.")
     for name in objectives:
@@ -122,10 +164,14 @@ def _check_request(k: int, site_count: int, solver: str, objectives: Sequence[st
 def _site_indices(network: Network, sites: Iterable[str]) -> "Indices":
     import numpy as np
 
+    return np.array(_site_list(network, sites), np.int32)
+
+
+def _site_list(network: Network, sites: Iterable[str]) -> list[int]:
     counts = Counter(() if isinstance(sites, str) else list(sites))
     if not counts:
         raise InputError("Give a list of one or more sites.")
     for name, count in counts.items():
         if count > 1:
             raise InputError(f"The site {name!r} is given {count} times. A site holds one controller.")
-    return np.array(sorted(map(network.index, counts)), np.int32)
+    return sorted(map(network.index, counts))

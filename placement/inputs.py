@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from placement.kernels.paths import fill_trees
-from placement.kernels.tables import Floats, Graph, Model, Trees
+from placement.kernels.paths import fill_hop_counts, fill_trees
+from placement.kernels.tables import Floats, Graph, Indices, Model, RouteSearch, Trees
 from placement.network import DEFAULT_LINK_FAILURE, DEFAULT_NODE_FAILURE, Network
 from placement.routes import route_cost
 from placement.settings import Settings
@@ -52,6 +52,8 @@ def build_inputs(
         printed_reliability=settings.preset == "paper",
         hop_ms=float(settings.hop_ms),
         request_ms=float(settings.request_ms),
+        controller_capacity_mbps=float(settings.controller_capacity_mbps or math.inf),
+        controller_failures=min(int(settings.controller_failures), k),
     )
     return graph, trees, model
 
@@ -92,10 +94,18 @@ def _flow_weights(network: Network) -> Floats:
 def _trees(graph: Graph) -> Trees:
     shape = (len(graph.node_failure),) * 2
     trees = Trees(
-        np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.int64), np.zeros(shape)
+        np.empty(shape, np.int32), np.empty(shape, np.int32), np.zeros(shape, np.int64), np.zeros(shape)
     )
-    fill_trees(graph, trees)
+    fill_trees(graph, RouteSearch.on(graph), trees)
     return trees
+
+
+def hop_counts(graph: Graph) -> Indices:
+    """Return the fewest links between each two nodes."""
+    count = len(graph.node_failure)
+    hops = np.full((count, count), -1, np.int32)
+    fill_hop_counts(graph, np.empty(count, np.int32), hops)
+    return hops
 
 
 def _limits(graph: Graph, trees: Trees, settings: Settings, k: int) -> Floats:
@@ -103,8 +113,7 @@ def _limits(graph: Graph, trees: Trees, settings: Settings, k: int) -> Floats:
     if not isinstance(given.hops, str):
         hops = given.hops
     elif "default" in (given.hops, given.reliability):
-        hop_counts = _trees(graph._replace(route_cost=np.ones_like(graph.route_cost))).cost
-        hops = _DIAMETER_SHARE * int(hop_counts.max())
+        hops = _DIAMETER_SHARE * int(hop_counts(graph).max())
     else:
         hops = math.nan
     at_hop_limit = (1 - DEFAULT_NODE_FAILURE) ** (hops + 1) * (1 - DEFAULT_LINK_FAILURE) ** hops

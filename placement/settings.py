@@ -49,6 +49,8 @@ class Settings:
     """`priority` is PV1..PV4, or judgements on delay, hops and utilization, in that order.
 
     `hop_ms` and `request_ms` are the calibrated model's processing times in a switch and a controller.
+    `controller_capacity_mbps` is the most control load that one controller may master.
+    `controller_failures` is how many fail at once in the metric `failover_latency_ms`.
     """
 
     assign: Assign = "bwm"
@@ -60,6 +62,8 @@ class Settings:
     request_ms: float = 0.0
     preset: Preset = "default"
     seed: int = 0
+    controller_capacity_mbps: float | None = None
+    controller_failures: int = 1
 
     def __post_init__(self) -> None:
         require_choice("assignment", self.assign, get_args(Assign))
@@ -73,6 +77,9 @@ class Settings:
         require_number("The processing time of a hop", self.hop_ms)
         require_number("The processing time of a request", self.request_ms)
         require_whole("The seed", self.seed, 0)
+        if self.controller_capacity_mbps is not None:
+            require_number("A controller's capacity", self.controller_capacity_mbps, above_low=True)
+        require_whole("The number of controller failures", self.controller_failures, 1)
 
     @cached_property
     def weights(self) -> Weights:

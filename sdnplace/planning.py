@@ -7,7 +7,7 @@ from typer import Option
 
 import placement
 from placement import Network, Plan, Settings
-from placement.api import DEFAULT_EVALUATIONS, DEFAULT_OBJECTIVES
+from placement.api import DEFAULT_OBJECTIVES
 from sdnplace.options import ControllerCount, Json, with_full_model_flags
 from sdnplace.output import print_json, print_table, progress_bar, warn
 from sdnplace.solution_tables import print_solution, warn_of_violations
@@ -26,7 +26,7 @@ def plan(
     objectives: Annotated[str, Option(metavar="A,B", help="The metrics to optimise.")] = ",".join(
         DEFAULT_OBJECTIVES
     ),
-    evaluations: Annotated[int, Option(metavar="N", help="The search's budget.")] = DEFAULT_EVALUATIONS,
+    evaluations: Annotated[int | None, Option(metavar="N", help="The search's budget.")] = None,
     as_json: Json = False,
 ) -> None:
     """Find the best placements of K controllers, and recommend one."""

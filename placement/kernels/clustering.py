@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement.kernels.compiler import kernel
+from placement.kernels.compiler import inner_kernel, kernel
 from placement.kernels.paths import store_candidates
 from placement.kernels.tables import (
     DELAY,
@@ -27,7 +27,7 @@ def violation_degree(column: int, value: float, limit: float) -> float:
     return excess / limit if excess > TOLERANCE else 0.0
 
 
-@kernel
+@inner_kernel
 def rate_path(
     graph: Graph, model: Model, cells: Indices, at: int, site: int, link_mbps: Floats, extra_mbps: float
 ) -> tuple[float, float, float, float]:
@@ -45,7 +45,7 @@ def rate_path(
     return delay_ms, float(cells[at]), utilization, 1 - all_fail if model.printed_reliability else all_work
 
 
-@kernel
+@inner_kernel
 def _best_scored(figures: Floats, count: int, model: Model, scores: Floats) -> int:
     """Return the row with the highest weighted sum, each criterion scaled from 0 (worst) to 1 (best)."""
     for row in range(count):
@@ -65,7 +65,7 @@ def _best_scored(figures: Floats, count: int, model: Model, scores: Floats) -> i
     return best
 
 
-@kernel
+@inner_kernel
 def _nearest_site(cost: Costs, sites: Indices) -> int:
     nearest: int = sites[0]
     for site in sites:
@@ -74,58 +74,86 @@ def _nearest_site(cost: Costs, sites: Indices) -> int:
     return nearest
 
 
-@kernel
-def _rate_sites(
-    graph: Graph, trees: Trees, switch: int, sites: Indices, link_mbps: Floats, figures: Floats
-) -> None:
-    """Fill a row of `figures` for the shortest path to each site, with the switch's own load on it."""
-    load_mbps = graph.control_load_mbps[switch]
-    for row, site in enumerate(sites):
-        node, hops, utilization = site, 0, 0.0
+@inner_kernel
+def _best_site(
+    graph: Graph, trees: Trees, model: Model, switch: int, sites: Indices, clustering: Clustering
+) -> int:
+    """Rate the shortest path to each site that has room, with the switch's own load on it."""
+    load_mbps, figures = graph.control_load_mbps[switch], clustering.candidate_figures
+    most_mbps = model.controller_capacity_mbps + TOLERANCE - load_mbps
+    least_mbps = np.inf
+    for site in sites:
+        least_mbps = min(least_mbps, clustering.domain_mbps[site])
+    parent_link, rated = trees.parent_link[switch], np.int64(0)
+    for site in sites:
+        if least_mbps <= most_mbps < clustering.domain_mbps[site]:
+            continue
+        node, hops, utilization = np.uint32(site), 0, 0.0
         while node != switch:
-            link = trees.parent_link[switch, node]
-            utilization = max(utilization, (link_mbps[link] + load_mbps) / graph.capacity_mbps[link])
-            node ^= graph.ends_xor[link]
+            link = np.uint32(parent_link[node])
+            utilization = max(
+                utilization, (clustering.link_mbps[link] + load_mbps) / graph.capacity_mbps[link]
+            )
+            node = np.uint32(node ^ graph.ends_xor[link])
             hops += 1
-        figures[row, DELAY] = trees.delay_ms[switch, site]
-        figures[row, HOPS] = hops
-        figures[row, UTILIZATION] = utilization
+        figures[rated, DELAY] = trees.delay_ms[switch, site]
+        figures[rated, HOPS] = hops
+        figures[rated, UTILIZATION] = utilization
+        clustering.candidates[rated] = site
+        rated += 1
+    best: int = clustering.candidates[_best_scored(figures, int(rated), model, clustering.candidate_scores)]
+    return best
 
 
-@kernel
+@inner_kernel
+def _best_path(
+    graph: Graph, model: Model, cells: Indices, at: int, site: int, load_mbps: float, clustering: Clustering
+) -> int:
+    """Return where the best of the candidates from `at` on starts."""
+    figures, tied, least_degree = clustering.candidate_figures, np.int64(0), np.inf
+    while cells[at] >= 0:
+        rated = rate_path(graph, model, cells, at, site, clustering.link_mbps, load_mbps)
+        degree = 0.0
+        for column in range(len(rated)):
+            degree += violation_degree(column, rated[column], model.limits[column])
+        if degree < least_degree - TOLERANCE:
+            tied, least_degree = np.int64(0), degree
+        if degree <= least_degree + TOLERANCE:
+            for column in range(figures.shape[1]):
+                figures[tied, column] = rated[column]
+            clustering.candidates[tied] = at
+            tied += 1
+        at += cells[at] + 1
+    best: int = clustering.candidates[
+        _best_scored(figures, int(tied), model, clustering.candidate_scores) if tied > 1 else 0
+    ]
+    return best
+
+
+@inner_kernel
 def cluster(
     graph: Graph, trees: Trees, model: Model, store: PathStore, sites: Indices, clustering: Clustering
-) -> None:
-    """Take the switches in name order, and choose for each its master and then its path."""
-    count, cells = len(clustering.master), store.cells
-    link_mbps = graph.background_mbps.copy()
-    figures, scores, starts = np.empty((count, 3)), np.empty(count), np.empty(count, np.int32)
-    for switch in range(count):
-        site = _nearest_site(trees.cost[switch], sites)
+) -> bool:
+    """Choose each switch's master and then its path, in name order. Return False if the store is full."""
+    cells, link_mbps = store.cells, clustering.link_mbps
+    for link in range(len(link_mbps)):
+        link_mbps[link] = graph.background_mbps[link]
+    for site in sites:
+        clustering.domain_mbps[site] = graph.control_load_mbps[site]
+    for switch in range(len(clustering.master)):
+        site, load_mbps = _nearest_site(trees.cost[switch], sites), graph.control_load_mbps[switch]
         if site != switch and not model.nearest:
-            _rate_sites(graph, trees, switch, sites, link_mbps, figures)
-            site = sites[_best_scored(figures, len(sites), model, scores)]
-        if store.first[switch, site] < 0:
-            store_candidates(graph, trees, store, switch, site, 1 if model.nearest else count)
-
-        load_mbps = graph.control_load_mbps[switch]
-        at, tied, least_degree = store.first[switch, site], 0, np.inf
-        while cells[at] >= 0:
-            rated = rate_path(graph, model, cells, at, site, link_mbps, load_mbps)
-            degree = 0.0
-            for column in range(len(rated)):
-                degree += violation_degree(column, rated[column], model.limits[column])
-            if degree < least_degree - TOLERANCE:
-                tied, least_degree = 0, degree
-            if degree <= least_degree + TOLERANCE:
-                for column in range(figures.shape[1]):
-                    figures[tied, column] = rated[column]
-                starts[tied] = at
-                tied += 1
-            at += cells[at] + 1
-        at = starts[_best_scored(figures, tied, model, scores) if tied > 1 else 0]
-
+            site = _best_site(graph, trees, model, switch, sites, clustering)
+            clustering.domain_mbps[site] += load_mbps
+        if not store.first[site, switch] and not store_candidates(
+            graph, trees, store, switch, site, model.nearest
+        ):
+            return False
+        at = store.first[site, switch]
+        if cells[at + cells[at] + 1] >= 0:
+            at = _best_path(graph, model, cells, at, site, load_mbps, clustering)
         clustering.master[switch] = site
         clustering.path_at[switch] = at
         for cell in range(at + 1, at + 1 + cells[at]):
             link_mbps[cells[cell]] += load_mbps
+    return True

@@ -1,68 +1,103 @@
 """Least-delay trees and link-disjoint candidate paths. Ties follow `placement.routes.Routes`."""
 
-import heapq
-
 import numpy as np
 
-from placement.kernels.compiler import kernel
-from placement.kernels.tables import Costs, Graph, Indices, PathStore, Trees
+from placement.kernels.compiler import inner_kernel, kernel
+from placement.kernels.tables import Costs, Graph, Indices, PathStore, RouteSearch, Trees
 
 _UNREACHED = np.iinfo(np.int64).max
 
 
-@kernel
-def _search(
-    graph: Graph, source: int, target: int, cost_left: Costs, barred: Indices
-) -> tuple[Indices, Indices, Costs]:
-    """Run A* to `target`, or Dijkstra to every node if it is -1. Return order, parent links and costs."""
-    count = len(cost_left)
-    order = np.empty(count, np.int32)
-    parent_link = np.full(count, -1, np.int32)
-    cost = np.full(count, _UNREACHED, np.int64)
+@inner_kernel
+def _push(search: RouteSearch, size: int, estimate: int, node: int) -> None:
+    """`heapq` would do, but its lists allocate, and take seconds to compile."""
+    estimates, nodes = search.heap_estimate, search.heap_node
+    at = size
+    while at and estimate < estimates[(at - 1) >> 1]:
+        above = (at - 1) >> 1
+        estimates[at], nodes[at] = estimates[above], nodes[above]
+        at = above
+    estimates[at], nodes[at] = estimate, node
+
+
+@inner_kernel
+def _drop_least(search: RouteSearch, size_left: int) -> None:
+    estimates, nodes = search.heap_estimate, search.heap_node
+    at, below = 0, 1
+    while below < size_left:
+        below += estimates[below + 1] < estimates[below]
+        if estimates[size_left] <= estimates[below]:
+            break
+        estimates[at], nodes[at] = estimates[below], nodes[below]
+        at, below = below, 2 * below + 1
+    estimates[at], nodes[at] = estimates[size_left], nodes[size_left]
+
+
+@inner_kernel
+def _search(graph: Graph, search: RouteSearch, source: int, target: int, cost_left: Costs) -> None:
+    """Run A* to `target`, or Dijkstra to every node if it is -1, round the barred links."""
+    cost, parent_link = search.cost, search.parent_link
+    for node in range(len(cost)):
+        cost[node], parent_link[node] = _UNREACHED, -1
     cost[source] = 0
-    settled = 0
-    heap = [(cost_left[source], np.int64(source))]
-    while heap:
-        estimate, node = heapq.heappop(heap)
+    search.heap_estimate[0], search.heap_node[0] = cost_left[source], source
+    settled, size = 0, np.int64(1)
+    while size:
+        estimate, node = search.heap_estimate[0], search.heap_node[0]
+        size -= 1
+        _drop_least(search, int(size))
         # Going on past the target's own turn lets every tied route compete by name.
         if target >= 0 and estimate > cost[target]:
             break
         if estimate > cost[node] + cost_left[node]:
             continue
-        order[settled] = node
+        search.order[settled] = node
         settled += 1
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             link = graph.arc_link[arc]
-            if barred[link]:
+            if search.barred[link]:
                 continue
             far = graph.ends_xor[link] ^ node
             reached = cost[node] + graph.route_cost[link]
             if reached < cost[far]:
                 cost[far] = reached
                 parent_link[far] = link
-                heapq.heappush(heap, (reached + cost_left[far], np.int64(far)))
+                _push(search, int(size), reached + cost_left[far], far)
+                size += 1
             elif reached == cost[far] and node < graph.ends_xor[parent_link[far]] ^ far:
                 parent_link[far] = link
-    return order, parent_link, cost
 
 
 @kernel
-def fill_trees(graph: Graph, trees: Trees) -> None:
-    count = len(trees.order)
-    no_estimate, none_barred = np.zeros(count, np.int64), np.zeros(len(graph.delay_ms), np.int32)
-    for source in range(count):
-        order, parent_link, cost = _search(graph, source, -1, no_estimate, none_barred)
-        for position, node in enumerate(order):
-            link = parent_link[node]
+def fill_trees(graph: Graph, search: RouteSearch, trees: Trees) -> None:
+    """`trees` must start as zeros, and `search` with no link barred."""
+    for source in range(len(trees.order)):
+        _search(graph, search, source, np.int64(-1), trees.cost[source])  # type: ignore[arg-type]
+        for position, node in enumerate(search.order):
+            link = search.parent_link[node]
             trees.order[source, position] = node
             trees.parent_link[source, node] = link
-            trees.cost[source, node] = cost[node]
+            trees.cost[source, node] = search.cost[node]
             if link >= 0:
                 before_ms = trees.delay_ms[source, graph.ends_xor[link] ^ node]
                 trees.delay_ms[source, node] = before_ms + graph.delay_ms[link]
 
 
 @kernel
+def fill_hop_counts(graph: Graph, queue: Indices, hops: Indices) -> None:
+    """Fill `hops`, which must start as -1, with the fewest links between each two nodes."""
+    for source in range(len(hops)):
+        queue[0], hops[source, source], queued = source, 0, 1
+        for turn in range(len(hops)):
+            node = queue[turn]
+            for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+                far = graph.ends_xor[graph.arc_link[arc]] ^ node
+                if hops[source, far] < 0:
+                    hops[source, far], queue[queued] = hops[source, node] + 1, far
+                    queued += 1
+
+
+@inner_kernel
 def _is_cut_off(graph: Graph, node: int, barred: Indices) -> bool:
     """This spares a search that would cover the whole network and find nothing."""
     free = 0
@@ -71,20 +106,19 @@ def _is_cut_off(graph: Graph, node: int, barred: Indices) -> bool:
     return free == 0
 
 
-@kernel
-def store_candidates(graph: Graph, trees: Trees, store: PathStore, switch: int, site: int, most: int) -> None:
-    """Store up to `most` paths that have only shareable links in common, shortest first."""
-    cells, at = store.cells, store.used[0]
-    store.first[switch, site] = at
-    barred = np.zeros(len(graph.delay_ms), np.int32)
+@inner_kernel
+def store_candidates(
+    graph: Graph, trees: Trees, store: PathStore, switch: int, site: int, shortest_only: bool
+) -> bool:
+    """Store paths that have only shareable links in common, shortest first. Return whether they fitted."""
+    cells, at, barred = store.cells, store.used[0], store.search.barred
+    if not shortest_only:
+        for link in range(len(barred)):
+            barred[link] = 0
     parent_link = trees.parent_link[switch]
-    for found in range(most):
-        if found and (_is_cut_off(graph, switch, barred) or _is_cut_off(graph, site, barred)):
-            break
-        if found:
-            parent_link = _search(graph, switch, site, trees.cost[site], barred)[1]
-            if parent_link[site] < 0:
-                break
+    while parent_link[site] >= 0 or site == switch:
+        if at + len(parent_link) >= len(cells):
+            return False
         node, length, newly_barred = site, 0, 0
         while node != switch:
             link = parent_link[node]
@@ -95,7 +129,12 @@ def store_candidates(graph: Graph, trees: Trees, store: PathStore, switch: int, 
             node ^= graph.ends_xor[link]
         cells[at] = length
         at += length + 1
-        if not newly_barred:
+        if shortest_only or not newly_barred:
             break
+        if _is_cut_off(graph, switch, barred) or _is_cut_off(graph, site, barred):
+            break
+        _search(graph, store.search, switch, site, trees.cost[site])
+        parent_link = store.search.parent_link
     cells[at] = -1
-    store.used[0] = at + 1
+    store.first[site, switch], store.used[0] = store.used[0], at + 1
+    return True

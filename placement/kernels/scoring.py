@@ -1,16 +1,18 @@
 """Every metric of a solution, and its violations, as one row of scores."""
 
-import numpy as np
+from typing import NamedTuple
 
 from placement.kernels.clustering import cluster, rate_path, violation_degree
-from placement.kernels.compiler import kernel
-from placement.kernels.flow_setup import fill_setup_times
+from placement.kernels.compiler import inner_kernel, kernel
+from placement.kernels.flow_setup import fill_setup_times, setup_time_without_waiting_ms
 from placement.kernels.tables import (
     DELAY,
     HOPS,
     RELIABILITY,
+    TOLERANCE,
     UTILIZATION,
     Clustering,
+    Crossings,
     Floats,
     Graph,
     Indices,
@@ -21,35 +23,34 @@ from placement.kernels.tables import (
 
 # The metrics in the order of `placement.results.Metrics`, then the violations' count and total degree.
 FLOW_SETUP, INTER_CONTROLLER, AVG_LATENCY, MAX_LATENCY, MLUCP, PATH_LOSS = range(6)
-IMBALANCE, MAX_HOPS, MIN_RELIABILITY, VIOLATIONS, TOTAL_DEGREE, SCORE_COLUMNS = range(6, 12)
+IMBALANCE, MAX_HOPS, MIN_RELIABILITY, AVG_INTER_CONTROLLER, FAILOVER_LATENCY, CUT_OFF = range(6, 12)
+VIOLATIONS, TOTAL_DEGREE, SCORE_COLUMNS = range(12, 15)
 
 
-@kernel
-def score(
-    graph: Graph,
-    trees: Trees,
-    model: Model,
-    cells: Indices,
-    sites: Indices,
-    clustering: Clustering,
-    row: Floats,
-) -> None:
-    """Fill `row`, and the figures of each control path, with every switch's load in place."""
-    count = len(clustering.master)
-    for column in range(SCORE_COLUMNS):
-        row[column] = 0.0
-    row[MIN_RELIABILITY] = 1.0
+class Wanted(NamedTuple):
+    """Which of the costly metrics to work out. The others are left at 0."""
 
-    link_mbps, domain_mbps = graph.background_mbps.copy(), np.zeros(count)
+    flow_setup: bool
+    waiting: bool  # False where no packet can be ahead of its rule, which makes flow setup cheap
+    failover_latency: bool
+
+
+@inner_kernel
+def _score_paths(graph: Graph, model: Model, cells: Indices, clustering: Clustering, row: Floats) -> None:
+    """Fill the figures of each control path, with every switch's load in place."""
+    count, link_mbps = len(clustering.master), clustering.link_mbps
+    for link in range(len(link_mbps)):
+        link_mbps[link] = graph.background_mbps[link]
+    path_loss = 0.0
     for switch in range(count):
         at, node = clustering.path_at[switch], clustering.master[switch]
-        domain_mbps[node] += graph.control_load_mbps[switch]
-        row[PATH_LOSS] += graph.node_failure[node] / count
+        path_loss += graph.node_failure[node]
         for cell in range(at + 1, at + 1 + cells[at]):
             link = cells[cell]
             node ^= graph.ends_xor[link]
             link_mbps[link] += graph.control_load_mbps[switch]
-            row[PATH_LOSS] += (graph.link_failure[link] + graph.node_failure[node]) / count
+            path_loss += graph.link_failure[link] + graph.node_failure[node]
+    row[PATH_LOSS], row[MIN_RELIABILITY] = path_loss / count, 1.0
 
     for switch in range(count):
         site = clustering.master[switch]
@@ -65,11 +66,41 @@ def score(
         row[MLUCP] = max(row[MLUCP], rated[UTILIZATION])
         row[MIN_RELIABILITY] = min(row[MIN_RELIABILITY], rated[RELIABILITY])
 
+
+@inner_kernel
+def _score_sites(
+    graph: Graph, trees: Trees, model: Model, sites: Indices, clustering: Clustering, row: Floats
+) -> None:
+    domain_mbps, capacity_mbps = clustering.domain_mbps, model.controller_capacity_mbps
     for site in sites:
+        domain_mbps[site] = 0.0
+    for switch, site in enumerate(clustering.master):
+        domain_mbps[site] += graph.control_load_mbps[switch]
+    for site in sites:
+        if domain_mbps[site] > capacity_mbps + TOLERANCE:
+            row[VIOLATIONS] += 1
+            row[TOTAL_DEGREE] += (domain_mbps[site] - capacity_mbps) / capacity_mbps
         for other in sites:
             row[INTER_CONTROLLER] = max(row[INTER_CONTROLLER], trees.delay_ms[site, other])
+            row[AVG_INTER_CONTROLLER] += trees.delay_ms[site, other]
             row[IMBALANCE] = max(row[IMBALANCE], domain_mbps[site] - domain_mbps[other])
-    row[FLOW_SETUP] = fill_setup_times(graph, trees, model, clustering, np.empty((1, count)))
+    row[AVG_INTER_CONTROLLER] /= max(1, len(sites) * (len(sites) - 1))
+
+
+@inner_kernel
+def _worst_backup_ms(trees: Trees, failures: int, sites: Indices, clustering: Clustering) -> float:
+    """Return the longest way to the nearest survivor, if a master and the sites next in line fail."""
+    worst_ms = 0.0
+    for switch, master in enumerate(clustering.master):
+        delay_ms = trees.delay_ms[switch]
+        for site in sites:
+            if site != master and delay_ms[site] > worst_ms:
+                nearer = 0
+                for other in sites:
+                    nearer += other != master and delay_ms[other] < delay_ms[site]
+                if nearer < failures:
+                    worst_ms = delay_ms[site]
+    return worst_ms
 
 
 @kernel
@@ -77,19 +108,29 @@ def score_placements(
     graph: Graph,
     trees: Trees,
     model: Model,
+    crossings: Crossings,
+    wanted: Wanted,
     store: PathStore,
-    placements: Indices,
     clustering: Clustering,
+    keep_paths: bool,
+    placements: Indices,
     scores: Floats,
 ) -> int:
-    """Cluster and score placements until the store may run out of room. Return how many were done."""
-    count = len(clustering.master)
-    # Each of a switch's candidates takes a cell for its length, and may repeat the shareable links.
-    most_candidates = np.diff(graph.first_arc).max() + 1
-    room = count * (len(graph.delay_ms) + most_candidates * (graph.shareable.sum() + 1) + 1)
+    """Fill `scores`, which must start as zeros, until the store is full. Return how many rows were done.
+
+    With `keep_paths`, the masters and paths in `clustering` are scored as they are.
+    """
     for done in range(len(placements)):
-        if len(store.cells) - store.used[0] < room:
+        sites, row = placements[done], scores[done]
+        if not keep_paths and not cluster(graph, trees, model, store, sites, clustering):
             return done
-        cluster(graph, trees, model, store, placements[done], clustering)
-        score(graph, trees, model, store.cells, placements[done], clustering, scores[done])
+        _score_paths(graph, model, store.cells, clustering, row)
+        _score_sites(graph, trees, model, sites, clustering, row)
+        if wanted.flow_setup and wanted.waiting:
+            row[FLOW_SETUP] = fill_setup_times(graph, trees, model, clustering, clustering.depart_ms)
+        elif wanted.flow_setup:
+            row[FLOW_SETUP] = setup_time_without_waiting_ms(graph, crossings, model, clustering)
+        if wanted.failover_latency:
+            backup_ms = _worst_backup_ms(trees, model.controller_failures, sites, clustering)
+            row[FAILOVER_LATENCY] = max(row[MAX_LATENCY], backup_ms)
     return len(placements)

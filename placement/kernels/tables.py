@@ -49,6 +49,39 @@ class Model(NamedTuple):
     printed_reliability: bool
     hop_ms: float
     request_ms: float
+    controller_capacity_mbps: float  # infinite where there is none
+    controller_failures: int
+
+
+class Crossings(NamedTuple):
+    """Shares of all flows. They depend on the routes alone, and not on the placement."""
+
+    route_ms: float  # the mean time along the route, with no request
+    source_share: Floats  # by node
+    entering_share: Floats  # by arc: flows that come from its far end
+
+
+class RouteSearch(NamedTuple):
+    """Scratch space for one search for least-cost routes, and its result."""
+
+    order: Indices
+    parent_link: Indices
+    cost: Costs
+    barred: Indices  # by link
+    heap_estimate: Costs
+    heap_node: Indices
+
+    @classmethod
+    def on(cls, graph: Graph) -> "RouteSearch":
+        nodes, arcs = len(graph.node_failure), len(graph.arc_link)
+        return cls(
+            order=np.empty(nodes, np.int32),
+            parent_link=np.empty(nodes, np.int32),
+            cost=np.empty(nodes, np.int64),
+            barred=np.zeros(len(graph.delay_ms), np.int32),
+            heap_estimate=np.empty(arcs + 1, np.int64),
+            heap_node=np.empty(arcs + 1, np.int32),
+        )
 
 
 class PathStore(NamedTuple):
@@ -57,12 +90,39 @@ class PathStore(NamedTuple):
     A pair's candidates lie one after another and end with -1. They are found when first needed.
     """
 
-    first: Indices  # by switch and site: where the candidates start, or -1
+    first: Indices  # by site and switch: where the candidates start, or 0
     cells: Indices
     used: Indices  # one number: how many cells are taken
+    search: RouteSearch
 
 
 class Clustering(NamedTuple):
     master: Indices
     path_at: Indices  # where in the store each switch's control path starts
     figures: Floats  # a row for each switch's path
+    domain_mbps: Floats  # by site
+    # The rest is scratch space.
+    link_mbps: Floats
+    candidate_figures: Floats
+    candidate_scores: Floats
+    candidates: Indices
+    latency_ms: Floats
+    dispatch_ms: Floats
+    depart_ms: Floats
+
+    @classmethod
+    def on(cls, graph: Graph) -> "Clustering":
+        nodes = len(graph.node_failure)
+        return cls(
+            master=np.empty(nodes, np.int32),
+            path_at=np.empty(nodes, np.int32),
+            figures=np.empty((nodes, 4)),
+            domain_mbps=np.empty(nodes),
+            link_mbps=np.empty(len(graph.delay_ms)),
+            candidate_figures=np.empty((nodes, 3)),
+            candidate_scores=np.empty(nodes),
+            candidates=np.empty(nodes, np.int32),
+            latency_ms=np.empty(nodes),
+            dispatch_ms=np.empty(nodes),
+            depart_ms=np.empty((1, nodes)),
+        )

@@ -1,5 +1,6 @@
 """Constrained dominance over rows of (violation count, total degree, objectives...)."""
 
+import moocore
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,11 +16,10 @@ def best_rows(costs: Floats, placements: Indices) -> Rows:
     rows = np.flatnonzero(costs[:, 0] == costs[:, 0].min())
     rows = rows[costs[rows, 1] == costs[rows, 1].min()]
     rows = rows[np.lexsort((*placements[rows].T[::-1], *costs[rows].T[::-1]))]
-    best = []
-    while len(rows):
-        best.append(rows[0])
-        rows = rows[(costs[rows] < costs[rows[0]]).any(axis=1)]
-    return np.array(best)
+    values = costs[rows, OBJECTIVES]
+    differs = np.append(True, (values[1:] != values[:-1]).any(axis=1))
+    best: Rows = rows[differs][moocore.is_nondominated(values[differs])] if values.shape[1] > 1 else rows[:1]
+    return best
 
 
 def ranks(costs: Floats) -> Rows:

@@ -1,38 +1,92 @@
 """What a solver is given and what it returns."""
 
+import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from placement.evaluator import Evaluator
 from placement.kernels.scoring import TOTAL_DEGREE, VIOLATIONS
 from placement.kernels.tables import Floats, Indices
-from placement.results import METRIC_NAMES
-
-Progress = Callable[[int, int], None]
+from placement.results import METRIC_NAMES, cost_sign
+from placement.solvers.dominance import best_rows
 
 # Equal costs reached by different sums must compare as equal.
-_COST_DECIMALS = 9
+COST_DECIMALS = 9
+
+# Work comes in pieces of about this length, which keeps progress and stopping prompt.
+PIECE_NS = 50_000_000
 
 
 @dataclass(frozen=True)
 class Problem:
+    """To a solver, a placement is `k` of the `candidates`. The `required` sites come on top."""
+
     evaluator: Evaluator
     candidates: Indices
+    required: Indices
     k: int
     objectives: Sequence[str]
-    progress: Progress
+
+    @cached_property
+    def placement_count(self) -> int:
+        return math.comb(len(self.candidates), self.k)
+
+    @cached_property
+    def evaluation_ns(self) -> float:
+        """Estimate one evaluation's time from sizes. Choices made by a clock would not follow the seed."""
+        evaluator, k = self.evaluator, self.k + len(self.required)
+        nodes, links = evaluator.node_count, len(evaluator.graph.delay_ms)
+        for_each_hop = 10 if evaluator.model.nearest else 30 + 5 * k
+        total = nodes * (math.sqrt(nodes) * for_each_hop + k) + 3 * links + k * k
+        if "flow_setup_ms" in self.objectives and evaluator.packets_may_wait:
+            total += 3 * nodes**2
+        if "cut_off_switches" in self.objectives:
+            total += 10 * nodes * (nodes + links)
+        return total
+
+    @property
+    def batch_size(self) -> int:
+        return max(1, int(min(PIECE_NS / self.evaluation_ns, 10_000)))
+
+    def sites(self, placements: Indices) -> Indices:
+        """Add the required sites to each placement."""
+        if not len(self.required):
+            return placements
+        return np.sort(np.hstack([placements, np.tile(self.required, (len(placements), 1))]))
 
     def costs(self, placements: Indices) -> Floats:
         """Return rows of violation count, total degree and the objectives, all to be minimised."""
         columns = [VIOLATIONS, TOTAL_DEGREE, *map(METRIC_NAMES.index, self.objectives)]
-        signs = [1, 1, *(-1 if name == "min_reliability" else 1 for name in self.objectives)]
-        return np.round(self.evaluator.scores(placements)[:, columns] * signs, _COST_DECIMALS)
+        signs = [1, 1, *map(cost_sign, self.objectives)]
+        scores = self.evaluator.scores(self.sites(placements), self.objectives)
+        return np.round(scores[:, columns] * signs, COST_DECIMALS)
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a solver may use the machine. It calls the two functions from its own thread only."""
+
+    pool: Executor
+    workers: int
+    progress: Callable[[int, int], None]
+    must_stop: Callable[[], bool]
 
 
 @dataclass(frozen=True)
 class Front:
     placements: Indices
     costs: Floats
-    evaluations: int
+
+    @classmethod
+    def among(cls, placements: Indices, costs: Floats) -> "Front":
+        best = best_rows(costs, placements)
+        return cls(placements[best], costs[best])
+
+    def merged(self, other: "Front") -> "Front":
+        return self.among(
+            np.vstack([self.placements, other.placements]), np.vstack([self.costs, other.costs])
+        )

@@ -3,7 +3,8 @@
 import math
 import random
 from collections import Counter
-from itertools import combinations, groupby, pairwise, product
+from itertools import combinations, combinations_with_replacement, groupby, pairwise, permutations, product
+from statistics import fmean
 
 import networkx as nx
 
@@ -101,7 +102,29 @@ def control_loads(network, paths):
     return load_mbps
 
 
-def metrics(network, paths, baseline=False):
+def failover_latency_ms(network, paths, failures):
+    routes, sites = routes_over(network.links), {path[-1] for path in paths.values()}
+    return max(
+        delay_ms(network, path)
+        if path[-1] not in failed
+        else min(delay_ms(network, routes.between(name, site)) for site in sites.difference(failed))
+        for count in range(min(failures, len(sites) - 1) + 1)
+        for failed in combinations(sites, count)
+        for name, path in paths.items()
+    )
+
+
+def cut_off_switches(network, sites):
+    links, most = [(link.a, link.b) for link in network.links], 0
+    for failed in combinations_with_replacement([*network.names, *links], 2):
+        graph = nx.Graph(link for link in links if link not in failed)
+        graph.add_nodes_from(network.names)
+        graph.remove_nodes_from(failed)
+        most = max(most, sum(len(part) for part in nx.connected_components(graph) if part.isdisjoint(sites)))
+    return most
+
+
+def metrics(network, paths, baseline=False, controller_failures=1):
     routes, load_mbps = routes_over(network.links), control_loads(network, paths)
     sites = {path[-1] for path in paths.values()}
     delays, hops, shares, reliabilities = zip(
@@ -128,6 +151,11 @@ def metrics(network, paths, baseline=False):
         "imbalance_mbps": max(domains) - min(domains),
         "max_hops": max(hops),
         "min_reliability": min(reliabilities),
+        "avg_inter_controller_ms": fmean(
+            [delay_ms(network, routes.between(*pair)) for pair in permutations(sites, 2)] or [0]
+        ),
+        "failover_latency_ms": failover_latency_ms(network, paths, controller_failures),
+        "cut_off_switches": cut_off_switches(network, sites),
     }
 
 
@@ -153,14 +181,21 @@ def disjoint_paths(network, switch, site):
         links -= set(links_on(network, path)) - bridges
 
 
-def cluster(network, sites, weights):
+def cluster(network, sites, weights, capacity_mbps=math.inf):
     routes, limits, paths = routes_over(network.links), default_limits(network, len(sites)), {}
     for node in network.nodes:
         if node.name in sites:
             paths[node.name] = (node.name,)
             continue
         loads = control_loads(network, paths), node.control_load_mbps
-        shortest = [routes.between(node.name, site) for site in sorted(sites)]
+        masters = {name: path[-1] for name, path in paths.items()} | {site: site for site in sites}
+        roomy = [
+            site
+            for site in sites
+            if sum(each.control_load_mbps for each in network.nodes if masters.get(each.name) == site)
+            <= capacity_mbps - node.control_load_mbps
+        ]
+        shortest = [routes.between(node.name, site) for site in sorted(roomy or sites)]
         site = best_scored({path: figures(network, path, *loads) for path in shortest}, weights)[-1]
         rated = {path: figures(network, path, *loads) for path in disjoint_paths(network, node.name, site)}
         least = min(sum(degrees(row, limits)) for row in rated.values())

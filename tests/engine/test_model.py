@@ -3,10 +3,12 @@ from dataclasses import asdict, replace
 from itertools import combinations, product
 
 import networkx as nx
+import numpy as np
 import pytest
 from pytest import approx
 
-from placement import InputError, Limits, Link, Network, Settings, evaluate, flow_setup_times, plan
+from placement import InputError, Limits, Link, Network, Settings, Violation, evaluate, flow_setup_times, plan
+from placement.evaluator import Evaluator
 from tests.engine import plain
 from tests.support import network_of
 
@@ -55,11 +57,11 @@ def test_processing_times_count_for_each_switch_and_request():
 @pytest.mark.parametrize("flow_model", ["generalized", "baseline"])
 def test_the_kernel_equals_the_run_by_run_formula(seed, flow_model):
     network = plain.random_network(seed)
-    solution = evaluate(
-        network, plain.random_sites(network, seed), Settings(priority="PV4", flow_model=flow_model)
-    )
+    failures = 1 + (flow_model == "baseline")
+    settings = Settings(priority="PV4", flow_model=flow_model, controller_failures=failures)
+    solution = evaluate(network, plain.random_sites(network, seed), settings)
     assert asdict(solution.metrics) == approx(
-        plain.metrics(network, solution.control_paths, flow_model == "baseline")
+        plain.metrics(network, solution.control_paths, flow_model == "baseline", failures)
     )
 
 
@@ -81,6 +83,53 @@ def test_clustering_and_violations_equal_the_plain_twin(seed):
     assert [violation.degree for violation in solution.violations] == approx(expected)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_clustering_passes_over_full_controllers_as_the_plain_twin_does(seed):
+    network = plain.random_network(seed)
+    sites = random.Random(seed).sample(network.names, 3)
+    capacity_mbps = sum(node.control_load_mbps for node in network.nodes) / 2.8
+    settings = Settings(controller_capacity_mbps=capacity_mbps)
+    expected = plain.cluster(network, sites, settings.weights.values, capacity_mbps)
+    assert evaluate(network, sites, settings).control_paths == expected
+
+
+def test_a_full_controller_is_passed_over_by_bwm_and_is_a_violation_under_nearest():
+    network = network_of(("a", "b", 1), ("a", "c", 1), ("c", "d", 5))
+    roomy, full = (
+        evaluate(network, ["a", "d"], replace(NEAREST, assign=assign, controller_capacity_mbps=300))
+        for assign in ("bwm", "nearest")
+    )
+    assert (roomy.assignment["c"], roomy.violations) == ("d", ())
+    assert full.violations == (
+        Violation(switch="a", limit="controller_capacity_mbps", value=450, allowed=300, degree=0.5),
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize(
+    "settings", [replace(NEAREST, request_ms=2), Settings(flow_model="baseline", hop_ms=0.3, request_ms=1)]
+)
+def test_the_form_that_counts_links_equals_the_one_that_walks_trees(seed, settings):
+    network = plain.random_network(seed)
+    evaluator, placements = Evaluator(network, settings, 2), np.array([[0, 1], [1, 3], [2, 3]], np.int32)
+    assert not evaluator.packets_may_wait
+    assert evaluator.scores(placements, ["flow_setup_ms"])[:, 0] == approx(
+        [evaluator.solution(sites).metrics.flow_setup_ms for sites in placements], rel=1e-12
+    )
+
+
+def test_a_store_of_paths_that_keeps_filling_up_changes_nothing(internet2, monkeypatch):
+    expected = plan(internet2, 2).front
+    monkeypatch.setattr("placement.evaluator._FIRST_STORE_CELLS", 8)
+    monkeypatch.setattr("placement.evaluator._MOST_STORE_CELLS", 64)
+    assert plan(internet2, 2).front == expected
+
+
+def test_a_large_star_needs_no_room_for_paths_that_it_does_not_have():
+    star = network_of(*(("hub", f"leaf{index}", 1) for index in range(1200)))
+    assert evaluate(star, ["leaf0"]).metrics.max_hops == 2
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_two_models_agree_under_nearest_assignment(seed):
     network = plain.random_network(seed)
@@ -93,7 +142,7 @@ def test_the_two_models_agree_under_nearest_assignment(seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
-@pytest.mark.parametrize("solver", ["exact", "mfcpo"])
+@pytest.mark.parametrize("solver", ["exact", "mfcpo", "nsga2"])
 def test_shuffling_the_input_changes_nothing(seed, solver):
     network, draw = plain.random_network(seed), random.Random(seed)
     links = [replace(link, a=link.b, b=link.a) for link in draw.sample(network.links, len(network.links))]

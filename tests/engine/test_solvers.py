@@ -1,5 +1,5 @@
 import math
-from itertools import combinations
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,9 +7,10 @@ from pytest import approx
 
 from placement import InputError, Limits, Settings, evaluate, load_network, plan
 from placement.advice import explain_violations
-from placement.solvers.comparison import coverage, hypervolume
+from placement.evaluator import Evaluator
+from placement.kernels.scoring import AVG_LATENCY
+from placement.solvers.comparison import coverage, hypervolume, hypervolume_share, plan_coverage
 from placement.solvers.dominance import crowding_distances, ranks
-from tests.engine import plain
 from tests.support import network_of
 
 NEAREST = Settings(assign="nearest", limits=Limits.off())
@@ -38,52 +39,82 @@ def test_the_known_optima_of_internet2(internet2, k, mean_ms, worst_ms, setup_ms
     assert ", ".join(min(front, key=lambda one: one.metrics.flow_setup_ms).controllers) == sites
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_the_exact_front_equals_plain_enumeration(seed):
-    network, settings = (
-        plain.random_network(seed, 9),
-        Settings(limits=Limits() if seed % 4 < 2 else Limits.off()),
-    )
-    solutions = [evaluate(network, sites, settings) for sites in combinations(network.names, 3)]
-
-    def standing(one):
-        return len(one.violations), round(sum(violation.degree for violation in one.violations), 9)
-
-    least = min(map(standing, solutions))
-    rivals = {tuple(point) for point in points(one for one in solutions if standing(one) == least)}
-    front = [
-        one for one in rivals if not any(other != one and all(np.less_equal(other, one)) for other in rivals)
-    ]
-    result = plan(network, 3, settings, solver="exact")
-    assert result.exact
-    assert list(map(tuple, points(result.front))) == sorted(front)
-
-
 @pytest.mark.parametrize("settings", [Settings(), NEAREST])
-def test_the_search_comes_close_to_the_exact_front_on_a_fraction_of_the_placements(internet2, settings):
-    exact, found = (plan(internet2, 5, settings, solver=solver) for solver in ("exact", "mfcpo"))
-    reference = points(exact.front).max(axis=0) * 1.1
-    assert not found.exact and found.evaluations <= 20_000 < math.comb(34, 5) / 10
-    assert not found.recommended.violations
-    assert coverage(points(exact.front), points(found.front)) == 1
-    assert hypervolume(points(found.front), reference) > 0.95 * hypervolume(points(exact.front), reference)
+def test_the_searches_come_close_to_the_exact_front_on_a_fraction_of_the_placements(internet2, settings):
+    exact = plan(internet2, 5, settings, solver="exact")
+    for solver in ("mfcpo", "nsga2"):
+        found = plan(internet2, 5, settings, solver=solver)
+        assert not found.exact and found.evaluations == 20_000 < math.comb(34, 5) / 10
+        assert plan_coverage(exact, found) == 1
+        assert hypervolume_share(found, exact) >= 0.99
 
 
+@pytest.mark.parametrize("solver", ["mfcpo", "nsga2"])
 @pytest.mark.parametrize("budget", [1, 7, 300])
-@pytest.mark.parametrize("k", [1, 6, 34])
-def test_the_search_keeps_to_its_budget_and_its_seed(internet2, k, budget):
-    one, again = (plan(internet2, k, solver="mfcpo", evaluations=budget) for _ in range(2))
+@pytest.mark.parametrize("k", [1, 6, 33, 34])
+def test_a_search_keeps_to_its_budget_and_its_seed(internet2, solver, k, budget):
+    one, again = (plan(internet2, k, solver=solver, evaluations=budget) for _ in range(2))
     assert 1 <= one.evaluations <= budget
     assert one.front == again.front
 
 
-def test_auto_searches_where_enumeration_would_be_slow():
+@pytest.mark.parametrize(("solver", "k"), [("exact", 5), ("mfcpo", 9), ("nsga2", 9), ("auto", 12)])
+def test_any_number_of_workers_gives_the_same_plan(internet2, solver, k):
+    one, other = (
+        replace(plan(internet2, k, solver=solver, evaluations=1500, workers=workers), seconds=0)
+        for workers in (1, 5)
+    )
+    assert one == other
+
+
+def test_auto_is_exact_where_bounds_make_that_quick_and_else_says_what_it_did(internet2):
+    quick, slow = (plan(internet2, 8, settings, evaluations=3000) for settings in (NEAREST, Settings()))
+    assert (quick.solver, quick.exact, quick.polished, quick.evaluations) == (
+        "exact",
+        True,
+        False,
+        18_156_204,
+    )
+    assert (slow.solver, slow.exact, slow.polished, slow.evaluations) == ("mfcpo", False, True, 3000)
+
+
+def test_no_single_swap_improves_what_auto_returns():
     network = load_network("gabriel/100/0")
-    assert [plan(network, k, evaluations=200).solver for k in (2, 6)] == ["exact", "mfcpo"]
+    found = plan(network, 8, NEAREST, objectives=["avg_latency_ms"], evaluations=2000)
+    sites = {network.index(site) for site in found.recommended.controllers}
+    swapped = [sorted(sites - {old} | {new}) for old in sites for new in range(100) if new not in sites]
+    latencies_ms = Evaluator(network, NEAREST, 8).scores(np.array(swapped, np.int32), [])[:, AVG_LATENCY]
+    assert found.polished and latencies_ms.min() >= found.recommended.metrics.avg_latency_ms - 1e-9
+
+
+@pytest.mark.parametrize("solver", ["auto", "exact", "mfcpo", "nsga2"])
+def test_a_solver_that_is_out_of_time_still_returns_real_solutions(internet2, solver):
+    found = plan(internet2, 9, solver=solver, time_limit_s=1e-6, required=["Miami"])
+    assert found.stopped and not found.exact and 1 <= found.evaluations <= 50
+    assert "Miami" in found.recommended.controllers
+    assert found.recommended == evaluate(internet2, found.recommended.controllers)
+
+
+def test_an_enumeration_that_is_stopped_midway_is_not_called_exact(internet2):
+    total, reports = math.comb(34, 10), []
+    found = plan(
+        internet2,
+        10,
+        solver="exact",
+        workers=2,
+        progress=lambda *report: reports.append(report),
+        should_stop=lambda: any(done > 0 and of == total for done, of in reports),
+    )
+    assert found.stopped and not found.exact and reports[-1][0] <= found.evaluations < total
 
 
 def test_only_candidates_are_chosen(internet2):
     assert plan(internet2, 2, candidates=["Miami", "Boston"]).recommended.controllers == ("Boston", "Miami")
+
+
+def test_required_sites_are_chosen_though_they_are_no_candidates(internet2):
+    found = plan(internet2, 2, candidates=["Dallas"], required=["Miami", "Boston"])
+    assert found.exact and found.recommended.controllers == ("Boston", "Miami")
 
 
 def test_reliability_is_maximised():
@@ -128,6 +159,17 @@ def test_coverage_and_hypervolume():
     assert hypervolume(one, np.array([4.0, 4])) == approx(5)
 
 
+def test_a_front_that_breaks_a_limit_needlessly_covers_nothing_and_has_no_volume(internet2):
+    exact, broken = (
+        plan(internet2, 4),
+        plan(internet2, 4, candidates=["Chicago", "Cleveland", "Buffalo", "Boston"]),
+    )
+    assert broken.recommended.metrics.inter_controller_ms < points(exact.front)[:, 1].min()
+    assert (plan_coverage(exact, broken), plan_coverage(broken, exact)) == (1, 0)
+    assert hypervolume_share(broken, exact) == 0
+    assert 0 < hypervolume_share(replace(exact, front=exact.front[:1]), exact) < 1
+
+
 @pytest.mark.parametrize(
     ("k", "options", "message"),
     [
@@ -136,6 +178,10 @@ def test_coverage_and_hypervolume():
         (2, {"objectives": ["speed"]}, "Unknown objective 'speed'"),
         (2, {"candidates": ["Chicgo", "Miami"]}, "Did you mean 'Chicago'"),
         (2, {"candidates": ["Miami", "Miami"]}, "given 2 times"),
+        (1, {"required": ["Miami", "Boston"]}, "k must be at least 2"),
+        (2, {"required": "Miami"}, "list of one or more sites"),
+        (2, {"time_limit_s": 0}, "time limit"),
+        (2, {"workers": 0}, "workers"),
     ],
 )
 def test_bad_requests_are_refused(internet2, k, options, message):

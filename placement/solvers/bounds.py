@@ -1,0 +1,70 @@
+"""What each site offers each switch at best, whatever the other sites are."""
+
+import numpy as np
+
+from placement.evaluator import Evaluator
+from placement.inputs import hop_counts
+from placement.kernels.sifting import RANK_SHIFT, VIOLATIONS_SHIFT, Flows, Reach
+from placement.kernels.tables import DELAY, HOPS, RELIABILITY, TOLERANCE, Floats, Indices
+
+_NANOSECOND_MS = 1e-6
+
+
+def rounding_ms(evaluator: Evaluator) -> float:
+    """Routes are chosen in whole nanoseconds, so another path may be this much quicker than the route."""
+    return evaluator.node_count * _NANOSECOND_MS
+
+
+def site_reach(evaluator: Evaluator) -> Reach:
+    """Return tables by site and switch: exact for nearest assignment, and lower bounds for any other."""
+    model, delay_ms = evaluator.model, evaluator.trees.delay_ms
+    hops, reliability = _along_routes(evaluator) if model.nearest else _along_any_path(evaluator)
+    # A limit that is off is NaN, which no comparison passes.
+    key = (delay_ms > model.limits[DELAY] + rounding_ms(evaluator)).astype(np.int32)
+    key += hops > model.limits[HOPS] + 2 * TOLERANCE
+    if not model.printed_reliability:
+        key += reliability < model.limits[RELIABILITY] - 2 * TOLERANCE
+    del reliability
+    key <<= VIOLATIONS_SHIFT
+    nodes = np.arange(evaluator.node_count, dtype=np.int32)
+    key |= nodes
+    if model.nearest:
+        for keys, cost in zip(key, evaluator.trees.cost, strict=True):
+            keys[np.argsort(cost, kind="stable")] |= nodes << RANK_SHIFT
+    request_ms = 2 * (delay_ms + hops * model.hop_ms) + model.request_ms
+    return Reach(key.T.copy(), delay_ms.T.astype(np.float32, "C"), request_ms.T.astype(np.float32, "C"))
+
+
+def flow_shares(evaluator: Evaluator, *, across_links: bool) -> Flows:
+    """Without `across_links`, only each flow's first request is counted."""
+    graph, crossings = evaluator.graph, evaluator.crossings
+    arcs = np.argsort(graph.arc_link, kind="stable").reshape(-1, 2)[: None if across_links else 0]
+    near_ends = np.repeat(np.arange(evaluator.node_count, dtype=np.int32), np.diff(graph.first_arc))
+    return Flows(
+        route_ms=crossings.route_ms,
+        source_share=crossings.source_share.astype(np.float32),
+        ends=near_ends[arcs],
+        entering_share=crossings.entering_share[arcs].astype(np.float32),
+    )
+
+
+def _along_routes(evaluator: Evaluator) -> tuple[Indices, Floats]:
+    graph, trees = evaluator.graph, evaluator.trees
+    sources = np.arange(evaluator.node_count)
+    hops, reliability = np.zeros_like(trees.order), np.diag(1 - graph.node_failure)
+    for nodes in trees.order.T[1:]:
+        links = trees.parent_link[sources, nodes]
+        parents = graph.ends_xor[links] ^ nodes
+        hops[sources, nodes] = hops[sources, parents] + 1
+        step = (1 - graph.link_failure[links]) * (1 - graph.node_failure[nodes])
+        reliability[sources, nodes] = reliability[sources, parents] * step
+    return hops, reliability
+
+
+def _along_any_path(evaluator: Evaluator) -> tuple[Indices, Floats]:
+    graph = evaluator.graph
+    hops = hop_counts(graph)
+    safest_step = (1 - graph.link_failure.min(initial=1)) * (1 - graph.node_failure.min())
+    reliability = (safest_step ** np.arange(evaluator.node_count))[hops]
+    reliability *= 1 - graph.node_failure[:, np.newaxis]
+    return hops, reliability

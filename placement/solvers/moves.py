@@ -1,0 +1,53 @@
+"""Random placements and moves. They favour nearby sites, because delay is what most metrics measure."""
+
+import random
+from collections.abc import Container
+from functools import cache
+from itertools import filterfalse, islice
+
+import numpy as np
+
+from placement.solvers.problem import Problem
+from placement.solvers.trials import Placement
+
+_MOST_REDRAWS = 10
+
+
+class Moves:
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.random = random.Random(seed)
+        self._problem = problem
+        self._candidates: list[int] = problem.candidates.tolist()
+        self._by_distance = cache(self._sort_by_distance)
+
+    def placement(self) -> Placement:
+        """Draw sites from a region of any size, from a tight knot to the whole network."""
+        k, around = self._problem.k, self._by_distance(self.random.choice(self._candidates))
+        size = round(k * (len(around) / k) ** self.random.random())
+        return tuple(sorted(self.random.sample(around[:size], k)))
+
+    def moved(self, placement: Placement, count: int) -> Placement:
+        """Replace `count` sites. A new site is drawn near the one it replaces, or near another."""
+        count = min(count, len(placement), len(self._candidates) - len(placement))
+        sites, taken = self.random.sample(placement, len(placement)), set(placement)
+        for turn in range(count):
+            around = self._by_distance(
+                sites[turn] if self.random.random() < 0.5 else self.random.choice(sites)
+            )
+            # Each tenfold range of ranks is as likely as the next, so that no site is out of reach.
+            skipped = int((len(around) - len(taken) + 1) ** self.random.random()) - 1
+            sites[turn] = next(islice(filterfalse(taken.__contains__, around), skipped, None))
+            taken.add(sites[turn])
+        return tuple(sorted(sites))
+
+    def unseen(self, placement: Placement, seen: Container[Placement]) -> Placement:
+        """Return the placement if it is new, else try to find a new one a move or a few away."""
+        for _ in range(_MOST_REDRAWS):
+            if placement not in seen:
+                break
+            placement = self.moved(placement, 1)
+        return placement
+
+    def _sort_by_distance(self, site: int) -> list[int]:
+        cost = self._problem.evaluator.trees.cost[site, self._problem.candidates]
+        return [self._candidates[index] for index in np.argsort(cost, kind="stable").tolist()]

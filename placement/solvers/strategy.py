@@ -1,0 +1,80 @@
+"""Run the solver that was asked for; for `auto`, decide which."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+from placement.solvers.exact import Enumeration
+from placement.solvers.mfcpo import search
+from placement.solvers.problem import Front, Problem, Run
+from placement.solvers.swaps import polish
+from placement.solvers.trials import Trials
+
+_USUAL_EVALUATIONS = 20_000
+_LEAST_EVALUATIONS = 200
+
+# Estimates of one core's time.
+_SEARCH_NS = 50e9
+_AUTO_EXACT_NS = 15e9
+_SIFTING_NS_PER_NODE = 1
+
+# So few placements are evaluated sooner than bounds are set up, let alone compiled.
+_MOST_UNSIFTED = 2000
+
+# Shares of the budget: the search that gives the bounds something to beat, and that before local swaps.
+_WARM_UP_SHARE = 0.1
+_SEARCH_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    front: Front
+    solver: str
+    evaluations: int  # with the placements that a bound ruled out
+    polished: bool = False
+
+
+def solve(problem: Problem, run: Run, solver: str, budget: int | None, seed: int) -> Outcome:
+    """The exact solver has no budget, and neither has `auto` where it is exact."""
+    if budget is None or solver == "exact":
+        budget = min(_USUAL_EVALUATIONS, max(_LEAST_EVALUATIONS, int(_SEARCH_NS / problem.evaluation_ns)))
+    total = problem.placement_count
+    must_enumerate = solver == "exact" or (solver == "auto" and total <= budget)
+    if total == 1 or (must_enumerate and total <= _MOST_UNSIFTED):
+        trials = Trials(problem, run, total)
+        trials.evaluate(list(combinations(problem.candidates.tolist(), problem.k)))
+        return Outcome(trials.front(), "exact" if solver == "auto" else solver, len(trials))
+
+    trials = Trials(problem, run, budget)
+    if solver == "nsga2":
+        from placement.solvers.nsga2 import evolve
+
+        evolve(trials, seed)
+    elif solver == "mfcpo":
+        search(trials, seed)
+    else:
+        return _enumerate(trials, run, seed, at_any_cost=must_enumerate) or _search_and_polish(trials, seed)
+    return Outcome(trials.front(), solver, len(trials))
+
+
+def _enumerate(trials: Trials, run: Run, seed: int, *, at_any_cost: bool) -> Outcome | None:
+    problem = trials.problem
+    least_ns = problem.placement_count * problem.evaluator.node_count * _SIFTING_NS_PER_NODE
+    if not at_any_cost and least_ns > _AUTO_EXACT_NS:
+        return None
+    trials.allow_share(_WARM_UP_SHARE)
+    search(trials, seed)
+    enumeration = Enumeration(problem, trials.front())
+    if not at_any_cost and enumeration.estimated_ns() > _AUTO_EXACT_NS:
+        return None
+    enumeration.finish(run)
+    return Outcome(enumeration.front, "exact", max(enumeration.settled, len(trials)))
+
+
+def _search_and_polish(trials: Trials, seed: int) -> Outcome:
+    trials.allow_share(_SEARCH_SHARE)
+    search(trials, seed)
+    trials.allow_share(1)
+    polished = not trials.spent
+    if polished:
+        polish(trials, seed)
+    return Outcome(trials.front(), "mfcpo", len(trials), polished)
