@@ -14,6 +14,11 @@ _REMEDIES = {
 }
 
 
+def best_value(front: Sequence[Solution], metric: str) -> float:
+    sign = cost_sign(metric)
+    return sign * min(sign * float(getattr(solution.metrics, metric)) for solution in front)
+
+
 def recommend(front: Sequence[Solution], objectives: Sequence[str]) -> tuple[int, str]:
     """Return the solution nearest to the ideal point, and why. A tie goes to the first objective."""
     standing = "breaks the limits least" if front[0].violations else "breaks no limit"
@@ -22,7 +27,7 @@ def recommend(front: Sequence[Solution], objectives: Sequence[str]) -> tuple[int
         return 0, f"It {standing}, and no other {among} was found to be better in {' or '.join(objectives)}."
 
     values = {name: [getattr(solution.metrics, name) for solution in front] for name in objectives}
-    best = {name: (min if cost_sign(name) > 0 else max)(column) for name, column in values.items()}
+    best = {name: best_value(front, name) for name in objectives}
 
     def distance_to_ideal(index: int) -> float:
         shares = [

@@ -1,11 +1,13 @@
 """Arguments and flags that several commands share."""
 
+import os
 from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
 
 from placement import Limits, Settings
+from placement.api import MOST_WORKERS
 from placement.settings import parse_limit, parse_priority
 from sdnplace.flags import flag_group
 from sdnplace.output import note, warn
@@ -13,6 +15,12 @@ from sdnplace.output import note, warn
 ControllerCount = Annotated[int, Option("-k", metavar="K", help="How many controllers.")]
 Sites = Annotated[list[str], Option("--at", metavar="NODE", help="A controller's site. Repeat it for each.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use; all by default.")]
+
+
+def usable_cores() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, MOST_WORKERS)
 
 
 def _limit(flag: str, what: str) -> Any:
@@ -69,9 +77,22 @@ def _timed_settings(
     request_ms: Annotated[
         float, Option(metavar="X", help="Processing time of each request to a controller.")
     ] = 0.0,
+    controller_capacity_mbps: Annotated[
+        float | None, Option(metavar="X", help="The most control load that one controller may master.")
+    ] = None,
+    controller_failures: Annotated[
+        int, Option(metavar="N", help="How many controllers fail at once in failover_latency_ms.")
+    ] = 1,
 ) -> Settings:
     choices: dict[str, Any] = {"flow_model": flow_model}
-    return replace(settings, hop_ms=hop_ms, request_ms=request_ms, **choices)
+    return replace(
+        settings,
+        hop_ms=hop_ms,
+        request_ms=request_ms,
+        controller_capacity_mbps=controller_capacity_mbps,
+        controller_failures=controller_failures,
+        **choices,
+    )
 
 
 # For commands that only compute. Those that measure find the processing times out.

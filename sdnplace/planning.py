@@ -1,67 +1,161 @@
 """`sdnplace plan`."""
 
+import re
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Annotated, Any
 
 from typer import Option
 
 import placement
-from placement import Network, Plan, Settings
-from placement.api import DEFAULT_OBJECTIVES
-from sdnplace.options import ControllerCount, Json, with_full_model_flags
-from sdnplace.output import print_json, print_table, progress_bar, warn
-from sdnplace.solution_tables import print_solution, warn_of_violations
+from placement import InputError, Network, Plan, Settings
+from placement.api import DEFAULT_OBJECTIVES, check_size, site_choices
+from placement.errors import require_number
+from placement.sweeps import Sweep, sweep_of
+from sdnplace.flags import flag_group
+from sdnplace.options import Json, Workers, usable_cores, with_full_model_flags
+from sdnplace.output import print_json, progress_bar, warn
+from sdnplace.plan_tables import print_plan, print_sweep
+from sdnplace.saving import PlanFile, check_out_file, keep_plan
+from sdnplace.solution_tables import warn_of_violations
 from sdnplace.sources import Source, with_source_flags
 
+_LEAST_TIME_LIMIT_S = 1e-3
 
-@with_full_model_flags
-@with_source_flags
-def plan(
-    settings: Settings,
-    source: Source,
-    k: ControllerCount,
+
+def _solver_options(
     solver: Annotated[
-        str, Option(metavar="auto|exact|mfcpo", help="auto is exact where that takes seconds.")
+        str, Option(metavar="auto|exact|mfcpo|nsga2", help="auto is exact where that takes seconds.")
     ] = "auto",
     objectives: Annotated[str, Option(metavar="A,B", help="The metrics to optimise.")] = ",".join(
         DEFAULT_OBJECTIVES
     ),
-    evaluations: Annotated[int | None, Option(metavar="N", help="The search's budget.")] = None,
+    evaluations: Annotated[
+        int | None, Option(metavar="N", help="A search's budget: 20000, or less on a large network.")
+    ] = None,
+    allow: Annotated[
+        list[str] | None, Option(metavar="NODE", help="Use only the sites named so. Repeat it for each.")
+    ] = None,
+    require: Annotated[
+        list[str] | None, Option(metavar="NODE", help="A site that must be used. Repeat it for each.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Then return the best so far, as Ctrl-C does.")
+    ] = None,
+    workers: Workers = None,
+) -> dict[str, Any]:
+    if time_limit is not None:
+        require_number("--time-limit", time_limit, above_low=True)
+    return {
+        "solver": solver,
+        "objectives": [name.strip() for name in objectives.split(",")],
+        "evaluations": evaluations,
+        "candidates": allow or None,
+        "required": require or (),
+        "time_limit_s": time_limit,
+        "workers": usable_cores() if workers is None else workers,
+    }
+
+
+@with_full_model_flags
+@with_source_flags
+@flag_group("options", _solver_options)
+def plan(
+    settings: Settings,
+    source: Source,
+    options: dict[str, Any],
+    k: Annotated[str, Option("-k", metavar="K|A..B", help="How many controllers, or a range to compare.")],
+    out: PlanFile = None,
     as_json: Json = False,
 ) -> None:
     """Find the best placements of K controllers, and recommend one."""
-    names = [name.strip() for name in objectives.split(",")]
-    result = plan_with_progress(
-        source.load(), k, settings, solver=solver, objectives=names, evaluations=evaluations
-    )
+    counts = _parse_counts(k)
+    if out and isinstance(counts, range):
+        raise InputError("A saved plan is for one k. Give -k one number, or drop --out.")
+    check_out_file(out, source)
+    network = source.load()
+    with _first_interrupt_noted() as interrupted:
+        result = (
+            _sweep(network, counts, settings, options, interrupted)
+            if isinstance(counts, range)
+            else plan_with_progress(network, counts, settings, should_stop=interrupted, **options)
+        )
     if as_json:
         print_json(asdict(result))
-        return
-    proof = "every placement was tried" if result.exact else "found by NS-MFCPO, not proven optimal"
-    print(f"Front: {proof} ({result.evaluations:,} evaluations, {result.seconds:.1f} s)\n")
-    print_table(
-        ["", "controllers", *result.objectives, "violations"],
-        (
-            [
-                "*" if solution is result.recommended else "",
-                ", ".join(solution.controllers),
-                *(getattr(solution.metrics, name) for name in result.objectives),
-                len(solution.violations),
-            ]
-            for solution in result.front
-        ),
-    )
-    print(f"* Recommended: {', '.join(result.recommended.controllers)}. {result.reason}\n")
-    print_solution(result.recommended)
+    elif isinstance(result, Sweep):
+        print_sweep(result)
+    else:
+        print_plan(result)
+    if isinstance(result, Plan):
+        keep_plan(out, network, settings, result)
 
 
 def plan_with_progress(network: Network, k: int, settings: Settings, **options: Any) -> Plan:
+    options.setdefault("workers", usable_cores())
     with progress_bar("Planning") as progress:
         result = placement.plan(network, k, settings, progress=progress, **options)
+    if result.stopped:
+        warn("Stopped early. This is the best so far.")
     if result.recommended.violations:
         warn(f"No placement{'' if result.exact else ' was found that'} meets every limit with k = {k}.")
     warn_of_violations(result.recommended)
     return result
+
+
+def _parse_counts(text: str) -> int | range:
+    if not (match := re.fullmatch(r"\s*([+-]?\d{1,9})\s*(?:\.\.\s*(\d{1,9})\s*)?", text)):
+        raise InputError(f"-k takes a whole number such as 4, or a range such as 1..9, not {text!r}.")
+    if match[2] is None:
+        return int(match[1])
+    if counts := range(int(match[1]), int(match[2]) + 1):
+        return counts
+    raise InputError(f"The range {text} is empty. Put the smaller number first.")
+
+
+def _sweep(
+    network: Network,
+    counts: range,
+    settings: Settings,
+    options: dict[str, Any],
+    interrupted: Callable[[], bool],
+) -> Sweep:
+    fixed, free = site_choices(network, options["candidates"], options["required"])
+    for k in counts:  # Before any of the long work.
+        check_size(k, len(fixed), len(free), options["solver"])
+    started_s, limit_s, plans = time.perf_counter(), options["time_limit_s"], []
+    for k in counts:
+        if limit_s is not None:
+            # Each k gets an equal share of the time that is left.
+            share_s = (limit_s - (time.perf_counter() - started_s)) / (counts.stop - k)
+            options = options | {"time_limit_s": max(share_s, _LEAST_TIME_LIMIT_S)}
+        with progress_bar(f"Planning for k = {k}") as progress:
+            plans.append(
+                placement.plan(network, k, settings, progress=progress, should_stop=interrupted, **options)
+            )
+        if interrupted():
+            break
+    if len(plans) < len(counts) or any(each.stopped for each in plans):
+        warn("Stopped early. This is the best so far.")
+    return sweep_of(plans, least_possible_k=max(1, len(fixed)))
+
+
+@contextmanager
+def _first_interrupt_noted() -> Iterator[Callable[[], bool]]:
+    """Give a function that says whether Ctrl-C was pressed. A second Ctrl-C aborts as usual."""
+    usual, presses = signal.getsignal(signal.SIGINT), []
+
+    def note_press(number: int, _: object) -> None:
+        presses.append(number)
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, note_press)
+    try:
+        yield lambda: bool(presses)
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 COMMANDS = (plan,)

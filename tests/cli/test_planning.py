@@ -1,4 +1,8 @@
+import json
 import os
+import pty
+import shutil
+import signal
 import subprocess
 import sys
 
@@ -6,8 +10,8 @@ import pytest
 from pytest import approx
 
 from mininet_scenarios.requirements import require_testbed
-from placement import InputError
-from tests.support import sdnplace, sdnplace_json
+from placement import InputError, load_plan
+from tests.support import REPOSITORY, SCRIPTS, sdnplace, sdnplace_json
 
 METRICS = {"flow_setup_ms", "inter_controller_ms", "avg_latency_ms", "max_latency_ms", "mlucp", "path_loss"}
 
@@ -38,6 +42,91 @@ def test_plan_as_json_and_as_a_table():
     assert (document["exact"], document["evaluations"]) == (True, 46_376) and document["seconds"] > 0
     sites = ", ".join(document["front"][document["chosen"]]["controllers"])
     assert f"Recommended: {sites}. {document['reason']}" in sdnplace("plan", "internet2", "-k", 4).stdout
+
+
+def test_a_sweep_shows_what_each_controller_buys():
+    arguments = "plan internet2 -k 1..3 --assign nearest --no-limits --objectives avg_latency_ms"
+    steps = sdnplace_json(*arguments.split())["steps"]
+    assert [step["best"]["avg_latency_ms"] for step in steps] == approx([7.706, 5.337, 4.007], rel=1e-3)
+    assert [step["gain"] for step in steps] == [
+        None,
+        *({"avg_latency_ms": approx(ms, abs=0.01)} for ms in (2.37, 1.33)),
+    ]
+    assert [len(step["plan"]["front"][0]["controllers"]) for step in steps] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "verdict"),
+    [
+        ("-k 1..5", "The least k that meets every limit is 4."),
+        ("-k 4..5", "The least k found to meet every limit is 4; a smaller one is not ruled out."),
+        ("-k 1..2", "No placement with k from 1 to 2 meets every limit."),
+        ("-k 1..2 --solver mfcpo --evaluations 99", "No placement with k from 1 to 2 was found that meets"),
+    ],
+)
+def test_a_sweep_claims_no_more_than_it_proved(arguments, verdict):
+    assert verdict in sdnplace("plan", "internet2", *arguments.split()).stdout
+
+
+def test_a_sweep_shows_no_gain_over_a_placement_that_breaks_the_limits():
+    steps = sdnplace_json("plan", "internet2", "-k", "3..5")["steps"]
+    assert [(step["feasible"], bool(step["gain"])) for step in steps] == [
+        (False, False),
+        (True, False),
+        (True, True),
+    ]
+
+
+def test_sites_and_capacity_reach_the_plan_and_its_file(tmp_path):
+    arguments = (
+        "-k 2 --no-limits --require Miami --allow Boston --controller-capacity-mbps 2000 --out plan.json"
+    )
+    done = sdnplace("plan", "internet2", *arguments.split(), cwd=tmp_path)
+    saved = load_plan(tmp_path / "plan.json")
+    assert saved.plan.recommended.controllers == ("Boston", "Miami")
+    assert saved.settings.controller_capacity_mbps == 2000
+    assert "The controller_capacity_mbps limit of 2000 fails on 2 controllers" in done.stderr
+
+
+def test_a_time_limit_gives_the_best_so_far_and_says_so():
+    done = sdnplace("plan", "internet2", "-k", 12, "--solver", "exact", "--time-limit", 0.5)
+    assert done.returncode == 0 and "Stopped early" in done.stderr
+    assert "stopped early, not proven optimal" in done.stdout and "Recommended:" in done.stdout
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far():
+    screen, terminal = pty.openpty()
+    command = [SCRIPTS / "sdnplace", "plan", "internet2", "-k", "12", "--solver", "exact", "--json"]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        try:
+            shown = b""
+            while b"Planning" not in shown:
+                shown += os.read(screen, 4096)
+            process.send_signal(signal.SIGINT)
+            document = json.loads(process.communicate(timeout=60)[0])
+        finally:
+            process.kill()
+            os.close(screen)
+    assert (process.returncode, document["stopped"], document["exact"]) == (0, True, False)
+    assert len(document["front"][document["chosen"]]["controllers"]) == 12
+
+
+@pytest.mark.parametrize(("home_is_writable", "notices"), [(True, [1, 0]), (False, [1, 1])])
+def test_an_install_that_cannot_be_written_compiles_and_says_so(tmp_path, home_is_writable, notices):
+    shutil.copytree(
+        REPOSITORY / "placement", tmp_path / "placement", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file in a folder's place stops even root.
+    (tmp_path / "placement/kernels/__pycache__").touch()
+    (tmp_path / "home").mkdir() if home_is_writable else (tmp_path / "home").touch()
+    code = "from placement.kernels.clustering import violation_degree as degree; print(degree(0, 3.0, 2.0))"
+    options = {"cwd": tmp_path, "env": {"HOME": str(tmp_path / "home")}, "capture_output": True, "text": True}
+    runs = [subprocess.run([sys.executable, "-c", code], **options) for _ in notices]
+    assert [done.stdout for done in runs] == ["0.5\n"] * 2
+    assert [done.stderr.count("Compiling the engine") for done in runs] == notices
+    assert ("NUMBA_CACHE_DIR" in runs[0].stderr) != home_is_writable
 
 
 def test_an_infeasible_plan_is_a_warning_not_an_error():
@@ -74,6 +163,12 @@ def test_names_are_printed_as_typed(tmp_path):
         ("plan internet2 -k 2 --max-utilization 80", "at most 1"),
         ("plan internet2 -k 2 --seed -1", "seed"),
         ("plan gabriel/100/0 -k 20 --solver exact", "too many"),
+        ("plan gabriel/100/0 -k 1..20 --solver exact", "too many"),
+        ("plan internet2 -k four", "a range such as 1..9"),
+        ("plan internet2 -k 5..2", "smaller number first"),
+        ("plan internet2 -k 1..2 --out plan.json", "for one k"),
+        ("plan internet2 -k 1..2 --time-limit -1", "--time-limit"),
+        ("plan internet2 -k 2 --controller-capacity-mbps 0", "capacity"),
         ("measure internet2 -k 4 --flows 0", "--flows"),
         ("measure internet2 -k 4 --delay-scale nan", "delay scale"),
         ("measure internet2 -k 4 --spare 31", "--spare"),
