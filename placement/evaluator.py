@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +12,7 @@ from placement.errors import InputError
 from placement.inputs import build_inputs
 from placement.kernels.clustering import violation_degree
 from placement.kernels.cuts import SCRATCH_ROWS, fill_cut_off_counts
-from placement.kernels.flow_setup import fill_setup_times
+from placement.kernels.flow_setup import DEPART_MS, SetupLanes, walk_tree
 from placement.kernels.scoring import CUT_OFF, SCORE_COLUMNS, Wanted, score_placements
 from placement.kernels.tables import (
     TOLERANCE,
@@ -42,7 +42,7 @@ class _Workspace(threading.local):
 
     def __init__(self, graph: Graph) -> None:
         count = len(graph.node_failure)
-        self.clustering = Clustering.on(graph)
+        self.clustering, self.lanes = Clustering.on(graph), SetupLanes.on(graph)
         self.store = PathStore(
             first=np.zeros((count, count), np.int32),
             cells=np.empty(_FIRST_STORE_CELLS, np.int32),
@@ -102,10 +102,14 @@ class Evaluator:
     ) -> list[float]:
         """Return the setup time of each (source, destination) flow."""
         self._score_paths(sites, control_paths)
-        times_ms = np.empty_like(self.trees.delay_ms)
-        fill_setup_times(self.graph, self.trees, self.model, self._workspace.clustering, times_ms)
-        index = self._network.index
-        return [float(times_ms[index(source), index(destination)]) for source, destination in flows]
+        lanes, index = self._workspace.lanes, self._network.index
+
+        @cache
+        def times_from(source: str) -> Floats:
+            walk_tree(self.graph, self.trees, self.model, lanes, index(source), 1)
+            return lanes.table[:, DEPART_MS].copy()
+
+        return [float(times_from(source)[index(destination)]) for source, destination in flows]
 
     def _cluster_and_score(self, placements: Indices, wanted: Wanted) -> Floats:
         crossings = self.crossings if wanted.flow_setup and not wanted.waiting else _UNCOUNTED
@@ -113,7 +117,7 @@ class Evaluator:
         scores, done, stuck_at = np.zeros((len(placements), SCORE_COLUMNS)), 0, -1
         while True:
             done += score_placements(
-                *tables, space.store, space.clustering, False, placements[done:], scores[done:]
+                *tables, space.store, space.clustering, space.lanes, False, placements[done:], scores[done:]
             )
             if done == len(placements):
                 return scores
@@ -124,7 +128,7 @@ class Evaluator:
         cells, scores = self._adopt(sites, control_paths), np.zeros((1, SCORE_COLUMNS))
         tables, space = (self.graph, self.trees, self.model, _UNCOUNTED, _EVERYTHING), self._workspace
         store = space.store._replace(cells=cells)
-        score_placements(*tables, store, space.clustering, True, sites[np.newaxis], scores)
+        score_placements(*tables, store, space.clustering, space.lanes, True, sites[np.newaxis], scores)
         return cells, scores[0]
 
     def _cut_off_counts(self, placements: Indices) -> Floats:

@@ -93,9 +93,7 @@ def _flow_weights(network: Network) -> Floats:
 
 def _trees(graph: Graph) -> Trees:
     shape = (len(graph.node_failure),) * 2
-    trees = Trees(
-        np.empty(shape, np.int32), np.empty(shape, np.int32), np.zeros(shape, np.int64), np.zeros(shape)
-    )
+    trees = Trees(*(np.zeros(shape, kind) for kind in (np.int32, np.int32, np.int64, float, np.int32)))
     fill_trees(graph, RouteSearch.on(graph), trees)
     return trees
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement.kernels.compiler import inner_kernel, kernel
+from placement.kernels.compiler import greater, inner_kernel, kernel
 from placement.kernels.paths import store_candidates
 from placement.kernels.tables import (
     DELAY,
@@ -39,7 +39,7 @@ def rate_path(
         link = cells[cell]
         node ^= graph.ends_xor[link]
         delay_ms += graph.delay_ms[link]
-        utilization = max(utilization, (link_mbps[link] + extra_mbps) / graph.capacity_mbps[link])
+        utilization = greater(utilization, (link_mbps[link] + extra_mbps) / graph.capacity_mbps[link])
         all_work *= (1 - graph.link_failure[link]) * (1 - graph.node_failure[node])
         all_fail *= graph.link_failure[link] * graph.node_failure[node]
     return delay_ms, float(cells[at]), utilization, 1 - all_fail if model.printed_reliability else all_work
@@ -53,7 +53,7 @@ def _best_scored(figures: Floats, count: int, model: Model, scores: Floats) -> i
     for column in range(len(model.weights)):
         least = most = figures[0, column]
         for row in range(1, count):
-            least, most = min(least, figures[row, column]), max(most, figures[row, column])
+            least, most = -greater(-least, -figures[row, column]), greater(most, figures[row, column])
         span = max(most - least, model.least_spans[column])
         if span > TOLERANCE:
             for row in range(count):
@@ -66,10 +66,10 @@ def _best_scored(figures: Floats, count: int, model: Model, scores: Floats) -> i
 
 
 @inner_kernel
-def _nearest_site(cost: Costs, sites: Indices) -> int:
+def _nearest_site(cost: Costs, switch: int, sites: Indices) -> int:
     nearest: int = sites[0]
     for site in sites:
-        if cost[site] < cost[nearest]:
+        if cost[site, switch] < cost[nearest, switch]:
             nearest = site
     return nearest
 
@@ -84,16 +84,16 @@ def _best_site(
     least_mbps = np.inf
     for site in sites:
         least_mbps = min(least_mbps, clustering.domain_mbps[site])
-    parent_link, rated = trees.parent_link[switch], np.int64(0)
+    rated = np.int64(0)
     for site in sites:
         if least_mbps <= most_mbps < clustering.domain_mbps[site]:
             continue
-        node, hops, utilization = np.uint32(site), 0, 0.0
-        while node != switch:
-            link = np.uint32(parent_link[node])
-            utilization = max(
-                utilization, (clustering.link_mbps[link] + load_mbps) / graph.capacity_mbps[link]
-            )
+        # The rest of a route is a route, so one cached row leads every switch to the site.
+        first_link, node, hops, utilization = trees.first_link[site], np.uint32(switch), 0, 0.0
+        while node != site:
+            link = np.uint32(first_link[node])
+            used_mbps = clustering.link_mbps[link] + load_mbps
+            utilization = greater(utilization, used_mbps / graph.capacity_mbps[link])
             node = np.uint32(node ^ graph.ends_xor[link])
             hops += 1
         figures[rated, DELAY] = trees.delay_ms[switch, site]
@@ -141,7 +141,7 @@ def cluster(
     for site in sites:
         clustering.domain_mbps[site] = graph.control_load_mbps[site]
     for switch in range(len(clustering.master)):
-        site, load_mbps = _nearest_site(trees.cost[switch], sites), graph.control_load_mbps[switch]
+        site, load_mbps = _nearest_site(trees.cost, switch, sites), graph.control_load_mbps[switch]
         if site != switch and not model.nearest:
             site = _best_site(graph, trees, model, switch, sites, clustering)
             clustering.domain_mbps[site] += load_mbps

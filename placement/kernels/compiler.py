@@ -43,6 +43,12 @@ def inner_kernel(function: Function) -> Function:
     return _compiled(function, called_from_python=False)
 
 
+@inner_kernel
+def greater(one: float, other: float) -> float:
+    """`max` minds NaN, which costs it a jump that the processor can't predict. This is one instruction."""
+    return one if one > other else other
+
+
 class _CompileNotice(event.Listener):
     given = False
 

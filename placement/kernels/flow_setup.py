@@ -1,46 +1,65 @@
 """Flow setup time, from the control paths' figures."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from placement.kernels.compiler import inner_kernel, kernel
+from placement.kernels.compiler import greater, inner_kernel, kernel
 from placement.kernels.tables import DELAY, HOPS, Clustering, Crossings, Floats, Graph, Model, Trees
+
+SETUP_LANES = 16
+
+# A node's row of the lanes' table has these parts, each with a column for every lane.
+_MASTER, _LATENCY_MS, _DISPATCH_MS, DEPART_MS, _COLUMNS = range(0, 5 * SETUP_LANES, SETUP_LANES)
+
+
+class SetupLanes(NamedTuple):
+    """Several solutions whose flow setup times are worked out together."""
+
+    table: Floats
+    mean_ms: Floats  # by lane
+
+    @classmethod
+    def on(cls, graph: Graph) -> "SetupLanes":
+        return cls(np.zeros((len(graph.node_failure), _COLUMNS)), np.zeros(SETUP_LANES))
+
+
+@inner_kernel
+def take_lane(model: Model, clustering: Clustering, lanes: SetupLanes, lane: int) -> None:
+    for switch, figures in enumerate(clustering.figures):
+        lanes.table[switch, _MASTER + lane] = clustering.master[switch]
+        lanes.table[switch, _LATENCY_MS + lane] = figures[DELAY] + figures[HOPS] * model.hop_ms
 
 
 @kernel
-def fill_setup_times(
-    graph: Graph, trees: Trees, model: Model, clustering: Clustering, times_ms: Floats
-) -> float:
-    """Take one step for each node of each source's tree, and return the mean over flows.
+def walk_tree(graph: Graph, trees: Trees, model: Model, lanes: SetupLanes, source: int, width: int) -> None:
+    """Find when the flows from one source depart, in one step a node, and add their share to `mean_ms`.
 
-    `times_ms` has a row for each source, or one that they all reuse.
+    Each step waits for the one before, so `width` solutions take it together, in vector lanes.
     """
-    master, latency_ms, dispatch_ms = clustering.master, clustering.latency_ms, clustering.dispatch_ms
-    count = len(master)
-    for switch in range(count):
-        latency_ms[switch] = (
-            clustering.figures[switch, DELAY] + clustering.figures[switch, HOPS] * model.hop_ms
-        )
-    mean_ms = 0.0
-    for source in range(count):
-        depart_ms, share = times_ms[source % len(times_ms)], model.flow_share[source]
-        order, parent_link = trees.order[source], trees.parent_link[source]
-        dispatch_ms[source] = model.hop_ms + latency_ms[source] + model.request_ms
-        depart_ms[source] = dispatch_ms[source] + latency_ms[source]
-        mean_ms += share[source] * depart_ms[source]
-        for position in range(1, count):
-            # Unsigned indices spare the checks for negative ones.
-            node = np.uint32(order[position])
-            link = np.uint32(parent_link[node])
-            parent = np.uint32(graph.ends_xor[link] ^ node)
-            arrive_ms = model.hop_ms + depart_ms[parent] + graph.delay_ms[link]
-            starts_run = master[parent] != master[node]
-            request_done_ms, earlier_ms = arrive_ms + latency_ms[node] + model.request_ms, dispatch_ms[parent]
-            dispatch_ms[node] = request_done_ms if starts_run else earlier_ms
-            if not model.baseline or starts_run:
-                arrive_ms = max(arrive_ms, dispatch_ms[node] + latency_ms[node])
-            depart_ms[node] = arrive_ms
-            mean_ms += share[node] * arrive_ms
-    return mean_ms
+    table, mean_ms = lanes
+    here = table[source]
+    for lane in range(width):
+        here[_DISPATCH_MS + lane] = sent_ms = model.hop_ms + here[_LATENCY_MS + lane] + model.request_ms
+        here[DEPART_MS + lane] = depart_ms = sent_ms + here[_LATENCY_MS + lane]
+        mean_ms[lane] += model.flow_share[source, source] * depart_ms
+    for position in range(1, len(table)):
+        # Unsigned indices spare the checks for negative ones.
+        node = np.uint32(trees.order[source, position])
+        link = np.uint32(trees.parent_link[source, node])
+        here, before = table[node], table[np.uint32(graph.ends_xor[link] ^ node)]
+        link_ms, share = model.hop_ms + graph.delay_ms[link], model.flow_share[source, node]
+        for lane in range(width):
+            arrive_ms, latency_ms = before[DEPART_MS + lane] + link_ms, here[_LATENCY_MS + lane]
+            starts_run, earlier_ms = (
+                before[_MASTER + lane] != here[_MASTER + lane],
+                before[_DISPATCH_MS + lane],
+            )
+            sent_ms = arrive_ms + latency_ms + model.request_ms if starts_run else earlier_ms
+            waits = starts_run | (not model.baseline)
+            depart_ms = greater(arrive_ms, sent_ms + latency_ms) if waits else arrive_ms
+            here[_DISPATCH_MS + lane], here[DEPART_MS + lane] = sent_ms, depart_ms
+            mean_ms[lane] += share * depart_ms
 
 
 @inner_kernel

@@ -79,8 +79,11 @@ def fill_trees(graph: Graph, search: RouteSearch, trees: Trees) -> None:
             trees.parent_link[source, node] = link
             trees.cost[source, node] = search.cost[node]
             if link >= 0:
-                before_ms = trees.delay_ms[source, graph.ends_xor[link] ^ node]
-                trees.delay_ms[source, node] = before_ms + graph.delay_ms[link]
+                parent = graph.ends_xor[link] ^ node
+                trees.delay_ms[source, node] = trees.delay_ms[source, parent] + graph.delay_ms[link]
+                trees.first_link[node, source] = (
+                    link if parent == source else trees.first_link[parent, source]
+                )
 
 
 @kernel

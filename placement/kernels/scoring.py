@@ -4,7 +4,13 @@ from typing import NamedTuple
 
 from placement.kernels.clustering import cluster, rate_path, violation_degree
 from placement.kernels.compiler import inner_kernel, kernel
-from placement.kernels.flow_setup import fill_setup_times, setup_time_without_waiting_ms
+from placement.kernels.flow_setup import (
+    SETUP_LANES,
+    SetupLanes,
+    setup_time_without_waiting_ms,
+    take_lane,
+    walk_tree,
+)
 from placement.kernels.tables import (
     DELAY,
     HOPS,
@@ -103,6 +109,18 @@ def _worst_backup_ms(trees: Trees, failures: int, sites: Indices, clustering: Cl
     return worst_ms
 
 
+@inner_kernel
+def _score_waiting(graph: Graph, trees: Trees, model: Model, lanes: SetupLanes, group: Floats) -> None:
+    # Only a full set of lanes runs as vectors. The spare ones work on what was left in them.
+    width = SETUP_LANES if len(group) > 2 else len(group)
+    for lane in range(width):
+        lanes.mean_ms[lane] = 0.0
+    for source in range(len(lanes.table)):
+        walk_tree(graph, trees, model, lanes, source, width)
+    for lane, row in enumerate(group):
+        row[FLOW_SETUP] = lanes.mean_ms[lane]
+
+
 @kernel
 def score_placements(
     graph: Graph,
@@ -112,25 +130,32 @@ def score_placements(
     wanted: Wanted,
     store: PathStore,
     clustering: Clustering,
+    lanes: SetupLanes,
     keep_paths: bool,
     placements: Indices,
     scores: Floats,
 ) -> int:
-    """Fill `scores`, which must start as zeros, until the store is full. Return how many rows were done.
+    """Fill `scores` until the store is full. Return how many rows were done.
 
     With `keep_paths`, the masters and paths in `clustering` are scored as they are.
     """
-    for done in range(len(placements)):
-        sites, row = placements[done], scores[done]
-        if not keep_paths and not cluster(graph, trees, model, store, sites, clustering):
-            return done
-        _score_paths(graph, model, store.cells, clustering, row)
-        _score_sites(graph, trees, model, sites, clustering, row)
+    for first in range(0, len(placements), SETUP_LANES):
+        group = scores[first : first + SETUP_LANES]
+        for lane, row in enumerate(group):
+            sites = placements[first + lane]
+            if not keep_paths and not cluster(graph, trees, model, store, sites, clustering):
+                return first
+            for column in range(SCORE_COLUMNS):
+                row[column] = 0.0
+            _score_paths(graph, model, store.cells, clustering, row)
+            _score_sites(graph, trees, model, sites, clustering, row)
+            if wanted.failover_latency:
+                backup_ms = _worst_backup_ms(trees, model.controller_failures, sites, clustering)
+                row[FAILOVER_LATENCY] = max(row[MAX_LATENCY], backup_ms)
+            if wanted.flow_setup and wanted.waiting:
+                take_lane(model, clustering, lanes, lane)
+            elif wanted.flow_setup:
+                row[FLOW_SETUP] = setup_time_without_waiting_ms(graph, crossings, model, clustering)
         if wanted.flow_setup and wanted.waiting:
-            row[FLOW_SETUP] = fill_setup_times(graph, trees, model, clustering, clustering.depart_ms)
-        elif wanted.flow_setup:
-            row[FLOW_SETUP] = setup_time_without_waiting_ms(graph, crossings, model, clustering)
-        if wanted.failover_latency:
-            backup_ms = _worst_backup_ms(trees, model.controller_failures, sites, clustering)
-            row[FAILOVER_LATENCY] = max(row[MAX_LATENCY], backup_ms)
+            _score_waiting(graph, trees, model, lanes, group)
     return len(placements)

@@ -37,6 +37,7 @@ class Trees(NamedTuple):
     parent_link: Indices
     cost: Costs
     delay_ms: Floats
+    first_link: Indices  # of each route, with a row for each destination instead
 
 
 class Model(NamedTuple):
@@ -106,9 +107,6 @@ class Clustering(NamedTuple):
     candidate_figures: Floats
     candidate_scores: Floats
     candidates: Indices
-    latency_ms: Floats
-    dispatch_ms: Floats
-    depart_ms: Floats
 
     @classmethod
     def on(cls, graph: Graph) -> "Clustering":
@@ -122,7 +120,4 @@ class Clustering(NamedTuple):
             candidate_figures=np.empty((nodes, 3)),
             candidate_scores=np.empty(nodes),
             candidates=np.empty(nodes, np.int32),
-            latency_ms=np.empty(nodes),
-            dispatch_ms=np.empty(nodes),
-            depart_ms=np.empty((1, nodes)),
         )

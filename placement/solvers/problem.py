@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from placement.evaluator import Evaluator
+from placement.kernels.flow_setup import SETUP_LANES
 from placement.kernels.scoring import TOTAL_DEGREE, VIOLATIONS
 from placement.kernels.tables import Floats, Indices
 from placement.results import METRIC_NAMES, cost_sign
@@ -50,7 +51,7 @@ class Problem:
 
     @property
     def batch_size(self) -> int:
-        return max(1, int(min(PIECE_NS / self.evaluation_ns, 10_000)))
+        return SETUP_LANES * math.ceil(min(PIECE_NS / self.evaluation_ns, 10_000) / SETUP_LANES)
 
     def sites(self, placements: Indices) -> Indices:
         """Add the required sites to each placement."""

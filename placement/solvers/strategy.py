@@ -13,7 +13,7 @@ _USUAL_EVALUATIONS = 20_000
 _LEAST_EVALUATIONS = 200
 
 # Estimates of one core's time.
-_SEARCH_NS = 50e9
+_SEARCH_NS = 30e9
 _AUTO_EXACT_NS = 15e9
 _SIFTING_NS_PER_NODE = 1
 
@@ -22,7 +22,7 @@ _MOST_UNSIFTED = 2000
 
 # Shares of the budget: the search that gives the bounds something to beat, and that before local swaps.
 _WARM_UP_SHARE = 0.1
-_SEARCH_SHARE = 0.5
+_SEARCH_SHARE = 0.3
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,20 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from placement.kernels.tables import Floats
+from placement.kernels.flow_setup import SETUP_LANES
+from placement.kernels.tables import Floats, Indices
 from placement.solvers.problem import Front, Problem, Run
 
 Placement = tuple[int, ...]
 
 # Handing less work than this to another thread costs more than it saves.
 _LEAST_SHARED_NS = 500_000
+
+
+def _split(rows: Indices, most_parts: int) -> list[Indices]:
+    """Parts fill whole sets of lanes."""
+    size = SETUP_LANES * math.ceil(len(rows) / most_parts / SETUP_LANES)
+    return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
 class Trials:
@@ -48,7 +55,7 @@ class Trials:
                 run.workers, len(batch), math.ceil(len(batch) * problem.evaluation_ns / _LEAST_SHARED_NS)
             )
             if shares > 1:
-                costs = np.vstack(list(run.pool.map(problem.costs, np.array_split(rows, shares))))
+                costs = np.vstack(list(run.pool.map(problem.costs, _split(rows, shares))))
             else:
                 costs = problem.costs(rows)
             self._known.update(zip(batch, costs, strict=True))

@@ -118,6 +118,15 @@ def test_the_form_that_counts_links_equals_the_one_that_walks_trees(seed, settin
     )
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_placement_scores_the_same_to_the_bit_in_any_lane_and_alone(seed):
+    network = plain.random_network(seed)
+    evaluator = Evaluator(network, Settings(priority="PV4", hop_ms=0.1, request_ms=0.3), 3)
+    placements = np.array(list(combinations(range(len(network.nodes)), 3)), np.int32)
+    alone = [evaluator.solution(sites).metrics.flow_setup_ms for sites in placements]
+    assert evaluator.scores(placements, ["flow_setup_ms"])[:, 0].tolist() == alone
+
+
 def test_a_store_of_paths_that_keeps_filling_up_changes_nothing(internet2, monkeypatch):
     expected = plan(internet2, 2).front
     monkeypatch.setattr("placement.evaluator._FIRST_STORE_CELLS", 8)
