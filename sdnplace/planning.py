@@ -19,6 +19,7 @@ from sdnplace.flags import flag_group
 from sdnplace.options import Json, Workers, usable_cores, with_full_model_flags
 from sdnplace.output import print_json, progress_bar, warn
 from sdnplace.plan_tables import print_plan, print_sweep
+from sdnplace.reproducing import reproduce
 from sdnplace.saving import PlanFile, check_out_file, keep_plan
 from sdnplace.solution_tables import warn_of_violations
 from sdnplace.sources import Source, with_source_flags
@@ -158,4 +159,4 @@ def _first_interrupt_noted() -> Iterator[Callable[[], bool]]:
         signal.signal(signal.SIGINT, usual)
 
 
-COMMANDS = (plan,)
+COMMANDS = (plan, reproduce)

@@ -1,0 +1,128 @@
+"""Set what the runs gave beside each of the paper's claims."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from placement.experiments.tables import Row, column, distinct, mean
+
+# Times that differ by less than a nanosecond are equal.
+_EQUAL_MS = 1e-6
+_PAPER_COVERAGE = 0.78, 0.39
+PAPER_SITES, PAPER_SITE_SHARE = ("Denver", "Cleveland"), 0.6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    experiment: int
+    claim: str
+    result: str
+    verdict: str
+
+
+def findings(tables: Mapping[str, Sequence[Row]]) -> list[Finding]:
+    judges = {
+        "models": _models,
+        "priorities": _priorities,
+        "limits": _limits,
+        "rivals": _rivals,
+        "sites": _sites,
+    }
+    return [
+        Finding(experiment=number, claim=claim, result=result, verdict=_verdict(checks))
+        for number, (name, judge) in enumerate(judges.items(), 1)
+        for claim, result, checks in judge(tables[name])
+    ]
+
+
+Judged = Iterator[tuple[str, str, list[bool]]]
+
+
+def _verdict(checks: list[bool]) -> str:
+    return "holds" if all(checks) else "holds in part" if any(checks) else "does not hold"
+
+
+def _models(rows: Sequence[Row]) -> Judged:
+    gaps_ms = [abs(row["generalized_ms"] - row["baseline_ms"]) for row in rows if row["assign"] == "nearest"]
+    yield (
+        "The two models of flow setup agree under nearest assignment",
+        f"The largest gap in {len(gaps_ms)} runs is {max(gaps_ms):.1g} ms",
+        [max(gaps_ms) < _EQUAL_MS],
+    )
+
+
+def _priorities(rows: Sequence[Row]) -> Judged:
+    claims = [
+        ("mlucp", "MLUCP is 40–50 % lower", -0.40),
+        ("path_loss", "path loss is 20–28 % lower", -0.20),
+        ("flow_setup_ms", "flow setup is at most 13 % higher", 0.13),
+    ]
+    counts = distinct(rows, "k")
+    for rival, called in {"nearest": "nearest", "nearest, no limits": "nearest without limits"}.items():
+        for metric, claim, most_change in claims:
+            changes = [
+                mean(rows, metric, k=k, method="PV4") / mean(rows, metric, k=k, method=rival) - 1
+                for k in counts
+            ]
+            listed = ", ".join(f"{round(100 * change):+d}" for change in changes)
+            yield (
+                f"PV4 against {called}: {claim}",
+                f"{listed} % at k = {', '.join(map(str, counts))}",
+                [change <= most_change for change in changes],
+            )
+
+
+def _limits(rows: Sequence[Row]) -> Judged:
+    metrics = [
+        ("max_latency_ms", "worst latency", 1),
+        ("max_hops", "worst hops", 1),
+        ("mlucp", "MLUCP", 1),
+        ("min_reliability", "reliability, as printed", -1),
+        ("series_reliability", "reliability, as a series", -1),
+    ]
+    for metric, called, sign in metrics:
+        limited, free = (mean(rows, metric, limits=label) for label in ("with", "without"))
+        yield (
+            f"Limits improve {called}",
+            f"{limited:.4g} with, {free:.4g} without",
+            [sign * (free - limited) > 1e-9],
+        )
+
+
+def _rivals(rows: Sequence[Row]) -> Judged:
+    for evaluations in distinct(rows, "evaluations"):
+        ours, theirs = (
+            {
+                name: mean(rows, covers, network=name, evaluations=evaluations)
+                for name in distinct(rows, "network")
+            }
+            for covers in ("mfcpo_covers", "nsga2_covers")
+        )
+        lead = ours["AttMpls"] - theirs["AttMpls"]
+        yield (
+            f"On AttMpls, NS-MFCPO's coverage is {_PAPER_COVERAGE[0]} against NSGA-II's {_PAPER_COVERAGE[1]}",
+            f"{ours['AttMpls']:.2f} against {theirs['AttMpls']:.2f} with {evaluations} evaluations",
+            [lead > 0, lead >= _PAPER_COVERAGE[0] - _PAPER_COVERAGE[1]],
+        )
+        others = [name for name in ours if name != "AttMpls"]
+        ahead = [ours[name] > theirs[name] for name in others]
+        our_mean, their_mean = (fmean(shares[name] for name in others) for shares in (ours, theirs))
+        yield (
+            "NS-MFCPO also leads on four other networks (here, our choice)",
+            f"Ahead on {sum(ahead)} of {len(ahead)} with {evaluations} evaluations; on average "
+            f"{our_mean:.2f} against {their_mean:.2f}",
+            ahead,
+        )
+
+
+def _sites(rows: Sequence[Row]) -> Judged:
+    shares = {node: mean(rows, "searched", node=node) for node in distinct(rows, "node")}
+    leaders = sorted(shares, key=lambda node: -shares[node])[:4]
+    listed = ", ".join(
+        f"{node} {100 * shares[node]:.0f} %" for node in dict.fromkeys([*PAPER_SITES, *leaders])
+    )
+    yield (
+        f"{' and '.join(PAPER_SITES)} are chosen in over {100 * PAPER_SITE_SHARE:.0f} % of runs",
+        f"{listed} of {len(column(rows, 'searched', node=leaders[0]))} runs",
+        [shares[node] > PAPER_SITE_SHARE for node in PAPER_SITES],
+    )
