@@ -8,6 +8,7 @@ from placement.results import Metrics, Plan, Solution, Violation
 from placement.saved_plans import SavedPlan, load_plan, save_plan
 from placement.settings import Limits, Settings
 from placement.sources import load_network
+from placement.writers import save_network
 
 __all__ = [
     "InputError",
@@ -29,5 +30,6 @@ __all__ = [
     "load_network",
     "load_plan",
     "plan",
+    "save_network",
     "save_plan",
 ]

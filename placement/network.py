@@ -1,7 +1,7 @@
 """A network of switches, checked and kept in name order so that no result depends on input order."""
 
 import math
-import unicodedata
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -21,6 +21,9 @@ MAX_DELAY_MS = 100_000.0
 EARTH_RADIUS_KM = 6371.0
 FIBRE_KM_PER_MS = 200.0
 
+# Control characters, line breaks, and what UTF-8 or XML can't hold.
+_UNFIT_IN_NAMES = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+
 
 @dataclass(frozen=True)
 class Node:
@@ -34,7 +37,7 @@ class Node:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"A node's name must be text that is not empty, not {self.name!r}.")
-        if any(unicodedata.category(char) in ("Cc", "Zl", "Zp") for char in self.name):
+        if _UNFIT_IN_NAMES.search(self.name):
             raise InputError(f"The node name {self.name!r} holds a line break or control character.")
         if self.lat is not None or self.lon is not None:
             require_number(f"The latitude of {self.name}", self.lat, -90, 90)
@@ -133,6 +136,11 @@ class Network:
             require_number(f"The demand from {source} to {destination}", weight)
         if not any(self.demands.values()):
             raise InputError("Every demand is zero. Give one a weight, or leave the demands out.")
+
+
+def numbers_of(part: Node | Link) -> dict[str, float]:
+    """Return the figures that a node or a link has, by the names of their fields."""
+    return {name: float(value) for name, value in vars(part).items() if not isinstance(value, str | None)}
 
 
 def connected_parts(names: Sequence[str], links: Sequence[Link]) -> list[list[str]]:

@@ -1,60 +1,57 @@
 """Make a network of what a source lists, and note each change."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-
+from placement.errors import InputError
 from placement.network import DEFAULT_CAPACITY_MBPS, Link, Network, Node, connected_parts
+from placement.sources.delays import fill_delays
+from placement.sources.listing import Listing
+from placement.sources.merging import merged_links
+from placement.sources.notes import counted, listed
 
 
-@dataclass(frozen=True)
-class ListedLink:
-    source: str
-    target: str
-    delay_ms: float
-    capacity_mbps: float = DEFAULT_CAPACITY_MBPS
-
-
-def repaired(
-    name: str,
-    nodes: Sequence[Node],
-    listed: Sequence[ListedLink],
-    notes: Sequence[str],
-    demands: Mapping[tuple[str, str], float] | None = None,
-) -> Network:
-    notes = list(notes)
-    by_ends = defaultdict(list)
-    for link in listed:
-        by_ends[min(link.source, link.target), max(link.source, link.target)].append(link)
-
-    links, two_way = [], 0
-    for (a, b), copies in sorted(by_ends.items()):
-        if a == b:
-            notes.append(f"Dropped the link from {a} to itself.")
-            continue
-        # A link that is listed in both directions is one link, not two in parallel.
-        directions = [sorted(copy.capacity_mbps for copy in copies if copy.source == end) for end in (a, b)]
-        capacity_mbps = min(sum(capacities) for capacities in directions if capacities)
-        delay_ms = min(copy.delay_ms for copy in copies)
-        links.append(Link(a, b, delay_ms, capacity_mbps))
-        if list(map(len, directions)) == [1, 1] and len({(c.delay_ms, c.capacity_mbps) for c in copies}) == 1:
-            two_way += 1
-        elif len(copies) > 1:
-            notes.append(
-                f"Merged {len(copies)} links {a} – {b} into one: {delay_ms:g} ms, {capacity_mbps:g} Mbps."
-            )
-    if two_way:
-        notes.append(f"Links listed in both directions were counted once: {two_way}.")
-
-    largest, *others = connected_parts([node.name for node in nodes], links)
-    if others:
-        dropped = sorted(node for part in others for node in part)
-        notes.append(f"The network is not connected. Kept its largest part and dropped {', '.join(dropped)}.")
-    kept = set(largest)
+def repaired(listing: Listing, link_delay_ms: float | None) -> Network:
+    """The listing's nodes must have been named."""
+    if not listing.with_role("switch"):
+        raise InputError(f"{listing.origin} has no switches.")
+    _drop_loops(listing)
+    _keep_largest_part(listing)
+    fill_delays(listing, link_delay_ms)
+    _note_default_capacities(listing)
+    links = merged_links(listing)
     return Network(
-        [node for node in nodes if node.name in kept],
-        [link for link in links if link.a in kept],
-        name=name,
-        demands=demands and {pair: weight for pair, weight in demands.items() if kept.issuperset(pair)},
-        notes=notes,
+        [Node(name, **listing.nodes[name].values) for name in listing.with_role("switch")],
+        links,
+        name=listing.name,
+        demands=listing.demands or None,
+        notes=listing.notes.all,
     )
+
+
+def _drop_loops(listing: Listing) -> None:
+    for name in sorted({link.source for link in listing.links if link.source == link.target}):
+        listing.notes.repair(f"Dropped the link from {name} to itself.")
+    listing.links = [link for link in listing.links if link.source != link.target]
+
+
+def _keep_largest_part(listing: Listing) -> None:
+    switches = listing.with_role("switch")
+    if not listing.links and len(switches) > 1:
+        raise InputError(f"{listing.origin} has no links between its {len(switches)} switches.")
+    pairs = {(link.source, link.target) for link in listing.links}
+    parts = connected_parts(list(listing.nodes), [Link(a, b, 0) for a, b in pairs])
+    largest = set(max(parts, key=lambda part: len(switches.intersection(part))))
+    if dropped := listing.nodes.keys() - largest:
+        listing.notes.repair(
+            f"The network is not connected. Kept its largest part, {len(switches & largest)} of "
+            f"{len(switches)} switches, and dropped {listed(dropped)}."
+        )
+        listing.keep_only(largest)
+
+
+def _note_default_capacities(listing: Listing) -> None:
+    """With no capacity at all the default is plain to see. Among real ones it is a guess."""
+    lacking = sum("capacity_mbps" not in link.values for link in listing.links)
+    if 0 < lacking < len(listing.links):
+        listing.notes.repair(
+            f"Gave the default capacity of {DEFAULT_CAPACITY_MBPS:g} Mbps to "
+            f"{counted(lacking, 'link')} that had none."
+        )

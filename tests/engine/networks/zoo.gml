@@ -1,0 +1,22 @@
+# In the Topology Zoo's manner. One degree of the equator is 0.55597 ms.
+graph [
+  Network "Equator"
+  node [ id 0 label "Port" Longitude 0.0 Latitude 0.0 Internal 1 ]
+  node [ id 1 label "Port" Longitude 0.0 Latitude 0.0 Internal 1 ]
+  node [ id 2 label "Relais-Cr&#233;py" Internal 1 ]
+  node [ id 3 label "S&#227;o Tom&#233;" Longitude 4.0 Latitude 0.0 Internal 1 ]
+  node [ id 4 label "None" hyperedge 1 Internal 1 ]
+  node [ id 5 label "East" Longitude 7.0 Latitude 0.0 Internal 1 ]
+  node [ id 6 label "Cape" Longitude 10.0 Latitude 0.0 Internal 1 ]
+  node [ id 7 label "Upstream" Internal 0 ]
+  node [ id 8 label "Island" Longitude 20.0 Latitude 0.0 Internal 1 ]
+  edge [ source 0 target 1 LinkSpeed "10" LinkSpeedUnits "G" LinkSpeedRaw 10000000000.0 ]
+  edge [ source 0 target 1 LinkSpeed "2.5" LinkSpeedUnits "G" ]
+  edge [ source 1 target 2 LinkSpeed "155" LinkSpeedUnits "M" LinkSpeedRaw 155000000.0 ]
+  edge [ source 2 target 3 LinkLabel "Dark fibre" ]
+  edge [ source 3 target 3 ]
+  edge [ source 3 target 4 LinkSpeedRaw 1000000000.0 ]
+  edge [ source 4 target 5 LinkSpeedRaw 622000000.0 ]
+  edge [ source 4 target 6 LinkSpeedRaw 34000000.0 ]
+  edge [ source 6 target 7 ]
+]
