@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mininet_scenarios.comparison import Measurement
 from mininet_scenarios.observation import ComparedFlow
+from placement.files import replacing
 from placement.sources.table import write_table
 
 
@@ -39,7 +40,8 @@ def write_plot(measurement: Measurement, title: str, path: Path) -> None:
         axes.set(xlim=0, ylim=0)
         axes.grid(alpha=0.3)
         axes.legend(loc="lower right")
-    figure.savefig(path, dpi=130)
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix.lstrip("."), dpi=130)
 
 
 def _cumulative(times_ms: list[float]) -> tuple[list[float], list[float]]:

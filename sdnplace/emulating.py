@@ -7,20 +7,24 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from placement import InputError, Network, Settings
 from placement.errors import require_choice, require_number
 from placement.settings import format_priority
-from sdnplace.options import ControllerCount, Json, with_model_flags
+from sdnplace.options import Json, with_model_flags
 from sdnplace.output import note, print_json, print_table, warn
 from sdnplace.planning import plan_with_progress
+from sdnplace.resuming import resume
 from sdnplace.sources import Source, with_source_flags
 
 if TYPE_CHECKING:
     from mininet_scenarios.comparison import Measurement
     from mininet_scenarios.layout import Layout
 
+SiteCount = Annotated[
+    int | None, Option("-k", metavar="K", help="How many controllers. A saved plan has its own.")
+]
 Control = Annotated[str, Option(metavar="in-band|out-of-band", help="How switches reach their controllers.")]
 DelayScale = Annotated[float, Option(metavar="X", help="Multiply every link's delay.")]
 Spare = Annotated[int, Option(metavar="N", help="Start this many more instances, which stand by.")]
@@ -35,9 +39,10 @@ _NOTICEABLE_STEAL = 0.02
 @with_model_flags
 @with_source_flags
 def measure(
+    context: Context,
     settings: Settings,
     source: Source,
-    k: ControllerCount,
+    k: SiteCount = None,
     flows: Annotated[int, Option(metavar="N", help="How many fresh flows to time.")] = 200,
     control: Control = "in-band",
     delay_scale: DelayScale = 1.0,
@@ -51,11 +56,12 @@ def measure(
 ) -> None:
     """Plan, emulate the network, and set measured flow setup times beside modelled ones. Needs root."""
     require_number("--flows", flows, 1, _MOST_FLOWS)
+    network, k, settings, sites = _starting_point(context, source, k, settings)
     if against_nearest and (settings.assign == "nearest" or spare):
         raise InputError(
             "--against-nearest compares BWM with nearest on fixed sites. Drop --assign and --spare."
         )
-    layout = plan_layout(source.load(), k, settings, control, delay_scale, spare, [out, logs])
+    layout = plan_layout(network, k, settings, control, delay_scale, spare, [out, logs], sites)
 
     from mininet_scenarios.comparison import difference
     from sdnplace.measurement_tables import print_difference, print_measurement
@@ -79,16 +85,18 @@ def measure(
 @with_model_flags
 @with_source_flags
 def testbed(
+    context: Context,
     settings: Settings,
     source: Source,
-    k: ControllerCount,
+    k: SiteCount = None,
     control: Control = "in-band",
     delay_scale: DelayScale = 1.0,
     spare: Spare = 0,
     logs: Logs = None,
 ) -> None:
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
-    layout = plan_layout(source.load(), k, settings, control, delay_scale, spare, [logs])
+    network, k, settings, sites = _starting_point(context, source, k, settings)
+    layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
 
     from mininet_scenarios import scenarios
     from mininet_scenarios.isolation import run_isolated
@@ -104,6 +112,22 @@ def testbed(
     run_isolated(scenarios.prompt, layout, interactive=True, keep_logs=logs)
 
 
+def _starting_point(
+    context: Context, source: Source, k: int | None, flags: Settings
+) -> tuple[Network, int, Settings, tuple[str, ...]]:
+    """The sites are those of a saved plan or a snapshot, unless -k asks for another number."""
+    start = resume(source, flags, context)
+    # A measurement is set beside the plain model, and finds the processing times out for itself.
+    settings = replace(start.settings, flow_model="generalized", hop_ms=0.0, request_ms=0.0)
+    if start.sites and k in (None, len(start.sites)):
+        return start.network, len(start.sites), settings, start.sites
+    if k is None:
+        raise InputError("Give the number of controllers with -k K, or a saved plan as SRC.")
+    if start.sites:
+        note(f"Planning afresh: {source.name} has {len(start.sites)} controllers, and -k asks for {k}.")
+    return start.network, k, settings, ()
+
+
 def plan_layout(
     network: Network,
     k: int,
@@ -112,8 +136,9 @@ def plan_layout(
     delay_scale: float,
     spare: int,
     folders: list[Path | None],
+    sites: tuple[str, ...] = (),
 ) -> "Layout":
-    """Whatever can be refused is refused before the long work starts."""
+    """Whatever can be refused is refused before the long work starts. Without `sites`, they are planned."""
     from mininet_scenarios.layout import Layout, check_emulable
     from mininet_scenarios.requirements import require_testbed
     from placement import plan
@@ -123,7 +148,7 @@ def plan_layout(
     check_emulable(network, delay_scale)
     require_number("--spare", spare, 0, max(0, len(network.nodes) - k))
     require_testbed()
-    sites = plan_with_progress(network, k, settings).recommended.controllers
+    sites = sites or plan_with_progress(network, k, settings).recommended.controllers
     # Spares stand where further controllers would.
     larger = plan(network, k + spare, settings).recommended.controllers if spare else ()
     spares = [site for site in larger if site not in sites][:spare]

@@ -1,11 +1,15 @@
 """`sdnplace evaluate`."""
 
 from dataclasses import asdict
+from typing import Annotated
+
+from typer import Context, Option
 
 import placement
-from placement import Settings
-from sdnplace.options import Json, Sites, with_full_model_flags
-from sdnplace.output import print_json, print_table
+from placement import InputError, Settings, Solution
+from sdnplace.options import Json, with_full_model_flags
+from sdnplace.output import note, print_json, print_table
+from sdnplace.resuming import Resumed, resume
 from sdnplace.solution_tables import print_solution, warn_of_violations
 from sdnplace.sources import Source, with_source_flags
 
@@ -13,13 +17,20 @@ from sdnplace.sources import Source, with_source_flags
 @with_full_model_flags
 @with_source_flags
 def evaluate(
+    context: Context,
     settings: Settings,
     source: Source,
-    at: Sites,
+    at: Annotated[
+        list[str] | None,
+        Option(
+            "--at", metavar="NODE", help="A controller's site. Repeat it for each. A saved plan has its own."
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Cluster the switches around given sites, and score the result."""
-    solution = placement.evaluate(source.load(), at, settings)
+    start = resume(source, settings, context)
+    solution = placement.evaluate(start.network, at, start.settings) if at else _as_saved(start)
     warn_of_violations(solution)
     if as_json:
         print_json(asdict(solution))
@@ -29,6 +40,19 @@ def evaluate(
             ["switch", "control path"],
             ((name, " > ".join(path)) for name, path in solution.control_paths.items()),
         )
+
+
+def _as_saved(start: Resumed) -> Solution:
+    if not start.sites:
+        raise InputError("Give each controller's site with --at NODE, or a saved plan as SRC.")
+    if start.control_paths:
+        try:
+            return placement.evaluate(
+                start.network, start.sites, start.settings, control_paths=start.control_paths
+            )
+        except InputError as error:  # A snapshot can catch a cluster between a fault and its next plan.
+            note(f"Clustered afresh, since the saved control paths don't fit the network. {error}")
+    return placement.evaluate(start.network, start.sites, start.settings)
 
 
 COMMANDS = (evaluate,)

@@ -1,22 +1,50 @@
 """`sdnplace topology`."""
 
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from placement import Network
+from placement.files import write_files
+from placement.writers import network_files
 from sdnplace.options import Json
-from sdnplace.output import print_json, print_table
+from sdnplace.output import note, print_json, print_table
+from sdnplace.saving import check_output
 from sdnplace.sources import Source, with_source_flags
 
 
 @with_source_flags
-def topology(source: Source, as_json: Json = False) -> None:
-    """Show a network as it was read."""
-    network = source.load()
+def topology(
+    source: Source,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Convert it to .graphml, .gml, node-link .json or .csv.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show a network as it was read, or convert it."""
+    network, _ = source.open()
+    if out is not None:
+        _convert(network, out, source.files)
     nodes = [{"name": node.name, "lat": node.lat, "lon": node.lon} for node in network.nodes]
     columns = "a", "b", "delay_ms", "capacity_mbps"
     links = [{column: getattr(link, column) for column in columns} for link in network.links]
     if as_json:
         print_json({"nodes": nodes, "links": links, "notes": network.notes})
-    else:
+    elif out is None:
         print(f"{network.name}: {len(nodes)} nodes, {len(links)} links\n")
         print_table(columns, (list(link.values()) for link in links))
+
+
+def _convert(network: Network, out: Path, inputs: list[Path]) -> None:
+    contents = network_files(network, out)
+    for path in contents:
+        check_output(path, inputs)
+    write_files(contents)
+    note(f"Wrote {len(network.nodes)} nodes and {len(network.links)} links to {out}.")
+    for path in list(contents)[1:]:
+        kind = Path(path.stem).suffix.lstrip(".")
+        note(f"Wrote the {kind} to {path}. Give that with --{kind} when you read {out}.")
 
 
 COMMANDS = (topology,)

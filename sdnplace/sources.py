@@ -1,13 +1,15 @@
-"""SRC: the network that a command works on."""
+"""SRC: the network that a command works on, and the flags that say how to read it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
-from placement import Network, load_network
+from placement import Network
+from placement.sources import Reading, open_source
+from placement.stored import Stored
 from sdnplace.flags import flag_group
 from sdnplace.output import note
 
@@ -15,24 +17,67 @@ from sdnplace.output import note
 @dataclass(frozen=True)
 class Source:
     name: str
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def files(self) -> list[Path]:
-        return [Path(self.name)] if os.path.lexists(self.name) else []
+        given = self.name, self.reading.nodes, self.reading.demands
+        return [Path(path) for path in given if path is not None and os.path.lexists(path)]
+
+    def open(self) -> tuple[Network, Stored | None]:
+        """Also return the record, if SRC is a saved plan or a snapshot."""
+        network, record = open_source(self.name, self.reading)
+        for text in network.notes:
+            note(text)
+        return network, record
 
     def load(self) -> Network:
-        network = load_network(self.name)
-        for repair in network.notes:
-            note(repair)
+        network, record = self.open()
+        if record is not None:
+            note(f"This command takes only the network from {self.name}, not its settings or its sites.")
         return network
 
 
 def _source(
     src: Annotated[
-        str, Argument(metavar="SRC", help="internet2, abilene, a TopoHub key or a CSV edge list.")
+        str,
+        Argument(
+            metavar="SRC",
+            help="internet2, abilene, a TopoHub key, or a file: CSV, GraphML, GML, SNDlib, Rocketfuel, "
+            "REPETITA, node-link JSON, a saved plan or a snapshot.",
+        ),
     ],
+    node_table: Annotated[
+        Path | None,
+        Option(
+            "--nodes", metavar="FILE", help="A CSV table of coordinates, loads and failure probabilities."
+        ),
+    ] = None,
+    demand_file: Annotated[
+        Path | None,
+        Option("--demands", metavar="FILE", help="Weigh flows by a CSV, SNDlib or REPETITA file."),
+    ] = None,
+    link_delay_ms: Annotated[
+        float | None, Option(metavar="X", help="The delay of each link that has none, in place of distance.")
+    ] = None,
+    keep_external: Annotated[
+        bool, Option("--keep-external", help="Take the Topology Zoo's external nodes as switches.")
+    ] = False,
+    encoding: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The code page of files that are not Unicode, such as cp1250."),
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Refuse a network that needs any repair.")] = False,
 ) -> Source:
-    return Source(src)
+    reading = Reading(
+        nodes=node_table,
+        demands=demand_file,
+        link_delay_ms=link_delay_ms,
+        keep_external=keep_external,
+        encoding=encoding,
+        strict=strict,
+    )
+    return Source(src, reading)
 
 
 with_source_flags = flag_group("source", _source)

@@ -1,0 +1,57 @@
+"""Take up a saved plan or a snapshot where it was left, but for what the command line says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
+
+from typer import Context
+
+from placement import Limits, Network, Settings
+from sdnplace.output import note
+from sdnplace.sources import Source
+
+Choices = TypeVar("Choices", Settings, Limits)
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """Other sources have no `sites`. Saved `control_paths` are gone once a flag changes what chose them."""
+
+    network: Network
+    settings: Settings
+    sites: tuple[str, ...] = ()
+    control_paths: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+def resume(source: Source, flags: Settings, context: Context) -> Resumed:
+    network, record = source.open()
+    if record is None:
+        return Resumed(network, flags)
+    typed = {name for name in context.params if _is_typed(context, name)}
+    limits = _overridden(record.settings.limits, flags.limits, typed)
+    settings = replace(_overridden(record.settings, flags, typed), limits=limits)
+    changed = [
+        one.name
+        for one in fields(settings)
+        if getattr(settings, one.name) != getattr(record.settings, one.name)
+    ]
+    note(f"Took the settings from {source.name}{', but for ' if changed else ''}{', '.join(changed)}.")
+    sites = tuple(sorted({path[-1] for path in record.control_paths.values()}.intersection(network.names)))
+    is_as_saved = not changed and source.reading.nodes is None
+    return Resumed(network, settings, sites, record.control_paths if is_as_saved else {})
+
+
+def _is_typed(context: Context, parameter: str) -> bool:
+    origin = context.get_parameter_source(parameter)
+    return origin is not None and origin.name != "DEFAULT"
+
+
+def _overridden(saved: Choices, flags: Choices, typed: set[str]) -> Choices:
+    """A flag counts if it has its field's name and was typed, even at its default, or if it moved a field."""
+    defaults = type(flags)()
+    given: dict[str, Any] = {
+        one.name: getattr(flags, one.name)
+        for one in fields(flags)
+        if one.name in typed or getattr(flags, one.name) != getattr(defaults, one.name)
+    }
+    return replace(saved, **given)

@@ -1,0 +1,92 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from placement import InputError, Link, Node, load_network
+from placement.errors import OperationError
+from ryu_apps.records import Assignment, ClusterPlan, PortReport, Report, SwitchReport
+from ryu_apps.store import EtcdStore
+from tests.cli.in_process import run, run_json
+from tests.controller.test_store import etcd_port, prefix  # noqa: F401 - fixtures
+
+SAMPLE = Path(__file__).parent.parent / "engine" / "stored" / "snapshot-1.json"
+KEY = "a key that must stay out of the file"
+
+
+def served(control_load_mbps, **peers):
+    ports = {
+        int(port[1:]): PortReport("link", 1000.0, load_mbps, peer, delay_ms)
+        for port, (peer, delay_ms, load_mbps) in peers.items()
+    }
+    return SwitchReport(0.5, 1, ports=ports, control_load_mbps=control_load_mbps)
+
+
+# Bern – Genève – Zürich in a line, and a switch that no link reaches.
+REPORT = Report(
+    "west",
+    1,
+    {
+        1: served(20, p1=((2, 1), 0.75, 300)),
+        2: served(0, p1=((1, 1), 0.75, 300), p2=((3, 1), 2.0, 0)),
+        3: served(0, p1=((2, 2), 2.0, 0)),
+        4: served(0),
+    },
+    demands=((1, 3, 9.0),),
+)
+PLAN = ClusterPlan(
+    1,
+    switches={
+        1: Assignment("Bern", "west", 1, control_path=(1,)),
+        2: Assignment("Genève", "west", 1, control_path=(2, 1)),
+        3: Assignment("Zürich", "west", 1, control_path=(3, 2, 1)),
+        4: Assignment("Island", "west", 1),
+    },
+)
+
+
+def check(path):
+    network = load_network(path)
+    assert network.links == (
+        Link("Bern", "Genève", 0.75, 1000, background_mbps=300),
+        Link("Genève", "Zürich", 2, 1000),
+    )
+    assert network.nodes[0] == Node("Bern", control_load_mbps=20)
+    assert (network.demands["Bern", "Zürich"], network.demands["Zürich", "Bern"]) == (10, 1)
+    assert any("dropped Island" in note for note in network.notes)
+    solution = run_json("evaluate", path)
+    assert (solution["controllers"], solution["metrics"]["max_latency_ms"]) == (["Bern"], 2.75)
+    assert {one["allowed"] for one in solution["violations"] if one["limit"] == "delay_ms"} == {2.5}
+
+
+def test_a_snapshot_of_a_cluster_in_etcd_can_be_evaluated(etcd_port, prefix, tmp_path):  # noqa: F811
+    url, config, out = f"http://127.0.0.1:{etcd_port}", tmp_path / "west.conf", tmp_path / "now.json"
+    config.write_text(
+        f"[placement]\nname = west\nsite = 1\netcd = {url}\netcd_prefix = {prefix}\ncluster_key = {KEY}\n"
+        "max_delay_ms = 2.5\n"
+    )
+    with pytest.raises(OperationError, match="nothing to save"):
+        run("snapshot", "--config-file", config, "--out", out)
+    assert not out.exists()
+    EtcdStore([url], prefix).exchange(REPORT, PLAN)
+    assert "4 switches and 2 links" in run("snapshot", "--config-file", config, "--out", out).stdout
+    assert json.loads(out.read_text())["instances"] == {"west": "Bern"} and KEY not in out.read_text()
+    check(out)
+
+
+def test_format_1_opens_whole():
+    check(SAMPLE)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "later.json").write_text(SAMPLE.read_text().replace('"version": 1', '"version": 2'))
+    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+        load_network(tmp_path / "later.json")
+
+
+def test_paths_over_a_link_that_has_gone_are_chosen_afresh(tmp_path):
+    document = json.loads(SAMPLE.read_text())
+    document["control_paths"]["Zürich"] = ["Zürich", "Bern"]
+    (tmp_path / "stale.json").write_text(json.dumps(document))
+    done = run("evaluate", tmp_path / "stale.json")
+    assert "Clustered afresh" in done.stderr and "Zürich > Genève > Bern" in done.stdout
