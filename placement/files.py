@@ -2,7 +2,6 @@
 
 import errno
 import os
-import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -21,7 +20,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield stream
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".sdnplace-{secrets.token_hex(8)}")
+    draft = target.with_name(f".sdnplace-{os.urandom(8).hex()}")
     try:
         with draft.open("xb") as file:
             if target.exists():

@@ -9,8 +9,6 @@ from placement.files import write_files
 from placement.network import Network
 from placement.results import Plan
 from placement.settings import Settings
-from placement.sources.json_text import parse_json
-from placement.sources.text import read_text
 from placement.stored import StoredNetwork, StoredPlan, decode, encode
 
 
@@ -29,6 +27,9 @@ def save_plan(saved: SavedPlan, path: str | os.PathLike[str]) -> None:
 
 def load_plan(path: str | os.PathLike[str]) -> SavedPlan:
     """Open what `save_plan` or `sdnplace plan --out` wrote, in this release or an earlier one."""
+    from placement.sources.json_text import parse_json
+    from placement.sources.text import read_text
+
     record = decode(path, parse_json(path, read_text(Path(path))))
     if not isinstance(record, StoredPlan):
         raise InputError(f"{path} is not a saved plan. Make one with: sdnplace plan SRC -k K --out FILE")

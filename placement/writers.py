@@ -11,7 +11,6 @@ from typing import Any
 from placement.errors import InputError
 from placement.files import write_files
 from placement.network import Link, Network, Node, numbers_of
-from placement.sources.table import table_bytes
 
 
 def save_network(network: Network, path: str | os.PathLike[str]) -> list[Path]:
@@ -63,6 +62,8 @@ _GRAPH_WRITERS = {".graphml": _graphml, ".gml": _gml, ".json": _node_link}
 
 
 def _tables(network: Network, path: Path) -> dict[Path, bytes]:
+    from placement.sources.table import table_bytes
+
     if not network.links:
         raise InputError(
             f"{network.name} has no links, so an edge list can't hold it. Choose another format."

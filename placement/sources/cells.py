@@ -13,7 +13,7 @@ from placement.sources.table import Table, from_cell
 
 def name_at(table: Table, line: int, known: Field) -> str:
     name = from_cell(table.rows[line][known.name])
-    if not name.strip():
+    if not name:
         raise InputError(f"{place_of(table, line, known)}: the node's name is missing.")
     return name
 

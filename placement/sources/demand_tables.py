@@ -17,8 +17,10 @@ _WEIGHT = Column("demand", DEMAND)
 def add_demand_table(file: TextFile, listing: Listing) -> None:
     fields = SOURCE, TARGET, DEMAND
 
+    folded = {name.casefold() for name in listing.nodes}  # A name in the wrong case then gets its hint.
+
     def names_nodes(titles: list[str], _: str) -> bool:
-        named = sum(from_cell(title) in listing.nodes for title in titles[1:])
+        named = sum(from_cell(title).casefold() in folded for title in titles[1:])
         return named >= 2 and 2 * named >= len(titles) - 1
 
     if table := parse_table(file, fields, set(fields).issubset, "demands"):

@@ -39,6 +39,8 @@ _RATE = _units(
 )
 _LENGTH = _units({1: "km kilometres kilometers", 1e-3: "m metres meters", 1.609344: "mi mile miles"})
 _SHARE = _units({0.01: "percent pct"})
+# Far above any real figure, and far below what would overflow when added up.
+_MOST = 1e18
 _DEGREES = "deg degree degrees"
 
 # GB/s is bytes by the book, and bits in many a network diagram.
@@ -72,8 +74,8 @@ DELAY = Field(
 )
 ROUND_TRIP = Field("rtt_ms", "rtt roundtrip roundtriptime roundtripdelay", _TIME, "ms", high=MAX_DELAY_MS)
 DISTANCE = Field("distance_km", "distance dist length", _LENGTH, "km", high=MAX_DELAY_MS * FIBRE_KM_PER_MS)
-CAPACITY = Field("capacity_mbps", "capacity cap bandwidth bw speed rate bitrate", _RATE, "Mbps")
-BACKGROUND = Field("background_mbps", "background backgroundload load traffic", _RATE, "Mbps")
+CAPACITY = Field("capacity_mbps", "capacity cap bandwidth bw speed rate bitrate", _RATE, "Mbps", high=_MOST)
+BACKGROUND = Field("background_mbps", "background backgroundload load traffic", _RATE, "Mbps", high=_MOST)
 FAILURE = Field(
     "failure_probability",
     "failure failureprob failprob failprobability pfail pfailure probabilityoffailure unavailability",
@@ -84,9 +86,12 @@ NAME = Field("name", "node label site switch city router pop hostname sitename s
 ID = Field("id")
 LATITUDE = Field("lat", "latitude", _units({1: f"{_DEGREES} n", -1: "s"}), low=-math.inf)
 LONGITUDE = Field("lon", "longitude long lng", _units({1: f"{_DEGREES} e", -1: "w"}), low=-math.inf)
-CONTROL_LOAD = Field("control_load_mbps", "controlload load controltraffic", _RATE, "Mbps")
+CONTROL_LOAD = Field("control_load_mbps", "controlload load controltraffic", _RATE, "Mbps", high=_MOST)
 DEMAND = Field(
-    "demand", "demands weight value demandvalue traffic volume flows rate bw bandwidth mbps", _RATE
+    "demand",
+    "demands weight value demandvalue traffic volume flows rate bw bandwidth mbps",
+    _RATE,
+    high=_MOST,
 )
 
 # In order of preference.

@@ -95,6 +95,8 @@ def _read_other(file: TextFile, kind: str | None, notes: Notes) -> Listing:
 
 
 def _kind(file: TextFile) -> str | None:
+    if not file.text.strip():
+        raise InputError(f"{file.path} is empty.")
     head = _head(file)
     kind = next((kind for kind, sign in _SIGNS.items() if re.search(sign, head, re.MULTILINE)), None)
     if _is_named_as_table(file) and re.search(r"(?im)^\W*source\W+target", head):

@@ -101,5 +101,5 @@ class Listing:
 
 
 def as_name(value: object) -> str:
-    """A name stays as typed, but for outer spaces and the two ways to spell an accent."""
-    return unicodedata.normalize("NFC", str(value)).strip()
+    """A name stays as typed, but for what can't be seen: outer and no-break spaces, and split accents."""
+    return unicodedata.normalize("NFC", str(value)).replace("\u00a0", " ").strip()

@@ -22,7 +22,7 @@ from placement.sources.fields import (
 )
 from placement.sources.listing import Values
 from placement.sources.notes import Notes
-from placement.sources.numbers import parse_number
+from placement.sources.numbers import is_number, parse_number
 
 # Ten terabits a second: a bare number as large as this is in bits a second, or in kilobits.
 _LARGEST_BARE_MBPS = 1e7
@@ -98,6 +98,8 @@ def _number_and_unit(cell: object, marks: set[str] | None) -> tuple[float, str]:
     if not isinstance(cell, str):
         raise ValueError("the value is missing" if cell is None else f"{cell!r:.60} is not a number")
     digits, unit = split_unit(cell)
+    if digits and not is_number(digits):
+        raise ValueError(f"{cell!r:.60} is not a number")
     if marks is None:
         marks = set() if "," in digits else {"."}
     return parse_number(digits, marks), unit

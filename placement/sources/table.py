@@ -12,6 +12,7 @@ from placement.errors import InputError
 from placement.files import replacing
 from placement.sources.fields import Column, Field, choose_columns, recognise
 from placement.sources.limits import require_within_limit
+from placement.sources.listing import as_name
 from placement.sources.notes import Notes
 from placement.sources.numbers import is_number
 from placement.sources.text import TextFile, read_text_file
@@ -144,10 +145,10 @@ def as_cell(value: object) -> str:
 
 
 def from_cell(cell: str) -> str:
-    """Undo `as_cell`, and the ="007" with which people keep Excel from making a number of a name."""
+    """Read a name. Undo `as_cell`, and the ="007" with which people keep Excel from making a number."""
     if cell.startswith("'") and _FORMULA.match(cell):
-        return cell[1:]
-    return cell[2:-1] if re.fullmatch(r'="[^"]+"', cell) else cell
+        return as_name(cell[1:])
+    return as_name(cell[2:-1] if re.fullmatch(r'="[^"]+"', cell) else cell)
 
 
 def _first_lines(file: TextFile) -> list[str]:

@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import asdict, replace
 
 import pytest
@@ -68,6 +70,19 @@ def test_a_conversion_to_csv_says_how_to_read_it_back(tmp_path):
 def test_the_json_of_topology_is_a_source(tmp_path, internet2):
     (tmp_path / "shown.json").write_text(run("topology", "internet2", "--json").stdout)
     assert replace(load_network("shown.json"), name="internet2") == internet2
+
+
+def test_help_loads_no_reader():
+    code = "import sdnplace.main, sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert [name for name in loaded if name.startswith("placement.sources")] == ["placement.sources"]
+
+
+def test_a_plan_saved_by_the_command_is_evaluated_alike():
+    result = run_json(
+        "plan", FILES / "zoo.gml", "-k", 2, "--preset", "paper", "--seed", 4, "--out", "plan.json"
+    )
+    assert run_json("evaluate", "plan.json") == result["front"][result["chosen"]]
 
 
 def test_no_input_is_overwritten(tmp_path):

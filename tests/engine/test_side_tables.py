@@ -87,6 +87,7 @@ def test_demands_are_read_as_a_matrix_or_as_pairs(read, table):
         ("demands", MATRIX.replace("1200", ""), "demands.csv, line 2, column null: the value is missing"),
         ("demands", MATRIX.replace(",3,", ",-3,"), "line 3, column Zürich: '-3' is negative"),
         ("demands", MATRIX.replace(",null", ",nul"), "line 1: .*Did you mean 'null'"),
+        ("demands", MATRIX.upper(), "line 1: .*Did you mean 'Zürich'"),
         ("demands", MATRIX.replace("null,0", "007,0"), "line 4: 007 already has a row"),
         ("demands", PAIRS.replace("null", "nul"), "line 3, column target: .*Did you mean 'null'"),
         ("demands", "source,target,demand\n007,null,0\n", "no demand above zero"),

@@ -83,6 +83,7 @@ def test_unusable_names_are_refused(source, message):
         CLEAN.replace("1.5", "1.5 ms").replace("1000", "1000Mbps"),
         CLEAN.replace("\n", ",\n"),
         CLEAN.encode("cp1252"),
+        CLEAN.replace("007", "007\u00a0"),
         CLEAN.encode("utf-32-le"),
         CLEAN.replace(",", " "),
         CLEAN.replace(",", "\t").replace(".", ",").encode("utf-16"),
@@ -103,7 +104,9 @@ def test_a_file_is_read_alike_however_it_was_saved(read, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "needs the header"),
+        ("", "is empty"),
+        ("hello", "needs the header"),
+        (HEADER + "a,b,1,1e308\na,b,1,1e308\n", "above the limit"),
         (HEADER, "no links"),
         ("source,target\na,b\n", "gives no delay_ms.*--link-delay-ms"),
         (HEADER + "a,b,,10\n", "line 2, column delay_ms: the value is missing"),
@@ -182,6 +185,10 @@ def test_a_code_page_that_could_be_two_is_refused_with_both_readings(read, code_
     assert read(content, encoding=code_page).names == names
     with pytest.raises(InputError, match="Unknown encoding 'hex'"):
         read(content, encoding="hex")
+
+
+def test_a_no_break_space_in_a_name_is_a_space(read):
+    assert read("source,target,delay_ms\nSan\u00a0José,a,1\nSan José,b,1\n").names == ("San José", "a", "b")
 
 
 def test_a_missing_unit_and_an_unknown_column_are_noted(read):
