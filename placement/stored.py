@@ -62,6 +62,9 @@ class StoredSnapshot:
             raise InputError("A control path is empty")
 
 
+# Indenting doubles a file, which would take a large plan past the size that can be read back.
+_MOST_INDENTED_BYTES = 2**20
+
 Stored = StoredPlan | StoredSnapshot
 
 # A field with a default may be added freely. Any other change needs a new version and a migration.
@@ -74,7 +77,10 @@ _FORMATS: dict[type[Stored], tuple[str, int]] = {
 def encode(record: Stored) -> bytes:
     name, version = _FORMATS[type(record)]
     document = {"format": name, "version": version, **asdict(record)}
-    return json.dumps(document, indent=1, allow_nan=False, default=_plain).encode() + b"\n"
+    text = json.dumps(document, separators=(",", ":"), allow_nan=False, default=_plain)
+    if len(text) < _MOST_INDENTED_BYTES:
+        text = json.dumps(document, indent=1, default=_plain)
+    return text.encode() + b"\n"
 
 
 def decode(origin: object, document: Any) -> Stored | None:

@@ -1,13 +1,10 @@
 """Read networks. The readers load on first use, so that importing the package is quick."""
 
 import os
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from placement.errors import InputError, did_you_mean, require_number
-from placement.network import MAX_DELAY_MS, Network
+from placement.network import Network
 
 if TYPE_CHECKING:
     from networkx import Graph

@@ -22,7 +22,7 @@ def read_gml(file: TextFile, notes: Notes) -> Listing:
     lines = _prepared(file)
     try:
         graph = nx.parse_gml(lines, label=None)
-    except nx.NetworkXError as error:
+    except (nx.NetworkXError, ValueError) as error:
         problem = re.sub(r" at \((\d+), \d+\)$", r" on line \1", str(error))
         raise InputError(f"{file.path} can't be read as GML: {problem:.300}.") from None
     except (TypeError, AttributeError):

@@ -27,7 +27,7 @@ def read_graphml(xml: XmlFile, notes: Notes) -> Listing:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of ports, which make no difference to us.
             graph = nx.parse_graphml(tostring(xml.root, encoding="unicode"), force_multigraph=True)
-    except nx.NetworkXError as error:
+    except (nx.NetworkXError, TypeError) as error:  # The second: an attribute named like its own arguments.
         raise InputError(f"{path} can't be read as GraphML: {str(error).rstrip('.')}.") from None
     return list_graph(graph, path.stem, str(path), notes)
 

@@ -9,6 +9,7 @@ from placement.sources.limits import MAX_NESTING, require_within_limit
 
 
 def parse_json(origin: object, text: str) -> Any:
+    require_within_limit(origin, text.count("{") + text.count("["), "JSON objects and lists")
     try:
         document = json.loads(text, object_pairs_hook=_object)
         depth = _depth(document)

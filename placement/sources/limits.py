@@ -7,14 +7,15 @@ MAX_FILE_BYTES = 64 * 2**20
 MAX_LINKS = 200_000
 MAX_DEMANDS = 1_000_000
 MAX_NESTING = 100
-MAX_XML_ELEMENTS = 2_000_000
+MAX_ELEMENTS = 2_000_000
 
 _MOST = {
     "nodes": MAX_NODES,
     "links": MAX_LINKS,
     "demands": MAX_DEMANDS,
     "levels of nesting": MAX_NESTING,
-    "XML elements": MAX_XML_ELEMENTS,
+    "XML elements": MAX_ELEMENTS,
+    "JSON objects and lists": MAX_ELEMENTS,
 }
 
 

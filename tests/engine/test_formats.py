@@ -231,6 +231,8 @@ def test_every_format_survives_being_saved_again(edited, name, encoding):
         (("zoo.graphml", ">34000000.0<", "><"), r"line \d+, link '4' – '6', .*missing"),
         (("zoo.graphml", 'id="8"', 'id="7"'), "line 22: the node id '7' is used twice"),
         (("zoo.graphml", 'target="7"', 'target="77"'), "no node has the id '77'. Did you mean '7'"),
+        (("zoo.gml", "&#233;", f"&#{'9' * 5000};"), "can't be read as GML"),
+        (("zoo.graphml", 'name="Internal"', 'name="node_for_adding"'), "can't be read as GraphML"),
         (("zoo.graphml", "</graphml>", ""), "not valid XML"),
         (("zoo.graphml", "</graph>", "</graph><graph/>"), "2 graphs"),
         (("sndlib.txt", "30.50", "inf"), "line 21, column demand"),
@@ -276,6 +278,7 @@ TOO_MUCH = {
         "NODES 5001\nlabel x y\n",
     ],
     "200,000 links": ["source,target\n" + "x,y\n" * 200_001],
+    "2,000,000 JSON": ["[" + "[]," * 2_000_000],
     "100 levels": ["graph [" + "a [" * 100, "<a>" * 101, "[" * 101 + "]" * 101, '{"a":' * 10**5],
 }
 
