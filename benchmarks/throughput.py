@@ -24,9 +24,10 @@ def loaded(app: str) -> Iterator[LoadGenerator]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     listen = "--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(port)
-    with subprocess.Popen(
-        [sys.executable, "-m", "ryu_apps.launcher", *listen, app], stderr=subprocess.DEVNULL
-    ) as process:
+    # Two ports a switch carry the whole load, which the app would otherwise take for an attack.
+    config = "--config-file", str(Path(__file__).with_name("unrationed.conf"))
+    command = [sys.executable, "-m", "ryu_apps.launcher", *listen, *config, app]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
             with closing(_connect(port)) as generator:
                 yield generator

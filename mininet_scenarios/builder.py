@@ -32,6 +32,10 @@ class _Builder:
             address = f"{layout.host_address(name)}/{PREFIX_LENGTH}"
             host = net.addHost(layout.host_node(name), ip=address, mac=layout.host_mac(name))
             _disable_ipv6(switch, host)
+            # Frames on a port also reach the switch's own stack. Strict path filtering makes it drop them.
+            with linux.network_of(switch.pid):
+                Path("/proc/sys/net/ipv4/conf/all/rp_filter").write_text("1")
+                Path("/proc/sys/net/ipv4/conf/default/rp_filter").write_text("1")
             self._attach(host, switch, HOST_PORT)
         for link in layout.network.links:
             ports = layout.control.wiring[link.a, link.b], layout.control.wiring[link.b, link.a]

@@ -12,8 +12,9 @@ from typing import Any
 
 from mininet_scenarios import linux, scheduling
 from mininet_scenarios.builder import build_network
+from mininet_scenarios.etcd import Etcd
 from mininet_scenarios.instance_config import instance_config
-from mininet_scenarios.layout import ETCD_URL, Layout
+from mininet_scenarios.layout import Layout
 from mininet_scenarios.links import kernel_has_netem
 from mininet_scenarios.processes import Daemons
 from mininet_scenarios.readiness import not_yet_controlled, silent_hosts
@@ -35,18 +36,47 @@ class Emulation:
         self.layout = layout
         self.daemons = Daemons(folder)
         self.uses_netem = kernel_has_netem()
-        self.store = EtcdClient([ETCD_URL], Config.etcd_prefix)
+        self.store = EtcdClient(layout.etcd_urls, Config.etcd_prefix)
+        self.etcd = Etcd(self.daemons, layout)
+        self._cluster_key = secrets.token_hex()
+        self._is_for_timing = False
         _log.info("Building %d switches and %d links.", len(layout.network.nodes), len(layout.network.links))
         self.net = build_network(layout, self.daemons, self.uses_netem)
 
     def start(self, *, for_timing: bool = False) -> None:
         """Return once the controllers know the network and its hosts, and their plan is in force."""
-        self._start_cluster()
+        for member in self.etcd.members:
+            self.etcd.start(member)
+        for site in self.layout.sites:
+            self.start_controller(site)
         self._start_switches(for_timing)
         _log.info("Waiting for the controllers to discover the network.")
         self.daemons.wait_until(self.not_yet_controlled, _READY_TIMEOUT_S)
+        self.announce_hosts()
+
+    def announce_hosts(self) -> None:
         self.daemons.wait_until(self._announce_silent_hosts, _READY_TIMEOUT_S)
         time.sleep(_HOSTS_SPREAD_S)
+
+    def controller_daemon(self, site: str) -> str:
+        return f"{self.layout.controller_node(site)}-controller"
+
+    def start_controller(self, site: str) -> None:
+        name, daemon = self.layout.controller_node(site), self.controller_daemon(site)
+        config = self.daemons.folder / f"{name}.conf"
+        config.write_text(instance_config(self.layout, site, self._cluster_key), encoding="utf-8")
+        # By module, because another package may own the `ryu-manager` script.
+        command = [sys.executable, "-m", "ryu_apps.launcher", "--config-file", config]
+        command += ["--ofp-tcp-listen-port", str(OPENFLOW_PORT), "placement_app"]
+        self.daemons.start(daemon, self.net[name], *command, env={**os.environ, "PYTHONUTF8": "1"})
+        if self._is_for_timing:
+            # Not before it has loaded, which would hold up the running network.
+            self.daemons.wait_until(lambda: self._not_listening(name), _READY_TIMEOUT_S)
+            scheduling.put_first(scheduling.threads_of(*self.daemons.pids(daemon)))
+
+    def restart_switch(self, name: str) -> None:
+        self.switch(name).start_switching()
+        self.switch(name).tool("sh", text=self._script(name))
 
     def switch(self, name: str) -> Any:
         return self.net[self.layout.switch_node(name)]
@@ -56,7 +86,7 @@ class Emulation:
 
     def snapshot(self) -> Snapshot:
         try:
-            return self.store.read()
+            return self.store.read_from_any()
         except StoreError:
             return Snapshot({}, None, None)
 
@@ -90,26 +120,11 @@ class Emulation:
                 time.sleep(0.5)
         return masters
 
-    def _start_cluster(self) -> None:
-        start_etcd(self.daemons)
-        cluster_key = secrets.token_hex()
-        for site in self.layout.sites:
-            name = self.layout.controller_node(site)
-            config = self.daemons.folder / f"{name}.conf"
-            config.write_text(instance_config(self.layout, site, cluster_key), encoding="utf-8")
-            # By module, because another package may own the `ryu-manager` script.
-            command = [sys.executable, "-m", "ryu_apps.launcher", "--config-file", config]
-            command += ["--ofp-tcp-listen-port", str(OPENFLOW_PORT), "placement_app"]
-            self.daemons.start(
-                f"{name}-controller", self.net[name], *command, env={**os.environ, "PYTHONUTF8": "1"}
-            )
+    def _script(self, name: str) -> str:
+        return self.layout.control.script(name, self.layout.switch_node(name), in_band=self.layout.in_band)
 
     def _start_switches(self, for_timing: bool) -> None:
-        layout = self.layout
-        scripts = {
-            self.switch(name): layout.control.script(name, layout.switch_node(name), in_band=layout.in_band)
-            for name in layout.network.names
-        }
+        scripts = {self.switch(name): self._script(name) for name in self.layout.network.names}
         with ThreadPoolExecutor(_SWITCHES_STARTED_AT_ONCE) as pool:
             list(pool.map(lambda switch: switch.boot(), scripts))
             if for_timing:
@@ -117,12 +132,16 @@ class Emulation:
             list(pool.map(lambda switch: switch.tool("sh", text=scripts[switch]), scripts))
 
     def _favour_the_packet_path(self) -> None:
-        daemons = self.daemons
+        daemons, self._is_for_timing = self.daemons, True
         daemons.check()
         scheduling.keep_processors_awake(daemons)
         scheduling.put_first([*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")])
         for pid in daemons.pids("controller"):
             scheduling.put_first(scheduling.threads_of(pid))
+
+    def _not_listening(self, node: str) -> str | None:
+        sockets = Path(f"/proc/{self.net[node].pid}/net/tcp").read_text()
+        return None if f":{OPENFLOW_PORT:04X} 00000000:0000" in sockets else f"{node} is not listening"
 
     def _announce_silent_hosts(self) -> str | None:
         silent = silent_hosts(self.layout, self.snapshot())
@@ -135,13 +154,3 @@ class Emulation:
                 # Addressed to the host itself, so that it is learnt and goes no further.
                 raw.sendto(mac + mac + b"\x90\x00" + bytes(46), (self.host(name).defaultIntf().name, 0))
         return f"no controller has heard from the host at {silent[0]}" if silent else None
-
-
-def start_etcd(daemons: Daemons) -> None:
-    command = f"etcd --data-dir etcd --listen-client-urls {ETCD_URL} --advertise-client-urls {ETCD_URL}"
-    compaction = "--auto-compaction-mode revision --auto-compaction-retention 1000"
-    # etcd reads settings from the environment too.
-    environment = {
-        key: value for key, value in os.environ.items() if key in ("PATH", "ETCD_UNSUPPORTED_ARCH")
-    }
-    daemons.start("etcd", None, *command.split(), *compaction.split(), env=environment)

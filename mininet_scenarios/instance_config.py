@@ -1,6 +1,6 @@
 """The config file of a controller in the testbed."""
 
-from mininet_scenarios.layout import ETCD_URL, Layout
+from mininet_scenarios.layout import Layout
 from placement.settings import format_priority
 from ryu_apps.config import LIMIT_KEYS, SECTION
 from ryu_apps.config_files import format_config, switch_section
@@ -16,7 +16,7 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
         SECTION: {
             "name": layout.controller_node(site),
             "site": site,
-            "etcd": ETCD_URL,
+            "etcd": ",".join(layout.etcd_urls),
             "cluster_key": cluster_key,
             "control": "in-band" if layout.in_band else "out-of-band",
             **({"controllers": len(layout.sites) - layout.spare_count} if layout.spare_count else {}),

@@ -17,7 +17,7 @@ MAX_SWITCHES = 200
 PREFIX_LENGTH = 16
 MANAGEMENT_BRIDGE = "management"
 ETCD_ADDRESS = "192.168.0.1"
-ETCD_URL = f"http://{ETCD_ADDRESS}:2379"
+_FIRST_ETCD_PORT = 2379
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Layout:
     in_band: bool = True
     spare_count: int = 0
     app_config: Mapping[str, object] = field(default_factory=dict)
+    etcd_members: int = 1
 
     def __post_init__(self) -> None:
         check_emulable(self.network, self.delay_scale)
@@ -38,6 +39,10 @@ class Layout:
     @cached_property
     def control(self) -> ControlNetwork:
         return ControlNetwork(self.network, self.sites, default_wiring(self.network, self.sites))
+
+    @property
+    def etcd_urls(self) -> list[str]:
+        return [f"http://{ETCD_ADDRESS}:{_FIRST_ETCD_PORT + number}" for number in range(self.etcd_members)]
 
     @property
     def scaled_settings(self) -> Settings:

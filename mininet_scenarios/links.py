@@ -26,9 +26,13 @@ def kernel_has_netem() -> bool:
 
 class NetemLink(Link):
     def __init__(self, node1: Any, node2: Any, delay_ms: float, **params: Any) -> None:
+        self.delay_ms = delay_ms
         super().__init__(node1, node2, **params)
-        if delay_ms:
-            netem = "netem", "delay", f"{delay_ms * 1000:.0f}us", "limit", _NETEM_QUEUE_FRAMES
+        self.add_delay()
+
+    def add_delay(self) -> None:
+        if self.delay_ms:
+            netem = "netem", "delay", f"{self.delay_ms * 1000:.0f}us", "limit", _NETEM_QUEUE_FRAMES
             for end in (self.intf1, self.intf2):
                 run(end.node, "tc", "qdisc", "add", "dev", end.name, "root", *netem)
 
@@ -45,6 +49,22 @@ class RelayedLink(Link):
         for name, node in ((name1, node1), (name2, node2)):
             with linux.network_of(node.pid):
                 self.taps.append(linux.open_tap(name))
+
+
+def set_carrier(link: Any, is_up: bool) -> None:
+    """Both ends go together, as they do when a fibre is cut."""
+    for end in (link.intf1, link.intf2):
+        with linux.network_of(end.node.pid):
+            linux.set_interface_up(end.name, is_up)
+
+
+def set_silent(link: Any, is_silent: bool) -> None:
+    """A queue with no room loses every frame, while the port stays up."""
+    for end in (link.intf1, link.intf2):
+        change = ("replace", "pfifo", "limit", "0") if is_silent else ("delete",)
+        run(end.node, "tc", "qdisc", change[0], "dev", end.name, "root", *change[1:])
+    if not is_silent and isinstance(link, NetemLink):
+        link.add_delay()
 
 
 def start_relay(daemons: Daemons, links: Sequence[RelayedLink]) -> None:

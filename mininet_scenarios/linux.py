@@ -3,6 +3,7 @@
 import ctypes
 import fcntl
 import os
+import socket
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ _NEW_MOUNTS, _NEW_PIDS, _NEW_NETWORK = 0x00020000, 0x20000000, 0x40000000
 _RECURSIVE, _PRIVATE = 0x4000, 0x40000
 _SET_PARENT_DEATH_SIGNAL, _SET_TIMER_SLACK = 1, 29
 _TUNSETIFF, _TAP_WITHOUT_HEADER = 0x400454CA, 0x1002
+_GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1
+_INTERFACE_REQUEST = struct.Struct("16sH22x")
 
 
 def _call(name: str, *arguments: int | bytes | None) -> None:
@@ -49,8 +52,18 @@ def network_of(pid: int) -> Iterator[None]:
             _call("setns", home.fileno(), _NEW_NETWORK)
 
 
+def set_interface_up(name: str, is_up: bool) -> None:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
+        _, flags = _INTERFACE_REQUEST.unpack(
+            fcntl.ioctl(handle, _GET_FLAGS, _INTERFACE_REQUEST.pack(name.encode(), 0))
+        )
+        fcntl.ioctl(
+            handle, _SET_FLAGS, _INTERFACE_REQUEST.pack(name.encode(), flags | _UP if is_up else flags & ~_UP)
+        )
+
+
 def open_tap(name: str) -> int:
     """Make a TAP device, which lasts as long as the descriptor returned."""
     descriptor = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-    fcntl.ioctl(descriptor, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _TAP_WITHOUT_HEADER))
+    fcntl.ioctl(descriptor, _TUNSETIFF, _INTERFACE_REQUEST.pack(name.encode(), _TAP_WITHOUT_HEADER))
     return descriptor

@@ -30,6 +30,22 @@ class FirstPacket:
         return (self.arrivals_ns[0] - self.sent_ns) / 1e6 if self.arrivals_ns else None
 
 
+def stamp_arrivals(receiver: socket.socket) -> None:
+    """The kernel stamps each arrival, so it doesn't matter when we read it."""
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+
+
+def numbered(number: int) -> bytes:
+    return _PAYLOAD.pack(number)
+
+
+def read_arrival(receiver: socket.socket) -> tuple[int, int]:
+    """Return a packet's number, and when it arrived in nanoseconds."""
+    payload, ((_, _, stamp),), _, _ = receiver.recvmsg(_PAYLOAD.size, socket.CMSG_SPACE(_TIMESPEC.size))
+    seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+    return _PAYLOAD.unpack(payload)[0], seconds * 10**9 + nanoseconds
+
+
 class Prober:
     """Every flow has a source port of its own, so no rule is there for it yet. Use it from one thread."""
 
@@ -47,8 +63,7 @@ class Prober:
             host, others = emulation.host(name), (neighbours[other] for other in names if other != name)
             configure(host, *(f"neighbour replace {other} dev {host.defaultIntf()}" for other in others))
             receiver = emulation.udp_socket(name, _DESTINATION_PORT)
-            # The kernel stamps the arrival, so it doesn't matter when we read it.
-            receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            stamp_arrivals(receiver)
             self._receivers[receiver.fileno()] = receiver
             self._poller.register(receiver, select.POLLIN)
 
@@ -59,7 +74,7 @@ class Prober:
         self._packets.append(packet)
         with self._emulation.udp_socket(source, _SOURCE_PORTS[number % len(_SOURCE_PORTS)]) as sender:
             sender.connect((self._layout.host_address(destination), _DESTINATION_PORT))
-            payload = _PAYLOAD.pack(number)
+            payload = numbered(number)
             packet.sent_ns = time.time_ns()
             sender.send(payload)
         return packet
@@ -86,9 +101,5 @@ class Prober:
     def _collect(self) -> None:
         while ready := self._poller.poll(0):
             for descriptor, _ in ready:
-                received = self._receivers[descriptor].recvmsg(
-                    _PAYLOAD.size, socket.CMSG_SPACE(_TIMESPEC.size)
-                )
-                payload, ((_, _, stamp),), _, _ = received
-                seconds, nanoseconds = _TIMESPEC.unpack(stamp)
-                self._packets[_PAYLOAD.unpack(payload)[0]].arrivals_ns.append(seconds * 10**9 + nanoseconds)
+                number, arrived_ns = read_arrival(self._receivers[descriptor])
+                self._packets[number].arrivals_ns.append(arrived_ns)

@@ -39,7 +39,7 @@ class _Daemon:
 
 
 class Daemons:
-    """They are never stopped one by one: they end with the testbed's namespaces."""
+    """Unless a drill kills them, they end with the testbed's namespaces."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -60,6 +60,14 @@ class Daemons:
                 **options,
             )
         self._running[name] = _Daemon(process, log)
+
+    def signal(self, name: str, number: int) -> None:
+        self._running[name].process.send_signal(number)
+
+    def kill(self, name: str) -> None:
+        process = self._running.pop(name).process
+        process.kill()
+        process.wait()
 
     def pids(self, suffix: str) -> list[int]:
         return [daemon.process.pid for name, daemon in self._running.items() if name.endswith(suffix)]

@@ -21,11 +21,11 @@ def threads_of(pid: int) -> list[int]:
     return [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
 
 
-def put_first(threads: Iterable[int]) -> None:
+def put_first(threads: Iterable[int], rank: int = 1) -> None:
     """A real switch or wire never waits for housekeeping. Containers may refuse the real-time class."""
     for thread in threads:
         with suppress(PermissionError, ProcessLookupError):
-            os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(1))
+            os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(rank))
 
 
 def processor_ticks() -> tuple[int, int]:

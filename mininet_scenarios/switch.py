@@ -39,7 +39,7 @@ class PrivateSwitch(Switch):
         self.vsctl(
             "--no-wait", "init", "--", "set", "Open_vSwitch", ".", "other-config:n-revalidator-threads=1"
         )
-        self._start_daemon("ovs-vswitchd", "--disable-system")
+        self.start_switching()
 
         bridge = "datapath_type=netdev", "fail_mode=secure", "protocols=OpenFlow13"
         commands = ["add-br", self.name, "--", "set", "Bridge", self.name, *bridge]
@@ -52,6 +52,13 @@ class PrivateSwitch(Switch):
         self.vsctl(*commands)
         # Frames on a port also reach the namespace's own stack, which must not answer ARP there.
         configure(self, *(f"link set {interface.name} arp off" for interface in switched.values()))
+
+    def start_switching(self) -> None:
+        self._start_daemon("ovs-vswitchd", "--disable-system")
+
+    def crash(self) -> None:
+        """Its ports stay up and its database stays; its rules, roles and connections are lost."""
+        self._daemons.kill(f"{self.name}-ovs-vswitchd")
 
     def masters(self) -> list[str]:
         """Return the controller addresses that this switch calls master. It says so seconds late."""

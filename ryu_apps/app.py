@@ -5,20 +5,22 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import wraps
-from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any, ClassVar
 
 from placement import InputError
-from ryu_apps import framework, wire
+from ryu_apps import connections, framework, wire
+from ryu_apps.beacons import Beacon
 from ryu_apps.config import Config
 from ryu_apps.config_files import load_config
+from ryu_apps.datagrams import HeartbeatService, send_beacon
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.framework import App, Event, handler, ofp_event, ofproto
+from ryu_apps.framework_repairs import repair_framework
 from ryu_apps.instance import TICK_S, Effect, Instance, PlanChanged, RoleChanged
 from ryu_apps.jobs import Job
-from ryu_apps.messages import PortCounters, PortInfo, Role, Send
-from ryu_apps.records import Advice, ClusterPlan, Report
+from ryu_apps.messages import HangUp, PortCounters, PortInfo, Role, Send
+from ryu_apps.records import Advice, ClusterPlan, Report, Snapshot
 from ryu_apps.services import DelayedSender, Solver, StoreSync, Ticker
 from ryu_apps.store import EtcdStore, MemoryStore
 
@@ -43,7 +45,7 @@ def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
         @wraps(method)
         def on_event(self: "ControllerApp", event: Any) -> None:
             datapath = event.msg.datapath
-            if self._is_current(datapath):
+            if self._connections.is_current(datapath):
                 self._instance.switches[datapath.id].received_bytes += event.msg.msg_len + _HEADER_BYTES
                 self._carry_out(method(self, time.monotonic(), datapath.id, event.msg))
 
@@ -54,6 +56,8 @@ def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
 
 def _port_info(port: Any) -> PortInfo:
     is_down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
+    # A port that may raise no packet-in, such as a controller's, is not ours to use.
+    is_down = is_down or port.config & ofproto.OFPPC_NO_PACKET_IN
     return PortInfo(port.port_no, not is_down, port.curr_speed / 1000)
 
 
@@ -64,14 +68,6 @@ def _port_counters(stats: Any) -> PortCounters:
     return PortCounters(stats.port_no, stats.rx_bytes, stats.tx_bytes, duration_s)
 
 
-def _addresses(datapath: Any) -> tuple[str, str] | None:
-    try:
-        switch, own = datapath.address[0], datapath.socket.getsockname()[0]
-        return str(IPv4Address(switch.removeprefix("::ffff:"))), str(IPv4Address(own.removeprefix("::ffff:")))
-    except (OSError, ValueError, IndexError):
-        return None
-
-
 class ControllerApp(App):
     OFP_VERSIONS: ClassVar = [ofproto.OFP_VERSION]
     LOGGER_NAME = "placement_app"
@@ -79,7 +75,8 @@ class ControllerApp(App):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._datapaths: dict[int, Any] = {}
+        repair_framework()
+        self._heartbeats: HeartbeatService | None = None
         self._services: list[Any] = []
         self._advice: Advice | None = None
 
@@ -87,16 +84,24 @@ class ControllerApp(App):
         # By now every app has registered its keys, so what is left over is unknown.
         self._config = config = self._load_config()
         self._instance = instance = Instance(config)
+        self._connections = connections.Connections(config)
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
         if config.settings.weights.warning:
             self.logger.warning(config.settings.weights.warning)
         super().start()
-        store = EtcdStore(config.etcd, config.etcd_prefix) if config.etcd else MemoryStore()
-        self._store = StoreSync(store, self._on_loop(instance.on_snapshot))
+        store = (
+            EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access) if config.etcd else MemoryStore()
+        )
+        if config.etcd:
+            self._heartbeats = HeartbeatService(
+                config, self._on_loop(instance.on_listening), self._on_loop(instance.on_liveness)
+            )
+        self._store = StoreSync(store, self._on_loop(self._on_snapshot))
         self._solver = Solver(self._on_loop(instance.on_outcome))
         self._sender = DelayedSender()
         self._services = [
-            Ticker(TICK_S, self._on_loop(instance.on_tick)),
+            *([self._heartbeats] if self._heartbeats else []),
+            Ticker(TICK_S, self._on_loop(self._on_tick)),
             self._solver,
             self._sender,
             self._store,
@@ -116,8 +121,16 @@ class ControllerApp(App):
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(2)
 
-    def _is_current(self, datapath: Any) -> bool:
-        return self._datapaths.get(datapath.id) is datapath
+    def _on_tick(self, now_s: float) -> _Effects:
+        self._connections.on_tick(now_s)
+        if self._heartbeats:
+            self._heartbeats.vouch(now_s)
+        return self._instance.on_tick(now_s)
+
+    def _on_snapshot(self, now_s: float, snapshot: Snapshot) -> _Effects:
+        if self._heartbeats:
+            self._heartbeats.meet(snapshot.reports)
+        return self._instance.on_snapshot(now_s, snapshot)
 
     def _on_loop(self, method: Callable[..., _Effects]) -> Callable[..., None]:
         return lambda *arguments: self._send_event(_Call(method, arguments), None)
@@ -126,22 +139,28 @@ class ControllerApp(App):
     def _on_call(self, call: _Call) -> None:
         self._carry_out(call.method(time.monotonic(), *call.arguments))
 
-    @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
-    def _on_state(self, event: Any) -> None:
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.HANDSHAKE_DISPATCHER)
+    def _on_opened(self, event: Any) -> None:
+        self._connections.on_opened(time.monotonic(), event.datapath)
+
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER)
+    def _on_ready(self, event: Any) -> None:
+        if self._connections.on_ready(time.monotonic(), event.datapath):
+            self._welcome(event.datapath)
+
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.DEAD_DISPATCHER)
+    def _on_closed(self, event: Any) -> None:
         datapath = event.datapath
-        if event.state == handler.MAIN_DISPATCHER:
-            if replaced := self._datapaths.get(datapath.id):
-                replaced.send(b"")  # os-ken ends a closed connection's threads only when a send fails.
-            self._datapaths[datapath.id] = datapath
-            self.logger.info("Switch %s connected.", self._config.switch(datapath.id).name)
-            ports = map(_port_info, list(datapath.ports.values()))
-            self._carry_out(
-                self._instance.on_connect(time.monotonic(), datapath.id, ports, _addresses(datapath))
-            )
-        elif self._is_current(datapath):
-            del self._datapaths[datapath.id]
+        if self._connections.is_current(datapath):
             self.logger.info("Switch %s disconnected.", self._config.switch(datapath.id).name)
             self._carry_out(self._instance.on_disconnect(datapath.id))
+        if successor := self._connections.on_closed(datapath):
+            self._welcome(successor)
+
+    def _welcome(self, datapath: Any) -> None:
+        self.logger.info("Switch %s connected.", self._config.switch(datapath.id).name)
+        ports, addresses = map(_port_info, list(datapath.ports.values())), connections.addresses(datapath)
+        self._carry_out(self._instance.on_connect(time.monotonic(), datapath.id, ports, addresses))
 
     @_on_message(ofp_event.EventOFPPacketIn)
     def _on_packet(self, now_s: float, dpid: int, message: Any) -> _Effects:
@@ -149,6 +168,8 @@ class ControllerApp(App):
 
     @_on_message(ofp_event.EventOFPEchoReply)
     def _on_echo(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        if message.data == connections.CHALLENGE:
+            self._connections.on_challenge_answered(now_s, dpid)
         return self._instance.on_echo(now_s, dpid, bytes(message.data or b""))
 
     @_on_message(ofp_event.EventOFPRoleReply)
@@ -156,9 +177,9 @@ class ControllerApp(App):
         return self._instance.on_role(now_s, dpid, Role(message.role), message.generation_id)
 
     @_on_message(ofp_event.EventOFPPortStatus)
-    def _on_port(self, now_s: float, dpid: int, message: Any) -> None:
+    def _on_port(self, now_s: float, dpid: int, message: Any) -> _Effects:
         port = _port_info(message.desc)
-        self._instance.on_port(
+        return self._instance.on_port(
             now_s, dpid, replace(port, is_up=False) if message.reason == ofproto.OFPPR_DELETE else port
         )
 
@@ -167,6 +188,10 @@ class ControllerApp(App):
         # Each port is metered on its own, so the parts of a multipart reply need no joining.
         self._instance.on_counters(now_s, dpid, map(_port_counters, message.body))
 
+    @_on_message(ofp_event.EventOFPGroupStatsReply)
+    def _on_groups(self, now_s: float, dpid: int, message: Any) -> None:
+        self._instance.on_groups(now_s, dpid, (stats.group_id for stats in message.body))
+
     @_on_message(ofp_event.EventOFPErrorMsg)
     def _on_error(self, now_s: float, dpid: int, message: Any) -> _Effects:
         error = message.type, message.code
@@ -174,6 +199,9 @@ class ControllerApp(App):
             return self._instance.on_stale_role(now_s, dpid)
         if error == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE):
             return self._instance.on_refused_as_slave(now_s, dpid)
+        if wire.is_group_stats_request(bytes(message.data or b"")):
+            self._instance.on_groups(now_s, dpid, ())
+            return None
         name = self._config.switch(dpid).name
         self.logger.warning("Switch %s refused a message: %s.", name, ofproto.ofp_error_code_to_str(*error))
         return None
@@ -182,13 +210,17 @@ class ControllerApp(App):
         for effect in effects or ():
             match effect:
                 case Send(dpid, messages, due_s):
-                    datapath = self._datapaths[dpid]
+                    datapath = self._connections.current[dpid]
                     data = wire.serialise(messages)
                     self._instance.switches[dpid].sent_bytes += len(data) + _HEADER_BYTES
                     if due_s is None:
-                        datapath.send(data)
+                        connections.send(datapath, data)
                     else:
                         self._sender.send_at(due_s, datapath, data)
+                case HangUp(dpid):
+                    connections.hang_up(self._connections.current[dpid])
+                case Beacon():
+                    send_beacon(effect)
                 case Report() | ClusterPlan():
                     self._store.publish(effect)
                 case Job():

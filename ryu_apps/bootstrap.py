@@ -1,7 +1,6 @@
 """The first rules and settings of a control network, which let switches reach controllers at all."""
 
 import shlex
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Network
@@ -9,7 +8,8 @@ from ipaddress import IPv4Network
 from placement import InputError, Network
 from placement.routes import Routes
 from ryu_apps.config import format_dpid
-from ryu_apps.messages import Cookie, Priority
+from ryu_apps.control_rules import COOKIE, Detours, Wiring, beacon_rules, guard_rules, rule
+from ryu_apps.messages import Priority, failover_group
 
 OPENFLOW_PORT = 6653
 DEFAULT_SUBNET = IPv4Network("172.16.0.0/16")
@@ -17,10 +17,6 @@ DEFAULT_SUBNET = IPv4Network("172.16.0.0/16")
 HOST_PORT = 1
 CONTROLLER_PORT = 2
 _FIRST_LINK_PORT = 3
-_COOKIE = f"cookie={Cookie.BOOTSTRAP:#x}"
-
-# The port of a switch that leads to a neighbour; or, under the switch's own name, to its controller.
-Wiring = Mapping[tuple[str, str], int]
 
 
 def default_wiring(network: Network, sites: tuple[str, ...]) -> dict[tuple[str, str], int]:
@@ -64,7 +60,24 @@ class ControlNetwork:
     def routes(self) -> Routes:
         return Routes((link.a, link.b, link.delay_ms) for link in self.network.links)
 
+    @cached_property
+    def _detours(self) -> Detours:
+        return Detours(self.network, self.wiring)
+
+    def groups(self, switch: str) -> list[str]:
+        return [self._detours.group(near, far) for near, far in self.wiring if near == switch != far]
+
     def rules(self, switch: str) -> list[str]:
+        ports = {far: port for (near, far), port in sorted(self.wiring.items()) if near == switch}
+        link_ports = [port for far, port in ports.items() if far != switch]
+        return [
+            *guard_rules(self.subnet, ["LOCAL", *ports.values()]),
+            *self._detours.rules[switch],
+            *beacon_rules(self.switch_address(switch), link_ports),
+            *self._tree_rules(switch),
+        ]
+
+    def _tree_rules(self, switch: str) -> list[str]:
         """Each address is reached along the least-delay tree rooted at it, which has no loop.
 
         ARP goes by the address that it asks for, so nothing is broadcast.
@@ -75,9 +88,11 @@ class ControlNetwork:
         ends += [(self.controller_address(site), site, self.wiring[site, site]) for site in self.sites]
         rules = []
         for address, root, last_port in ends:
-            port = last_port if switch == root else self.wiring[switch, self.routes.parents(root)[switch]]
+            action = f"output:{last_port}"
+            if switch != root:
+                action = f"group:{failover_group(self.wiring[switch, self.routes.parents(root)[switch]])}"
             for match in (f"ip,nw_dst={address}", f"arp,arp_tpa={address}"):
-                rules.append(f"{_COOKIE},priority={Priority.BOOTSTRAP:d},{match},actions=output:{port}")
+                rules.append(rule(Priority.BOOTSTRAP, match, action))
         return rules
 
     def script(self, switch: str, bridge: str, *, in_band: bool = True) -> str:
@@ -98,12 +113,20 @@ class ControlNetwork:
             )
             + " >/dev/null",
         ]
+        if in_band and switch in self.sites:
+            lines += [
+                "# The app sends no host's frame to a port that is marked so.",
+                f'ovs-ofctl -O OpenFlow13 mod-port "$bridge" {self.wiring[switch, switch]} no-packet-in',
+            ]
         if in_band:
             lines += [
                 f'ip address replace {self.switch_address(switch)}/{self.subnet.prefixlen} dev "$bridge"',
                 'ip link set "$bridge" up',
                 "# The rules come last, because setting the first controller empties the flow table.",
-                f'ovs-ofctl -O OpenFlow13 del-flows "$bridge" {_COOKIE}/-1',
+                f'ovs-ofctl -O OpenFlow13 del-flows "$bridge" {COOKIE}/-1',
+                "ovs-ofctl -O OpenFlow13 add-groups \"$bridge\" - <<'GROUPS'",
+                *(f"add_or_mod {group}" for group in self.groups(switch)),
+                "GROUPS",
                 "ovs-ofctl -O OpenFlow13 add-flows \"$bridge\" - <<'RULES'",
                 *self.rules(switch),
                 "RULES",

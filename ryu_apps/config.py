@@ -6,6 +6,7 @@ import secrets
 import socket
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -40,11 +41,23 @@ class SwitchConfig:
 
 
 @dataclass(frozen=True)
+class EtcdAccess:
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
 class Config:
     name: str = field(default_factory=socket.gethostname)
     site: int | None = None
     etcd: tuple[str, ...] = ()
     etcd_prefix: str = "/sdn-placement/"
+    etcd_access: EtcdAccess = EtcdAccess()
+    heartbeat_address: tuple[str, int] = ("", 0)  # By default, any port on the address that faces etcd.
+    failover_s: float = 0.24
     cluster_key: str = field(default_factory=secrets.token_hex, repr=False)
     controllers: int | None = None
     link_capacity_mbps: float | None = None
@@ -55,6 +68,7 @@ class Config:
     replan_readings: int = 2
     max_moves: int = 8
     flow_idle_s: int = 30
+    port_requests_per_s: float | None = 500
     rule_margin_ms: float = 1.0
     probe_interval_s: float = 3.0
     stats_interval_s: float = 3.0
@@ -98,7 +112,17 @@ def parse_config(sections: Sections) -> Config:
         raise InputError(f"[{SECTION}] sets control to in-band, so it must also set site.")
     # Whoever wants only advice has another controller forwarding, whose table-miss rule must stay.
     values.setdefault("forwarding", not values.get("advise_only"))
-    return Config(settings=settings, switches=switches, **values)
+    access = EtcdAccess(**{name: values.pop(f"etcd_{name}", None) for name in vars(EtcdAccess())})
+    _check_access(access, values.get("etcd", ()))
+    return Config(settings=settings, switches=switches, etcd_access=access, **values)
+
+
+def _check_access(access: EtcdAccess, urls: tuple[str, ...]) -> None:
+    for one, other in (("cert_file", "key_file"), ("user", "password")):
+        if (getattr(access, one) is None) != (getattr(access, other) is None):
+            raise InputError(f"[{SECTION}] must set both etcd_{one} and etcd_{other}, or neither.")
+    if access != EtcdAccess() and any(urlsplit(url).scheme != "https" for url in urls):
+        raise InputError(f"[{SECTION}] gives etcd certificates or a password, so its URLs must use https.")
 
 
 def _parse_switches(sections: Sections) -> dict[int, SwitchConfig]:
@@ -120,6 +144,7 @@ def _read_section(section: str, keys: Mapping[str, str], readers: Mapping[str, C
     values = {}
     for key, text in keys.items():
         if key not in readers:
+            key = key.split()[0]  # What follows may be a secret that lacks its equals sign.
             raise InputError(f"Unknown key {key!r} in [{section}].{did_you_mean(key, readers)}")
         try:
             values[key] = readers[key](text)
@@ -200,6 +225,26 @@ def _key(text: str) -> str:
     return text
 
 
+def _readable_file(text: str) -> str:
+    path = Path(text).expanduser().absolute()
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"Can't read {path}: {error.strerror}.") from None
+    return str(path)
+
+
+def _host_and_port(text: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{text}")
+        host, port = parts.hostname or "", parts.port or 0
+        if parts.netloc == text and not parts.username and (host or port) and host not in ("0.0.0.0", "::"):
+            return host, port
+    except ValueError:
+        pass
+    raise InputError("Give HOST, HOST:PORT or :PORT, where the other instances can reach HOST.")
+
+
 def _endpoints(text: str) -> tuple[str, ...]:
     urls = tuple(url.strip() for url in text.split(",") if url.strip())
     for url in urls:
@@ -219,6 +264,13 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "name": _instance_name,
     "etcd": _endpoints,
     "etcd_prefix": lambda text: text.rstrip("/") + "/",
+    "etcd_ca_file": _readable_file,
+    "etcd_cert_file": _readable_file,
+    "etcd_key_file": _readable_file,
+    "etcd_user": str,
+    "etcd_password": str,
+    "heartbeat_address": _host_and_port,
+    "failover_s": _number(0.06, 60),
     "cluster_key": _key,
     "controllers": _whole(1),
     "link_capacity_mbps": _number(0, above_low=True),
@@ -229,6 +281,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "replan_readings": _whole(1),
     "max_moves": _whole(1),
     "flow_idle_s": _whole(1, 65535),
+    "port_requests_per_s": lambda text: None if text.lower() == "off" else _number(1)(text),
     "rule_margin_ms": _number(0, 1000),
     "probe_interval_s": _number(0.1, 60),
     "stats_interval_s": _number(0.5, 600),

@@ -23,9 +23,10 @@ def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) 
                 continue  # No framework is loaded that could say what else belongs.
             elif section == "DEFAULT":
                 if unknown := [key for key in keys if key not in framework_names]:
+                    key = unknown[0].split()[0]
                     raise InputError(
-                        f"{path}: unknown key {unknown[0]!r} in [DEFAULT], which holds Ryu's own settings. "
-                        f"This app's go in [{SECTION}].{did_you_mean(unknown[0], framework_names)}"
+                        f"{path}: unknown key {key!r} in [DEFAULT], which holds Ryu's own settings. "
+                        f"This app's go in [{SECTION}].{did_you_mean(key, framework_names)}"
                     )
             elif section not in framework_names:
                 raise InputError(f"{path}: unknown section [{section}].{did_you_mean(section, [SECTION])}")
@@ -37,12 +38,20 @@ def _read_sections(path: Path) -> Sections:
     ini = configparser.ConfigParser(interpolation=None, default_section="\n")
     try:
         ini.read_string(read_text(path), source=str(path))
+    except configparser.ParsingError as error:
+        # Its own message quotes the line, which may hold a secret.
+        line = getattr(error, "lineno", None) or error.errors[0][0]
+        raise InputError(
+            f"{path}, line {line}: expected a [section], and then lines of key = value."
+        ) from None
     except configparser.Error as error:
         raise InputError(" ".join(str(error).split())) from None
     return {section: dict(ini[section]) for section in ini.sections()}
 
 
 def _value(where: str, text: str) -> str:
+    if re.search(r"\n.*=", text):
+        raise InputError(f"{where} runs on into the next key. Remove the spaces before that key.")
     if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'":
         return text[1:-1]
     if re.search(r"(^|\s)[#;]", text):

@@ -1,9 +1,19 @@
-"""Generation ids, which switches compare by their signed 64-bit difference."""
+"""Generation ids, which switches compare by their signed 64-bit difference.
 
+From the top, an id holds a counter, the tag of the instance that may use it, and the cluster's mark. So
+instances that can't hear each other still never pick the same id, and a switch's id names its master.
+"""
+
+import hmac
 from collections.abc import Iterable
+from functools import cache
 
 _MODULUS = 2**64
 UNSET = _MODULUS - 1
+
+# The mark comes last, so that another controller which adds one to our id spoils it.
+_MARK_VALUES = 2**12
+_OWNER_VALUES = 2**40
 
 
 def is_newer(one: int | None, other: int) -> bool:
@@ -18,5 +28,29 @@ def newest(generations: Iterable[int | None]) -> int | None:
     return found
 
 
-def next_generation(generations: Iterable[int | None]) -> int:
-    return ((newest(generations) or 0) + 1) % _MODULUS
+class Generations:
+    """The ids of one cluster."""
+
+    def __init__(self, cluster_key: str) -> None:
+        self._key = cluster_key
+
+    def after(self, seen: Iterable[int | None], instance: str) -> int:
+        counter = (newest(seen) or 0) // _OWNER_VALUES + 1
+        return (counter * _OWNER_VALUES + _owner_bits(self._key, instance)) % _MODULUS
+
+    def is_ours(self, generation: int) -> bool:
+        return generation % _MARK_VALUES == _owner_bits(self._key, "") % _MARK_VALUES
+
+    def owner(self, generation: int | None, instances: Iterable[str]) -> str | None:
+        bits = None if generation is None else generation % _OWNER_VALUES
+        return next((name for name in instances if _owner_bits(self._key, name) == bits), None)
+
+
+@cache
+def _owner_bits(key: str, instance: str) -> int:
+    tag, mark = (
+        int.from_bytes(hmac.digest(key.encode(), text.encode(), "sha256")[:8], "big")
+        for text in (f"generation tag {instance}", "generation mark")
+    )
+    # Between 2 and the last but one, so that no id is 0, 1 or unset.
+    return (tag * _MARK_VALUES + 2 + mark % (_MARK_VALUES - 3)) % _OWNER_VALUES

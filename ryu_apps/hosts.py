@@ -5,6 +5,9 @@ from collections.abc import Iterable, Mapping
 from ryu_apps.records import Endpoint
 from ryu_apps.switch import Switch
 
+# So many still fit in one report, which etcd limits to 1.5 MB.
+MAX_KNOWN_HOSTS = 30_000
+
 
 class Hosts:
     def __init__(self, switches: Mapping[int, Switch]) -> None:
@@ -15,15 +18,21 @@ class Hosts:
         known = self._known.get(mac.hex(":"))
         return known[1] if known else None
 
-    def learn(self, mac: bytes, at: Endpoint) -> bool:
-        """Note a sender on one of our edge ports, and return whether it was last known elsewhere."""
+    def learn(self, now_s: float, mac: bytes, at: Endpoint) -> list[bytes]:
+        """Note a sender on one of our edge ports, and return the hosts that have thereby moved or gone."""
         name, port = mac.hex(":"), self._switches[at[0]].ports[at[1]]
         moves, was_at = self._known.get(name, (0, at))
-        if was_at != at or name not in port.hosts or name not in self._known:
-            moves += was_at != at
-            port.learn(name, moves)
+        changed = []
+        if name not in port.hosts and (evicted := port.make_room(now_s)):
+            self._known.pop(evicted, None)
+            changed.append(_address(evicted))
+        moves += was_at != at
+        has_room = name in self._known or len(self._known) < MAX_KNOWN_HOSTS
+        if has_room and port.learn(now_s, name, moves):
             self._known[name] = moves, at
-        return was_at != at
+            if was_at != at:
+                changed.append(mac)
+        return changed
 
     def merge(self, reported: Iterable[tuple[str, Endpoint, int]]) -> list[bytes]:
         """Take in the cluster's hosts, and return those that have moved or gone."""
@@ -35,8 +44,12 @@ class Hosts:
         before, self._known = self._known, {mac: (moves, at) for moves, at, mac in sorted(claims)}
         for _, at, mac in claims:
             if at[0] in ours and self._known[mac][1] != at:
-                del ours[at[0]][at[1]].hosts[mac]
+                ours[at[0]][at[1]].forget(mac)
         changed = (
             mac for mac, (_, at) in before.items() if mac not in self._known or self._known[mac][1] != at
         )
-        return [bytes.fromhex(mac.replace(":", "")) for mac in changed]
+        return list(map(_address, changed))
+
+
+def _address(name: str) -> bytes:
+    return bytes.fromhex(name.replace(":", ""))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -64,7 +65,8 @@ def _explain(error: Exception) -> str:
         return f"{error}. Name each app by its module or its file, as in `ryu-manager placement_app`."
     if isinstance(error, UnicodeDecodeError) or "\\ufeff" in ascii(str(error)):
         return "Ryu reads config files only as UTF-8 without a byte-order mark. Save the file that way."
-    return str(error)
+    # A parser's error quotes the line, which may hold a secret.
+    return re.sub(r"""(?s)(at .*?:\d+, .*?): ['"].*""", r"\1.", str(error))
 
 
 def _run_os_ken(arguments: list[str]) -> None:

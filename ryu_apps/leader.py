@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ryu_apps.config import Config
-from ryu_apps.generations import is_newer, newest, next_generation
+from ryu_apps.generations import Generations, is_newer, newest
 from ryu_apps.jobs import Choice, Outcome
-from ryu_apps.records import Assignment, ClusterPlan, PlannedLink
+from ryu_apps.records import Assignment, ClusterPlan, PlannedLink, SwitchReport
 from ryu_apps.replanning import Replanner
 from ryu_apps.view import NetworkView
 
@@ -20,6 +20,7 @@ class Leader:
     def __init__(self, config: Config, view: NetworkView) -> None:
         self.replanner = Replanner(config, view)
         self._config, self._view = config, view
+        self._generations = Generations(config.cluster_key)
         self._round_began_s = -math.inf
 
     def next_plan(self, now_s: float, plan: ClusterPlan) -> ClusterPlan:
@@ -37,7 +38,9 @@ class Leader:
         return replace(following, version=plan.version + 1, reason=self._reason(plan, following))
 
     def _is_round_over(self, now_s: float, plan: ClusterPlan) -> bool:
-        is_done = all(self._view.server(dpid) == one.master for dpid, one in plan.switches.items())
+        is_done = all(
+            one.has_outsider or self._view.server(dpid) == one.master for dpid, one in plan.switches.items()
+        )
         return is_done or now_s > self._round_began_s + _ROUND_PATIENCE_S
 
     def _towards(self, target: Outcome, plan: ClusterPlan) -> ClusterPlan:
@@ -99,6 +102,11 @@ class Leader:
     def _assign(self, dpid: int, old: Assignment | None, choice: Choice | None) -> Assignment:
         """Give the switch to the first that can reach it: its pin, its master, a backup, or the nearest."""
         connected, directives = self._view.connections[dpid], self._view.directives
+        seen = newest(switch.generation for switch in connected.values())
+        if old and self._has_outsider(dpid, old, seen):
+            return replace(old, control_path=(), predecessor=None, has_outsider=True)
+        if old and seen is not None and is_newer(seen, old.generation):
+            old = self._with_takeover(old, seen, self._generations.owner(seen, connected))
         wish = choice or old or Choice("", (), ())
         pin = directives.pins.get(dpid)
         others = [*wish.backups, *sorted(connected, key=lambda name: connected[name].rtt_ms)]
@@ -106,13 +114,12 @@ class Leader:
         ranked += sorted(others, key=lambda name: name in directives.drained)
         master = next(name for name in ranked if name is not None and name in connected)
 
-        seen = newest(switch.generation for switch in connected.values())
-        if old and old.master == master:
-            outrun = connected[master].refused_as_stale and is_newer(seen, old.generation)
-            generation, predecessor = next_generation([seen]) if outrun else old.generation, old.predecessor
+        if old and old.master == master and not self._needs_new_id(old, seen, connected[master]):
+            generation, predecessor = old.generation, old.predecessor
         else:
-            generation = next_generation([seen, old.generation if old else None])
-            predecessor = old.master if old and old.master in connected else None
+            generation = self._generations.after([seen, old.generation if old else None], master)
+            is_handover = old and old.master != master and old.master in connected and not old.has_outsider
+            predecessor = old.master if old and is_handover else None
         return Assignment(
             switch_name=self._config.switch(dpid).name,
             master=master,
@@ -121,3 +128,28 @@ class Leader:
             control_path=wish.control_path if wish.master == master else (),
             predecessor=predecessor,
         )
+
+    def _with_takeover(self, old: Assignment, seen: int, holder: str | None) -> Assignment:
+        """Write down what a backup has done on its own."""
+        if holder is None:
+            return old
+        path = old.control_path if holder == old.master else ()
+        return replace(
+            old, master=holder, generation=seen, control_path=path, predecessor=None, has_outsider=False
+        )
+
+    def _needs_new_id(self, old: Assignment, seen: int | None, master: SwitchReport) -> bool:
+        """A later id may be an outsider's that the master has yet to notice, so that alone is not enough."""
+        if old.has_outsider or self._generations.owner(old.generation, [old.master]) is None:
+            return True  # The second: the cluster's key has been changed.
+        if seen is None or not is_newer(seen, old.generation):
+            return False
+        return master.refused_as_stale or self._generations.is_ours(seen)
+
+    def _has_outsider(self, dpid: int, old: Assignment, seen: int | None) -> bool:
+        """An outsider keeps a switch until the operator reclaims it, or it restarts and forgets its id."""
+        if seen is None or is_newer(old.generation, seen):
+            return False
+        if old.has_outsider:
+            return self._view.directives.reclaims.get(dpid) != old.generation
+        return any(one.is_ousted and one.generation == seen for one in self._view.connections[dpid].values())

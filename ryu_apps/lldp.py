@@ -2,6 +2,9 @@
 
 The far switch hands a probe to its own master, which learns who is at the other end. It also sends the
 probe back, so that the sender times the link on one clock.
+
+Each probe quotes the last one heard on its port. Only a probe that quotes a recent one of ours shows a link,
+so a recording shows none.
 """
 
 import hmac
@@ -19,7 +22,7 @@ _REFLECTED = bytes.fromhex("0253444e5002")
 _CHASSIS_ID, _PORT_ID, _TIME_TO_LIVE, _ORGANIZATIONAL = 1, 2, 3, 127
 _LOCALLY_ASSIGNED = b"\x07"
 _OUR_SUBTYPE = _OUTBOUND[:3] + b"\x01"
-_FIELDS = struct.Struct("!QIQ")
+_FIELDS = struct.Struct("!QIQQ")
 _SIGNATURE_BYTES = 16
 
 PROBE_RULES = (
@@ -37,6 +40,7 @@ class Probe(NamedTuple):
     dpid: int
     port: int
     round_id: int
+    heard_round_id: int = 0
 
 
 def is_ours(frame: bytes) -> bool:

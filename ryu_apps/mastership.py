@@ -9,7 +9,7 @@ from enum import IntEnum
 from struct import Struct
 from typing import NamedTuple
 
-from ryu_apps.generations import UNSET, is_newer, newest
+from ryu_apps.generations import UNSET, Generations, is_newer, newest
 from ryu_apps.messages import CONTROLLER, Barrier, Message, PacketOut, Role, RoleRequest
 from ryu_apps.records import Assignment
 
@@ -48,31 +48,52 @@ class Mastership:
     `serves` says whether the switch's requests are ours. It differs from the role during a handover.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, generations: Generations) -> None:
+        self._generations = generations
         self.role: Role | None = None
         self.generation: int | None = None
         self.refused_as_stale = False
+        self.is_ousted = False
         self.serves = False
-        self._serving_generation = 0
+        self._serving_generation = self._claimed_generation = 0
+        self._is_claiming = False  # Until the switch answers, a request to be SLAVE would undo the claim.
         self._asked: RoleRequest | None = None
         self._claim: RoleRequest | None = None  # Kept back until the old master has drained.
         self._claim_by_s = 0.0
         self._yielded_until_s: float | None = None
 
     def on_reply(self, role: Role, generation: int) -> None:
+        if role is Role.SLAVE and self.role is Role.MASTER:
+            # One of ours would have used a later id, with the cluster's mark.
+            self.is_ousted = generation == self._serving_generation or not self._generations.is_ours(
+                generation
+            )
         self.role = role
+        self._is_claiming &= role is not Role.MASTER
         self.generation = None if generation == UNSET else generation
         if role is Role.SLAVE:
             self.serves, self._yielded_until_s = False, None
-        elif (
-            role is Role.MASTER and self._yielded_until_s is None and self._claim is None and not self.serves
-        ):
-            self.serves, self._serving_generation = True, generation
+        elif role is Role.MASTER and self._yielded_until_s is None and self._claim is None:
+            self.serves, self.is_ousted = True, False
+            self._serving_generation = self._claimed_generation
 
     def on_stale(self) -> list[Message]:
         """Read the switch's id, so that the leader can go above it."""
-        self.refused_as_stale, self.serves = True, False
+        self.refused_as_stale, self.serves, self._is_claiming = True, False, False
         return [RoleRequest(Role.NOCHANGE)]
+
+    def on_refused_as_slave(self) -> list[Message]:
+        """OpenFlow 1.3 doesn't tell a master of its demotion. It finds out when a write is refused."""
+        was_serving, self.serves = self.serves, False
+        return [RoleRequest(Role.NOCHANGE)] if was_serving else []
+
+    def take_over(self, generation: int) -> list[Message]:
+        """Claim the role from a master that can't hand it over."""
+        if self.role is None or self.is_ousted:
+            return []
+        self._claim = self._asked = RoleRequest(Role.MASTER, generation)
+        self._yielded_until_s = None
+        return self._take_role()
 
     def on_marker(self, now_s: float, marker: Marker) -> list[Message]:
         """The messages returned must leave after all else that is owed to the switch."""
@@ -101,8 +122,13 @@ class Mastership:
 
     def reconcile(self, now_s: float, assignment: Assignment, own_name: str) -> list[Message]:
         """Each request is made once, so an instance that was ousted doesn't fight back."""
-        is_handing_over = self.serves or self._claim or self._yielded_until_s is not None
-        if assignment.master == own_name and self.role is not None:
+        is_handing_over = self.serves or self._claim or self._yielded_until_s is not None or self._is_claiming
+        is_planned = assignment.master == own_name and self.role is not None and not assignment.has_outsider
+        if is_planned and is_newer(self.generation, assignment.generation):
+            is_planned, self.refused_as_stale = False, not self.serves
+        if assignment.has_outsider and self.generation is None:
+            return []  # The switch has restarted, which the leader tells by its id being unset.
+        if is_planned:
             wanted = RoleRequest(Role.MASTER, assignment.generation)
         elif self.role is Role.EQUAL and not is_handing_over:
             wanted = RoleRequest(Role.SLAVE, newest([assignment.generation, self.generation]) or 0)
@@ -110,12 +136,17 @@ class Mastership:
             return []  # A master serves on until its successor's marker, which leaves no gap.
         if wanted == self._asked:
             return []
-        self._asked, self.refused_as_stale, self._claim, self._yielded_until_s = wanted, False, None, None
-        if wanted.role is Role.SLAVE or self.serves or assignment.predecessor is None:
+        self._asked, self._yielded_until_s = wanted, None
+        if wanted.role is Role.SLAVE:
             return [wanted]
-        self._claim, self._claim_by_s = wanted, now_s + _DRAIN_PATIENCE_S
+        self._claim, self._claim_by_s, self.refused_as_stale = wanted, now_s + _DRAIN_PATIENCE_S, False
+        if self.serves or assignment.predecessor is None:
+            return self._take_role()
         return [RoleRequest(Role.EQUAL), *Marker(Stage.START, wanted.generation).messages()]
 
     def _take_role(self) -> list[Message]:
         claim, self._claim = self._claim, None
-        return [claim] if claim else []
+        if claim is None:
+            return []
+        self._claimed_generation, self._is_claiming = claim.generation, True
+        return [claim]

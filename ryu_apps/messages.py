@@ -29,23 +29,54 @@ class Cookie(IntEnum):
     CONTROL_PATH = 0x53444E50_00000004
 
 
+# A flow's cookie also names its destination, in the bits that this mask leaves out.
+KIND_MASK = 0xFFFFFFFF_000000FF
+WHOLE_COOKIE = 2**64 - 1
+
+_FIRST_FAILOVER_GROUP = 0x5344_0000
+
+
+def failover_group(port: int) -> int:
+    """Return the bootstrap group that sends out of a link's port, or round the link if it is down."""
+    return _FIRST_FAILOVER_GROUP + port
+
+
+def is_failover_group(group: int) -> bool:
+    return 0 <= group - _FIRST_FAILOVER_GROUP < 2**16
+
+
 class Priority(IntEnum):
     TABLE_MISS = 0
+    BLOCKED_PORT = 1
     FLOW = 100
+    CONTROL_DEAD_END = 39_000
     BOOTSTRAP = 40_000  # Above OpenFlow's default of 32768, so that another app's rules can't cut control.
+    LEARNT_ROUTE = 40_500
     CONTROL_PATH = 41_000
+    URGENT_ROUTE = 42_000
+    BEACON_REPLY = 43_000
+    BEACON = 43_100
+    BEACON_SEEN = 43_200
+    DETOUR = 44_000
+    CONTROL_GUARD = 45_000
+    CONTROL_ADMISSION = 46_000
     PROBE = 65_000
+    BLOCKED_PROBES = 65_001
 
 
 class SetSource(NamedTuple):
     mac: bytes
 
 
-Action = int | SetSource  # A number is a port to send to.
+class ToGroup(NamedTuple):
+    group: int
+
+
+Action = int | SetSource | ToGroup  # A number is a port to send to.
 
 
 class AddRule(NamedTuple):
-    cookie: Cookie
+    cookie: int
     priority: Priority
     match: Match
     actions: tuple[Action, ...]
@@ -54,8 +85,9 @@ class AddRule(NamedTuple):
 
 
 class DeleteRules(NamedTuple):
-    cookie: Cookie
+    cookie: int
     match: Match = ()
+    cookie_mask: int = WHOLE_COOKIE
 
 
 class PacketOut(NamedTuple):
@@ -77,11 +109,17 @@ class PortStatsRequest(NamedTuple):
     pass
 
 
+class GroupStatsRequest(NamedTuple):
+    pass
+
+
 class Barrier(NamedTuple):
     pass
 
 
-Message = Barrier | AddRule | DeleteRules | PacketOut | RoleRequest | Echo | PortStatsRequest
+Message = (
+    Barrier | AddRule | DeleteRules | PacketOut | RoleRequest | Echo | PortStatsRequest | GroupStatsRequest
+)
 
 
 class Send(NamedTuple):
@@ -90,6 +128,10 @@ class Send(NamedTuple):
     dpid: int
     messages: list[Message]
     due_s: float | None = None
+
+
+class HangUp(NamedTuple):
+    dpid: int
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,11 @@ from ryu_apps.utilization import LoadMeter
 QUARANTINE_S = 1.0
 MAX_HOSTS = 1024
 
+_HOST_IDLE_S = 300.0
 _SAMPLE_WINDOW = 8
 _LEAST_SAMPLES = 3
+_PROBES_LOST_BY_A_DEAD_LINK = 4
+_REFLECTION_SLACK_S = 0.25
 
 
 class Port:
@@ -21,38 +24,64 @@ class Port:
         self.peer = known.peer
         self.delay_ms = known.delay_ms
         self.hosts = dict(known.hosts)
+        self.heard_round_id = 0
         self.meter = LoadMeter(known.load_mbps)
-        self._up_since_s = self._heard_s = self._reflected_s = now_s
+        self._quiet_since_s = self._heard_s = self._reflected_s = now_s
         self._samples: deque[tuple[float, float]] = deque(maxlen=_SAMPLE_WINDOW)
+        self._host_seen_s = dict.fromkeys(self.hosts, now_s)
+        self._lost_probes = 0
+
+    def overheard(self, now_s: float, round_id: int) -> None:
+        """Note a probe that may yet be a recording."""
+        self.heard_round_id, self._quiet_since_s = round_id, now_s
 
     def heard_from(self, now_s: float, peer: Endpoint) -> None:
-        self._become_link()
-        self.peer, self._heard_s = peer, now_s
+        self.kind, self.peer, self._heard_s = "link", peer, now_s
+        self.hosts.clear()
+        self._host_seen_s.clear()
 
     def reflected(self, now_s: float, probe_rtt_ms: float, echo_rtt_ms: float) -> None:
-        self._become_link()
-        self._reflected_s = now_s
+        self._reflected_s, self._lost_probes = now_s, 0
         self._samples.append((probe_rtt_ms, echo_rtt_ms))
         if len(self._samples) >= _LEAST_SAMPLES:
             # Queues only ever add time, so the least of each is the best estimate.
             probe_ms, echo_ms = map(min, zip(*self._samples, strict=True))
             self.delay_ms = max(0.0, (probe_ms - echo_ms) / 2)
 
+    def has_lost_probe(self, now_s: float, sent_s: float, echoed_s: float) -> bool:
+        """The echo that left with the probe is back, so it is not the control path that has lost it."""
+        if self.kind != "link" or self.delay_ms is None or self._reflected_s >= sent_s:
+            return False
+        return now_s > echoed_s + 2 * self.delay_ms / 1000 + _REFLECTION_SLACK_S
+
+    def count_lost_probe(self) -> None:
+        self._lost_probes += 1
+
     def age(self, now_s: float, silence_s: float) -> None:
         """A link that falls silent stays a link, and so is never flooded onto, until its port goes down."""
-        if self.kind == "unknown" and now_s - self._up_since_s >= QUARANTINE_S:
+        if self.kind == "unknown" and now_s - self._quiet_since_s >= QUARANTINE_S:
             self.kind = "edge"
         if now_s - self._heard_s > silence_s:
             self.peer = None
-        if now_s - self._reflected_s > silence_s:
-            self.delay_ms = None
+        if now_s - self._reflected_s > silence_s or self._lost_probes >= _PROBES_LOST_BY_A_DEAD_LINK:
+            self.delay_ms, self._lost_probes = None, 0
             self._samples.clear()
 
-    def learn(self, mac: str, moves: int) -> None:
-        self.hosts[mac] = moves
-        if len(self.hosts) > MAX_HOSTS:
-            del self.hosts[next(iter(self.hosts))]
+    def make_room(self, now_s: float) -> str | None:
+        """On a full port, forget and return a long idle host. Forged addresses evict no active one."""
+        idlest = next(iter(self._host_seen_s), None)
+        if len(self.hosts) < MAX_HOSTS or idlest is None or now_s < self._host_seen_s[idlest] + _HOST_IDLE_S:
+            return None
+        self.forget(idlest)
+        return idlest
 
-    def _become_link(self) -> None:
-        self.kind = "link"
-        self.hosts.clear()
+    def learn(self, now_s: float, mac: str, moves: int) -> bool:
+        """Return whether there was room."""
+        if mac not in self.hosts and len(self.hosts) >= MAX_HOSTS:
+            return False
+        self._host_seen_s.pop(mac, None)
+        self.hosts[mac], self._host_seen_s[mac] = moves, now_s
+        return True
+
+    def forget(self, mac: str) -> None:
+        del self.hosts[mac], self._host_seen_s[mac]

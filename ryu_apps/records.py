@@ -33,12 +33,20 @@ class SwitchReport:
     addresses: tuple[str, str] | None = None  # The switch's and the instance's, if they are IPv4.
     control_load_mbps: float = 0.0
     control_rules: tuple[int, ...] = ()  # The labels of the control path rules that the switch has confirmed.
+    is_ousted: bool = False  # A controller from outside the cluster has taken our master role.
 
 
 @dataclass(frozen=True)
 class Counters:
     flow_setups: int = 0
     stray_misses: int = 0
+
+
+@dataclass(frozen=True)
+class HeartbeatAddress:
+    host: str
+    port: int
+    incarnation: int  # Drawn anew at each start.
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,7 @@ class Report:
     plan_version: int = 0
     counters: Counters = Counters()
     demands: tuple[tuple[int, int, float], ...] = ()  # Source, destination and recent flows.
+    heartbeat: HeartbeatAddress | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,7 @@ class Assignment:
     backups: tuple[str, ...] = ()
     control_path: tuple[int, ...] = ()
     predecessor: str | None = None  # The live instance that hands the switch over.
+    has_outsider: bool = False  # Another controller has taken the switch, and we leave it alone.
 
 
 @dataclass(frozen=True)
@@ -99,6 +109,8 @@ class Directives:
 
     pins: dict[int, str] = field(default_factory=dict)
     drained: frozenset[str] = frozenset()
+    # For each switch to be taken back from an outsider, the generation id under which it was lost.
+    reclaims: dict[int, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
+from ryu_apps import connections
 from ryu_apps.framework import hub
 from ryu_apps.jobs import Job, Outcome
 from ryu_apps.records import ClusterPlan, Report, Snapshot
@@ -19,7 +20,7 @@ _REPEAT_WARNING_S = 30.0
 _log = logging.getLogger("placement_app")
 
 
-class _Service:
+class Service:
     def __init__(self) -> None:
         self._inbox = hub.Queue()
         self._is_running = True
@@ -42,7 +43,7 @@ class _Service:
         return [item for item in items if item is not None]
 
 
-class DelayedSender(_Service):
+class DelayedSender(Service):
     """Sends held packets on time. Those due at the same time leave in the order given."""
 
     def send_at(self, due_s: float, datapath: Any, data: bytes) -> None:
@@ -58,10 +59,10 @@ class DelayedSender(_Service):
                 heapq.heappush(waiting, (due_s, next(turns), datapath, data))
             while waiting and waiting[0][0] <= time.monotonic():
                 _, _, datapath, data = heapq.heappop(waiting)
-                datapath.send(data)
+                connections.send(datapath, data)
 
 
-class Ticker(_Service):
+class Ticker(Service):
     def __init__(self, interval_s: float, on_tick: Callable[[], None]) -> None:
         self._interval_s, self._on_tick = interval_s, on_tick
         super().__init__()
@@ -72,7 +73,7 @@ class Ticker(_Service):
             hub.sleep(self._interval_s)
 
 
-class StoreSync(_Service):
+class StoreSync(Service):
     """While the store is away no snapshot comes, so the instance goes on with the last plan."""
 
     def __init__(self, store: Store, on_snapshot: Callable[[Snapshot], None]) -> None:
@@ -122,7 +123,7 @@ class StoreSync(_Service):
         self._on_snapshot(snapshot)
 
 
-class Solver(_Service):
+class Solver(Service):
     def __init__(self, on_outcome: Callable[[Outcome | None], None]) -> None:
         self._process, self._on_outcome = SolverProcess(), on_outcome
         super().__init__()

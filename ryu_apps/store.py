@@ -5,16 +5,20 @@ from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import cycle
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 from urllib.parse import urlsplit
 
 from placement.errors import OperationError
+from ryu_apps.config import EtcdAccess
 from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, Snapshot, decode, encode
 
 _LEASE_S = 5
 _RENEW_S = 1.0
 _WATCH_SILENCE_S = 30
 _TIMEOUT_S = 1.5
+_OPEN = EtcdAccess()
+
+_Result = TypeVar("_Result")
 
 
 class StoreError(OperationError):
@@ -50,11 +54,12 @@ class MemoryStore:
 class EtcdClient:
     """Keys under the prefix: `leader`, `plan`, `directives`, and `instances/NAME` for each report."""
 
-    def __init__(self, urls: Sequence[str], prefix: str) -> None:
-        self._url_count = len(urls)
-        self._clients = cycle([_client(url) for url in urls])
+    def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _OPEN) -> None:
+        self._url_count, self._access = len(urls), access
+        self._clients = cycle([_client(url, access) for url in urls])
         self._client = next(self._clients)
         self._prefix = prefix
+        self._has_directives = False
         self._decoded: dict[tuple[str, bytes], Any] = {}
 
     def read(self) -> Snapshot:
@@ -70,14 +75,12 @@ class EtcdClient:
                 if key in ("plan", "directives") or key.startswith("instances/")
             }
         records = {key: record for (key, _), record in self._decoded.items()}
+        self._has_directives = "directives" in records
         plan, directives = records.pop("plan", None), records.pop("directives", Directives())
         return Snapshot({report.name: report for report in records.values()}, plan, leader, directives)
 
     def read_from_any(self) -> Snapshot:
-        for _ in range(self._url_count - 1):
-            with suppress(StoreError):
-                return self.read()
-        return self.read()
+        return self._on_any_member(self.read)
 
     def direct(self, change: Callable[[Directives], Directives]) -> None:
         """Change the operator's orders without losing a change that someone else makes meanwhile."""
@@ -93,15 +96,31 @@ class EtcdClient:
                 ):
                     return
 
+    def _on_any_member(self, attempt: Callable[[], _Result]) -> _Result:
+        """A failure moves us on to the next member. With a password, our token may merely have lapsed."""
+        for _ in range(self._url_count - (self._access.user is None)):
+            with suppress(StoreError):
+                return attempt()
+        return attempt()
+
+    def _log_in(self) -> None:
+        client, access = self._client, self._access
+        if access.user is not None and "Authorization" not in client.session.headers:
+            credentials = {"name": access.user, "password": access.password}
+            reply = client.post(client.get_url("/auth/authenticate"), json=credentials)
+            client.session.headers["Authorization"] = reply["token"]
+
     @contextmanager
     def _translated_errors(self) -> Iterator[None]:
         from etcd3gw.exceptions import Etcd3Exception
 
         try:
+            self._log_in()
             yield
         except FormatError as error:
             raise StoreError(f"under {self._prefix} in etcd, {error}") from None
         except (Etcd3Exception, OSError, KeyError, ValueError) as error:  # The last two: an odd reply.
+            self._client.session.headers.pop("Authorization", None)
             where, self._client = f"{self._client.host}:{self._client.port}", next(self._clients)
             raise StoreError(
                 f"etcd at {where} failed: {getattr(error, 'detail_text', None) or error}"
@@ -111,14 +130,17 @@ class EtcdClient:
 class EtcdStore(EtcdClient):
     """An instance's report and its leadership hang on one lease, and vanish with it."""
 
-    def __init__(self, urls: Sequence[str], prefix: str) -> None:
-        super().__init__(urls, prefix)
+    def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _OPEN) -> None:
+        super().__init__(urls, prefix, access)
         self._lease_id: int | None = None
         self._renew_at_s = 0.0
         self._published: Report | None = None
         self._last = Snapshot({}, None, None)
 
     def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
+        return self._on_any_member(lambda: self._exchange(report, proposal))
+
+    def _exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
         with self._translated_errors():
             self._hold_lease()
             own_key, name = f"instances/{report.name}", report.name.encode()
@@ -137,12 +159,18 @@ class EtcdStore(EtcdClient):
             # Read first, so that nothing unseen or unreadable is overwritten.
             if proposal and _follows(proposal, self.read().plan):
                 self._put_if("plan", encode(proposal), guard="leader", lease_id=self._lease_id, leased=False)
-        self._last = self.read()
-        return self._last
+        snapshot = self.read()
+        if not self._has_directives and self._last.directives != Directives():
+            with self._translated_errors():  # etcd has lost its data, and the operator's orders with it.
+                self._client.create(self._prefix + "directives", encode(self._last.directives))
+            snapshot = self.read()
+        self._last = snapshot
+        return snapshot
 
     def changes(self) -> Iterator[None]:
         # etcd3gw's own watch brings a thread pool that never ends, and shares its connections unsafely.
-        client = _client(self._client.base_url)
+        client = _client(self._client.base_url, self._access)
+        client.session.headers.update(dict(self._client.session.headers))
         request = {"key": self._key(""), "range_end": b64encode(self._prefix.encode() + b"\xff").decode()}
         with suppress(Exception), client.session:
             url, timeout_s = client.get_url("/watch"), (_TIMEOUT_S, _WATCH_SILENCE_S)
@@ -197,10 +225,18 @@ def _follows(proposal: ClusterPlan | None, stored: ClusterPlan | None) -> bool:
     return proposal is not None and (stored is None or proposal.version == stored.version + 1)
 
 
-def _client(url: str) -> Any:
+def _client(url: str, access: EtcdAccess) -> Any:
     from etcd3gw.client import Etcd3Client
 
     parts = urlsplit(url)
-    client = Etcd3Client(parts.hostname, parts.port, parts.scheme, timeout=_TIMEOUT_S)
+    client = Etcd3Client(
+        parts.hostname,
+        parts.port,
+        parts.scheme,
+        access.ca_file,
+        access.key_file,
+        access.cert_file,
+        _TIMEOUT_S,
+    )
     client.session.trust_env = False  # A web proxy in the environment is not meant for the cluster.
     return client

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from placement.network import DEFAULT_CAPACITY_MBPS
 from ryu_apps import lldp
 from ryu_apps.config import Config
+from ryu_apps.generations import Generations
 from ryu_apps.mastership import Mastership
 from ryu_apps.messages import (
     LAST_PHYSICAL_PORT,
@@ -21,6 +22,7 @@ from ryu_apps.messages import (
 from ryu_apps.ports import Port
 from ryu_apps.records import PortReport, SwitchReport
 from ryu_apps.utilization import LoadMeter, coarse_load
+from ryu_apps.watchdog import Watchdog
 
 _QUICK_PROBE_INTERVAL_S = 0.3
 _PROBES_MISSED_BY_A_DEAD_LINK = 3.5
@@ -47,7 +49,10 @@ class Switch:
         config: Config,
     ) -> None:
         self.dpid = dpid
-        self.mastership = Mastership()
+        self.mastership = Mastership(Generations(config.cluster_key))
+        self.watchdog = Watchdog()
+        self.addresses = addresses
+        self.groups: set[int] | None = None  # None until the switch has listed them.
         self.ports: dict[int, Port] = {}  # Those that are up, and only while we serve.
         self.serves = False
         self.rtt_ms = 0.0
@@ -57,10 +62,11 @@ class Switch:
         ] = {}  # By label: the echo that will confirm it, until it has.
         self.received_bytes = self.sent_bytes = 0
         self._control_meter = LoadMeter()
-        self._addresses = addresses
         self._config, self._own_config, self._key = config, config.switch(dpid), config.cluster_key.encode()
+        self._silence_s = _PROBES_MISSED_BY_A_DEAD_LINK * max(config.probe_interval_s, 1)
         self._speeds_mbps: dict[int, float] = {}
         self._rounds: dict[int, _Round] = {}
+        self._last_round = _Round(now_s)
         self._rtts_ms: deque[float] = deque(maxlen=_RTT_WINDOW)
         self.next_round_s = self._next_stats_s = now_s
         self._quick_rounds = 0  # They fill the windows of a new master or a new port.
@@ -82,6 +88,10 @@ class Switch:
 
     def confirmed_path_rules(self) -> list[int]:
         return [label for label, awaited in self.path_rules.items() if awaited is None]
+
+    def is_port_down(self, number: int) -> bool:
+        """Slaves hear of ports too. What a silent switch last said may be out of date."""
+        return number not in self._speeds_mbps and not self.watchdog.is_silent
 
     def on_port(self, now_s: float, port: PortInfo) -> None:
         if port.is_up and port.number <= LAST_PHYSICAL_PORT:
@@ -111,25 +121,31 @@ class Switch:
         is_own = (probe.dpid, probe.port) == (self.dpid, in_port)
         if not lldp.is_reflected(frame):
             if not is_own:
-                if port.peer is None:
-                    self.next_round_s, self._quick_rounds = now_s, _RTT_WINDOW
-                port.heard_from(now_s, (probe.dpid, probe.port))
+                self._on_foreign_probe(now_s, port, probe)
         elif is_own and (sent := self._rounds.get(probe.round_id)) and sent.echo_rtt_ms is not None:
             port.reflected(now_s, (now_s - sent.sent_s) * 1000, sent.echo_rtt_ms)
+
+    def is_round_due(self, now_s: float) -> bool:
+        """A lost probe is followed up at once, so that a dead link is found in about a second."""
+        if self.watchdog.is_late:
+            return False  # More would only wait behind the last.
+        return now_s >= self.next_round_s or bool(self._ports_with_lost_probe(now_s))
 
     def poll(self, now_s: float) -> list[Message]:
         """Start a round. The echo and the probes leave together, so they meet the same control path."""
         round_id = secrets.randbits(64)
-        self._rounds[round_id] = _Round(now_s)
+        for port in self._ports_with_lost_probe(now_s):
+            port.count_lost_probe()
+        self._rounds[round_id] = self._last_round = _Round(now_s)
+        self.watchdog.expect_answer()
         if len(self._rounds) > _ROUNDS_KEPT:
             del self._rounds[next(iter(self._rounds))]
         messages: list[Message] = []
         interval_s = self._config.probe_interval_s if self.serves else _SLAVE_ECHO_INTERVAL_S
         for number, port in self.ports.items():
-            port.age(now_s, _PROBES_MISSED_BY_A_DEAD_LINK * max(interval_s, 1))
-            messages.append(
-                PacketOut((number,), lldp.build(lldp.Probe(self.dpid, number, round_id), self._key))
-            )
+            port.age(now_s, self._silence_s)
+            probe = lldp.Probe(self.dpid, number, round_id, port.heard_round_id)
+            messages.append(PacketOut((number,), lldp.build(probe, self._key)))
         # Last, so that the time which the switch takes over the probes is taken off again.
         messages.append(Echo(round_id.to_bytes(8, "big")))
         if any(port.kind == "unknown" for port in self.ports.values()):
@@ -141,7 +157,7 @@ class Switch:
         return messages
 
     def poll_counters(self, now_s: float) -> list[Message]:
-        if not self.serves or now_s < self._next_stats_s:
+        if not self.serves or now_s < self._next_stats_s or self.watchdog.is_late:
             return []
         self._next_stats_s = now_s + self._config.stats_interval_s
         self._control_meter.read(now_s, PortCounters(0, self.received_bytes, self.sent_bytes, None))
@@ -154,11 +170,18 @@ class Switch:
             (number, port.kind, port.peer, port.delay_ms is None, dict(port.hosts), self._coarse_load(number))
             for number, port in self.ports.items()
         ]
-        state = self.serves, role.role is None, role.generation, role.refused_as_stale
-        return self.dpid, bool(self._rtts_ms), state, ports, self.confirmed_path_rules()
+        state = self.serves, role.role is None, role.generation, role.refused_as_stale, role.is_ousted
+        return (
+            self.dpid,
+            bool(self._rtts_ms),
+            self.watchdog.is_silent,
+            state,
+            ports,
+            self.confirmed_path_rules(),
+        )
 
     def report(self) -> SwitchReport | None:
-        if self.mastership.role is None or not self._rtts_ms:
+        if self.mastership.role is None or not self._rtts_ms or self.watchdog.is_silent:
             return None
         ports = {number: self._port_report(number, port) for number, port in self.ports.items()}
         return SwitchReport(
@@ -166,10 +189,27 @@ class Switch:
             self.mastership.generation,
             self.mastership.refused_as_stale,
             ports if self.serves else None,
-            self._addresses,
+            self.addresses,
             round(self._control_meter.load_mbps, 4),
             tuple(self.confirmed_path_rules()),
+            self.mastership.is_ousted,
         )
+
+    def _on_foreign_probe(self, now_s: float, port: Port, probe: lldp.Probe) -> None:
+        quoted = self._rounds.get(probe.heard_round_id)
+        is_fresh = quoted is not None and now_s - quoted.sent_s < self._silence_s
+        if port.peer is None or not is_fresh:  # One end has yet to know the other.
+            self.next_round_s, self._quick_rounds = now_s, _RTT_WINDOW
+        port.overheard(now_s, probe.round_id)
+        if is_fresh:
+            port.heard_from(now_s, (probe.dpid, probe.port))
+
+    def _ports_with_lost_probe(self, now_s: float) -> list[Port]:
+        last = self._last_round
+        if last.echo_rtt_ms is None:
+            return []
+        echoed_s = last.sent_s + last.echo_rtt_ms / 1000
+        return [port for port in self.ports.values() if port.has_lost_probe(now_s, last.sent_s, echoed_s)]
 
     def _capacity_mbps(self, number: int) -> float:
         given_mbps = self._own_config.capacity_mbps.get(number) or self._config.link_capacity_mbps

@@ -49,6 +49,20 @@ class Topology:
             map(self._dpids.__getitem__, self._routes.between(self._names[source], self._names[destination]))
         )
 
+    def first_ports(self, source: int) -> dict[int, int]:
+        """Return the port by which the route to each other switch leaves `source`."""
+        if source not in self._names:
+            return {}
+        name = self._names[source]
+        parents = self._routes.parents(name)
+        ports = {node: self._steps[source, self._dpids[node]][0] for node in parents if parents[node] == name}
+        for node in parents:
+            branch = [node]
+            while branch[-1] not in ports:
+                branch.append(parents[branch[-1]])
+            ports.update(dict.fromkeys(branch, ports[branch[-1]]))
+        return {self._dpids[node]: port for node, port in ports.items()}
+
     def prepare(self, sources: Iterable[int]) -> None:
         """Work out one more source's routes, so that no first packet has to wait for that."""
         for source in sources:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 
 from ryu_apps.config import Config
+from ryu_apps.generations import newest
 from ryu_apps.records import Directives, Endpoint, PlannedLink, PortReport, Report, SwitchReport
 from ryu_apps.utilization import coarse_load
 
@@ -18,6 +19,7 @@ class NetworkView:
         self.directives = Directives()
         self.coarse_loads: list[int] = []
         self._config = config
+        self._last_served: dict[int, SwitchReport] = {}
         self._nearest: dict[str, int] = {}
 
     def update(self, reports: dict[str, Report], directives: Directives) -> bool:
@@ -28,7 +30,10 @@ class NetworkView:
         for name, report in sorted(reports.items()):
             for dpid, switch in report.switches.items():
                 self.connections.setdefault(dpid, {})[name] = switch
-        self.ports = {dpid: self._latest_ports(dpid) for dpid in self.connections}
+        # Between two masters, the last one's word stands.
+        latest = {dpid: self._served(dpid) or self._last_served.get(dpid) for dpid in self.connections}
+        self._last_served = {dpid: served for dpid, served in latest.items() if served}
+        self.ports = {dpid: (served.ports or {}) if served else {} for dpid, served in latest.items()}
         self.links = tuple(sorted(self._links(), key=lambda link: (link.a, link.b)))
         self.coarse_loads = [coarse_load(link.background_mbps, link.capacity_mbps) for link in self.links]
         shape = (
@@ -43,10 +48,11 @@ class NetworkView:
     def server(self, dpid: int) -> str | None:
         """Return the instance that says that it serves the switch; of two, the one with the later id."""
         claims = {name: one for name, one in self.connections.get(dpid, {}).items() if one.ports is not None}
-        return max(claims, key=lambda name: claims[name].generation or 0, default=None)
+        latest = newest(one.generation for one in claims.values())
+        return next((name for name, one in claims.items() if one.generation == latest), None)
 
     def control_rules(self, dpid: int) -> tuple[int, ...]:
-        served = self._served(dpid)
+        served = self._last_served.get(dpid)
         return served.control_rules if served else ()
 
     def control_load_mbps(self, dpid: int) -> float:
@@ -65,11 +71,6 @@ class NetworkView:
             for number, port in ports.items():
                 for mac, moves in port.hosts.items():
                     yield mac, (dpid, number), moves
-
-    def _latest_ports(self, dpid: int) -> dict[int, PortReport]:
-        """Between two masters, the last one's word stands."""
-        served = self._served(dpid)
-        return served.ports or {} if served else self.ports.get(dpid, {})
 
     def _served(self, dpid: int) -> SwitchReport | None:
         name = self.server(dpid)

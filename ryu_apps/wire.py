@@ -12,22 +12,25 @@ from ryu_apps.messages import (
     Barrier,
     DeleteRules,
     Echo,
+    GroupStatsRequest,
     Match,
     Message,
     PacketOut,
     PortStatsRequest,
     RoleRequest,
     SetSource,
+    ToGroup,
 )
 
 _VERSION = 4
 _ECHO_REQUEST, _PACKET_OUT, _FLOW_MOD, _MULTIPART_REQUEST, _ROLE_REQUEST = 2, 13, 14, 18, 24
 _BARRIER_REQUEST = 20
 _ADD, _DELETE = 0, 3
-_OUTPUT, _SET_FIELD = 0, 25
-_OXM_MATCH, _APPLY_ACTIONS, _PORT_STATS = 1, 4, 4
+_OUTPUT, _GROUP, _SET_FIELD = 0, 22, 25
+_OXM_MATCH, _APPLY_ACTIONS, _PORT_STATS, _GROUP_STATS = 1, 4, 4, 6
+_ALL_GROUPS = 0xFFFFFFFC
 _ANY = _NO_BUFFER = 2**32 - 1
-_WHOLE_PACKET, _WHOLE_COOKIE = 2**16 - 1, 2**64 - 1
+_WHOLE_PACKET = 2**16 - 1
 
 _HEADER = Struct("!BBH4x")  # Replies are matched by their content, so every transaction id is 0.
 _TYPE_AND_LENGTH = Struct("!HH")
@@ -36,7 +39,8 @@ _INSTRUCTION = Struct("!HH4x")
 _OUTPUT_ACTION = Struct("!HHIH6x")
 _PACKET_OUT_FIELDS = Struct("!IIH6x")
 _ROLE_FIELDS = Struct("!I4xQ")
-_ALL_PORT_STATS = Struct("!HH4xI4x").pack(_PORT_STATS, 0, _ANY)
+_GROUP_ACTION = Struct("!HHI")
+_STATS_REQUEST = Struct("!H6xI4x")
 
 _OXM_NUMBERS_AND_BYTES = {
     "in_port": (0, 4),
@@ -63,6 +67,11 @@ def serialise(messages: Iterable[Message]) -> bytes:
     )
 
 
+def is_group_stats_request(quoted: bytes) -> bool:
+    """An error quotes the start of the message that it refuses."""
+    return quoted.startswith(serialise([GroupStatsRequest()]))
+
+
 def _body(message: Message) -> tuple[int, bytes]:
     match message:
         case AddRule(cookie, priority, fields, actions, idle_s, hard_s):
@@ -74,10 +83,8 @@ def _body(message: Message) -> tuple[int, bytes]:
         case PacketOut(ports, frame, in_port):
             listed = _actions(ports)
             return _PACKET_OUT, _PACKET_OUT_FIELDS.pack(_NO_BUFFER, in_port, len(listed)) + listed + frame
-        case DeleteRules(cookie, fields):
-            head = _FLOW_MOD_FIELDS.pack(
-                cookie, _WHOLE_COOKIE, 0, _DELETE, 0, 0, 0, _NO_BUFFER, _ANY, _ANY, 0
-            )
+        case DeleteRules(cookie, fields, cookie_mask):
+            head = _FLOW_MOD_FIELDS.pack(cookie, cookie_mask, 0, _DELETE, 0, 0, 0, _NO_BUFFER, _ANY, _ANY, 0)
             return _FLOW_MOD, head + _match(fields)
         case RoleRequest(role, generation):
             return _ROLE_REQUEST, _ROLE_FIELDS.pack(role, generation)
@@ -86,7 +93,9 @@ def _body(message: Message) -> tuple[int, bytes]:
         case Barrier():
             return _BARRIER_REQUEST, b""
         case PortStatsRequest():
-            return _MULTIPART_REQUEST, _ALL_PORT_STATS
+            return _MULTIPART_REQUEST, _STATS_REQUEST.pack(_PORT_STATS, _ANY)
+        case GroupStatsRequest():
+            return _MULTIPART_REQUEST, _STATS_REQUEST.pack(_GROUP_STATS, _ALL_GROUPS)
 
 
 def _match(fields: Match) -> bytes:
@@ -103,6 +112,8 @@ def _actions(actions: Iterable[Action]) -> bytes:
     for action in actions:
         if isinstance(action, SetSource):
             listed += _TYPE_AND_LENGTH.pack(_SET_FIELD, 16) + _OXM_HEADERS["eth_src"] + action.mac + bytes(2)
+        elif isinstance(action, ToGroup):
+            listed += _GROUP_ACTION.pack(_GROUP, _GROUP_ACTION.size, action.group)
         else:
             listed += _OUTPUT_ACTION.pack(_OUTPUT, _OUTPUT_ACTION.size, action, _WHOLE_PACKET)
     return listed

@@ -5,7 +5,8 @@ from pathlib import Path
 from placement import InputError, Network
 from placement.errors import did_you_mean
 from placement.sources.table import as_cell, read_table, write_table
-from ryu_apps.bootstrap import Wiring, default_wiring
+from ryu_apps.bootstrap import default_wiring
+from ryu_apps.control_rules import Wiring
 
 _COLUMNS = ("switch", "port", "leads_to")
 _CONTROLLER = "(controller)"

@@ -1,8 +1,10 @@
 """`sdnplace drill`."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from typing import Annotated, Any
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from statistics import median
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -13,23 +15,97 @@ from sdnplace.options import ControllerCount, Json
 from sdnplace.output import print_json, print_table
 from sdnplace.sources import Source, with_source_flags
 
-_DEFAULT_RUNS = {"handover": 100, "congestion": 3}
+if TYPE_CHECKING:
+    from mininet_scenarios.layout import Layout
+
+_DEFAULT_RUNS = {
+    "handover": 100,
+    "congestion": 3,
+    "crash": 20,
+    "freeze": 20,
+    "link-cut": 20,
+    "store-outage": 3,
+}
+_CUTS = ("carrier", "silent", "split")
+_DEFAULT_OUTAGE_S = 30
 _MOST_RUNS = 10_000
-_LONGEST_STEADY_S = 3600
+_LONGEST_S = 3600
 
 # Limits on delay and hops would forbid the very detours that the drill looks for.
 _DETOURS_ALLOWED = Limits(delay_ms="off", hops="off", reliability="off")
 
 
+@dataclass(frozen=True)
+class _Drill:
+    name: str
+    runs: int
+    steady_s: float | None
+    cut: str | None
+    outage_s: float | None
+
+    def check(self, k: int) -> None:
+        require_number("--runs", self.runs, 1, _MOST_RUNS)
+        require_number("--steady-s", self.steady_s or 0, 0, _LONGEST_S)
+        require_number("--outage-s", self.outage_s or 0, 0, _LONGEST_S)
+        require_choice("cut", self.cut or _CUTS[0], _CUTS)
+        for flag, value, drills in (
+            ("--steady-s", self.steady_s or None, ("congestion", "freeze")),
+            ("--cut", self.cut, ("link-cut",)),
+            ("--outage-s", self.outage_s, ("store-outage",)),
+        ):
+            if value is not None and self.name not in drills:
+                raise InputError(f"{flag} is for {' and '.join(drills)}, not for {self.name}.")
+        if k < 2 and (self.name in ("handover", "crash", "freeze") or self.cut == "split"):
+            raise InputError(f"The {self.cut or self.name} drill needs -k 2 or more.")
+
+    def run(self, layout: "Layout", logs: Path | None) -> tuple[Sequence[Any], Any]:
+        """Return the runs, and the result of any steady spell."""
+        from mininet_scenarios.drills import congestion, handover, instance_faults, link_cut, store_outage
+        from mininet_scenarios.isolation import run_isolated
+
+        def isolated(scenario: Any, *arguments: object) -> Any:
+            return run_isolated(scenario, layout, *arguments, keep_logs=logs)
+
+        match self.name:
+            case "handover":
+                return isolated(handover.drill, self.runs), None
+            case "congestion":
+                settings = Settings(priority="PV4", limits=_DETOURS_ALLOWED, seed=layout.settings.seed)
+                layout = replace(layout, network=congestion.slimmed(layout.network), settings=settings)
+                runs, steady = isolated(congestion.drill, self.runs, self.steady_s or 0)
+                return runs, steady
+            case "link-cut":
+                return isolated(link_cut.drill, self.runs, self.cut or _CUTS[0]), None
+            case "store-outage":
+                outage_s = _DEFAULT_OUTAGE_S if self.outage_s is None else self.outage_s
+                return isolated(store_outage.drill, self.runs, outage_s), None
+        runs = isolated(instance_faults.drill, self.runs, self.name == "freeze")
+        return runs, isolated(instance_faults.soak, self.steady_s) if self.steady_s else None
+
+
 @with_source_flags
 def drill(
-    name: Annotated[str, Argument(metavar="NAME", help="handover or congestion.")],
+    name: Annotated[str, Argument(metavar="NAME", help=f"{', '.join(_DEFAULT_RUNS)}.")],
     source: Source,
     k: ControllerCount,
     runs: Annotated[
-        int | None, Option(metavar="N", help="By default 100 handovers, or 3 loaded links.")
+        int | None,
+        Option(metavar="N", help="By default 20; 100 for handover, 3 for congestion and store-outage."),
     ] = None,
-    steady_s: Annotated[float, Option(metavar="S", help="congestion: then hold a noisy load this long.")] = 0,
+    steady_s: Annotated[
+        float | None,
+        Option(
+            metavar="S",
+            help="Then hold a noisy load (congestion) or keep every core busy (freeze) this long.",
+        ),
+    ] = None,
+    cut: Annotated[
+        str | None, Option(metavar="|".join(_CUTS), help="link-cut: the fault. By default carrier.")
+    ] = None,
+    outage_s: Annotated[
+        float | None,
+        Option(metavar="S", help=f"store-outage: how long etcd is away. By default {_DEFAULT_OUTAGE_S}."),
+    ] = None,
     delay_scale: DelayScale = 1.0,
     seed: Annotated[int, Option(metavar="N", help="Seeds the drill's choices.")] = 0,
     logs: Logs = None,
@@ -37,24 +113,10 @@ def drill(
 ) -> None:
     """Disturb an emulated network under a stream of new flows, and count the cost. Needs root."""
     require_choice("drill", name, list(_DEFAULT_RUNS))
-    runs = _DEFAULT_RUNS[name] if runs is None else runs
-    require_number("--runs", runs, 1, _MOST_RUNS)
-    require_number("--steady-s", steady_s, 0, _LONGEST_STEADY_S)
-    if name == "handover" and (k < 2 or steady_s):
-        raise InputError("The handover drill needs -k 2 or more, and takes no --steady-s.")
-
-    from mininet_scenarios.drills import congestion, handover
-    from mininet_scenarios.isolation import run_isolated
-
+    chosen = _Drill(name, _DEFAULT_RUNS[name] if runs is None else runs, steady_s, cut, outage_s)
+    chosen.check(k)
     layout = plan_layout(source.load(), k, Settings(seed=seed), "in-band", delay_scale, 0, [logs])
-    results: Sequence[Any]
-    steady = None
-    if name == "handover":
-        results = run_isolated(handover.drill, layout, runs, keep_logs=logs)
-    else:
-        settings = Settings(priority="PV4", limits=_DETOURS_ALLOWED, seed=seed)
-        layout = replace(layout, network=congestion.slimmed(layout.network), settings=settings)
-        results, steady = run_isolated(congestion.drill, layout, runs, steady_s, keep_logs=logs)
+    results, steady = chosen.run(layout, logs)
 
     rows = [asdict(result) for result in results]
     if as_json:
@@ -62,13 +124,24 @@ def drill(
         return
     print_table(list(rows[0]), ([_cell(value) for value in row.values()] for row in rows))
     sent, lost, duplicated = (sum(row[key] for row in rows) for key in ("sent", "lost", "duplicated"))
+    outages_ms = [row["outage_ms"] for row in rows]
     print(f"Of {sent} first packets, {lost} were lost and {duplicated} arrived twice.")
-    if steady:
+    print(f"The median outage was {median(outages_ms):.0f} ms, and the longest {max(outages_ms):.0f} ms.")
+    if steady and name == "congestion":
         print(f"In {steady_s:g} s of noisy load on {_cell(steady.link)}, {steady.changes} paths moved.")
+    elif steady:
+        print(f"In {steady_s:g} s with every core busy, there were {steady.false_failovers} false failovers.")
 
 
 def _cell(value: object) -> object:
-    return " – ".join(value) if isinstance(value, tuple) else "never" if value is None else value
+    match value:
+        case (str(a), str(b)):
+            return f"{a} – {b}"
+        case tuple():
+            return ", ".join(str(_cell(each)) for each in value)
+        case bool():
+            return "yes" if value else "no"
+    return "never" if value is None else value
 
 
 COMMANDS = (drill,)

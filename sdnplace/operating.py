@@ -25,6 +25,7 @@ ConfigFiles = Annotated[
     list[Path],
     Option("--config-file", metavar="FILE", help="An instance's config file, which says where etcd is."),
 ]
+SwitchName = Annotated[str, Argument(metavar="SWITCH", help="A switch's name or datapath id.")]
 InstanceName = Annotated[str, Argument(metavar="INSTANCE", help="An instance's name.")]
 
 _DRAIN_TIMEOUT_S = 120
@@ -108,21 +109,16 @@ def _file_rows(control: "ControlNetwork") -> list[tuple[str, str, str]]:
 
 
 def pin(
-    switch: Annotated[str, Argument(metavar="SWITCH", help="A switch's name or datapath id.")],
+    switch: SwitchName,
     config_files: ConfigFiles,
     instance: Annotated[str | None, Argument(metavar="INSTANCE", help="An instance's name.")] = None,
     undo: Annotated[bool, Option("--undo", help="Let the engine choose again.")] = False,
 ) -> None:
     """Keep a switch with one instance of a running cluster."""
-    from ryu_apps.config import parse_dpid
-
     if undo == (instance is not None):
         raise InputError("Give either an instance to pin the switch to, or --undo.")
     cluster, snapshot = _connect(config_files)
-    dpids = {one.switch_name: dpid for dpid, one in (snapshot.plan.switches if snapshot.plan else {}).items()}
-    dpid = dpids.get(switch, parse_dpid(switch))
-    if dpid is None or dpid not in {*dpids.values(), *snapshot.directives.pins}:
-        raise InputError(f"The cluster has no switch {switch!r}.{did_you_mean(switch, dpids)}")
+    dpid = _find_switch(switch, snapshot)
     if instance is None:
         cluster.direct(
             lambda old: replace(old, pins={key: name for key, name in old.pins.items() if key != dpid})
@@ -161,6 +157,27 @@ def drain(
     print(f"{instance} serves no switch, and can be stopped.")
 
 
+def reclaim(switch: SwitchName, config_files: ConfigFiles) -> None:
+    """Take back a switch that a controller from outside the cluster has taken."""
+    cluster, snapshot = _connect(config_files)
+    dpid = _find_switch(switch, snapshot)
+    lost = snapshot.plan.switches.get(dpid) if snapshot.plan else None
+    if lost is None or not lost.has_outsider:
+        raise InputError(f"No outside controller has taken {switch}.")
+    cluster.direct(lambda old: replace(old, reclaims={**old.reclaims, dpid: lost.generation}))
+    print(f"The cluster will claim {switch} again.")
+
+
+def _find_switch(name: str, snapshot: "Snapshot") -> int:
+    from ryu_apps.config import parse_dpid
+
+    dpids = {one.switch_name: dpid for dpid, one in (snapshot.plan.switches if snapshot.plan else {}).items()}
+    dpid = dpids.get(name, parse_dpid(name))
+    if dpid is None or dpid not in {*dpids.values(), *snapshot.directives.pins}:
+        raise InputError(f"The cluster has no switch {name!r}.{did_you_mean(name, dpids)}")
+    return dpid
+
+
 def _connect(config_files: list[Path]) -> tuple["EtcdClient", "Snapshot"]:
     from ryu_apps.config_files import load_config
     from ryu_apps.store import EtcdClient
@@ -168,7 +185,7 @@ def _connect(config_files: list[Path]) -> tuple["EtcdClient", "Snapshot"]:
     config = load_config(config_files, None)
     if not config.etcd:
         raise InputError("The config file sets no etcd. Only a cluster can be given orders.")
-    cluster = EtcdClient(config.etcd, config.etcd_prefix)
+    cluster = EtcdClient(config.etcd, config.etcd_prefix, config.etcd_access)
     return cluster, cluster.read_from_any()
 
 
@@ -184,4 +201,4 @@ def _require_instance(name: str, known: set[str]) -> None:
         )
 
 
-COMMANDS = (bootstrap, pin, drain)
+COMMANDS = (bootstrap, pin, drain, reclaim)

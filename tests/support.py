@@ -30,11 +30,11 @@ def sdnplace_json(*arguments, **options):
     return json.loads(done.stdout)
 
 
-def wait_for(condition, timeout_s=60):
+def wait_for(condition, timeout_s=60, poll_s=0.1):
     deadline_s = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline_s, f"gave up waiting at line {condition.__code__.co_firstlineno}"
-        time.sleep(0.1)
+        time.sleep(poll_s)
     return value
 
 

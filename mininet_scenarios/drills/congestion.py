@@ -4,17 +4,15 @@ import logging
 import time
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 
-import networkx as nx
-
+from mininet_scenarios.drills.links import busiest_link, paths_over
 from mininet_scenarios.drills.traffic import Run, new_flows, offered_load, summarise
 from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.probes import Prober
 from mininet_scenarios.readiness import view_of
-from placement import InputError, Link, Network
+from placement import Link, Network
 from ryu_apps.config import Config
 from ryu_apps.control_paths import is_in_force
 
@@ -62,7 +60,7 @@ def drill(
     emulation.start(for_timing=True)
     prober, results = Prober(emulation), list[CongestionRun]()
     for run in range(runs):
-        link = _busiest_link(emulation, Counter(result.link for result in results))
+        link = busiest_link(emulation, Counter(result.link for result in results))
         _log.info("Loading %s, run %d of %d.", link, run + 1, runs)
         results.append(_congest(emulation, prober, link))
         _let_settle(emulation)
@@ -70,7 +68,7 @@ def drill(
 
 
 def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
-    ends, before, reaction_s = (link.a, link.b), _paths_over(emulation, link), None
+    ends, before, reaction_s = (link.a, link.b), paths_over(emulation, link), None
     with new_flows(prober, [ends, ends[::-1]], _FLOWS_PER_SECOND) as packets:
         began_s = time.monotonic()
         with offered_load(emulation, ends, CONGESTING_SHARE * CAPACITY_MBPS):
@@ -80,7 +78,7 @@ def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
                     reaction_s = time.monotonic() - began_s
             # By then one reading has lain wholly within the load, and has been reported.
             time.sleep(max(0, began_s + 3 * _INTERVAL_S - time.monotonic()))
-            after, measured = _paths_over(emulation, link), _utilization(emulation, link)
+            after, measured = paths_over(emulation, link), _utilization(emulation, link)
     return CongestionRun(
         **vars(summarise(packets)),
         link=ends,
@@ -93,7 +91,7 @@ def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
 
 
 def _hold_steady(emulation: Emulation, seconds: float) -> Steady:
-    link, changes = _busiest_link(emulation, Counter()), 0
+    link, changes = busiest_link(emulation, Counter()), 0
     _log.info("Holding a noisy load on %s for %.0f s.", link, seconds)
     with offered_load(emulation, (link.a, link.b), STEADY_SHARE * CAPACITY_MBPS, STEADY_NOISE):
         _let_settle(emulation)  # The load's start is a real change, which may well move something.
@@ -110,32 +108,9 @@ def _let_settle(emulation: Emulation) -> None:
     emulation.daemons.wait_until(emulation.not_yet_controlled, _GIVE_UP_S)
 
 
-def _busiest_link(emulation: Emulation, loaded: Counter[tuple[str, str]]) -> Link:
-    """Take the link with the most control paths, among those loaded least often that have a way round."""
-    layout = emulation.layout
-    bridges = set(map(frozenset, nx.bridges(nx.Graph((link.a, link.b) for link in layout.network.links))))
-    usable = {
-        link: paths
-        for link in layout.network.links
-        if frozenset((link.a, link.b)) not in bridges
-        and len(layout.control.routes.between(link.a, link.b)) == 2
-        and (paths := len(_paths_over(emulation, link)))
-    }
-    if not usable:
-        raise InputError(
-            "No control path uses a link that has a way round it. Try another network or a smaller k."
-        )
-    return min(usable, key=lambda link: (loaded[link.a, link.b], -usable[link]))
-
-
-def _paths_over(emulation: Emulation, link: Link) -> list[str]:
-    paths = emulation.control_paths().items()
-    return [switch for switch, path in paths if {link.a, link.b} in map(set, pairwise(path))]
-
-
 def _have_left(emulation: Emulation, link: Link, switches: list[str]) -> bool:
     """No path is planned over the link, and those that were are served on confirmed rules elsewhere."""
-    if _paths_over(emulation, link):
+    if paths_over(emulation, link):
         return False
     snapshot = emulation.snapshot()
     view, planned = view_of(snapshot), snapshot.plan.switches if snapshot.plan else {}

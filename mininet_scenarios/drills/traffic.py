@@ -1,19 +1,22 @@
 """Paced traffic in the background, and what the packets say of an outage."""
 
 import random
+import select
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from threading import Event
+from threading import Event, get_native_id
 
+from mininet_scenarios import scheduling
 from mininet_scenarios.emulation import Emulation
-from mininet_scenarios.probes import FirstPacket, Flow, Prober
+from mininet_scenarios.probes import FirstPacket, Flow, Prober, numbered, read_arrival, stamp_arrivals
 
 _PATIENCE_S = 5.0
 _LONGEST_STREAM_S = 4000.0
+_INSTALLED_INTERVAL_S, _INSTALLED_MARGIN_S = 0.02, 0.3
 _LOAD_PORT = 19
 _LOAD_PAYLOAD_BYTES = 1400
 _LOAD_FRAME_BITS = 8 * (_LOAD_PAYLOAD_BYTES + 42)
@@ -35,6 +38,9 @@ def _paced(step: Callable[[], float]) -> Iterator[None]:
     finished = Event()
 
     def repeat() -> None:
+        scheduling.put_first(
+            [get_native_id()], rank=2
+        )  # A sender that is kept waiting would look like an outage.
         due_s = began_s = time.monotonic()
         while due_s < began_s + _LONGEST_STREAM_S and not finished.wait(max(0, due_s - time.monotonic())):
             due_s += step()
@@ -49,7 +55,9 @@ def _paced(step: Callable[[], float]) -> Iterator[None]:
 
 
 @contextmanager
-def new_flows(prober: Prober, flows: Sequence[Flow], per_second: float) -> Iterator[list[FirstPacket]]:
+def new_flows(
+    prober: Prober, flows: Sequence[Flow], per_second: float, patience_s: float = _PATIENCE_S
+) -> Iterator[list[FirstPacket]]:
     """The packets' arrivals are complete once the block has ended."""
     packets: list[FirstPacket] = []
 
@@ -59,7 +67,32 @@ def new_flows(prober: Prober, flows: Sequence[Flow], per_second: float) -> Itera
 
     with _paced(send):
         yield packets
-    prober.wait_for(packets, _PATIENCE_S)
+    prober.wait_for(packets, patience_s)
+
+
+@contextmanager
+def installed_flow(emulation: Emulation, flow: Flow) -> Iterator[list[FirstPacket]]:
+    """One long flow, whose rules are in place before the block begins."""
+    packets: list[FirstPacket] = []
+    with emulation.udp_socket(flow[0], 0) as sender, emulation.udp_socket(flow[1], 0) as receiver:
+        stamp_arrivals(receiver)
+
+        def collect() -> None:
+            while select.select([receiver], (), (), 0)[0]:
+                number, arrived_ns = read_arrival(receiver)
+                packets[number].arrivals_ns.append(arrived_ns)
+
+        def send() -> float:
+            collect()
+            packets.append(FirstPacket(time.time_ns()))
+            sender.sendto(numbered(len(packets) - 1), receiver.getsockname())
+            return _INSTALLED_INTERVAL_S
+
+        with _paced(send):
+            time.sleep(_INSTALLED_MARGIN_S * max(1, emulation.layout.delay_scale))
+            yield packets
+        time.sleep(_INSTALLED_MARGIN_S * max(1, emulation.layout.delay_scale))
+        collect()
 
 
 @contextmanager
@@ -87,3 +120,9 @@ def summarise(packets: Sequence[FirstPacket]) -> Run:
         lost=sum(not packet.arrivals_ns for packet in packets),
         duplicated=sum(len(packet.arrivals_ns) > 1 for packet in packets),
     )
+
+
+def summarise_in_turns(packets: Sequence[FirstPacket], stream_count: int) -> Run:
+    """The streams took turns. One that goes on must not hide another's outage, so the worst counts."""
+    outages_ms = (summarise(packets[turn::stream_count]).outage_ms for turn in range(stream_count))
+    return replace(summarise(packets), outage_ms=max(outages_ms))

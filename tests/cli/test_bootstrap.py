@@ -4,6 +4,7 @@ import subprocess
 import pytest
 
 from ryu_apps.config_files import load_config
+from ryu_apps.messages import failover_group
 from tests.support import sdnplace
 
 NETWORK = "source,target,delay_ms\n=$(reboot),b,1\nb,c,1\n=$(reboot),c,5\n"
@@ -27,8 +28,8 @@ def bootstrap(tmp_path):
 def test_the_rules_use_the_operators_ports_on_least_delay_routes(bootstrap, tmp_path):
     assert bootstrap("--subnet", "192.0.2.0/24", ports=PORTS).returncode == 0
     scripts = sorted((tmp_path / "bootstrap").glob("switch-*.sh"))
-    ports = [re.findall(r"nw_dst=192.0.2.254,actions=output:(\w+)", script.read_text()) for script in scripts]
-    assert ports == [["7"], ["2"], ["9"]]
+    ports = [re.findall(r"nw_dst=192.0.2.254,actions=(\S+)", script.read_text()) for script in scripts]
+    assert ports == [[f"group:{failover_group(7)}"], [f"group:{failover_group(2)}"], ["output:9"]]
     for script in scripts:
         assert "reboot" not in script.read_text()
         subprocess.run(["sh", "-n", script], check=True)

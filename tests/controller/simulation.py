@@ -9,9 +9,11 @@ from itertools import count
 
 from mininet_scenarios.layout import Layout
 from ryu_apps import frames, messages
+from ryu_apps.beacons import Beacon
 from ryu_apps.bootstrap import HOST_PORT
 from ryu_apps.config import Config, SwitchConfig
 from ryu_apps.generations import is_newer
+from ryu_apps.heartbeats import Liveness
 from ryu_apps.instance import TICK_S, Instance
 from ryu_apps.jobs import Job
 from ryu_apps.messages import PortCounters, PortInfo, Role, Send
@@ -49,10 +51,10 @@ class Simulation:
         shared = Config(
             etcd=("simulated",) if len(sites) > 1 else (), switches=names, link_capacity_mbps=1500
         )
-        self.instances = {
-            site: Instance(replace(shared, **{"name": site, "site": layout.dpid(site), **config}))
-            for site in sites
+        self.configs = {
+            site: replace(shared, **{"name": site, "site": layout.dpid(site), **config}) for site in sites
         }
+        self.instances = {site: Instance(self.configs[site]) for site in sites}
         self.latency_s = {
             (site, dpid): delay_ms(network, routes.between(site, layout.name(dpid))) / 1000
             for site in sites
@@ -67,6 +69,13 @@ class Simulation:
             self.wires |= {ends[0]: (ends[1], link.delay_ms / 1000), ends[1]: (ends[0], link.delay_ms / 1000)}
         self.rules, self.roles, self.generations = defaultdict(dict), defaultdict(dict), {}
         self.written_s = {}
+        self.groups = {
+            dpid: [messages.failover_group(port) for near, port in self.wires if near == dpid]
+            for dpid in self.dpids
+        }
+        self.unreachable = set()  # Pairs of a site and a switch whose messages go nowhere.
+        self.beacons = []
+        self.has_store = True
         self.offered_mbps, self._sent_bytes = defaultdict(float), defaultdict(int)
         self.delivered = []  # The time, the endpoint and the frame.
         self.reports, self.plan, self.directives = {}, None, Directives()
@@ -116,9 +125,22 @@ class Simulation:
         }
 
     def crash(self, site):
+        """Its report goes at once, and no heartbeat tells of it."""
         del self.instances[site], self.reports[site]
         for roles in self.roles.values():
             del roles[site]
+
+    def fall_silent(self, site, *listeners):
+        for listener in listeners or self.instances.keys() - {site}:
+            alive = frozenset(self.instances) - {site, listener}
+            self.tell(listener, "on_liveness", Liveness(alive, frozenset(self.configs) - alive - {listener}))
+
+    def cut(self, near, far, silently=False):
+        end = self.layout.dpid(near), self.layout.control.wiring[near, far]
+        for dpid, port in (end, self.wires[end][0]):
+            del self.wires[dpid, port]
+            for site in () if silently else self.instances:
+                self._reply(site, dpid, "on_port", PortInfo(port, False))
 
     def receive(self, at, frame):
         fields = {("in_port", at[1]), *frames.flow_match(frame)}
@@ -137,6 +159,10 @@ class Simulation:
                 delay_s = max(0, (due_s or 0) - self.now_s) + self.latency_s[site, dpid]
                 for message in batch:
                     self._after(delay_s, self._handle, site, dpid, message)
+            case Beacon():
+                self.beacons.append((self.now_s, site, effect))
+            case Report() | ClusterPlan() if not self.has_store:
+                pass
             case Report():
                 self.reports[site] = decode(encode(effect), Report)
             case ClusterPlan():
@@ -156,18 +182,20 @@ class Simulation:
                     del rules[key]
         for site in self.instances:
             self.tell(site, "on_tick")
-            self.tell(
-                site,
-                "on_snapshot",
-                Snapshot(dict(self.reports), self.plan, min(self.instances), self.directives),
-            )
+            if self.has_store:
+                self.tell(
+                    site,
+                    "on_snapshot",
+                    Snapshot(dict(self.reports), self.plan, min(self.instances), self.directives),
+                )
         self._after(TICK_S, self._tick)
 
     def _reply(self, site, dpid, method, *arguments):
-        self._after(self.latency_s[site, dpid], self.tell, site, method, dpid, *arguments)
+        if (site, dpid) not in self.unreachable:
+            self._after(self.latency_s[site, dpid], self.tell, site, method, dpid, *arguments)
 
     def _handle(self, site, dpid, message):
-        if site not in self.instances:
+        if site not in self.instances or (site, dpid) in self.unreachable:
             return
         self.received.append((self.now_s, site, dpid, message))
         match message:
@@ -177,6 +205,8 @@ class Simulation:
                 self._reply(site, dpid, "on_echo", token)
             case messages.RoleRequest():
                 self._change_role(site, dpid, *message)
+            case messages.GroupStatsRequest():
+                self._reply(site, dpid, "on_groups", self.groups[dpid])
             case messages.PortStatsRequest():
                 sent = {port: self._sent_bytes[near, port] for near, port in self.wires if near == dpid}
                 self._reply(
@@ -190,9 +220,9 @@ class Simulation:
             case messages.AddRule():
                 self.written_s[dpid, message.match] = self.now_s
                 self.rules[dpid][message.priority, message.match] = message
-            case messages.DeleteRules(cookie, fields):
+            case messages.DeleteRules(cookie, fields, mask):
                 for key, rule in list(self.rules[dpid].items()):
-                    if rule.cookie == cookie and set(rule.match).issuperset(fields):
+                    if rule.cookie & mask == cookie and set(rule.match).issuperset(fields):
                         del self.rules[dpid][key]
             case messages.PacketOut((messages.TABLE,), frame, in_port):
                 self.receive((dpid, in_port), frame)

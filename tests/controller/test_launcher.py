@@ -1,12 +1,11 @@
 import signal
 import socket
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 
-from benchmarks.load_generator import FakeSwitch, Tally
+from benchmarks.load_generator import FakeSwitch, LoadGenerator, Tally
 from tests.support import SCRIPTS, free_port, wait_for
 
 
@@ -69,23 +68,30 @@ def test_a_bad_config_file_stops_the_app_by_name(framework, content, message, tm
     assert message in done.stderr and "Traceback" not in done.stderr
 
 
-def test_a_switch_that_keeps_reconnecting_leaves_no_threads(framework):
+def test_neither_idle_callers_nor_a_switch_that_stops_reading_hold_up_the_others(framework, tmp_path):
     port = free_port()
-    with subprocess.Popen(manager("placement_app", port=port), stderr=subprocess.DEVNULL) as process:
+    (tmp_path / "app.conf").write_text("[placement]\nport_requests_per_s = off\n")
+    command = manager("--config-file", tmp_path / "app.conf", "placement_app", port=port)
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
 
-        def thread_count():
-            return len(list(Path(f"/proc/{process.pid}/task").iterdir()))
+        def resources():
+            return sum(len(list(Path(f"/proc/{process.pid}/{kind}").iterdir())) for kind in ("task", "fd"))
 
         try:
             wait_for(lambda: greeting(port))
-            before = thread_count()
+            load, deaf = LoadGenerator(port, 1), FakeSwitch(2, port)
+            before = resources()
             for _ in range(30):
-                switch = FakeSwitch(1, port)
-                while not switch.was_asked_its_role:
-                    switch.read(Tally())
-                time.sleep(0.05)  # So that no message is on its way, whose failure would end the threads.
-                switch.socket.close()
-            wait_for(lambda: thread_count() <= before + 4)
+                greeting(port)
+            wait_for(lambda: resources() <= before + 4)
+
+            while not deaf.was_asked_its_role:
+                deaf.read(Tally())
+            with pytest.raises(ConnectionError):
+                for _ in range(20_000):
+                    deaf._send(2, bytes(10_000))  # An echo request.
+            assert load.run(0.5, 1, 1).rules > 0
+            load.close()
         finally:
             process.kill()
 

@@ -78,10 +78,17 @@ def test_the_other_messages_are_encoded_as_the_framework_would():
         messages.PacketOut((messages.TABLE,), b"frame", 3): parser.OFPPacketOut(
             DATAPATH, ofp.OFP_NO_BUFFER, 3, [output(ofp.OFPP_TABLE)], b"frame"
         ),
+        messages.DeleteRules(Cookie.FLOW, (), messages.KIND_MASK): parser.OFPFlowMod(
+            DATAPATH, Cookie.FLOW, messages.KIND_MASK, command=ofp.OFPFC_DELETE, priority=0, **anywhere
+        ),
+        AddRule(Cookie.BASE, Priority.FLOW, (), (messages.ToGroup(9),)): parser.OFPFlowMod(
+            DATAPATH, Cookie.BASE, priority=100, instructions=applying(parser.OFPActionGroup(9))
+        ),
         messages.Echo(b"token"): parser.OFPEchoRequest(DATAPATH, b"token"),
         messages.PortStatsRequest(): parser.OFPPortStatsRequest(DATAPATH, 0, ofp.OFPP_ANY),
     }
     assert wire.serialise([messages.Barrier()]) == encoded(parser.OFPBarrierRequest(DATAPATH))
+    assert wire.serialise([messages.GroupStatsRequest()]) == encoded(parser.OFPGroupStatsRequest(DATAPATH))
     assert wire.serialise(pairs) == b"".join(map(encoded, pairs.values()))
 
 
@@ -99,7 +106,7 @@ def test_a_frame_cut_anywhere_still_gives_a_rule_on_its_addresses():
 
 
 def test_a_probe_is_valid_lldp_and_any_change_spoils_it():
-    probe = lldp.Probe(2**64 - 1, 7, 99)
+    probe = lldp.Probe(2**64 - 1, 7, 99, 98)
     frame = lldp.build(probe, b"key")
     assert packet.Packet(frame).get_protocol(their_lldp.lldp).tlvs[0].chassis_id == b"f" * 16
     assert lldp.parse(frame + bytes(4), b"key") == probe
@@ -138,8 +145,10 @@ def test_queueing_does_not_lengthen_a_measured_delay():
     assert port.delay_ms == 5
 
 
-def test_a_port_remembers_a_bounded_number_of_hosts():
+def test_a_full_port_takes_a_new_host_only_in_place_of_an_idle_one():
     port = Port(0)
-    for number in range(3 * MAX_HOSTS):
-        port.learn(str(number), 0)
-    assert len(port.hosts) == MAX_HOSTS and str(3 * MAX_HOSTS - 1) in port.hosts
+    assert (
+        sum(port.learn(0, str(number), 0) for number in range(3 * MAX_HOSTS)) == len(port.hosts) == MAX_HOSTS
+    )
+    port.learn(500, "0", 0)
+    assert (port.make_room(10), port.make_room(500), port.learn(500, "new", 0)) == (None, "1", True)

@@ -32,6 +32,11 @@ def offer(simulation, near, far, load_mbps):
     simulation.offered_mbps[layout.dpid(near), layout.control.wiring[near, far]] = load_mbps
 
 
+def port_of(rule):
+    (action,) = rule.actions
+    return action.group - messages.failover_group(0) if isinstance(action, messages.ToGroup) else action
+
+
 def trace(simulation, dpid, site, upwards):
     """Follow control traffic through the planned rules, or else the bootstrap ones. A loop fails."""
     layout, step = simulation.layout, 1 if upwards else -1
@@ -44,7 +49,7 @@ def trace(simulation, dpid, site, upwards):
     path = [start]
     while path[-1] != end:
         if rule := simulation.rules[path[-1]].get(key):
-            path.append(simulation.wires[path[-1], rule.actions[0]][0][0])
+            path.append(simulation.wires[path[-1], port_of(rule)][0][0])
         else:
             path.append(layout.dpid(layout.shortest_path(layout.name(path[-1]), layout.name(end))[1]))
         assert len(set(path)) == len(path), f"a loop: {path}"
@@ -208,7 +213,7 @@ def test_handovers_lose_no_request_and_serve_none_twice(seed):
     assert Counter(
         (end, frame) for _, end, frame in simulation.delivered if frame[12:14] == b"\x08\x00"
     ) == Counter(sent)
-    assert sum(simulation.generations[dpid] - before[dpid] for dpid in before) > 30
+    assert sum((simulation.generations[dpid] >> 40) - (before[dpid] >> 40) for dpid in before) > 30
     assert simulation.masters() == {
         simulation.layout.name(dpid): [pin] for dpid, pin in simulation.directives.pins.items()
     }

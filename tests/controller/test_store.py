@@ -147,7 +147,15 @@ def test_two_instances_cannot_share_a_name(join):
 
 def test_a_dead_endpoint_is_passed_over(join):
     store = join(f"http://127.0.0.1:{free_port()}")
-    assert [bool(answers(store, EAST)) for _ in range(2)] == [False, True]
+    assert store.exchange(EAST, None).leader == "east"
+
+
+def test_the_operators_orders_return_to_an_emptied_store(join, etcd_port, prefix):
+    east = join()
+    east.direct(lambda _: ORDERS)
+    east.exchange(EAST, PLAN)
+    Etcd3Client("127.0.0.1", etcd_port).delete_prefix(prefix)
+    assert east.exchange(EAST, None).directives == join().read().directives == ORDERS
 
 
 def test_a_later_releases_plan_is_not_overwritten(join, etcd_port, prefix):

@@ -10,23 +10,24 @@ from mininet_scenarios.isolation import run_isolated
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.probes import Prober
 from placement import Limits, Link, Settings
+from ryu_apps.messages import failover_group
 from tests.support import network_of, sdnplace, sdnplace_json, wait_for
 
 pytestmark = pytest.mark.live
 
 # The direct link is the quickest, but a's control load would overfill it.
 THIN_SHORT_CUT = network_of(Link("a", "c", 2, 100), ("a", "b", 3), ("b", "c", 4))
-RING = "source,target,delay_ms\na,b,2\nb,c,3\nc,d,4\nd,e,5\na,e,6\n"
 
 
 def packets_by_rule(emulation, switch, address):
     """Count packets for the address by each rule's port, planned and bootstrap rules alike."""
     command = "ovs-ofctl", "-O", "OpenFlow13", "--no-names", "dump-flows", emulation.switch(switch).name
     counts = {}
-    for packets, port in re.findall(
-        r"n_packets=(\d+).*output:(\d+)", emulation.switch(switch).tool(*command, f"ip,nw_dst={address}")
+    for packets, group in re.findall(
+        r"n_packets=(\d+).*group:(\d+)", emulation.switch(switch).tool(*command, f"ip,nw_dst={address}")
     ):
-        counts[int(port)] = counts.get(int(port), 0) + int(packets)
+        port = int(group) - failover_group(0)
+        counts[port] = counts.get(port, 0) + int(packets)
     return counts
 
 
@@ -96,12 +97,6 @@ def test_a_spare_takes_over_from_a_drained_instance_and_a_pin_holds():
     assert [(done.returncode, "The cluster has no" in done.stderr) for done in seen["mistakes"]] == [
         (2, True)
     ] * 2
-
-
-@pytest.fixture
-def ring(tmp_path):
-    (tmp_path / "ring.csv").write_text(RING)
-    return tmp_path / "ring.csv"
 
 
 def test_the_handover_drill_loses_nothing(framework, ring):

@@ -1,0 +1,161 @@
+"""Kill or freeze an instance, and bring it back."""
+
+import logging
+import os
+import random
+import signal
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_in_turns
+from mininet_scenarios.drills.witnesses import (
+    count_in_logs,
+    neighbour_flow,
+    refused_writes,
+    servers,
+    wait_until_settled,
+)
+from mininet_scenarios.emulation import Emulation
+from mininet_scenarios.layout import Layout
+from mininet_scenarios.probes import Prober
+
+FLOWS_PER_SECOND_EACH = 50
+WATCHED_SWITCHES = 3
+
+_LEAD_S = 0.4
+_TAKEOVER_S = 1.3  # Ends before the leader plans afresh.
+_LONG_FREEZE_S = 6.0  # Outlasts the instance's lease.
+_AFTER_RESUME_S = 1.5
+_PATIENCE_S = 0.5
+_SOAK_FLOWS_PER_SECOND = 10
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CrashRun(Run):
+    site: str
+    was_leader: bool
+    switches: int
+    on_planned_backups: int
+    installed_lost: int
+    switches_back: int
+
+
+@dataclass(frozen=True)
+class FreezeRun(CrashRun):
+    frozen_s: float
+    refused_writes: int  # As the switches logged them, which they do at a limited rate.
+    stale_deliveries: int  # Requests from the freeze that were answered after it.
+    lost_after_resume: int
+
+
+@dataclass(frozen=True)
+class Soak:
+    seconds: float
+    sent: int
+    lost: int
+    false_failovers: int
+
+
+def drill(folder: Path, layout: Layout, runs: int, freezes: bool) -> list[CrashRun]:
+    emulation = Emulation(folder, layout)
+    emulation.start(for_timing=True)
+    prober, draw = Prober(emulation), random.Random(layout.settings.seed)
+    results = []
+    for run in range(runs):
+        _log.info("Run %d of %d.", run + 1, runs)
+        leader = emulation.snapshot().leader
+        victims = [
+            site for site in layout.sites if (layout.controller_node(site) == leader) == (run % 2 == 0)
+        ]
+        frozen_s = (_LONG_FREEZE_S if run % 4 in (1, 2) else 0) if freezes else None
+        results.append(_fail(emulation, prober, draw, draw.choice(victims), frozen_s))
+    return results
+
+
+def soak(folder: Path, layout: Layout, seconds: float) -> Soak:
+    """Run healthy, with no priority of any kind, beside two busy processes for each processor."""
+    emulation = Emulation(folder, layout)
+    emulation.start()
+    prober, draw = Prober(emulation), random.Random(layout.settings.seed)
+    for number in range(2 * len(os.sched_getaffinity(0))):
+        emulation.daemons.start(f"load-{number}", None, sys.executable, "-c", "while True: pass")
+    _log.info("Running for %.0f s with every processor busy.", seconds)
+    flows = [neighbour_flow(layout, draw.choice(layout.network.names)) for _ in range(100)]
+    with new_flows(prober, flows, _SOAK_FLOWS_PER_SECOND) as packets:
+        time.sleep(seconds)
+    emulation.daemons.check()
+    result = summarise(packets)
+    return Soak(
+        seconds, result.sent, result.lost, count_in_logs(emulation, "controller", "has fallen silent")
+    )
+
+
+def _fail(
+    emulation: Emulation, prober: Prober, draw: random.Random, site: str, frozen_s: float | None
+) -> CrashRun:
+    """`frozen_s` is how long to stay frozen after the takeover, or None to be killed."""
+    layout, snapshot = emulation.layout, emulation.snapshot()
+    name, daemon = layout.controller_node(site), emulation.controller_daemon(site)
+    planned = snapshot.plan.switches.values() if snapshot.plan else ()
+    backups = {one.switch_name: one.backups[0] for one in planned if one.master == name}
+    flows = [neighbour_flow(layout, switch) for switch in _watched(layout, backups, draw)]
+    refused_before = refused_writes(emulation)
+
+    rate = FLOWS_PER_SECOND_EACH * len(flows)
+    with (
+        installed_flow(emulation, flows[0]) as installed,
+        new_flows(prober, flows, rate, _PATIENCE_S) as packets,
+    ):
+        time.sleep(_LEAD_S)
+        failed_ns = time.time_ns()
+        if frozen_s is None:
+            emulation.daemons.kill(daemon)
+        else:
+            emulation.daemons.signal(daemon, signal.SIGSTOP)
+        time.sleep(_TAKEOVER_S)
+        heirs = servers(emulation, without=name)
+        if frozen_s is not None:
+            time.sleep(frozen_s)
+            resumed_ns = time.time_ns()
+            emulation.daemons.signal(daemon, signal.SIGCONT)
+            time.sleep(_AFTER_RESUME_S)
+    if frozen_s is None:
+        emulation.start_controller(site)
+    wait_until_settled(emulation)
+
+    result = CrashRun(
+        **vars(summarise_in_turns(packets, len(flows))),
+        site=site,
+        was_leader=snapshot.leader == name,
+        switches=len(backups),
+        on_planned_backups=sum(heirs.get(switch) == backup for switch, backup in backups.items()),
+        installed_lost=summarise(installed).lost,
+        switches_back=list(servers(emulation).values()).count(name),
+    )
+    if frozen_s is None:
+        return result
+    old_ns = resumed_ns - _TAKEOVER_S / 2 * 1e9
+    return FreezeRun(
+        **vars(result),
+        frozen_s=(resumed_ns - failed_ns) / 1e9,
+        refused_writes=refused_writes(emulation) - refused_before,
+        stale_deliveries=sum(
+            one.sent_ns < old_ns and max(one.arrivals_ns, default=0) > resumed_ns for one in packets
+        ),
+        lost_after_resume=sum(one.sent_ns > resumed_ns and not one.arrivals_ns for one in packets),
+    )
+
+
+def _watched(layout: Layout, backups: dict[str, str], draw: random.Random) -> list[str]:
+    """The switch that is farthest from its backup will be the last to be served, so it is always one."""
+    site_of = {layout.controller_node(site): site for site in layout.sites}
+
+    def distance_ms(switch: str) -> float:
+        return layout.control.routes.delay_ms(layout.shortest_path(switch, site_of[backups[switch]]))
+
+    farthest, *others = sorted(backups, key=distance_ms, reverse=True)
+    return [farthest, *draw.sample(others, min(len(others), WATCHED_SWITCHES - 1))]

@@ -1,0 +1,74 @@
+"""Take etcd away, wholly or in part, and bring it back with its data or without."""
+
+import logging
+import random
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mininet_scenarios.drills.traffic import Run, new_flows, summarise
+from mininet_scenarios.drills.witnesses import servers, wait_until_settled
+from mininet_scenarios.emulation import Emulation
+from mininet_scenarios.layout import Layout
+from mininet_scenarios.probes import Prober
+
+FAULTS = ("wiped", "one member", "stopped")
+
+_FLOWS_PER_SECOND = 20
+_LEAD_S = 0.4
+_TAIL_S = 3.0  # A new leader's first plan would come within this.
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class StoreOutageRun(Run):
+    fault: str
+    converged_s: float  # From etcd's restart until every report and a plan in force were in it.
+    masters_changed: int
+
+
+def drill(folder: Path, layout: Layout, runs: int, outage_s: float) -> list[StoreOutageRun]:
+    # With re-planning off, any change of master is the fault's doing.
+    emulation = Emulation(folder, replace(layout, etcd_members=3, app_config={"replan_gain": "off"}))
+    emulation.start(for_timing=True)
+    prober, draw, results = Prober(emulation), random.Random(layout.settings.seed), []
+    for run in range(runs):
+        turn, fault = run // len(FAULTS), FAULTS[run % len(FAULTS)]
+        _log.info("etcd: %s, run %d of %d.", fault, run + 1, runs)
+        members = emulation.etcd.members
+        victims = [members[turn % len(members)]] if fault == "one member" else members
+        flows = [(pair[0], pair[1]) for pair in (draw.sample(layout.network.names, 2) for _ in range(1000))]
+        before = servers(emulation)
+        with new_flows(prober, flows, _FLOWS_PER_SECOND) as packets:
+            time.sleep(_LEAD_S)
+            for member in victims:
+                emulation.etcd.kill(member, wipe=fault == "wiped")
+            time.sleep(outage_s)
+            converged_s = _restart(emulation, victims)
+            time.sleep(_TAIL_S)
+        changed = len(before.items() - servers(emulation).items())
+        results.append(
+            StoreOutageRun(
+                **vars(summarise(packets)), fault=fault, converged_s=converged_s, masters_changed=changed
+            )
+        )
+    return results
+
+
+def _restart(emulation: Emulation, members: list[str]) -> float:
+    """Reports from before the outage are no sign of life, so each must have been written anew."""
+    began_s = time.monotonic()
+    for member in members:
+        emulation.etcd.start(member)
+    wait_until_settled(emulation)
+    stale = dict(emulation.snapshot().reports)
+
+    def unwritten() -> str | None:
+        for name, report in emulation.snapshot().reports.items():
+            if stale.get(name, report) != report:
+                del stale[name]
+        return f"{min(stale)} has not written to etcd again" if stale else None
+
+    emulation.daemons.wait_until(unwritten, 60)
+    return time.monotonic() - began_s

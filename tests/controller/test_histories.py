@@ -1,0 +1,23 @@
+import pytest
+
+from ryu_apps.generations import Generations
+from ryu_apps.leader import Leader
+from tests.controller.histories import check_histories
+
+
+def test_no_id_is_claimed_twice_and_every_switch_ends_with_one_master():
+    seen = check_histories(range(2000))
+    assert min(seen["takeovers"], seen["crash"], seen["stale requests"]) > 300
+
+
+def test_the_histories_catch_ids_that_ignore_their_instance(monkeypatch):
+    monkeypatch.setattr(Generations, "after", lambda _, seen, __: max(filter(None, seen), default=0) + 1)
+    with pytest.raises(AssertionError, match="under one id"):
+        check_histories(range(200))
+
+
+def test_the_histories_catch_a_leader_that_ignores_takeovers(monkeypatch):
+    monkeypatch.setattr(Leader, "_with_takeover", lambda _, old, *__: old)
+    monkeypatch.setattr(Leader, "_needs_new_id", lambda *_: False)
+    with pytest.raises(AssertionError, match="is served by"):
+        check_histories(range(200))

@@ -1,0 +1,110 @@
+"""Real switches connect over TLS: again and again, twice under one id, and with the wrong version or key."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from mininet_scenarios.isolation import run_isolated
+from mininet_scenarios.processes import Daemons, configure, run
+from tests.certificates import make_certificates
+from tests.support import SCRIPTS, wait_for
+
+pytestmark = pytest.mark.live
+
+RECONNECTIONS = 100
+
+
+def come_and_go(folder):
+    make_certificates(folder, "controller", "switch")
+    make_certificates(folder, "stranger", authority="other-ca")
+    daemons, log = Daemons(folder), folder / "controller.log"
+    environment = {**os.environ, **dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(folder))}
+
+    def tool(command):
+        return run(None, *command.split(), environment=environment)
+
+    def add_bridge(name, dpid, protocol="OpenFlow13"):
+        settings = (
+            f"datapath_type=netdev fail_mode=secure protocols={protocol} other-config:datapath-id={dpid:016x}"
+        )
+        tool(f"ovs-vsctl add-br {name} -- set Bridge {name} {settings} other-config:disable-in-band=true")
+
+    def connect(name):
+        tool(f"ovs-vsctl set-controller {name} ssl:127.0.0.1:6653")
+
+    def logged(words, times=1):
+        wait_for(lambda: log.read_text().count(words) >= times, poll_s=0.01)
+
+    def resources():
+        (pid,) = daemons.pids("controller")
+        return [len(list(Path(f"/proc/{pid}/{kind}").iterdir())) for kind in ("task", "fd")]
+
+    def use_key(name):
+        tool(f"ovs-vsctl --no-wait set-ssl {folder}/{name}.key {folder}/{name}.pem {folder}/ca.pem")
+
+    tool(f"ovsdb-tool create {folder}/conf.db")
+    daemons.start(
+        "database", None, "ovsdb-server", "conf.db", f"--remote=punix:{folder}/db.sock", env=environment
+    )
+    tool("ovs-vsctl --retry --timeout=60 --no-wait init")
+    use_key("switch")
+    daemons.start("switches", None, "ovs-vswitchd", "--disable-system", env=environment)
+    tls = (
+        "--ctl-privkey controller.key --ctl-cert controller.pem --ca-certs ca.pem --ofp-ssl-listen-port 6653"
+    )
+    daemons.start("controller", None, SCRIPTS / "ryu-manager", *tls.split(), "placement_app")
+    logged("leads the cluster")
+
+    add_bridge("one", 1), add_bridge("two", 2)
+    for cable in "ab":
+        configure(
+            None,
+            f"link add {cable}1 type veth peer name {cable}2",
+            f"link set {cable}1 up",
+            f"link set {cable}2 up",
+        )
+        tool(f"ovs-vsctl add-port one {cable}1 -- add-port two {cable}2")
+    connect("two"), connect("one")
+    logged("2 switches, 2 links")
+    logged("links planned")
+
+    before = resources()
+    for turn in range(RECONNECTIONS):
+        tool("ovs-vsctl del-controller two")  # Which also empties its table.
+        connect("two")
+        # Each probe wakes Open vSwitch, which would sleep half a second in the middle of a handshake.
+        wait_for(
+            lambda turn=turn: (
+                not tool("ovs-ofctl -O OpenFlow13 probe two")
+                and log.read_text().count("02 connected") > turn + 1
+            ),
+            poll_s=0.01,
+        )
+    wait_for(lambda: "priority=0 actions=CONTROLLER" in tool("ovs-ofctl -O OpenFlow13 dump-flows two"))
+    wait_for(lambda: re.findall(r"Plan \d+: 2 switches(?:, | and )(\d)", log.read_text())[-1] != "0")
+    wait_for(lambda: all(now <= then for then, now in zip(before, resources(), strict=True)))
+
+    add_bridge("twin", 1), add_bridge("old", 3, "OpenFlow10")
+    connect("twin"), connect("old")
+    logged("datapath id 0000000000000001 already belongs")
+    wait_for(lambda: re.search(r"(no compatible|unsupported) version.*127\.0\.0\.1", log.read_text()))
+    twins_rules = tool("ovs-ofctl -O OpenFlow13 dump-flows twin")
+
+    tool("ovs-vsctl del-br twin -- del-br old")
+    use_key("stranger")
+    add_bridge("stranger", 4), connect("stranger")
+    logged("Refused 127.0.0.1: its TLS handshake failed")
+    return twins_rules, log.read_text()
+
+
+def test_switches_come_and_go_over_tls(framework):
+    twins_rules, log = run_isolated(come_and_go)
+    assert "actions" not in twins_rules and "Traceback" not in log
+    assert [log.count(f"Switch {dpid:016x} connected") for dpid in (1, 2, 3, 4)] == [
+        1,
+        RECONNECTIONS + 1,
+        0,
+        0,
+    ]
