@@ -90,7 +90,7 @@ class Forwarder:
     def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
         others = (dpid for dpid in view.connections if not self._is_ours(dpid) and view.server(dpid))
         self._rerouter.on_served_by_others(now_s, others)
-        return self._forget_hosts(self._hosts.merge(view.hosts()))
+        return self._forget_hosts(self._hosts.merge(view))
 
     def on_packet(self, now_s: float, ingress: Endpoint, frame: bytes) -> list[Send]:
         kind = self._switches[ingress[0]].ports[ingress[1]].kind

@@ -1,9 +1,10 @@
 """Where each host is. Of two claims to one address, the one that counts more moves is the later."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from ryu_apps.records import Endpoint
 from ryu_apps.switch import Switch
+from ryu_apps.view import NetworkView
 
 # So many still fit in one report, which etcd limits to 1.5 MB.
 MAX_KNOWN_HOSTS = 30_000
@@ -34,10 +35,16 @@ class Hosts:
                 changed.append(mac)
         return changed
 
-    def merge(self, reported: Iterable[tuple[str, Endpoint, int]]) -> list[bytes]:
+    def merge(self, view: NetworkView) -> list[bytes]:
         """Take in the cluster's hosts, and return those that have moved or gone."""
         ours = {dpid: switch.ports for dpid, switch in self._switches.items() if switch.serves}
-        claims = [(moves, at, mac) for mac, at, moves in reported if at[0] not in ours]
+        claims = [(moves, at, mac) for mac, at, moves in view.hosts() if at[0] not in ours]
+        # Nothing says that the hosts of a switch that we have lost touch with have gone.
+        claims += [
+            (moves, at, mac)
+            for mac, (moves, at) in self._known.items()
+            if at[0] not in view.connections and at[0] not in ours
+        ]
         for dpid, ports in ours.items():
             for number, port in ports.items():
                 claims += [(moves, (dpid, number), mac) for mac, moves in port.hosts.items()]

@@ -73,6 +73,10 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
             demands[source, destination] += flows
     sites = _sites(view)
     site_of = {name: site for site, name in sites.items()}
+    current = {dpid: Choice(one.master, one.backups, one.control_path) for dpid, one in plan.switches.items()}
+    for site, name in sites.items():
+        if site in plan.switches and plan.switches[site].has_outsider:
+            current[site] = Choice(name, (), (site,))  # Else the plan would look broken for ever.
     return Job(
         fingerprint=view.fingerprint,
         nodes=nodes,
@@ -80,9 +84,7 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
         demands=dict(demands),
         sites=sites,
         pins={dpid: site_of[name] for dpid, name in view.directives.pins.items() if name in site_of},
-        current={
-            dpid: Choice(one.master, one.backups, one.control_path) for dpid, one in plan.switches.items()
-        },
+        current=current,
         k=config.controllers,
         settings=config.settings,
     )

@@ -37,4 +37,5 @@ class Rerouter:
         if followed is None:
             return [DeleteRules(Cookie.FLOW, (), KIND_MASK)]
         before, now = followed.first_ports(dpid), self._topology.first_ports(dpid)
-        return [DeleteRules(flow_cookie(end)) for end, port in before.items() if now.get(end) != port]
+        # Rules to a switch that has gone stay: it may have lost only its controllers, and still forward.
+        return [DeleteRules(flow_cookie(end)) for end, port in now.items() if before.get(end) != port]

@@ -182,6 +182,13 @@ def test_a_switch_goes_to_an_instance_on_its_own_side_of_a_split():
     assert (arrivals(simulation, B, D), arrivals(simulation, E, A)) == ([(D, HOST_PORT)], [(A, HOST_PORT)])
 
 
+def test_installed_flows_outlast_a_switchs_loss_of_every_controller(ring):
+    assert arrivals(ring, C, B) == [(B, HOST_PORT)]
+    ring.unreachable = {(site, B) for site in ring.instances}
+    assert B not in ring.run(30).plan.switches
+    assert arrivals(ring, C, B) == [(B, HOST_PORT)]
+
+
 def test_beacons_are_sent_only_when_a_switch_stops_answering_and_while_the_damage_lasts():
     simulation = Simulation(RING, "a", control="in-band").settle()
     simulation.cut("d", "e")

@@ -6,10 +6,12 @@ import pytest
 
 from ryu_apps import lldp, messages
 from ryu_apps.bootstrap import HOST_PORT
+from ryu_apps.jobs import build_job
 from ryu_apps.messages import Role
 from ryu_apps.policing import BLOCK_S
 from ryu_apps.ports import MAX_HOSTS
 from ryu_apps.records import Directives
+from ryu_apps.solving import solve
 from tests.controller.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
 from tests.controller.test_cluster import RING, A, B, C, D, E, arrivals
 from tests.controller.test_faults import kill
@@ -49,6 +51,12 @@ def test_an_outsider_keeps_its_switch_until_it_is_reclaimed(ring, step, caplog):
     ring.directives = Directives(reclaims={B: ring.plan.switches[B].generation})
     assert ring.run(10).masters()["b"] == ["c"]
     assert oust(ring, B, step).run(20).masters()["b"] == ["stranger"]
+
+
+def test_losing_a_sites_own_switch_does_not_make_the_plan_look_broken(ring):
+    oust(ring, A, 1).run(30)
+    leader = ring.instances["a"]
+    assert solve(build_job(ring.configs["a"], leader._view, ring.plan)).gain == 0
 
 
 def test_a_switch_that_restarts_is_ours_again(ring):
