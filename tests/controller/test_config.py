@@ -3,7 +3,7 @@ import pytest
 from mininet_scenarios.instance_config import instance_config
 from mininet_scenarios.layout import Layout
 from placement import InputError, Judgements, Limits, Settings
-from ryu_apps.config import SwitchConfig
+from ryu_apps.config import SwitchConfig, parse_config
 from ryu_apps.config_files import load_config
 from tests.support import network_of
 
@@ -82,3 +82,27 @@ def test_the_testbed_hands_over_names_and_settings_but_no_link(load):
         settings.priority,
         6,
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "address"),
+    [("192.0.2.1", ("192.0.2.1", 0)), (":6654", ("", 6654)), ("[2001:db8::1]:7", ("2001:db8::1", 7))],
+)
+def test_a_heartbeat_address_may_lack_either_part(text, address):
+    assert parse_config({"placement": {"heartbeat_address": text}}).heartbeat_address == address
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"heartbeat_address": "0.0.0.0:7"}, "can reach HOST"),
+        ({"heartbeat_address": "host:port"}, "can reach HOST"),
+        ({"etcd_user": "me"}, "both etcd_user and etcd_password"),
+        ({"etcd_user": "me", "etcd_password": "secret"}, "must use https"),
+        ({"etcd_ca_file": "absent.pem"}, "Can't read .*absent.pem"),
+    ],
+)
+def test_unsafe_or_unusable_cluster_settings_are_refused(keys, message):
+    cluster = {"name": "east", "site": "1", "cluster_key": "k" * 16, "etcd": "http://192.0.2.1:2379"}
+    with pytest.raises(InputError, match=message):
+        parse_config({"placement": cluster | keys})

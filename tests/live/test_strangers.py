@@ -26,7 +26,7 @@ from tests.support import sdnplace, wait_for
 
 pytestmark = pytest.mark.live
 
-MARK = b"from a host"
+MARK, QUESTION = b"from a host", b"is anybody there"
 EVERY_PROTOCOL = 3
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 
@@ -76,15 +76,15 @@ def multicast(emulation):
     host = emulation.host("b")
     asking = arp.arp_ip(1, host.MAC(), host.IP(), "00:00:00:00:00:00", "10.0.0.99")
     frames = [
-        frame_of(ethernet.ethernet(BROADCAST, host.MAC(), 0x806), asking, MARK),
-        frame_of(ethernet.ethernet("33:33:ff:00:00:63", host.MAC(), 0x86DD), bytes(64) + MARK),
+        frame_of(ethernet.ethernet(BROADCAST, host.MAC(), 0x806), asking, QUESTION),
+        frame_of(ethernet.ethernet("33:33:ff:00:00:63", host.MAC(), 0x86DD), bytes(64) + QUESTION),
     ]
     listeners = [tap(emulation.host(name)) for name in "acde"]
     with tap(host) as sender:
         for frame in frames:
             sender.send(frame)
     time.sleep(1.5)
-    return [len(heard(listener, MARK)) for listener in listeners]
+    return [len(heard(listener, QUESTION)) for listener in listeners]
 
 
 def flood(emulation, prober):
