@@ -1,5 +1,7 @@
 """`sdnplace plan`."""
 
+import atexit
+import gc
 import re
 import signal
 import time
@@ -73,6 +75,8 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Find the best placements of K controllers, and recommend one."""
+    # Collecting Numba's many objects on the way out would be a good part of a short run.
+    atexit.register(gc.freeze)
     counts = _parse_counts(k)
     if out and isinstance(counts, range):
         raise InputError("A saved plan is for one k. Give -k one number, or drop --out.")

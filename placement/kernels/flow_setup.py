@@ -7,7 +7,8 @@ import numpy as np
 from placement.kernels.compiler import greater, inner_kernel, kernel
 from placement.kernels.tables import DELAY, HOPS, Clustering, Crossings, Floats, Graph, Model, Trees
 
-SETUP_LANES = 16
+# With many fewer, the compiler finds that vectors would not pay for its checks that the rows don't overlap.
+SETUP_LANES = 32
 
 # A node's row of the lanes' table has these parts, each with a column for every lane.
 _MASTER, _LATENCY_MS, _DISPATCH_MS, DEPART_MS, _COLUMNS = range(0, 5 * SETUP_LANES, SETUP_LANES)

@@ -112,7 +112,7 @@ def _worst_backup_ms(trees: Trees, failures: int, sites: Indices, clustering: Cl
 @inner_kernel
 def _score_waiting(graph: Graph, trees: Trees, model: Model, lanes: SetupLanes, group: Floats) -> None:
     # Only a full set of lanes runs as vectors. The spare ones work on what was left in them.
-    width = SETUP_LANES if len(group) > 2 else len(group)
+    width = SETUP_LANES if 4 * len(group) > SETUP_LANES else len(group)
     for lane in range(width):
         lanes.mean_ms[lane] = 0.0
     for source in range(len(lanes.table)):

@@ -23,6 +23,8 @@ _MOST_UNSIFTED = 2000
 # Shares of the budget: the search that gives the bounds something to beat, and that before local swaps.
 _WARM_UP_SHARE = 0.1
 _SEARCH_SHARE = 0.3
+# The first of them needs no more than this share of all placements.
+_WARM_UP_COVERAGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -52,19 +54,20 @@ def solve(problem: Problem, run: Run, solver: str, budget: int | None, seed: int
     elif solver == "mfcpo":
         search(trials, seed)
     else:
-        return _enumerate(trials, run, seed, at_any_cost=must_enumerate) or _search_and_polish(trials, seed)
+        return _enumerate(trials, run, seed, regardless=must_enumerate) or _search_and_polish(trials, seed)
     return Outcome(trials.front(), solver, len(trials))
 
 
-def _enumerate(trials: Trials, run: Run, seed: int, *, at_any_cost: bool) -> Outcome | None:
+def _enumerate(trials: Trials, run: Run, seed: int, *, regardless: bool) -> Outcome | None:
     problem = trials.problem
+    regardless = regardless or problem.placement_count * problem.evaluation_ns <= _AUTO_EXACT_NS
     least_ns = problem.placement_count * problem.evaluator.node_count * _SIFTING_NS_PER_NODE
-    if not at_any_cost and least_ns > _AUTO_EXACT_NS:
+    if not regardless and least_ns > _AUTO_EXACT_NS:
         return None
-    trials.allow_share(_WARM_UP_SHARE)
+    trials.allow_share(min(_WARM_UP_SHARE, _WARM_UP_COVERAGE * problem.placement_count / trials.budget))
     search(trials, seed)
     enumeration = Enumeration(problem, trials.front())
-    if not at_any_cost and enumeration.estimated_ns() > _AUTO_EXACT_NS:
+    if not regardless and enumeration.estimated_ns() > _AUTO_EXACT_NS:
         return None
     enumeration.finish(run)
     return Outcome(enumeration.front, "exact", max(enumeration.settled, len(trials)))

@@ -7,7 +7,7 @@ from placement.solvers.sieve import Sieve
 from placement.solvers.trials import Placement, Trials
 
 # Moves are tried this many at a time, so that a better placement is taken up before the rest are paid for.
-_MOVES_AT_ONCE = 32
+_MOVES_AT_ONCE = 64
 _MOST_FRUITLESS_RESTARTS = 100
 
 
