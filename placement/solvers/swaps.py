@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from placement.kernels.tables import Indices
 from placement.solvers.moves import Moves
 from placement.solvers.sieve import Sieve
 from placement.solvers.trials import Placement, Trials
@@ -18,32 +19,34 @@ class _Descent:
     def improved(self, front: list[Placement]) -> list[Placement]:
         """Return a front that no single move improves, unless the allowance ends first."""
         trials = self._trials
-        untried: dict[Placement, list[Placement]] = {}
-        while not trials.spent and (members := [each for each in front if untried.get(each) != []]):
+        untried: dict[Placement, Indices] = {}
+        while not trials.spent and (
+            members := [one for one in front if one not in untried or len(untried[one])]
+        ):
             for member in members:
                 if member not in front or trials.spent:
                     continue
-                moves = untried.get(member) or self._moves(member, front)
+                moves = untried[member] if member in untried else self._moves(member, front)
                 untried[member] = moves[_MOVES_AT_ONCE:]
-                front = trials.undominated(front + trials.evaluate(moves[:_MOVES_AT_ONCE]))
+                moved = [
+                    tuple(sorted({*member, new} - {old})) for old, new in moves[:_MOVES_AT_ONCE].tolist()
+                ]
+                front = trials.undominated(front + trials.evaluate(moved))
             untried = {member: untried[member] for member in front if member in untried}
         return front
 
-    def _moves(self, placement: Placement, front: list[Placement]) -> list[Placement]:
-        """Return the neighbours that no bound rules out, those with the shortest move first."""
+    def _moves(self, placement: Placement, front: list[Placement]) -> Indices:
+        """Return the (old site, new site) pairs that no bound rules out, each site's shortest move first."""
         problem, costs = self._trials.problem, self._trials.costs(front)
         everywhere, moves = range(len(problem.candidates)), []
-        for leaving in placement:
-            kept = [site for site in placement if site != leaving]
-            fixed = np.array([*problem.required, *kept], np.int32)
-            entering = self._sieve.survivors(costs, fixed, everywhere, 2 * len(everywhere))[0].ravel()
-            entering = entering[np.argsort(problem.evaluator.trees.cost[leaving, entering], kind="stable")]
-            moves += [
-                (turn, tuple(sorted([*kept, site])))
-                for turn, site in enumerate(entering.tolist())
-                if site not in placement
-            ]
-        return [moved for _, moved in sorted(moves)]
+        for old in placement:
+            fixed = np.array([*problem.required, *(site for site in placement if site != old)], np.int32)
+            new = self._sieve.survivors(costs, fixed, everywhere, 2 * len(everywhere))[0].ravel()
+            new = new[~np.isin(new, placement)]
+            new = new[np.argsort(problem.evaluator.trees.cost[old, new], kind="stable")]
+            moves.append(np.column_stack([np.full_like(new, old), new]))
+        turns = np.concatenate([np.arange(len(pairs)) for pairs in moves])
+        return np.vstack(moves)[np.argsort(turns, kind="stable")]
 
 
 def polish(trials: Trials, seed: int) -> None:
