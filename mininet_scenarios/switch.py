@@ -36,8 +36,16 @@ class PrivateSwitch(Switch):
         self._daemons.wait_until(
             lambda: None if socket.exists() else f"{self.name} has no database", _START_TIMEOUT_S
         )
+        # The socket's file is there a moment before the server listens on it.
         self.vsctl(
-            "--no-wait", "init", "--", "set", "Open_vSwitch", ".", "other-config:n-revalidator-threads=1"
+            "--retry",
+            "--no-wait",
+            "init",
+            "--",
+            "set",
+            "Open_vSwitch",
+            ".",
+            "other-config:n-revalidator-threads=1",
         )
         self.start_switching()
 
