@@ -12,7 +12,7 @@ from ryu_apps.topology import quickest_links
 
 _ADVICE_EVALUATIONS = 2000
 # Every pair counts as this many flows besides those seen, so that a handful of flows moves nothing.
-_ASSUMED_FLOWS = 1.0
+ASSUMED_FLOWS = 1.0
 
 Paths = dict[str, tuple[str, ...]]
 
@@ -147,4 +147,4 @@ class _Part:
         seen, names = self._job.demands, self._names
         if not seen:
             return None
-        return {(names[a], names[b]): _ASSUMED_FLOWS + seen.get((a, b), 0) for a, b in product(names, names)}
+        return {(names[a], names[b]): ASSUMED_FLOWS + seen.get((a, b), 0) for a, b in product(names, names)}

@@ -117,7 +117,7 @@ def pin(
     """Keep a switch with one instance of a running cluster."""
     if undo == (instance is not None):
         raise InputError("Give either an instance to pin the switch to, or --undo.")
-    cluster, snapshot = _connect(config_files)
+    cluster, snapshot = connect(config_files)
     dpid = _find_switch(switch, snapshot)
     if instance is None:
         cluster.direct(
@@ -138,7 +138,7 @@ def drain(
     undo: Annotated[bool, Option("--undo", help="Let it serve again.")] = False,
 ) -> None:
     """Hand over all the switches of one instance, for maintenance."""
-    cluster, snapshot = _connect(config_files)
+    cluster, snapshot = connect(config_files)
     _require_instance(instance, {*snapshot.reports, *snapshot.directives.drained})
     if undo:
         cluster.direct(lambda old: replace(old, drained=old.drained - {instance}))
@@ -159,7 +159,7 @@ def drain(
 
 def reclaim(switch: SwitchName, config_files: ConfigFiles) -> None:
     """Take back a switch that a controller from outside the cluster has taken."""
-    cluster, snapshot = _connect(config_files)
+    cluster, snapshot = connect(config_files)
     dpid = _find_switch(switch, snapshot)
     lost = snapshot.plan.switches.get(dpid) if snapshot.plan else None
     if lost is None or not lost.has_outsider:
@@ -178,7 +178,7 @@ def _find_switch(name: str, snapshot: "Snapshot") -> int:
     return dpid
 
 
-def _connect(config_files: list[Path]) -> tuple["EtcdClient", "Snapshot"]:
+def connect(config_files: list[Path]) -> tuple["EtcdClient", "Snapshot"]:
     from ryu_apps.config_files import load_config
     from ryu_apps.store import EtcdClient
 

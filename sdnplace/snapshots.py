@@ -12,7 +12,7 @@ from placement import Link
 from placement.errors import OperationError
 from placement.files import write_files
 from placement.stored import StoredNetwork, StoredSnapshot, encode
-from sdnplace.operating import ConfigFiles, _connect
+from sdnplace.operating import ConfigFiles, connect
 from sdnplace.saving import check_output
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def snapshot(
     from ryu_apps.config_files import load_config
 
     check_output(out, config_files)
-    _, state = _connect(config_files)
+    _, state = connect(config_files)
     record = snapshot_of(load_config(config_files, None), state, datetime.now(timezone.utc))
     write_files({out: encode(record)})
     print(f"Saved {len(record.network.nodes)} switches and {len(record.network.links)} links as {out}.")
@@ -38,7 +38,7 @@ def snapshot_of(config: "Config", state: "Snapshot", now: datetime) -> StoredSna
     """Keep what the leader would give the engine, so that a plan made offline is like its own."""
     from ryu_apps.jobs import build_job
     from ryu_apps.records import ClusterPlan
-    from ryu_apps.solving import _ASSUMED_FLOWS
+    from ryu_apps.solving import ASSUMED_FLOWS
     from ryu_apps.topology import quickest_links
     from ryu_apps.view import NetworkView
 
@@ -79,9 +79,7 @@ def snapshot_of(config: "Config", state: "Snapshot", now: datetime) -> StoredSna
             name="snapshot",
             nodes=tuple(replace(job.nodes[dpid], name=name) for dpid, name in names.items()),
             links=tuple(links),
-            demands=tuple(
-                (names[a], names[b], _ASSUMED_FLOWS + job.demands.get((a, b), 0)) for a, b in pairs
-            ),
+            demands=tuple((names[a], names[b], ASSUMED_FLOWS + job.demands.get((a, b), 0)) for a, b in pairs),
         ),
     )
 
