@@ -15,6 +15,13 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Live tests mostly wait, so the others run beside them. Two live ones would see each other."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("live" if item.get_closest_marker("live") else "quick"))
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("live"):
         try:
