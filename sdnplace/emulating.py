@@ -1,4 +1,4 @@
-"""The commands that run real switches."""
+"""`sdnplace measure`, and what the commands that run real switches share."""
 
 import tempfile
 import time
@@ -13,7 +13,7 @@ from placement import InputError, Network, Settings
 from placement.errors import require_choice, require_number
 from placement.settings import format_priority
 from sdnplace.options import Json, with_model_flags
-from sdnplace.output import note, print_json, print_table, warn
+from sdnplace.output import note, print_json, warn
 from sdnplace.planning import plan_with_progress
 from sdnplace.resuming import resume
 from sdnplace.sources import Source, with_source_flags
@@ -56,7 +56,7 @@ def measure(
 ) -> None:
     """Plan, emulate the network, and set measured flow setup times beside modelled ones. Needs root."""
     require_number("--flows", flows, 1, _MOST_FLOWS)
-    network, k, settings, sites = _starting_point(context, source, k, settings)
+    network, k, settings, sites = starting_point(context, source, k, settings)
     if against_nearest and (settings.assign == "nearest" or spare):
         raise InputError(
             "--against-nearest compares BWM with nearest on fixed sites. Drop --assign and --spare."
@@ -82,37 +82,7 @@ def measure(
         print_json(document)
 
 
-@with_model_flags
-@with_source_flags
-def testbed(
-    context: Context,
-    settings: Settings,
-    source: Source,
-    k: SiteCount = None,
-    control: Control = "in-band",
-    delay_scale: DelayScale = 1.0,
-    spare: Spare = 0,
-    logs: Logs = None,
-) -> None:
-    """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
-    network, k, settings, sites = _starting_point(context, source, k, settings)
-    layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
-
-    from mininet_scenarios import scenarios
-    from mininet_scenarios.isolation import run_isolated
-
-    controllers = {site: layout.controller_node(site) for site in layout.sites}
-    print_table(
-        ["node", "switch", "host", "controller"],
-        (
-            (name, layout.switch_node(name), layout.host_node(name), controllers.get(name, ""))
-            for name in layout.network.names
-        ),
-    )
-    run_isolated(scenarios.prompt, layout, interactive=True, keep_logs=logs)
-
-
-def _starting_point(
+def starting_point(
     context: Context, source: Source, k: int | None, flags: Settings
 ) -> tuple[Network, int, Settings, tuple[str, ...]]:
     """The sites are those of a saved plan or a snapshot, unless -k asks for another number."""
@@ -201,4 +171,4 @@ def _new_file(folder: Path) -> Path:
             return path
 
 
-COMMANDS = (measure, testbed)
+COMMANDS = (measure,)

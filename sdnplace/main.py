@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from placement.errors import InputError, OperationError
-from sdnplace import drilling, emulating, evaluating, networks, operating, planning, snapshots
+from sdnplace import drilling, emulating, evaluating, networks, operating, planning, snapshots, testbed
 
 app = typer.Typer(
     help="Place the controllers of a wide-area SDN, run them, and measure the result.",
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (networks, evaluating, planning, emulating, drilling, operating, snapshots):
+for module in (networks, evaluating, planning, emulating, testbed, drilling, operating, snapshots):
     for command in module.COMMANDS:
         app.command()(command)
 
