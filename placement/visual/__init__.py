@@ -1,0 +1,1 @@
+"""Maps, reports, plots and the live page. Each module imports its own heavy libraries."""
