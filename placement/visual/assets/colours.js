@@ -1,0 +1,48 @@
+// The colours of domains, and of utilization.
+
+const NO_MASTER_COLOUR = "#ffffff";
+const IDLE_LINK_COLOUR = "#c9ced6";
+const GOLDEN_ANGLE_DEGREES = 137.5;
+
+// Darker is fuller, so the order holds in any colour vision.
+const UTILIZATION_BANDS = [
+  { below: 0.2, colour: "#f2c14e", caption: "under 20 %" },
+  { below: 0.4, colour: "#f78a3b", caption: "20–40 %" },
+  { below: 0.6, colour: "#dd4a4a", caption: "40–60 %" },
+  { below: 0.8, colour: "#9c2469", caption: "60–80 %" },
+  { below: Infinity, colour: "#2f0f5b", caption: "80 % or more" },
+];
+
+const utilizationColour = (share) =>
+  share > 0 ? UTILIZATION_BANDS.find((band) => share < band.below).colour : IDLE_LINK_COLOUR;
+
+/** A name keeps its colour while others come and go, and gets it back on return unless it has been taken. */
+class DomainColours {
+  #slots = new Map();
+  #present = new Set();
+
+  /** With `spareAbsent`, a newcomer takes an absent name's colour only when the palette has no other. */
+  update(names, { spareAbsent }) {
+    const stayers = names.filter((name) => this.#present.has(name));
+    const taken = new Set(stayers.map((name) => this.#slots.get(name)));
+    const newcomers = names.filter((name) => !this.#present.has(name));
+    newcomers.sort((a, b) => this.#slots.has(b) - this.#slots.has(a));
+    for (const name of newcomers) {
+      if (!this.#slots.has(name) || taken.has(this.#slots.get(name))) {
+        const used = new Set(this.#slots.values());
+        const canSpare = spareAbsent && used.size < DATA.colours.length;
+        let slot = 0;
+        while ((canSpare ? used : taken).has(slot)) slot++;
+        this.#slots.set(name, slot);
+      }
+      taken.add(this.#slots.get(name));
+    }
+    this.#present = new Set(names);
+  }
+
+  of(name) {
+    const slot = this.#slots.get(name);
+    if (slot === undefined) return NO_MASTER_COLOUR;
+    return DATA.colours[slot] ?? `hsl(${(slot * GOLDEN_ANGLE_DEGREES) % 360} 55% ${36 + (slot % 3) * 11}%)`;
+  }
+}

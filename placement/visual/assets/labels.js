@@ -1,0 +1,66 @@
+// Decide where labels go. All lengths are pixels.
+
+const LABEL_HEIGHT = 14;
+const LABEL_GAP = 3;
+const CELL_SIZE = 48;
+const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
+const FARTHER_GAPS = [LABEL_GAP, 12, 24, 40];
+
+/** Boxes that are taken, filed by grid cell so that thousands can be tested in one frame. */
+class TakenSpace {
+  #cells = new Map();
+
+  *#cellsOf({ left, top, right, bottom }) {
+    for (let x = Math.floor(left / CELL_SIZE); x * CELL_SIZE <= right; x++) {
+      for (let y = Math.floor(top / CELL_SIZE); y * CELL_SIZE <= bottom; y++) yield x * 4096 + y;
+    }
+  }
+
+  take(box) {
+    for (const cell of this.#cellsOf(box)) addTo(this.#cells, cell, box);
+  }
+
+  isFree(box) {
+    const overlaps = (other) =>
+      box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom;
+    return ![...this.#cellsOf(box)].some((cell) => this.#cells.get(cell)?.some(overlaps));
+  }
+}
+
+const boxAround = (x, y, width, height) =>
+  ({ left: x - width / 2, right: x + width / 2, top: y - height / 2, bottom: y + height / 2 });
+
+/** Return the sides of a node, with those farthest from its links first. */
+function clearestSides(linkAngles) {
+  const crowding = ([dx, dy]) =>
+    Math.max(0.3, ...linkAngles.map((angle) => Math.cos(angle - Math.atan2(dy, dx)))) + (dx && dy ? 0.15 : 0);
+  return SIDES.map((side) => [crowding(side), side]).sort((a, b) => a[0] - b[0]).map(([, side]) => side);
+}
+
+function boxesBeside({ x, y, radius, width, sides }, gap) {
+  return sides.map(([dx, dy]) => {
+    const reach = (radius + gap) * (dx && dy ? 0.75 : 1);
+    return boxAround(x + dx * (reach + width / 2), y + dy * (reach + LABEL_HEIGHT / 2), width, LABEL_HEIGHT);
+  });
+}
+
+/**
+ * Return {mark, box} for each label that fits. Marks come most important first, as {x, y, radius, width,
+ * sides, isRequired}. A required label may cover other marks, and as a last resort other labels.
+ */
+function placeLabels(marks, width, height) {
+  const [shapes, labels, placed] = [new TakenSpace(), new TakenSpace(), []];
+  const visible = marks.filter(({ x, y }) => x >= 0 && x <= width && y >= 0 && y <= height);
+  for (const { x, y, radius } of visible) shapes.take(boxAround(x, y, 1.5 * radius, 1.5 * radius));
+  const isInside = (box) => box.left >= 0 && box.right <= width && box.top >= 0 && box.bottom <= height;
+  const isLegible = (box) => isInside(box) && labels.isFree(box);
+  for (const mark of visible) {
+    const near = boxesBeside(mark, LABEL_GAP);
+    let box = near.find((each) => isLegible(each) && shapes.isFree(each));
+    if (mark.isRequired) box ??= FARTHER_GAPS.flatMap((gap) => boxesBeside(mark, gap)).find(isLegible) ?? near[0];
+    if (!box) continue;
+    labels.take({ left: box.left - 4, right: box.right + 4, top: box.top - 2, bottom: box.bottom + 2 });
+    placed.push({ mark, box });
+  }
+  return placed;
+}
