@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mininet_scenarios import linux, scheduling
+from mininet_scenarios.api_relay import ApiRelay
 from mininet_scenarios.builder import build_network
 from mininet_scenarios.etcd import Etcd
 from mininet_scenarios.instance_config import instance_config
@@ -19,7 +20,7 @@ from mininet_scenarios.links import kernel_has_netem
 from mininet_scenarios.processes import Daemons
 from mininet_scenarios.readiness import not_yet_controlled, silent_hosts
 from ryu_apps.bootstrap import OPENFLOW_PORT
-from ryu_apps.config import Config
+from ryu_apps.config import ApiConfig, Config
 from ryu_apps.records import Snapshot
 from ryu_apps.store import EtcdClient, StoreError
 
@@ -57,6 +58,13 @@ class Emulation:
     def announce_hosts(self) -> None:
         self.daemons.wait_until(self._announce_silent_hosts, _READY_TIMEOUT_S)
         time.sleep(_HOSTS_SPREAD_S)
+
+    def open_api(self, *listeners: socket.socket) -> None:
+        """Answer as the cluster's API at its usual address in the testbed's own network, and on these."""
+        relay = ApiRelay([node.pid for node in self.net.controllers])
+        self.daemons.wait_until(lambda: None if relay.is_answered() else "no API answers", _READY_TIMEOUT_S)
+        for listener in (socket.create_server((ApiConfig.host, ApiConfig.port)), *listeners):
+            relay.serve(listener)
 
     def controller_daemon(self, site: str) -> str:
         return f"{self.layout.controller_node(site)}-controller"

@@ -3,11 +3,11 @@
 from mininet_scenarios.layout import Layout
 from placement.settings import format_priority
 from ryu_apps.config import LIMIT_KEYS, SECTION
-from ryu_apps.config_files import format_config, switch_section
+from ryu_apps.config_files import format_config, switch_keys, switch_section
 
 
 def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
-    """It holds what an operator knows of each switch alone: name, control load and port capacities.
+    """It holds what an operator knows of each switch alone: name, place, control load and port capacities.
 
     Which switch a port leads to, and how far away that is, the controllers must find out.
     """
@@ -18,6 +18,7 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
             "site": site,
             "etcd": ",".join(layout.etcd_urls),
             "cluster_key": cluster_key,
+            **({"api_token": layout.api_token} if layout.api_token else {"api_address": "off"}),
             "control": "in-band" if layout.in_band else "out-of-band",
             **({"controllers": len(layout.sites) - layout.spare_count} if layout.spare_count else {}),
             "assign": settings.assign,
@@ -35,7 +36,7 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
             capacities[near].append(f"{layout.control.wiring[near, far]}:{link.capacity_mbps}")
     for node in layout.network.nodes:
         sections[switch_section(layout.dpid(node.name))] = {
-            "name": node.name,
+            **switch_keys(node),
             "control_load_mbps": node.control_load_mbps,
             "capacity_mbps": ",".join(capacities[node.name]),
         }

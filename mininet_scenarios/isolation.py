@@ -29,9 +29,16 @@ _ENDING_SIGNALS = {signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
 
 
 def run_isolated(
-    scenario: Callable[..., Result], *arguments: Any, interactive: bool = False, keep_logs: Path | None = None
+    scenario: Callable[..., Result],
+    *arguments: Any,
+    interactive: bool = False,
+    keep_logs: Path | None = None,
+    descriptors: tuple[int, ...] = (),
 ) -> Result:
-    """Return `scenario(folder, *arguments)`. An interactive one has the terminal, and Ctrl-C, to itself."""
+    """Return `scenario(folder, *arguments)`. An interactive one has the terminal, and Ctrl-C, to itself.
+
+    `descriptors` stay open for it, under the same numbers.
+    """
     require_testbed()
     log_level = logging.getLogger(__package__).getEffectiveLevel()
     with tempfile.TemporaryFile() as job, tempfile.TemporaryFile() as outcome:
@@ -40,7 +47,7 @@ def run_isolated(
         job.seek(0)
         guardian = subprocess.Popen(
             [sys.executable, "-m", __name__, str(job.fileno()), str(outcome.fileno()), str(os.getpid())],
-            pass_fds=(job.fileno(), outcome.fileno()),
+            pass_fds=(job.fileno(), outcome.fileno(), *descriptors),
             stdin=None if interactive else subprocess.DEVNULL,
             stdout=None if interactive else 2,
             cwd="/",  # Python puts the working folder first on the path, where it could shadow our modules.

@@ -32,6 +32,7 @@ class Layout:
     spare_count: int = 0
     app_config: Mapping[str, object] = field(default_factory=dict)
     etcd_members: int = 1
+    api_token: str | None = None  # Without one, the instances run no API.
 
     def __post_init__(self) -> None:
         check_emulable(self.network, self.delay_scale)

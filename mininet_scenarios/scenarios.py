@@ -1,15 +1,10 @@
-"""What the commands do with an emulated network. Each runs under `run_isolated`."""
+"""Time flows on an emulated network. It runs under `run_isolated`."""
 
 import logging
-import os
 import random
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
-
-from mininet.cli import CLI
-from mininet.log import setLogLevel
 
 from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.errors import EmulationError
@@ -75,16 +70,6 @@ def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observatio
         stolen_cpu_share=stolen_ticks / max(1, ticks),
         link_emulation="netem" if emulation.uses_netem else "relay",
     )
-
-
-def prompt(folder: Path, layout: Layout) -> None:
-    emulation = Emulation(folder, layout)
-    emulation.start()
-    print(f"The network is up. Logs and config files are in {folder}.")
-    print("Try `h1 ping -c 3 h2`; `exit` ends it all.", flush=True)
-    os.environ["PATH"] += os.pathsep + str(Path(sys.executable).parent)  # For `sh sdnplace pin ...`.
-    setLogLevel("output")
-    CLI(emulation.net)
 
 
 def _fresh_snapshot(emulation: Emulation) -> Snapshot:

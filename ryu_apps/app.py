@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 
 from placement import InputError
 from ryu_apps import connections, framework, wire
+from ryu_apps.api.bridge import ApiBridge
+from ryu_apps.api.recorder import Recorder
 from ryu_apps.beacons import Beacon
 from ryu_apps.config import Config
 from ryu_apps.config_files import load_config
@@ -18,10 +20,10 @@ from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.framework import App, Event, handler, ofp_event, ofproto
 from ryu_apps.framework_repairs import repair_framework
 from ryu_apps.instance import TICK_S, Effect, Instance, PlanChanged, RoleChanged
-from ryu_apps.jobs import Job
+from ryu_apps.jobs import Job, Outcome
 from ryu_apps.messages import HangUp, PortCounters, PortInfo, Role, Send
 from ryu_apps.records import Advice, ClusterPlan, Report, Snapshot
-from ryu_apps.services import DelayedSender, Solver, StoreSync, Ticker
+from ryu_apps.services import Answer, DelayedSender, Solver, StoreSync, Ticker
 from ryu_apps.store import EtcdStore, MemoryStore
 
 _NO_DURATION = 2**32 - 1
@@ -47,7 +49,8 @@ def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
             datapath = event.msg.datapath
             if self._connections.is_current(datapath):
                 self._instance.switches[datapath.id].received_bytes += event.msg.msg_len + _HEADER_BYTES
-                self._carry_out(method(self, time.monotonic(), datapath.id, event.msg))
+                queued_s = max(0, time.time() - event.timestamp)
+                self._carry_out(method(self, time.monotonic(), datapath.id, event.msg), queued_s)
 
         return handler.set_ev_cls(event_class, handler.MAIN_DISPATCHER)(on_event)
 
@@ -79,11 +82,13 @@ class ControllerApp(App):
         self._heartbeats: HeartbeatService | None = None
         self._services: list[Any] = []
         self._advice: Advice | None = None
+        self._solving_since_s = 0.0
 
     def start(self) -> None:
         # By now every app has registered its keys, so what is left over is unknown.
         self._config = config = self._load_config()
         self._instance = instance = Instance(config)
+        self._recorder = Recorder(instance)
         self._connections = connections.Connections(config)
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
         if config.settings.weights.warning:
@@ -97,7 +102,7 @@ class ControllerApp(App):
                 config, self._on_loop(instance.on_listening), self._on_loop(instance.on_liveness)
             )
         self._store = StoreSync(store, self._on_loop(self._on_snapshot))
-        self._solver = Solver(self._on_loop(instance.on_outcome))
+        self._solver = Solver(self._on_loop(self._on_outcome))
         self._sender = DelayedSender()
         self._services = [
             *([self._heartbeats] if self._heartbeats else []),
@@ -106,6 +111,8 @@ class ControllerApp(App):
             self._sender,
             self._store,
         ]
+        if config.api.is_on:
+            self._services.insert(0, ApiBridge(config, self._on_loop(self._on_question), self._store.give))
 
     def stop(self) -> None:
         for service in self._services:
@@ -130,7 +137,16 @@ class ControllerApp(App):
     def _on_snapshot(self, now_s: float, snapshot: Snapshot) -> _Effects:
         if self._heartbeats:
             self._heartbeats.meet(snapshot.reports)
+        self._recorder.on_snapshot(now_s)
         return self._instance.on_snapshot(now_s, snapshot)
+
+    def _on_outcome(self, now_s: float, outcome: Outcome | None) -> _Effects:
+        self._recorder.tallies.solves.add(now_s - self._solving_since_s)
+        self._recorder.tallies.failed_solves += outcome is None
+        return self._instance.on_outcome(now_s, outcome)
+
+    def _on_question(self, now_s: float, answer: Answer) -> None:
+        answer(self._recorder.state(now_s))
 
     def _on_loop(self, method: Callable[..., _Effects]) -> Callable[..., None]:
         return lambda *arguments: self._send_event(_Call(method, arguments), None)
@@ -206,17 +222,12 @@ class ControllerApp(App):
         self.logger.warning("Switch %s refused a message: %s.", name, ofproto.ofp_error_code_to_str(*error))
         return None
 
-    def _carry_out(self, effects: _Effects) -> None:
+    def _carry_out(self, effects: _Effects, queued_s: float = 0.0) -> None:
+        """`queued_s` is how long their cause waited for the event loop."""
         for effect in effects or ():
             match effect:
-                case Send(dpid, messages, due_s):
-                    datapath = self._connections.current[dpid]
-                    data = wire.serialise(messages)
-                    self._instance.switches[dpid].sent_bytes += len(data) + _HEADER_BYTES
-                    if due_s is None:
-                        connections.send(datapath, data)
-                    else:
-                        self._sender.send_at(due_s, datapath, data)
+                case Send():
+                    self._send(effect, queued_s)
                 case HangUp(dpid):
                     connections.hang_up(self._connections.current[dpid])
                 case Beacon():
@@ -224,18 +235,35 @@ class ControllerApp(App):
                 case Report() | ClusterPlan():
                     self._store.publish(effect)
                 case Job():
+                    self._solving_since_s = time.monotonic()
                     self._solver.submit(effect)
                 case RoleChanged(dpid, is_master):
-                    self.logger.info(
-                        "%s serving %s.",
-                        "Now" if is_master else "No longer",
-                        self._config.switch(dpid).name,
-                    )
-                    self.send_event_to_observers(EventRoleChanged(dpid, is_master))
+                    self._announce_role(dpid, is_master)
                 case PlanChanged(plan):
-                    self._announce(plan)
+                    self._announce_plan(plan)
 
-    def _announce(self, plan: ClusterPlan) -> None:
+    def _send(self, send: Send, queued_s: float) -> None:
+        datapath, switch = self._connections.current[send.dpid], self._instance.switches[send.dpid]
+        data = wire.serialise(send.messages)
+        switch.sent_bytes += len(data) + _HEADER_BYTES
+        if send.due_s is None:
+            connections.send(datapath, data)
+        else:
+            self._sender.send_at(send.due_s, datapath, data)
+        if send.asked_s is not None:
+            here_s = queued_s + max(time.monotonic(), send.due_s or 0) - send.asked_s
+            self._recorder.tallies.setups.add(here_s + switch.rtt_ms / 1000)
+
+    def _announce_role(self, dpid: int, is_master: bool) -> None:
+        self.logger.info(
+            "%s serving %s.", "Now" if is_master else "No longer", self._config.switch(dpid).name
+        )
+        if is_master:
+            self._recorder.tallies.count_gain(self._config.name, self._instance.plan.switches.get(dpid))
+        self.send_event_to_observers(EventRoleChanged(dpid, is_master))
+
+    def _announce_plan(self, plan: ClusterPlan) -> None:
+        self._recorder.on_plan(time.time(), plan)
         self.logger.info("Plan %d: %s.", plan.version, plan.reason)
         if plan.advice and plan.advice != self._advice:
             self._advice = plan.advice

@@ -95,9 +95,12 @@ class ControlNetwork:
                 rules.append(rule(Priority.BOOTSTRAP, match, action))
         return rules
 
-    def script(self, switch: str, bridge: str, *, in_band: bool = True) -> str:
+    def script(self, switch: str, bridge: str, *, in_band: bool = True, uses_tls: bool = False) -> str:
         """Return a shell script for the switch's own machine. It holds no node's name."""
-        targets = [f"target='\"tcp:{self.controller_address(site)}:{OPENFLOW_PORT}\"'" for site in self.sites]
+        method = "ssl" if uses_tls else "tcp"
+        targets = [
+            f"target='\"{method}:{self.controller_address(site)}:{OPENFLOW_PORT}\"'" for site in self.sites
+        ]
         controllers = ",".join(f"@c{index}" for index in range(len(targets)))
         lines = [
             "#!/bin/sh",

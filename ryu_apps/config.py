@@ -4,16 +4,19 @@ import math
 import re
 import secrets
 import socket
+import ssl
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from ipaddress import ip_address
 from typing import Any
 from urllib.parse import urlsplit
 
 from placement import InputError, Limits, Node, Settings
-from placement.errors import did_you_mean, require_choice, require_number, require_whole
+from placement.errors import did_you_mean
 from placement.network import MAX_DELAY_MS
 from placement.settings import parse_limit, parse_priority
+from ryu_apps import config_values as read
+from ryu_apps.config_values import CONTROL_MODES as CONTROL_MODES
 
 SECTION = "placement"
 SWITCH_SECTION_PREFIX = "switch:"
@@ -27,9 +30,7 @@ LIMIT_KEYS = {
     "min_reliability": "reliability",
 }
 
-CONTROL_MODES = ("in-band", "out-of-band")
-
-_SHORTEST_KEY = 16
+API_PORT = 8470
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class SwitchConfig:
     control_load_mbps: float | None = None
     capacity_mbps: Mapping[int, float] = field(default_factory=dict)
     delay_ms: Mapping[int, float] = field(default_factory=dict)
+    lat: float | None = None
+    lon: float | None = None
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,28 @@ class EtcdAccess:
 
 
 @dataclass(frozen=True)
+class ApiConfig:
+    is_on: bool = True
+    host: str = "127.0.0.1"
+    port: int = API_PORT
+    token: str | None = field(default=None, repr=False)
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    @property
+    def url(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'https' if self.cert_file else 'http'}://{host}:{self.port}"
+
+
+@dataclass(frozen=True)
 class Config:
     name: str = field(default_factory=socket.gethostname)
     site: int | None = None
     etcd: tuple[str, ...] = ()
     etcd_prefix: str = "/sdn-placement/"
     etcd_access: EtcdAccess = EtcdAccess()
+    api: ApiConfig = ApiConfig()
     heartbeat_address: tuple[str, int] = ("", 0)  # By default, any port on the address that faces etcd.
     failover_s: float = 0.24
     cluster_key: str = field(default_factory=secrets.token_hex, repr=False)
@@ -91,6 +110,13 @@ def format_dpid(dpid: int) -> str:
     return f"{dpid:016x}"
 
 
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
 def parse_config(sections: Sections) -> Config:
     switches = _parse_switches(sections)
     readers = {**_INSTANCE_READERS, **_MODEL_READERS, "site": lambda text: _site(text, switches)}
@@ -114,7 +140,29 @@ def parse_config(sections: Sections) -> Config:
     values.setdefault("forwarding", not values.get("advise_only"))
     access = EtcdAccess(**{name: values.pop(f"etcd_{name}", None) for name in vars(EtcdAccess())})
     _check_access(access, values.get("etcd", ()))
-    return Config(settings=settings, switches=switches, etcd_access=access, **values)
+    api = _take_api(values)
+    return Config(settings=settings, switches=switches, etcd_access=access, api=api, **values)
+
+
+def _take_api(values: dict[str, Any]) -> ApiConfig:
+    address = values.pop("api_address", (ApiConfig.host, ApiConfig.port))
+    given = {name: values.pop(f"api_{name}", None) for name in ("token", "cert_file", "key_file")}
+    if address is None:
+        return ApiConfig(is_on=False)
+    api = ApiConfig(True, *address, **given)
+    if api.token is None and not is_loopback(api.host):
+        raise InputError(f"[{SECTION}] sets an api_address off loopback, so it must also set api_token.")
+    if (api.cert_file is None) != (api.key_file is None):
+        raise InputError(f"[{SECTION}] must set both api_cert_file and api_key_file, or neither.")
+    if api.cert_file:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(api.cert_file, api.key_file, "")
+        except ssl.SSLError:
+            raise InputError(
+                f"api_cert_file and api_key_file in [{SECTION}] must be a PEM certificate and its own key, "
+                "without a passphrase."
+            ) from None
+    return api
 
 
 def _check_access(access: EtcdAccess, urls: tuple[str, ...]) -> None:
@@ -134,6 +182,8 @@ def _parse_switches(sections: Sections) -> dict[int, SwitchConfig]:
         if dpid is None:
             raise InputError(f"[{section}] must end with a datapath id in hexadecimal, as in [switch:1a].")
         switch = SwitchConfig(**{"name": format_dpid(dpid), **_read_section(section, keys, _SWITCH_READERS)})
+        if (switch.lat is None) != (switch.lon is None):
+            raise InputError(f"[{section}] must set both lat and lon, or neither.")
         if dpid in switches or any(other.name == switch.name for other in switches.values()):
             raise InputError(f"[{section}] has the same datapath id or name as another switch.")
         switches[dpid] = switch
@@ -168,134 +218,48 @@ def _site(text: str, switches: Mapping[int, SwitchConfig]) -> int:
     return dpid
 
 
-def _number(low: float, high: float = math.inf, *, above_low: bool = False) -> Callable[[str], float]:
-    def read(text: str) -> float:
-        try:
-            value: Any = float(text)
-        except ValueError:
-            value = text
-        require_number("It", value, low, high, above_low=above_low)
-        return float(value)
-
-    return read
-
-
-def _whole(low: int, high: float = math.inf) -> Callable[[str], int]:
-    def read(text: str) -> int:
-        require_whole("It", int(text) if text.isdecimal() else text, low)
-        require_number("It", int(text), low, high)
-        return int(text)
-
-    return read
-
-
-def _by_port(read_value: Callable[[str], float]) -> Callable[[str], dict[int, float]]:
-    def read(text: str) -> dict[int, float]:
-        pairs = [[part.strip() for part in item.split(":")] for item in text.split(",") if item.strip()]
-        if any(len(pair) != 2 or not pair[0].isdecimal() for pair in pairs):
-            raise InputError(f"Give port:value pairs, as in 1:2.5,2:10, not {text!r}.")
-        values = {int(port): read_value(value) for port, value in pairs}
-        if len(values) < len(pairs):
-            raise InputError(f"A port is given twice in {text!r}.")
-        return values
-
-    return read
-
-
-def _flag(text: str) -> bool:
-    if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise InputError(f"It must be true or false, not {text!r}.")
-    return text.lower() in ("true", "yes", "on", "1")
-
-
-def _control(text: str) -> str:
-    require_choice("control mode", text, CONTROL_MODES)
-    return text
-
-
-def _instance_name(text: str) -> str:
-    if len(text.splitlines()) != 1:
-        raise InputError("It must be text on one line.")
-    return text
-
-
-def _key(text: str) -> str:
-    if len(text) < _SHORTEST_KEY:
-        raise InputError(f"It must have at least {_SHORTEST_KEY} characters.")
-    return text
-
-
-def _readable_file(text: str) -> str:
-    path = Path(text).expanduser().absolute()
-    try:
-        path.open("rb").close()
-    except OSError as error:
-        raise InputError(f"Can't read {path}: {error.strerror}.") from None
-    return str(path)
-
-
-def _host_and_port(text: str) -> tuple[str, int]:
-    try:
-        parts = urlsplit(f"//{text}")
-        host, port = parts.hostname or "", parts.port or 0
-        if parts.netloc == text and not parts.username and (host or port) and host not in ("0.0.0.0", "::"):
-            return host, port
-    except ValueError:
-        pass
-    raise InputError("Give HOST, HOST:PORT or :PORT, where the other instances can reach HOST.")
-
-
-def _endpoints(text: str) -> tuple[str, ...]:
-    urls = tuple(url.strip() for url in text.split(",") if url.strip())
-    for url in urls:
-        try:
-            parts = urlsplit(url)
-            usable = (
-                parts.scheme in ("http", "https") and parts.hostname and parts.port and not parts.username
-            )
-        except ValueError:
-            usable = False
-        if not usable:
-            raise InputError("Give one or more URLs of the form http://HOST:PORT, separated by commas.")
-    return urls
-
-
 _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
-    "name": _instance_name,
-    "etcd": _endpoints,
+    "name": read.one_line,
+    "etcd": read.endpoints,
     "etcd_prefix": lambda text: text.rstrip("/") + "/",
-    "etcd_ca_file": _readable_file,
-    "etcd_cert_file": _readable_file,
-    "etcd_key_file": _readable_file,
+    "etcd_ca_file": read.readable_file,
+    "etcd_cert_file": read.readable_file,
+    "etcd_key_file": read.readable_file,
     "etcd_user": str,
     "etcd_password": str,
-    "heartbeat_address": _host_and_port,
-    "failover_s": _number(0.06, 60),
-    "cluster_key": _key,
-    "controllers": _whole(1),
-    "link_capacity_mbps": _number(0, above_low=True),
-    "control": _control,
-    "advise_only": _flag,
-    "forwarding": _flag,
-    "replan_gain": lambda text: math.inf if text.lower() == "off" else _number(0, above_low=True)(text),
-    "replan_readings": _whole(1),
-    "max_moves": _whole(1),
-    "flow_idle_s": _whole(1, 65535),
-    "port_requests_per_s": lambda text: None if text.lower() == "off" else _number(1)(text),
-    "rule_margin_ms": _number(0, 1000),
-    "probe_interval_s": _number(0.1, 60),
-    "stats_interval_s": _number(0.5, 600),
+    "api_address": read.listening_address,
+    "api_token": read.token,
+    "api_cert_file": read.readable_file,
+    "api_key_file": read.readable_file,
+    "heartbeat_address": read.host_and_port,
+    "failover_s": read.number(0.06, 60),
+    "cluster_key": read.secret,
+    "controllers": read.whole(1),
+    "link_capacity_mbps": read.number(0, above_low=True),
+    "control": read.control_mode,
+    "advise_only": read.flag,
+    "forwarding": read.flag,
+    "replan_gain": lambda text: math.inf if text.lower() == "off" else read.number(0, above_low=True)(text),
+    "replan_readings": read.whole(1),
+    "max_moves": read.whole(1),
+    "flow_idle_s": read.whole(1, 65535),
+    "port_requests_per_s": lambda text: None if text.lower() == "off" else read.number(1)(text),
+    "rule_margin_ms": read.number(0, 1000),
+    "probe_interval_s": read.number(0.1, 60),
+    "stats_interval_s": read.number(0.5, 600),
 }
 _MODEL_READERS: dict[str, Callable[[str], Any]] = {
     "assign": str,
     "priority": parse_priority,
     "bwm_model": str,
     "preset": str,
-    "seed": _whole(0),
+    "seed": read.whole(0),
 }
 _SWITCH_READERS: dict[str, Callable[[str], Any]] = {
     "name": lambda text: Node(text).name,
-    "control_load_mbps": _number(0),
-    "capacity_mbps": _by_port(_number(0, above_low=True)),
-    "delay_ms": _by_port(_number(0, MAX_DELAY_MS)),
+    "control_load_mbps": read.number(0),
+    "capacity_mbps": read.by_port(read.number(0, above_low=True)),
+    "delay_ms": read.by_port(read.number(0, MAX_DELAY_MS)),
+    "lat": read.number(-90, 90),
+    "lon": read.number(-180, 180),
 }

@@ -5,10 +5,12 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from placement import InputError
+from placement import InputError, Node
 from placement.errors import did_you_mean
 from placement.sources.text import read_text
 from ryu_apps.config import SECTION, SWITCH_SECTION_PREFIX, Config, Sections, format_dpid, parse_config
+
+_SECRET_KEYS = {"cluster_key", "etcd_password", "api_token"}
 
 
 def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) -> Config:
@@ -31,6 +33,10 @@ def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) 
             elif section not in framework_names:
                 raise InputError(f"{path}: unknown section [{section}].{did_you_mean(section, [SECTION])}")
     return parse_config(merged)
+
+
+def holds_secret(path: Path) -> bool:
+    return not _SECRET_KEYS.isdisjoint(_read_sections(path).get(SECTION, ()))
 
 
 def _read_sections(path: Path) -> Sections:
@@ -67,6 +73,10 @@ def format_config(sections: Mapping[str, Mapping[str, object]]) -> str:
         f"[{section}]\n" + "".join(f'{key} = "{value}"\n' for key, value in keys.items())
         for section, keys in sections.items()
     )
+
+
+def switch_keys(node: Node) -> dict[str, object]:
+    return {"name": node.name, **({} if node.lat is None else {"lat": node.lat, "lon": node.lon})}
 
 
 def switch_section(dpid: int) -> str:

@@ -109,7 +109,7 @@ class Forwarder:
             if not self._is_ours(ingress[0]):
                 continue
             if destination := self._hosts.locate(frame[:6]):
-                sends += self._set_up(now_s, ingress, destination, frame)
+                sends += self._set_up(now_s, until_s - _PARK_S, ingress, destination, frame)
             elif now_s >= until_s:
                 sends += self._flood(now_s, ingress, frame)
             else:
@@ -130,7 +130,7 @@ class Forwarder:
         """Return what to send, and what that costs the port."""
         if destination := self._hosts.locate(frame[:6]):
             setups_before = self._flow_setups
-            sends = self._set_up(now_s, ingress, destination, frame)
+            sends = self._set_up(now_s, now_s, ingress, destination, frame)
             return sends, REPEAT_COST if sends and self._flow_setups == setups_before else SETUP_COST
         # Flooded now, it would reach its host once through every domain that already knows the way.
         if self._config.etcd and not frames.is_group(frame) and len(self._parked) < _MOST_PARKED:
@@ -138,7 +138,9 @@ class Forwarder:
             return [], FLOOD_COST
         return self._flood(now_s, ingress, frame), FLOOD_COST
 
-    def _set_up(self, now_s: float, ingress: Endpoint, destination: Endpoint, frame: bytes) -> list[Send]:
+    def _set_up(
+        self, now_s: float, asked_s: float, ingress: Endpoint, destination: Endpoint, frame: bytes
+    ) -> list[Send]:
         match = frames.flow_match(frame)
         if earlier := self._setups.get(now_s, (ingress, match)):
             self._stray_misses += not earlier.starts_run
@@ -160,10 +162,8 @@ class Forwarder:
             self._setups.put(now_s, ((hop.dpid, hop.in_port), match), _Setup(hop.out_port, None, False))
             sends.append(Send(hop.dpid, [self._rule(hop, match, cookie)]))
         # The first rule waits with the packet, or later packets would overtake it.
-        return [
-            *sends,
-            Send(first.dpid, [PacketOut((first.out_port,), frame), self._rule(first, match, cookie)], due_s),
-        ]
+        last: list[Message] = [PacketOut((first.out_port,), frame), self._rule(first, match, cookie)]
+        return [*sends, Send(first.dpid, last, due_s, asked_s)]
 
     def _run(self, ingress: Endpoint, destination: Endpoint) -> list[_Hop]:
         """Follow the route for as long as its switches are ours."""

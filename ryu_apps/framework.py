@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import os
 import sys
+import warnings
 from typing import Any
 
 _CHOICES = {"ryu": "ryu", "os-ken": "os_ken"}
@@ -34,7 +35,9 @@ def load(module: str) -> Any:
 
 
 if IS_RYU and "ryu.base.app_manager" not in sys.modules:
-    import eventlet.wsgi
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # That eventlet is deprecated: whoever runs Ryu has no choice.
+        import eventlet.wsgi
 
     # Ryu 4.34 imports this name, which eventlet has since dropped.
     vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", None)

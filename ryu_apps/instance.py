@@ -31,7 +31,7 @@ from ryu_apps.messages import (
 from ryu_apps.policing import SETUP_COST, Policer
 from ryu_apps.records import ClusterPlan, Directives, Endpoint, HeartbeatAddress, Report, Snapshot
 from ryu_apps.switch import Switch
-from ryu_apps.view import NetworkView
+from ryu_apps.view import ClusterState, NetworkView
 
 TICK_S = 0.1
 
@@ -69,7 +69,9 @@ class Instance:
         self._paths = control_paths.ControlPaths(config, self.switches, self._view)
         self._beacons = Beacons(self.switches)
         self._leader = Leader(config, self._view)
+        self._leader_name: str | None = None
         self._leads_from_s: float | None = None
+        self._report: Report | None = None
         self._heartbeat: HeartbeatAddress | None = None
         self._live_links: set[tuple[Endpoint, Endpoint]] = set()
         self._silent: set[int] = set()
@@ -132,7 +134,7 @@ class Instance:
         if switch.mastership.is_ousted and not was_ousted:
             _log.error(
                 "A controller from outside the cluster has taken switch %s, so we no longer write to it. "
-                "To take it back, use `sdnplace reclaim`, or restart a lone instance.",
+                "To take it back, use `sdnplace reclaim`.",
                 self._config.switch(dpid).name,
             )
         return [*self._reconcile(now_s, switch), *self._failover.on_role(switch, self.plan)]
@@ -186,8 +188,10 @@ class Instance:
             effects += self._follow_paths(now_s)
         effects += self._forwarder.release_parked(now_s)
 
+        self._leader_name = snapshot.leader
         if snapshot.leader != self._config.name:
             self._leads_from_s = None
+            self._leader.replanner.on_following(self.plan)
         elif self._leads_from_s is None:
             self._leads_from_s = now_s + (_NEW_LEADER_WAIT_S if self._config.etcd else 0)
             _log.info("%s leads the cluster.", self._config.name)
@@ -196,6 +200,31 @@ class Instance:
     def on_outcome(self, now_s: float, outcome: Outcome | None) -> list[Effect]:
         self._leader.replanner.on_outcome(now_s, outcome)
         return self._propose(now_s, self.plan)
+
+    def cluster_state(self) -> ClusterState:
+        view, silent = self._view, self._membership.silent_reports()
+        sites = {name: report.site for name, report in silent.items()}
+        sites |= {name: view.site(name) for name in view.reports}
+        return ClusterState(
+            reports=view.reports,
+            silent=silent,
+            own_report=self._report,
+            sites={name: site for name, site in sites.items() if site is not None},
+            links=view.links,
+            fingerprint=view.fingerprint,
+            plan=self.plan,
+            leader=self._leader_name,
+            directives=view.directives,
+        )
+
+    def waiting_for(self) -> tuple[int, ...]:
+        """Return the switches that the plan gives us, and that we don't serve."""
+        served = {dpid for dpid, switch in self.switches.items() if switch.serves}
+        return tuple(
+            dpid
+            for dpid, one in self.plan.switches.items()
+            if one.master == self._config.name and not one.has_outsider and dpid not in served
+        )
 
     def _heard(self, dpid: int) -> Switch:
         switch = self.switches[dpid]
@@ -292,7 +321,7 @@ class Instance:
         if shape == self._reported_shape and now_s < self._next_report_s:
             return []
         self._reported_shape, self._next_report_s = shape, now_s + self._config.stats_interval_s
-        report = Report(
+        self._report = Report(
             name=self._config.name,
             site=self._config.site,
             switches={dpid: report for dpid, switch in self.switches.items() if (report := switch.report())},
@@ -301,4 +330,4 @@ class Instance:
             demands=self._forwarder.demand.report(now_s),
             heartbeat=self._heartbeat,
         )
-        return [report]
+        return [self._report]

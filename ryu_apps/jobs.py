@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from placement import Node, Settings
+from placement.settings import parse_priority
 from ryu_apps.config import Config
-from ryu_apps.records import Advice, ClusterPlan, PlannedLink
+from ryu_apps.records import Advice, ClusterPlan, Directives, PlannedLink
 from ryu_apps.view import NetworkView
 
 # Loads go to the engine in steps, so that a trickle doesn't decide between paths that are otherwise tied.
@@ -86,8 +87,13 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
         pins={dpid: site_of[name] for dpid, name in view.directives.pins.items() if name in site_of},
         current=current,
         k=config.controllers,
-        settings=config.settings,
+        settings=settings_in_force(config, view.directives),
     )
+
+
+def settings_in_force(config: Config, directives: Directives) -> Settings:
+    ordered = directives.priority
+    return config.settings if ordered is None else replace(config.settings, priority=parse_priority(ordered))
 
 
 def _stepped(value: float, step: float) -> float:
@@ -95,13 +101,10 @@ def _stepped(value: float, step: float) -> float:
 
 
 def _sites(view: NetworkView) -> dict[int, str]:
-    """At a shared site, the first instance by name serves. One with no site is at its nearest switch."""
+    """At a shared site, the first instance by name serves."""
     sites: dict[int, str] = {}
     for name in sorted(view.reports.keys() - view.directives.drained or view.reports):
-        report = view.reports[name]
-        site = report.site
-        if site is None and report.switches:
-            site = view.nearest_switch(name)
-        if site is not None and site in report.switches:
+        site = view.site(name)
+        if site is not None and site in view.reports[name].switches:
             sites.setdefault(site, name)
     return sites

@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except SystemExit as stopped:
         status = stopped.code if isinstance(stopped.code, int) else 1
     except (framework.cfg.oslo_config.cfg.Error, UnicodeDecodeError, ModuleNotFoundError) as error:
-        print(f"Error: {_explain(error)}", file=sys.stderr)
+        print(f"Error: {explain_failure(error)}", file=sys.stderr)
         status = 2
     except Exception:
         logging.getLogger(__name__).exception("The controller could not go on.")
@@ -60,7 +60,7 @@ def _exit(status: int) -> NoReturn:
     os._exit(status)  # os-ken can't stop its socket threads, and Python would wait for them for ever.
 
 
-def _explain(error: Exception) -> str:
+def explain_failure(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"{error}. Name each app by its module or its file, as in `ryu-manager placement_app`."
     if isinstance(error, UnicodeDecodeError) or "\\ufeff" in ascii(str(error)):
@@ -69,12 +69,14 @@ def _explain(error: Exception) -> str:
     return re.sub(r"""(?s)(at .*?:\d+, .*?): ['"].*""", r"\1.", str(error))
 
 
-def _run_os_ken(arguments: list[str]) -> None:
-    from ryu_apps.framework import app_manager, cfg, hub, load
+def declare_settings() -> None:
+    """Make known the framework's flags and keys. Ryu's manager has done so as it was imported."""
+    from ryu_apps.framework import IS_RYU, cfg, load
 
-    log = load("log")
-    for module in ("flags", "controller.controller", "topology.switches"):
-        load(module)  # Each adds its flags.
+    if IS_RYU:
+        return
+    for module in ("log", "flags", "controller.controller", "topology.switches"):
+        load(module)  # Each adds its own.
     cfg.CONF.register_cli_opts(
         [
             cfg.ListOpt("app-lists", default=[], help="apps to run, separated by commas"),
@@ -84,10 +86,16 @@ def _run_os_ken(arguments: list[str]) -> None:
             cfg.StrOpt("pid-file", help="write the process id to this file"),
         ]
     )
+
+
+def _run_os_ken(arguments: list[str]) -> None:
+    from ryu_apps.framework import app_manager, cfg, hub, load
+
+    declare_settings()
     cfg.CONF(
         arguments, prog="ryu-manager", project="ryu", version=f"ryu-manager (os-ken {version('os-ken')})"
     )
-    log.init_log()
+    load("log").init_log()
     if cfg.CONF.pid_file:
         Path(cfg.CONF.pid_file).write_text(str(os.getpid()))
 

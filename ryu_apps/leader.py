@@ -1,6 +1,7 @@
 """The leader's next plan: mend what is broken at once, and move towards the engine's answer in rounds."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,6 +13,7 @@ from ryu_apps.replanning import Replanner
 from ryu_apps.view import NetworkView
 
 _ROUND_PATIENCE_S = 5.0
+_MOST_NAMED = 3
 # A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
 _DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 1.0, 0.25
 
@@ -58,9 +60,9 @@ class Leader:
 
         waiting = sorted(sorted(moves), key=congestion, reverse=True)[self._config.max_moves :]
         switches.update({dpid: kept[dpid] for dpid in waiting})
-        reason = target.summary or "no instance's site is among the connected switches"
-        if math.isfinite(target.gain):
-            reason += f", gain {target.gain:.2f}"
+        reason = "No instance's site is among the connected switches"
+        if target.summary:
+            reason = f"{self.replanner.cause}, {target.summary}"
         if waiting:
             reason += f"; {len(waiting)} switches wait for a later round"
         advice = target.advice if math.isinf(target.gain) else plan.advice
@@ -86,7 +88,11 @@ class Leader:
             dpid in plan.switches and one.master != plan.switches[dpid].master
             for dpid, one in following.switches.items()
         )
-        return f"{up}; {moved} switches change master" if moved else up
+        gone = {one.master for one in plan.switches.values()} - self._view.reports.keys()
+        before, after = ({(link.a, link.b) for link in one.links} for one in (plan, following))
+        lost = [" – ".join(self._config.switch(dpid).name for dpid, _ in ends) for ends in before - after]
+        news = [f"lost {_some(names)}" for names in (gone, lost) if names]
+        return "; ".join([up, *news, *([f"{moved} switches change master"] if moved else [])])
 
     def _assignments(
         self, plan: ClusterPlan, links: tuple[PlannedLink, ...], choices: dict[int, Choice]
@@ -153,3 +159,8 @@ class Leader:
         if old.has_outsider:
             return self._view.directives.reclaims.get(dpid) != old.generation
         return any(one.is_ousted and one.generation == seen for one in self._view.connections[dpid].values())
+
+
+def _some(names: Collection[str]) -> str:
+    unnamed = len(names) - _MOST_NAMED
+    return ", ".join(sorted(names)[:_MOST_NAMED]) + (f" and {unnamed} more" if unnamed > 0 else "")

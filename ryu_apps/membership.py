@@ -23,6 +23,9 @@ class Membership:
     def reports(self) -> dict[str, Report]:
         return {name: report for name, report in self._reports.items() if name not in self.liveness.silent}
 
+    def silent_reports(self) -> dict[str, Report]:
+        return {name: report for name, report in self._reports.items() if name in self.liveness.silent}
+
     def on_reports(self, now_s: float, stored: dict[str, Report]) -> None:
         missing = (self._reports.keys() - stored.keys()) & self.liveness.alive
         self._missing_since_s = {name: self._missing_since_s.get(name, now_s) for name in missing}

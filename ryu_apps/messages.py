@@ -128,6 +128,7 @@ class Send(NamedTuple):
     dpid: int
     messages: list[Message]
     due_s: float | None = None
+    asked_s: float | None = None  # If they complete a flow's setup: when its request came.
 
 
 class HangUp(NamedTuple):

@@ -10,6 +10,7 @@ FORMAT_VERSION = 1
 
 Endpoint = tuple[int, int]  # A datapath id and a port number.
 PortKind = Literal["unknown", "edge", "link"]
+ROLE_NAMES = ("master", "equal", "slave")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class SwitchReport:
     control_load_mbps: float = 0.0
     control_rules: tuple[int, ...] = ()  # The labels of the control path rules that the switch has confirmed.
     is_ousted: bool = False  # A controller from outside the cluster has taken our master role.
+    role: str | None = None  # One of ROLE_NAMES, as the switch last gave it.
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,8 @@ class Directives:
     drained: frozenset[str] = frozenset()
     # For each switch to be taken back from an outsider, the generation id under which it was lost.
     reclaims: dict[int, int] = field(default_factory=dict)
+    priority: str | None = None  # In place of the config file's.
+    replans: int = 0  # Raising it asks for a fresh plan.
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """When the leader asks the engine, and when it acts on the answer."""
 
 import math
+from dataclasses import replace
 
 from ryu_apps.config import Config
 from ryu_apps.jobs import Job, Outcome, build_job
@@ -15,11 +16,11 @@ _REPORT_JITTER_S = 0.3
 
 
 class Replanner:
-    """`target` is the answer that the plan should move to. `checked` is the fingerprint last judged."""
+    """The plan should move to `target`, for `cause`. `checked` is the fingerprint last judged."""
 
     def __init__(self, config: Config, view: NetworkView) -> None:
         self.target: Outcome | None = None
-        self.checked = ""
+        self.cause = self.checked = ""
         self._config, self._view = config, view
         self._fingerprint = ""
         self._directives = Directives()
@@ -40,7 +41,14 @@ class Replanner:
         if is_judged and not (is_due and self._config.replans):
             return None
         self._asked_s, self._loads = now_s, view.coarse_loads
-        return build_job(self._config, view, plan)
+        job, old, new = build_job(self._config, view, plan), self._directives, view.directives
+        # With no plan to compare with, the engine starts afresh, and renews its advice too.
+        return job if (old.replans, old.priority) == (new.replans, new.priority) else replace(job, current={})
+
+    def on_following(self, plan: ClusterPlan) -> None:
+        """Orders that another leader has carried out are no news, should we come to lead."""
+        if plan.solved_for == self._view.fingerprint:
+            self._directives = self._view.directives
 
     def on_outcome(self, now_s: float, outcome: Outcome | None) -> None:
         """Take the engine's answer, or None if it failed."""
@@ -67,8 +75,13 @@ class Replanner:
             self._review_at_s = min(self._review_at_s, self._gain_lasts_at_s)
         if self.target:
             self._gain_lasts_at_s, self.checked = None, ""
+            self.cause = "On the operator's orders" if is_ordered else _cause(outcome.gain)
         else:
             self.checked = view.fingerprint
 
     def on_target_reached(self) -> None:
         self.target, self.checked = None, self._view.fingerprint
+
+
+def _cause(gain: float) -> str:
+    return "For a changed network or cluster" if math.isinf(gain) else f"For a lasting gain of {gain:.2f}"

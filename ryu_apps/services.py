@@ -7,15 +7,20 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
+from placement import InputError
 from ryu_apps import connections
 from ryu_apps.framework import hub
 from ryu_apps.jobs import Job, Outcome
+from ryu_apps.orders import Order
 from ryu_apps.records import ClusterPlan, Report, Snapshot
 from ryu_apps.store import Store, StoreError
 from ryu_apps.worker import SolverProcess, WorkerError
 
 _STORE_POLL_S = 1.0
 _REPEAT_WARNING_S = 30.0
+_NOT_IN_TOUCH = "The order was not stored, because this instance is not in its cluster. Its log says why."
+
+Answer = Callable[[object], None]
 
 _log = logging.getLogger("placement_app")
 
@@ -85,6 +90,10 @@ class StoreSync(Service):
     def publish(self, record: Report | ClusterPlan) -> None:
         self._inbox.put(record)
 
+    def give(self, order: Order, answer: Answer) -> None:
+        """The answer is None once the order is stored, or else the error."""
+        self._inbox.put((order, answer))
+
     def stop(self) -> None:
         super().stop()
         hub.joinall([self._thread])
@@ -92,14 +101,18 @@ class StoreSync(Service):
     def _run(self) -> None:
         report = None
         while self._is_running:
-            proposal = None
+            proposal, orders = None, []
             for record in self._receive(_STORE_POLL_S):
                 if isinstance(record, Report):
                     report = record
-                else:
+                elif isinstance(record, ClusterPlan):
                     proposal = record
-            if report and self._is_running:
-                self._exchange(report, proposal)
+                else:
+                    orders.append(record)
+            # This comes before any order, because it restores those that an emptied etcd has lost.
+            is_in_touch = report and self._is_running and self._exchange(report, proposal)
+            for order, answer in orders:
+                answer(self._direct(order, report) if report and is_in_touch else StoreError(_NOT_IN_TOUCH))
         self._store.leave()
 
     def _watch(self) -> None:
@@ -109,18 +122,28 @@ class StoreSync(Service):
                 self._inbox.put(None)
             hub.sleep(_STORE_POLL_S)
 
-    def _exchange(self, report: Report, proposal: ClusterPlan | None) -> None:
+    def _exchange(self, report: Report, proposal: ClusterPlan | None) -> bool:
         try:
             snapshot = self._store.exchange(report, proposal)
         except StoreError as error:
             if self._warned_s is None or time.monotonic() > self._warned_s + _REPEAT_WARNING_S:
                 self._warned_s = time.monotonic()
                 _log.warning("Keeping the last plan, because %s.", error)
-            return
+            return False
         if self._warned_s is not None:
             self._warned_s = None
             _log.info("Back in the cluster.")
         self._on_snapshot(snapshot)
+        return True
+
+    def _direct(self, order: Order, report: Report) -> Exception | None:
+        try:
+            self._store.direct(order.apply)
+        except (InputError, StoreError) as error:
+            return error
+        _log.info("Stored an order: %s.", order)
+        self._exchange(report, None)
+        return None
 
 
 class Solver(Service):

@@ -8,7 +8,7 @@ from itertools import cycle
 from typing import Any, Protocol, TypeVar
 from urllib.parse import urlsplit
 
-from placement.errors import OperationError
+from placement.errors import InputError, OperationError
 from ryu_apps.config import EtcdAccess
 from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, Snapshot, decode, encode
 
@@ -29,6 +29,9 @@ class Store(Protocol):
     def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
         """Publish our report, and our plan if we lead; then return the state of the whole cluster."""
 
+    def direct(self, change: Callable[[Directives], Directives]) -> None:
+        """Change the operator's orders without losing a change that someone else makes meanwhile."""
+
     def changes(self) -> Iterator[None]:
         """Yield whenever another instance may have changed something. It may end at any time."""
 
@@ -38,11 +41,15 @@ class Store(Protocol):
 class MemoryStore:
     def __init__(self) -> None:
         self._plan: ClusterPlan | None = None
+        self._directives = Directives()
 
     def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
         if _follows(proposal, self._plan):
             self._plan = proposal
-        return Snapshot({report.name: report}, self._plan, report.name)
+        return Snapshot({report.name: report}, self._plan, report.name, self._directives)
+
+    def direct(self, change: Callable[[Directives], Directives]) -> None:
+        self._directives = change(self._directives)
 
     def changes(self) -> Iterator[None]:
         yield from ()
@@ -83,7 +90,6 @@ class EtcdClient:
         return self._on_any_member(self.read)
 
     def direct(self, change: Callable[[Directives], Directives]) -> None:
-        """Change the operator's orders without losing a change that someone else makes meanwhile."""
         key = self._prefix + "directives"
         with self._translated_errors():
             while True:
@@ -117,6 +123,8 @@ class EtcdClient:
         try:
             self._log_in()
             yield
+        except InputError:
+            raise  # A refused order, which is a ValueError too.
         except FormatError as error:
             raise StoreError(f"under {self._prefix} in etcd, {error}") from None
         except (Etcd3Exception, OSError, KeyError, ValueError) as error:  # The last two: an odd reply.

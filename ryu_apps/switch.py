@@ -170,7 +170,7 @@ class Switch:
             (number, port.kind, port.peer, port.delay_ms is None, dict(port.hosts), self._coarse_load(number))
             for number, port in self.ports.items()
         ]
-        state = self.serves, role.role is None, role.generation, role.refused_as_stale, role.is_ousted
+        state = self.serves, role.role, role.generation, role.refused_as_stale, role.is_ousted
         return (
             self.dpid,
             bool(self._rtts_ms),
@@ -193,6 +193,7 @@ class Switch:
             round(self._control_meter.load_mbps, 4),
             tuple(self.confirmed_path_rules()),
             self.mastership.is_ousted,
+            self.mastership.role.name.lower(),
         )
 
     def _on_foreign_probe(self, now_s: float, port: Port, probe: lldp.Probe) -> None:

@@ -2,11 +2,27 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from ryu_apps.config import Config
 from ryu_apps.generations import newest
-from ryu_apps.records import Directives, Endpoint, PlannedLink, PortReport, Report, SwitchReport
+from ryu_apps.records import ClusterPlan, Directives, Endpoint, PlannedLink, PortReport, Report, SwitchReport
 from ryu_apps.utilization import coarse_load
+
+
+@dataclass(frozen=True)
+class ClusterState:
+    """What one instance knows at one moment. Nothing in it changes afterwards."""
+
+    reports: dict[str, Report]
+    silent: dict[str, Report]  # The last word of instances whose heartbeats have stopped.
+    own_report: Report | None  # Unlike that in `reports`, it is fresh while etcd is away.
+    sites: dict[str, int]
+    links: tuple[PlannedLink, ...]
+    fingerprint: str
+    plan: ClusterPlan
+    leader: str | None
+    directives: Directives
 
 
 class NetworkView:
@@ -39,6 +55,7 @@ class NetworkView:
         shape = (
             sorted(directives.pins.items()),
             sorted(directives.drained),
+            (directives.priority, directives.replans),
             sorted((name, report.site, sorted(report.switches)) for name, report in reports.items()),
             [(link.a, link.b) for link in self.links],
         )
@@ -59,9 +76,11 @@ class NetworkView:
         served = self._served(dpid)
         return served.control_load_mbps if served else 0.0
 
-    def nearest_switch(self, name: str) -> int:
-        """The first answer stands while that switch does, so that noise doesn't move an instance about."""
-        switches = self.reports[name].switches
+    def site(self, name: str) -> int | None:
+        """Without a configured site, the nearest switch. It stands while it lasts, so noise moves nothing."""
+        site, switches = self.reports[name].site, self.reports[name].switches
+        if site is not None or not switches:
+            return site
         if self._nearest.get(name) not in switches:
             self._nearest[name] = min(switches, key=lambda dpid: switches[dpid].rtt_ms)
         return self._nearest[name]

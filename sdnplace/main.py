@@ -9,7 +9,20 @@ from typing import Annotated
 import typer
 
 from placement.errors import InputError, OperationError
-from sdnplace import drilling, emulating, evaluating, networks, operating, planning, snapshots, testbed
+from sdnplace import (
+    bootstrapping,
+    checking,
+    drilling,
+    emulating,
+    evaluating,
+    explaining,
+    networks,
+    operating,
+    planning,
+    snapshots,
+    status,
+    testbed,
+)
 
 app = typer.Typer(
     help="Place the controllers of a wide-area SDN, run them, and measure the result.",
@@ -19,7 +32,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (networks, evaluating, planning, emulating, testbed, drilling, operating, snapshots):
+_OFFLINE = networks, evaluating, planning
+_EMULATED = emulating, testbed, drilling
+_OPERATING = bootstrapping, checking, status, explaining, operating, snapshots
+for module in (*_OFFLINE, *_EMULATED, *_OPERATING):
     for command in module.COMMANDS:
         app.command()(command)
 

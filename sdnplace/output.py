@@ -45,3 +45,18 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     with Progress(console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False) as bar:
         task = bar.add_task(label, visible=False)
         yield lambda done, total: bar.update(task, completed=done, total=total, visible=done > 0)
+
+
+@contextmanager
+def spinner() -> Iterator[Callable[[str], None]]:
+    """For work of unknown length. It shows nothing until it is given a text."""
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    hidden = not sys.stderr.isatty()
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False
+    ) as shown:
+        task = shown.add_task("", visible=False)
+        yield lambda text: shown.update(task, description=text, visible=True)

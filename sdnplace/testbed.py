@@ -1,8 +1,13 @@
 """`sdnplace testbed`."""
 
-from typer import Context
+import secrets
+import socket
+from dataclasses import replace
+from typing import Annotated
 
-from placement import Settings
+from typer import Context, Option
+
+from placement import InputError, Settings
 from sdnplace.emulating import Control, DelayScale, Logs, SiteCount, Spare, plan_layout, starting_point
 from sdnplace.options import with_model_flags
 from sdnplace.output import print_table
@@ -20,23 +25,40 @@ def testbed(
     delay_scale: DelayScale = 1.0,
     spare: Spare = 0,
     logs: Logs = None,
+    port: Annotated[
+        int | None,
+        Option(metavar="N", min=0, max=65535, help="The live page's port. By default 8470, or a free one."),
+    ] = None,
 ) -> None:
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
     network, k, settings, sites = starting_point(context, source, k, settings)
-    layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
+    with _listen(port) as listener:
+        layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
 
-    from mininet_scenarios import scenarios
-    from mininet_scenarios.isolation import run_isolated
+        from mininet_scenarios.isolation import run_isolated
+        from mininet_scenarios.prompt import prompt
 
-    controllers = {site: layout.controller_node(site) for site in layout.sites}
-    print_table(
-        ["node", "switch", "host", "controller"],
-        (
-            (name, layout.switch_node(name), layout.host_node(name), controllers.get(name, ""))
-            for name in layout.network.names
-        ),
-    )
-    run_isolated(scenarios.prompt, layout, interactive=True, keep_logs=logs)
+        controllers = {site: layout.controller_node(site) for site in layout.sites}
+        print_table(
+            ["node", "switch", "host", "controller"],
+            (
+                (name, layout.switch_node(name), layout.host_node(name), controllers.get(name, ""))
+                for name in layout.network.names
+            ),
+        )
+        layout, descriptor = replace(layout, api_token=secrets.token_hex(16)), listener.fileno()
+        run_isolated(prompt, layout, descriptor, interactive=True, keep_logs=logs, descriptors=(descriptor,))
+
+
+def _listen(port: int | None) -> socket.socket:
+    from ryu_apps.config import ApiConfig
+
+    try:
+        return socket.create_server((ApiConfig.host, ApiConfig.port if port is None else port))
+    except OSError as error:
+        if port is None:
+            return _listen(0)
+        raise InputError(f"Can't listen on port {port}: {error.strerror}. Choose another --port.") from None
 
 
 COMMANDS = (testbed,)

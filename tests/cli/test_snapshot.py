@@ -1,14 +1,17 @@
 import json
+from datetime import datetime
 from pathlib import Path
 
 import pytest
 
 from placement import InputError, Link, Node, load_network
 from placement.errors import OperationError
-from ryu_apps.records import Assignment, ClusterPlan, PortReport, Report, SwitchReport
-from ryu_apps.store import EtcdStore
+from placement.stored import encode
+from ryu_apps.api.snapshots import snapshot_of
+from ryu_apps.config import parse_config
+from ryu_apps.instance import Instance
+from ryu_apps.records import Assignment, ClusterPlan, PortReport, Report, Snapshot, SwitchReport
 from tests.cli.in_process import run, run_json
-from tests.controller.test_store import etcd_port, prefix  # noqa: F401 - fixtures
 
 SAMPLE = Path(__file__).parent.parent / "engine" / "stored" / "snapshot-1.json"
 KEY = "a key that must stay out of the file"
@@ -59,17 +62,16 @@ def check(path):
     assert {one["allowed"] for one in solution["violations"] if one["limit"] == "delay_ms"} == {2.5}
 
 
-def test_a_snapshot_of_a_cluster_in_etcd_can_be_evaluated(etcd_port, prefix, tmp_path):  # noqa: F811
-    url, config, out = f"http://127.0.0.1:{etcd_port}", tmp_path / "west.conf", tmp_path / "now.json"
-    config.write_text(
-        f"[placement]\nname = west\nsite = 1\netcd = {url}\netcd_prefix = {prefix}\ncluster_key = {KEY}\n"
-        "max_delay_ms = 2.5\n"
+def test_a_snapshot_of_a_cluster_can_be_evaluated(tmp_path):
+    config, out = (
+        parse_config({"placement": {"cluster_key": KEY, "max_delay_ms": "2.5"}}),
+        tmp_path / "now.json",
     )
-    with pytest.raises(OperationError, match="nothing to save"):
-        run("snapshot", "--config-file", config, "--out", out)
-    assert not out.exists()
-    EtcdStore([url], prefix).exchange(REPORT, PLAN)
-    assert "4 switches and 2 links" in run("snapshot", "--config-file", config, "--out", out).stdout
+    instance = Instance(config)
+    with pytest.raises(OperationError, match="No switch"):
+        snapshot_of(config, instance.cluster_state(), datetime.now())
+    instance.on_snapshot(0, Snapshot({"west": REPORT}, PLAN, "west"))
+    out.write_bytes(encode(snapshot_of(config, instance.cluster_state(), datetime.now())))
     assert json.loads(out.read_text())["instances"] == {"west": "Bern"} and KEY not in out.read_text()
     check(out)
 

@@ -99,8 +99,9 @@ def test_a_stranger_gets_nothing(settings, changes, tmp_path):
     assert "password of ours" not in str(refusal.value) and "a wrong password" not in str(refusal.value)
 
 
-def test_the_app_and_the_commands_join_and_log_no_secret(framework, settings, tmp_path):
-    config, log = write(tmp_path, settings, etcd_prefix=f"/{framework}"), tmp_path / "log"
+def test_the_app_joins_stores_an_order_and_logs_no_secret(framework, settings, tmp_path):
+    api = {"api_address": f":{free_port()}", "api_token": "a-token-of-our-own"}
+    config, log = write(tmp_path, settings, etcd_prefix=f"/{framework}", **api), tmp_path / "log"
     with (
         log.open("w") as output,
         subprocess.Popen(

@@ -11,6 +11,7 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.probes import Prober
 from placement import Limits, Link, Settings
 from ryu_apps.messages import failover_group
+from tests.api.lone import TOKEN
 from tests.support import network_of, sdnplace, sdnplace_json, wait_for
 
 pytestmark = pytest.mark.live
@@ -67,6 +68,7 @@ def test_openflow_traffic_takes_the_planned_path_and_leaves_the_shortest(framewo
 def operate(folder, layout):
     emulation = Emulation(folder, layout)
     emulation.start()
+    emulation.open_api()
     config = "--config-file", folder / "c1.conf"
 
     def masters():
@@ -89,7 +91,7 @@ def operate(folder, layout):
 
 def test_a_spare_takes_over_from_a_drained_instance_and_a_pin_holds():
     ring = network_of(("a", "b", 2), ("b", "c", 3), ("c", "d", 4), ("d", "e", 5), ("a", "e", 6))
-    drained, seen = run_isolated(operate, Layout(ring, ("a", "c", "d"), spare_count=1))
+    drained, seen = run_isolated(operate, Layout(ring, ("a", "c", "d"), spare_count=1, api_token=TOKEN))
     active = [{site for (site,) in seen[moment].values()} for moment in ("at first", "drained")]
     assert len(active[0]) == 2 and active[1] == {"a", "c", "d"} - {drained}
     assert [seen[command].returncode for command in ("drain", "undo", "pin")] == [0, 0, 0]

@@ -8,22 +8,14 @@ import pytest
 from mininet_scenarios import linux
 from mininet_scenarios.isolation import run_isolated
 from mininet_scenarios.processes import Daemons, run
-from tests.support import SCRIPTS, wait_for
+from tests.support import REPOSITORY, SCRIPTS, sdnplace, wait_for
 
 pytestmark = pytest.mark.live
 
-LISTENER = """
-from placement_app import EventPlanChanged, EventRoleChanged
-from ryu_apps.framework import App, handler
-
-class Listener(App):
-    @handler.set_ev_cls([EventPlanChanged, EventRoleChanged])
-    def hear(self, event):
-        self.logger.info("heard %s", event)
-"""
+EXAMPLES = REPOSITORY / "examples"
 
 
-def torus(folder):
+def ping_all(folder, topology, link_count, *apps):
     # `mn` uses Open vSwitch's usual folder, so the machine's own is covered first.
     Path("/run/openvswitch").mkdir(exist_ok=True)
     linux.mount("tmpfs", "/run/openvswitch")
@@ -34,8 +26,7 @@ def torus(folder):
     )
     run(None, "ovs-vsctl", "--retry", "--timeout=60", "--no-wait", "init")
     daemons.start("switches", None, "ovs-vswitchd", "--disable-system")
-    (folder / "listener.py").write_text(LISTENER)
-    daemons.start("controller", None, SCRIPTS / "ryu-manager", "placement_app", "listener.py")
+    daemons.start("controller", None, SCRIPTS / "ryu-manager", "placement_app", *apps)
     wait_for(lambda: "leads the cluster" in log.read_text())
 
     command = [
@@ -44,22 +35,30 @@ def torus(folder):
         "remote",
         "--switch",
         "ovs,datapath=user",
-        "--topo",
-        "torus,3,3",
+        *topology,
     ]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(
         command, text=True, env={"HOME": folder, "PATH": "/usr/sbin:/usr/bin:/sbin:/bin"}, **pipes
     ) as mn:
         try:
-            wait_for(lambda: "18 links planned" in log.read_text() or mn.poll() is not None, 120)
-            return mn.communicate("pingall 10\nexit\n", timeout=200)[0], log.read_text()
+            wait_for(lambda: f"{link_count} links planned" in log.read_text() or mn.poll() is not None, 120)
+            status = sdnplace("status").stdout
+            typed = "pingall 10\ndpctl dump-flows -O OpenFlow13\nexit\n"
+            return mn.communicate(typed, timeout=200)[0], log.read_text(), status
         finally:
             mn.kill()
 
 
 def test_every_host_of_a_torus_reaches_every_other(framework):
-    output, log = run_isolated(torus)
+    output, log, status = run_isolated(ping_all, ["--topo", "torus,3,3"], 18)
     assert "0% dropped (72/72 received)" in output, output
     assert "9 switches and 18 links planned" in log and "Traceback" not in log
-    assert log.count("is_master=True") == 9 and "heard EventPlanChanged" in log
+    assert "0000000000000303" in status
+
+
+def test_the_example_app_runs_beside_ours_on_the_example_topology(framework):
+    topology = ["--custom", EXAMPLES / "own_topology.py", "--topo", "ring,5"]
+    output, log, _ = run_isolated(ping_all, topology, 6, EXAMPLES / "own_app.py")
+    assert "0% dropped (20/20 received)" in output and output.count("tp_dst=23 actions=drop") == 5, output
+    assert "covers 5 switches" in log and "Traceback" not in log

@@ -18,6 +18,7 @@ from mininet_scenarios.probes import Prober
 from mininet_scenarios.processes import configure
 from ryu_apps import lldp, wire
 from ryu_apps.messages import Role, RoleRequest
+from tests.api.lone import TOKEN
 from tests.controller.test_cluster import RING
 from tests.controller.test_packets import frame_of
 from tests.controller.test_replanning import NEAREST
@@ -161,6 +162,7 @@ def take_from_outside(emulation, folder):
 def visit(folder, layout):
     emulation = Emulation(folder, layout)
     emulation.start()
+    emulation.open_api()
     prober = Prober(emulation)
     seen = {
         "injected": inject(emulation),
@@ -175,7 +177,7 @@ def visit(folder, layout):
 
 
 def test_strangers_steer_nothing():
-    seen, key, log = run_isolated(visit, Layout(RING, ("a", "c"), NEAREST))
+    seen, key, log = run_isolated(visit, Layout(RING, ("a", "c"), NEAREST, api_token=TOKEN))
     assert seen["injected"][:2] == [0, 0] and seen["injected"][2] > 0  # Ordinary broadcasts do go through.
     assert seen["multicast"] == [2] * 4
     assert (seen["flood"], seen["links"]) == ((0, 20), 5) and "Port 1 of switch b exceeds" in log

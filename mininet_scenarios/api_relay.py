@@ -1,0 +1,64 @@
+"""Bring the instances' APIs, each on the loopback of its own namespace, out to one port."""
+
+import selectors
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+
+from mininet_scenarios import linux
+from ryu_apps.config import ApiConfig
+
+_HEALTH_CHECK = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
+_PATIENCE_S = 3.0
+_IDLE_S = 60.0
+
+
+class ApiRelay:
+    """Each caller gets the first healthy instance, so the live page outlasts the one that served it."""
+
+    def __init__(self, node_pids: list[int]) -> None:
+        self._node_pids = node_pids
+
+    def serve(self, listener: socket.socket) -> None:
+        threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
+
+    def is_answered(self) -> bool:
+        return next(self._healthy(), None) is not None
+
+    def _accept(self, listener: socket.socket) -> None:
+        while True:
+            with suppress(ConnectionError):
+                threading.Thread(target=self._relay, args=(listener.accept()[0],), daemon=True).start()
+
+    def _relay(self, caller: socket.socket) -> None:
+        with caller, suppress(OSError, StopIteration), _connect(next(self._healthy())) as instance:
+            _pump(caller, instance)
+
+    def _healthy(self) -> Iterator[int]:
+        for pid in self._node_pids:
+            with suppress(OSError), _connect(pid) as instance:
+                instance.sendall(_HEALTH_CHECK)
+                if instance.recv(12).endswith(b"200"):
+                    self._node_pids = [pid, *(other for other in self._node_pids if other != pid)]
+                    yield pid
+
+
+def _pump(caller: socket.socket, instance: socket.socket) -> None:
+    with selectors.DefaultSelector() as selector:
+        selector.register(caller, selectors.EVENT_READ, (caller, instance))
+        selector.register(instance, selectors.EVENT_READ, (instance, caller))
+        while instance in selector.get_map() and (ready := selector.select(_IDLE_S)):
+            for source, target in (key.data for key, _ in ready):
+                if data := source.recv(65536):
+                    target.sendall(data)
+                else:
+                    selector.unregister(source)
+                    target.shutdown(socket.SHUT_WR)
+
+
+def _connect(pid: int) -> socket.socket:
+    with linux.network_of(pid):
+        made = socket.create_connection((ApiConfig.host, ApiConfig.port), _PATIENCE_S)
+    made.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return made

@@ -1,0 +1,123 @@
+"""The API's JSON documents. Their keys are public; the docstrings go into the OpenAPI description."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Node:
+    """`x` and `y` place the switch on a map, from 0 to 1, rightwards and downwards."""
+
+    name: str
+    dpid: str
+    lat: float | None
+    lon: float | None
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class Link:
+    """`delay_ms` is one way. `load_mbps` is that of the busier direction."""
+
+    a: str
+    b: str
+    a_port: int
+    b_port: int
+    delay_ms: float
+    capacity_mbps: float
+    load_mbps: float
+    utilization: float
+
+
+@dataclass(frozen=True)
+class Topology:
+    nodes: list[Node]
+    links: list[Link]
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A silent instance sends no heartbeats. It is listed until its lease ends."""
+
+    name: str
+    site: str | None
+    state: Literal["up", "silent"]
+    is_leader: bool
+    is_drained: bool
+    switch_count: int
+    plan_version: int
+
+
+@dataclass(frozen=True)
+class Role:
+    """`confirmed` holds the live instance that the switch itself called master under the latest id."""
+
+    switch: str
+    planned: str | None
+    confirmed: list[str]
+    backups: list[str]
+    pinned_to: str | None
+    control_path: list[str]
+    rtt_ms: float | None
+    has_outsider: bool
+
+
+@dataclass(frozen=True)
+class PlanChange:
+    """`at` is when this instance learnt of it, in ISO 8601."""
+
+    version: int
+    reason: str
+    at: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A settled plan was made for the present network and orders, and every switch follows it."""
+
+    version: int
+    reason: str
+    age_s: float | None
+    is_settled: bool
+    priority: str
+    weights: dict[str, float]
+    history: list[PlanChange]
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Where the controllers would stand if they could stand anywhere, and the modelled gain."""
+
+    sites: list[str]
+    flow_setup_gain_ms: float
+    inter_controller_gain_ms: float
+
+
+@dataclass(frozen=True)
+class Orders:
+    """The standing orders. `priority` is null while that of the config file holds."""
+
+    pins: dict[str, str]
+    drained: list[str]
+    priority: str | None
+
+
+@dataclass(frozen=True)
+class State:
+    """Everything at one moment. While the instance is not in the cluster, it is what was last known."""
+
+    instance: str
+    is_in_cluster: bool
+    advise_only: bool
+    topology: Topology
+    instances: list[Instance]
+    roles: list[Role]
+    plan: Plan
+    advice: Advice | None
+    orders: Orders
+
+
+@dataclass(frozen=True)
+class Verdict:
+    detail: str

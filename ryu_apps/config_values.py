@@ -1,0 +1,127 @@
+"""Read single values of a config file. The caller adds the key's name to an error."""
+
+import math
+import re
+from collections.abc import Callable
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from placement import InputError
+from placement.errors import require_choice, require_number, require_whole
+
+CONTROL_MODES = ("in-band", "out-of-band")
+
+_SHORTEST_KEY = 16
+
+
+def number(low: float, high: float = math.inf, *, above_low: bool = False) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            value: Any = float(text)
+        except ValueError:
+            value = text
+        require_number("It", value, low, high, above_low=above_low)
+        return float(value)
+
+    return read
+
+
+def whole(low: int, high: float = math.inf) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        require_whole("It", int(text) if text.isdecimal() else text, low)
+        require_number("It", int(text), low, high)
+        return int(text)
+
+    return read
+
+
+def by_port(read_value: Callable[[str], float]) -> Callable[[str], dict[int, float]]:
+    def read(text: str) -> dict[int, float]:
+        pairs = [[part.strip() for part in item.split(":")] for item in text.split(",") if item.strip()]
+        if any(len(pair) != 2 or not pair[0].isdecimal() for pair in pairs):
+            raise InputError(f"Give port:value pairs, as in 1:2.5,2:10, not {text!r}.")
+        values = {int(port): read_value(value) for port, value in pairs}
+        if len(values) < len(pairs):
+            raise InputError(f"A port is given twice in {text!r}.")
+        return values
+
+    return read
+
+
+def flag(text: str) -> bool:
+    if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise InputError(f"It must be true or false, not {text!r}.")
+    return text.lower() in ("true", "yes", "on", "1")
+
+
+def control_mode(text: str) -> str:
+    require_choice("control mode", text, CONTROL_MODES)
+    return text
+
+
+def one_line(text: str) -> str:
+    if len(text.splitlines()) != 1:
+        raise InputError("It must be text on one line.")
+    return text
+
+
+def secret(text: str) -> str:
+    if len(text) < _SHORTEST_KEY:
+        raise InputError(f"It must have at least {_SHORTEST_KEY} characters.")
+    return text
+
+
+def readable_file(text: str) -> str:
+    path = Path(text).expanduser().absolute()
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"Can't read {path}: {error.strerror}.") from None
+    return str(path)
+
+
+def host_and_port(text: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{text}")
+        host, port = parts.hostname or "", parts.port or 0
+        if parts.netloc == text and not parts.username and (host or port) and host not in ("0.0.0.0", "::"):
+            return host, port
+    except ValueError:
+        pass
+    raise InputError("Give HOST, HOST:PORT or :PORT, where the other instances can reach HOST.")
+
+
+def endpoints(text: str) -> tuple[str, ...]:
+    urls = tuple(url.strip() for url in text.split(",") if url.strip())
+    for url in urls:
+        try:
+            parts = urlsplit(url)
+            usable = (
+                parts.scheme in ("http", "https") and parts.hostname and parts.port and not parts.username
+            )
+        except ValueError:
+            usable = False
+        if not usable:
+            raise InputError("Give one or more URLs of the form http://HOST:PORT, separated by commas.")
+    return urls
+
+
+def token(text: str) -> str:
+    if not re.fullmatch("[!-~]*", text):
+        raise InputError("It goes in an HTTP header, so it must be ASCII without spaces.")
+    return secret(text)
+
+
+def listening_address(text: str) -> tuple[str, int] | None:
+    if text.lower() == "off":
+        return None
+    try:
+        parts = urlsplit(f"//{text}")
+        if parts.netloc == text and not parts.username and parts.port:
+            is_local = parts.hostname in (None, "localhost")
+            return "127.0.0.1" if is_local else str(ip_address(parts.hostname or "")), parts.port
+    except ValueError:
+        pass
+    raise InputError("Give an IP address and a port, as in 127.0.0.1:8470 or [::1]:8470, or off.")

@@ -1,0 +1,73 @@
+"""`sdnplace check-config`."""
+
+import stat
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from placement.settings import format_priority
+from sdnplace.output import warn
+
+if TYPE_CHECKING:
+    from ryu_apps.config import Config
+
+
+def check_config(
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="FILE...", help="One instance's files. Later ones override earlier ones."),
+    ] = None,
+    config_files: Annotated[
+        list[Path] | None,
+        Option("--config-file", metavar="FILE", help="The same, as ryu-manager takes them."),
+    ] = None,
+    apps: Annotated[
+        list[str] | None,
+        Option(
+            "--app", metavar="APP", help="Another app that will run beside ours, and has keys of its own."
+        ),
+    ] = None,
+) -> None:
+    """Read config files as the controller would, without starting it or contacting anything."""
+    from placement import InputError
+    from ryu_apps.config_check import read_as_at_start
+
+    paths = [*(config_files or ()), *(files or ())]
+    if not paths:
+        raise InputError("Name a config file, as in: sdnplace check-config site.conf")
+    config = read_as_at_start(paths, apps or ())
+    for doubt in _doubts(config, paths):
+        warn(doubt)
+    settings = config.settings
+    facts = {
+        "Instance": config.name,
+        "Site": "the nearest switch" if config.site is None else config.switch(config.site).name,
+        "etcd": ", ".join(config.etcd) or "none: a lone instance",
+        "Control": config.control + (", advice only" if config.advise_only else ""),
+        "Assignment": "nearest"
+        if settings.assign == "nearest"
+        else f"BWM {format_priority(settings.priority)}",
+        "API": f"{config.api.url}{'' if config.api.token else ', read-only'}" if config.api.is_on else "off",
+        "Switches described": len(config.switches),
+    }
+    print(*(f"{name}: {value}" for name, value in facts.items()), "The configuration is valid.", sep="\n")
+
+
+def _doubts(config: "Config", paths: list[Path]) -> list[str]:
+    from ryu_apps.config import is_loopback
+    from ryu_apps.config_files import holds_secret
+
+    doubts = [
+        f"{path} holds a secret, and every user can read it. Run chmod o-r on it."
+        for path in paths
+        if path.stat().st_mode & stat.S_IROTH and holds_secret(path)
+    ]
+    if not is_loopback(config.api.host) and not config.api.cert_file:
+        doubts.append(
+            "The API's token will cross the network in the clear. Set api_cert_file and api_key_file."
+        )
+    return [*doubts, *filter(None, [config.settings.weights.warning])]
+
+
+COMMANDS = (check_config,)

@@ -1,0 +1,148 @@
+"""Reach an instance's HTTP API, and the flags that say where it is."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from typer import Option
+
+from placement.errors import InputError, OperationError
+from sdnplace.flags import flag_group
+from sdnplace.output import spinner
+
+TOKEN_VARIABLE = "SDNPLACE_TOKEN"
+URL_VARIABLE = "SDNPLACE_URL"
+
+_CONNECT_S, _ANSWER_S = 5, 30
+_POLL_S = 0.25
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+@dataclass(frozen=True)
+class Client:
+    url: str
+    token: str | None = field(repr=False)
+    ca_file: str | None
+    files: tuple[Path, ...]
+
+    def get(self, route: str) -> Any:
+        return self._request("GET", route, None)
+
+    def post(self, route: str, **body: object) -> Any:
+        return self._request("POST", route, body)
+
+    def wait_until(self, still_missing: Callable[[Any], str | None], timeout_s: float) -> Any:
+        """Follow an order until `still_missing` has nothing more to say of the state, and return that."""
+        deadline_s = time.monotonic() + timeout_s
+        with spinner() as show:
+            while missing := still_missing(state := self.get("state")):
+                if time.monotonic() > deadline_s:
+                    raise OperationError(
+                        f"The order stands, but after {timeout_s:g} s {missing}. See `sdnplace status`."
+                    )
+                show(f"Waiting: {missing}")
+                time.sleep(_POLL_S)
+        return state
+
+    def _request(self, method: str, route: str, body: object) -> Any:
+        import requests
+
+        with requests.Session() as session:
+            session.trust_env = False  # A web proxy in the environment is not meant for the token.
+            try:
+                reply = session.request(
+                    method,
+                    f"{self.url}/api/v1/{route}",
+                    json=body,
+                    headers={"Authorization": f"Bearer {self.token}"} if self.token else {},
+                    timeout=(_CONNECT_S, _ANSWER_S),
+                    verify=self.ca_file or True,
+                    allow_redirects=False,
+                )
+            except requests.exceptions.SSLError as error:
+                raise OperationError(
+                    f"TLS with {self.url} failed: {_root_cause(error)}. Name its authority with --ca-file."
+                ) from None
+            except OSError as error:
+                raise OperationError(
+                    f"No instance answers at {self.url}: {_root_cause(error)}. "
+                    "Start one, or say where it is with --url or --config-file."
+                ) from None
+        try:
+            document = reply.json()
+            if reply.status_code in (200, 202):
+                return document
+            detail = str(document["detail"])
+        except (ValueError, KeyError, TypeError):
+            detail = None
+        if detail is None or reply.status_code == 404:
+            raise OperationError(
+                f"{self.url} answered {reply.status_code}, and not as an instance's API does."
+            )
+        if reply.status_code == 401:
+            detail += f" Put it in {TOKEN_VARIABLE}, or give that file with --config-file."
+        raise (InputError if reply.status_code < 500 else OperationError)(detail)
+
+
+def _root_cause(error: BaseException) -> str:
+    while cause := error.__cause__ or error.__context__:
+        error = cause
+    return str(getattr(error, "strerror", None) or error)
+
+
+def _client(
+    url: Annotated[
+        str | None,
+        Option(
+            "--url",
+            metavar="URL",
+            help=f"Any instance's API. By default the config file's, {URL_VARIABLE}, or http://127.0.0.1:8470.",
+        ),
+    ] = None,
+    config_files: Annotated[
+        list[Path] | None,
+        Option(
+            "--config-file",
+            metavar="FILE",
+            help=f"An instance's config file, for the address and the token; else set {TOKEN_VARIABLE}.",
+        ),
+    ] = None,
+    ca_file: Annotated[
+        Path | None, Option(metavar="FILE", help="The authority that signed the API's certificate.")
+    ] = None,
+) -> Client:
+    from ryu_apps import config_values
+    from ryu_apps.config import ApiConfig
+    from ryu_apps.config_files import load_config
+
+    api = load_config(config_files, None).api if config_files else ApiConfig()
+    url = url or (None if config_files else os.environ.get(URL_VARIABLE))
+    if not url and not api.is_on:
+        raise InputError("The config file turns the API off. Give another instance's, or use --url.")
+    token = api.token or os.environ.get(TOKEN_VARIABLE, "").strip()
+    if not (token.isascii() and token.isprintable()):
+        raise InputError(f"{TOKEN_VARIABLE} holds characters that no token has.")
+    return Client(
+        _checked_url(url) if url else replace(api, host=_LOOPBACK_FOR.get(api.host, api.host)).url,
+        token or None,
+        config_values.readable_file(str(ca_file)) if ca_file else None,
+        tuple(config_files or ()),
+    )
+
+
+def _checked_url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        is_plain = not (parts.username or parts.password or parts.query or parts.fragment)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and is_plain:
+            return url.rstrip("/")
+    except ValueError:
+        pass
+    raise InputError("Give the API's address as http://HOST:PORT or https://HOST:PORT.")
+
+
+with_client_flags = flag_group("client", _client)

@@ -1,0 +1,150 @@
+"""`sdnplace explain`."""
+
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from placement import InputError, Network
+from placement.errors import OperationError, did_you_mean
+from placement.settings import CRITERIA, format_priority
+from placement.stored import Stored, StoredSnapshot
+from sdnplace.client import Client, with_client_flags
+from sdnplace.operating import SwitchName, role_of
+from sdnplace.options import Json
+from sdnplace.output import print_json, print_table
+from sdnplace.snapshots import fetch_snapshot
+
+if TYPE_CHECKING:
+    from placement.explanation import Explanation
+
+
+@dataclass(frozen=True)
+class _Case:
+    record: Stored
+    switch: str
+    pinned_to: str | None = None
+
+
+@with_client_flags
+def explain(
+    client: Client,
+    switch: SwitchName,
+    plan: Annotated[
+        Path | None, Option(metavar="FILE", help="A saved plan or a snapshot, in place of a running cluster.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Say why a switch has its master: each candidate's criteria and score."""
+    case = _saved_case(plan, switch) if plan else _live_case(client, switch)
+    record, path = case.record, case.record.control_paths.get(case.switch)
+    network = _part_around(record, case.switch)
+    joined = {frozenset((link.a, link.b)) for link in network.links}
+    paths = {
+        name: one
+        for name, one in record.control_paths.items()
+        if name in network.names and joined.issuperset(map(frozenset, pairwise(one)))
+    }
+    if not path or case.switch not in paths:
+        raise OperationError(f"{case.switch} has no control path: the engine has yet to plan for it.")
+
+    from placement import explanation
+
+    found = explanation.explain(
+        network, record.settings, {one[-1] for one in paths.values()}, paths, case.switch
+    )
+    instances = (
+        {site: name for name, site in record.instances.items()} if isinstance(record, StoredSnapshot) else {}
+    )
+    verdict = _verdict(case, found, path[-1])
+    if as_json:
+        print_json(
+            {
+                "switch": case.switch,
+                "site": path[-1],
+                "control_path": path,
+                "pinned_to": case.pinned_to,
+                "best": found.best,
+                "reason": verdict,
+                "weights": dict(zip(CRITERIA, found.weights, strict=True)),
+                "candidates": [
+                    {**asdict(one), "instance": instances.get(one.site)} for one in found.candidates
+                ],
+            }
+        )
+        return
+    print_table(
+        ["", "site", "delay ms", "hops", "utilization", "score"],
+        (
+            (
+                "*" if one.site == path[-1] else "",
+                f"{one.site} ({instances[one.site]})" if one.site in instances else one.site,
+                one.delay_ms,
+                one.hops,
+                one.utilization,
+                "full" if one.score is None else one.score,
+            )
+            for one in found.candidates
+        ),
+    )
+    settings = record.settings
+    rule = "nearest assignment" if settings.assign == "nearest" else format_priority(settings.priority)
+    weights = ", ".join(f"{name} {weight:.2f}" for name, weight in zip(CRITERIA, found.weights, strict=True))
+    print(f"Weights ({rule}): {weights}.\n{verdict}\nControl path: {' > '.join(path)}")
+
+
+def _saved_case(path: Path, switch: str) -> _Case:
+    from placement.sources.json_text import parse_json
+    from placement.sources.text import read_text
+    from placement.stored import decode
+
+    record = decode(path, parse_json(path, read_text(path)))
+    if record is None:
+        raise InputError(f"{path} is neither a saved plan nor a snapshot. Save one with `plan --out FILE`.")
+    names = [node.name for node in record.network.nodes]
+    if switch not in names:
+        raise InputError(f"{path} has no switch {switch!r}.{did_you_mean(switch, names)}")
+    return _Case(record, switch)
+
+
+def _live_case(client: Client, switch: str) -> _Case:
+    state = client.get("state")
+    role = role_of(state, switch)
+    if role is None:
+        names = [one["switch"] for one in state["roles"]]
+        raise InputError(f"The cluster has no switch {switch!r}.{did_you_mean(switch, names)}")
+    if role["has_outsider"]:
+        raise OperationError(f"A controller from outside the cluster has {switch}. See `sdnplace reclaim`.")
+    pinned_to = role["pinned_to"] if role["pinned_to"] == role["planned"] else None
+    return _Case(fetch_snapshot(client), role["switch"], pinned_to)
+
+
+def _part_around(record: Stored, switch: str) -> Network:
+    """A running network may be in pieces, and each is planned on its own."""
+    from placement.network import connected_parts
+
+    nodes, links = record.network.nodes, record.network.links
+    part = next(
+        (set(one) for one in connected_parts([node.name for node in nodes], links) if switch in one), {switch}
+    )
+    return Network([node for node in nodes if node.name in part], [link for link in links if link.a in part])
+
+
+def _verdict(case: _Case, found: "Explanation", site: str) -> str:
+    if case.pinned_to:
+        return f"{case.switch} is pinned to {case.pinned_to}, whatever the scores."
+    if site == case.switch:
+        return f"{case.switch} is a site, and is mastered by its own controller."
+    if site != found.best:
+        return (
+            f"{found.best} scores best on the present figures, but {case.switch} stays with {site} until the "
+            "whole plan would gain enough. `sdnplace replan` moves it now."
+        )
+    best, *others = sorted(found.candidates, key=lambda one: one.site != site)
+    is_tied = any(one.score is not None and abs(one.score - (best.score or 0)) < 1e-9 for one in others)
+    return f"{site} has the highest score{', and wins the tie by name' if is_tied else ''}."
+
+
+COMMANDS = (explain,)
