@@ -1,12 +1,22 @@
 """A measurement as a CSV file and a plot."""
 
+from collections.abc import Mapping
 from dataclasses import astuple, fields
+from functools import partial
 from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from mininet_scenarios.comparison import Measurement
 from mininet_scenarios.observation import ComparedFlow
 from placement.files import replacing
 from placement.sources.table import write_table
+from placement.visual.paper import render
+
+_ROW_INCHES = 2.9
+# They differ in shape and dash too, for print in grey.
+_MODEL_LOOKS = ("#0072b2", "o", "--"), ("#d55e00", "+", "-")
 
 
 def write_csv(measurement: Measurement, path: Path) -> None:
@@ -17,31 +27,38 @@ def write_csv(measurement: Measurement, path: Path) -> None:
 
 
 def write_plot(measurement: Measurement, title: str, path: Path) -> None:
-    from matplotlib.figure import Figure
+    image = render(partial(draw_measurements, runs={"": measurement}), title, path.suffix)
+    with replacing(path) as file:
+        file.write(image)
 
-    flows = measurement.flows
+
+def draw_measurements(figure: Figure, runs: Mapping[str, Measurement]) -> None:
+    """Draw a row for each run, on common scales. Several rows are headed by their names."""
+    figure.set_figheight(0.3 + _ROW_INCHES * len(runs))
+    rows = figure.subplots(len(runs), 2, sharex="col", sharey="col", squeeze=False)
+    for (scatter, shares), (name, measurement) in zip(rows, runs.items(), strict=True):
+        _draw_flows(scatter, shares, measurement.flows)
+        for axes in (scatter, shares):
+            axes.set_title(name if len(runs) > 1 else "")
+            axes.tick_params(labelbottom=True)
+            axes.legend(loc="lower right")
+    for axes in rows[0]:  # Only now, since a limit ends the scaling to the data.
+        axes.set(xlim=0, ylim=0)
+
+
+def _draw_flows(scatter: Axes, shares: Axes, flows: list[ComparedFlow]) -> None:
     measured_ms = [flow.measured_ms for flow in flows]
     models = {
         "model": [flow.model_ms for flow in flows],
         "calibrated model": [flow.calibrated_ms for flow in flows],
     }
-    figure = Figure(figsize=(10, 4.4), layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    scatter, shares = figure.subplots(1, 2)
-
-    scatter.axline((0, 0), slope=1, color="0.6", linewidth=1, label="measured = modelled")
-    for (label, modelled_ms), marker in zip(models.items(), "o+", strict=True):
-        scatter.plot(modelled_ms, measured_ms, marker, markersize=4, alpha=0.7, label=label)
-        shares.stairs(*_cumulative(modelled_ms), baseline=None, linewidth=1.5, label=label)
-    shares.stairs(*_cumulative(measured_ms), baseline=None, color="black", label="measured")
-    scatter.set(xlabel="modelled flow setup (ms)", ylabel="measured first packet (ms)")
-    shares.set(xlabel="flow setup (ms)", ylabel="share of flows")
-    for axes in (scatter, shares):
-        axes.set(xlim=0, ylim=0)
-        axes.grid(alpha=0.3)
-        axes.legend(loc="lower right")
-    with replacing(path) as file:
-        figure.savefig(file, format=path.suffix.lstrip("."), dpi=130)
+    scatter.axline((0, 0), slope=1, color="0.6", linewidth=0.8, label="measured = modelled")
+    shares.stairs(*_cumulative(measured_ms), baseline=None, color="black", linewidth=1.6, label="measured")
+    for (label, modelled_ms), (colour, marker, dash) in zip(models.items(), _MODEL_LOOKS, strict=True):
+        scatter.plot(modelled_ms, measured_ms, marker, color=colour, ms=4, mew=0.7, mfc="none", label=label)
+        shares.stairs(*_cumulative(modelled_ms), baseline=None, color=colour, linestyle=dash, label=label)
+    scatter.set(xlabel="Modelled flow setup (ms)", ylabel="Measured first packet (ms)")
+    shares.set(xlabel="Flow setup (ms)", ylabel="Share of flows")
 
 
 def _cumulative(times_ms: list[float]) -> tuple[list[float], list[float]]:

@@ -11,9 +11,9 @@ from typer import Context, Option
 
 from placement import InputError, Network, Settings
 from placement.errors import require_choice, require_number
-from placement.settings import format_priority
 from sdnplace.options import Json, with_model_flags
 from sdnplace.output import note, print_json, warn
+from sdnplace.pictures import PlotFile, ReportFile, check_pictures, plot_title
 from sdnplace.planning import plan_with_progress
 from sdnplace.resuming import resume
 from sdnplace.sources import Source, with_source_flags
@@ -33,7 +33,6 @@ Logs = Annotated[
 ]
 
 _MOST_FLOWS = 50_000
-_NOTICEABLE_STEAL = 0.02
 
 
 @with_model_flags
@@ -51,11 +50,14 @@ def measure(
         bool, Option("--against-nearest", help="Measure nearest assignment too, on the same sites and flows.")
     ] = False,
     out: Annotated[Path, Option(metavar="DIR", help="Where the CSV file and the plot go.")] = Path("results"),
+    report: ReportFile = None,
+    plot: PlotFile = None,
     logs: Logs = None,
     as_json: Json = False,
 ) -> None:
     """Plan, emulate the network, and set measured flow setup times beside modelled ones. Needs root."""
     require_number("--flows", flows, 1, _MOST_FLOWS)
+    check_pictures(source, report=report, plot=plot, out=out, folders_to_come=[out, logs])
     network, k, settings, sites = starting_point(context, source, k, settings)
     if against_nearest and (settings.assign == "nearest" or spare):
         raise InputError(
@@ -64,14 +66,17 @@ def measure(
     layout = plan_layout(network, k, settings, control, delay_scale, spare, [out, logs], sites)
 
     from mininet_scenarios.comparison import difference
+    from sdnplace.measurement_pictures import keep_measurement_pictures
     from sdnplace.measurement_tables import print_difference, print_measurement
 
     measurement = _measure(layout, flows, out, logs)
     document: dict[str, Any] = asdict(measurement)
+    runs = [measurement]
     if not as_json:
         print_measurement(measurement, len(layout.network.links))
     if against_nearest:
         nearest = _measure(replace(layout, settings=replace(settings, assign="nearest")), flows, out, logs)
+        runs.append(nearest)
         gap = difference(measurement, nearest, settings.seed)
         document |= {"nearest": asdict(nearest), "bwm_less_nearest": asdict(gap)}
         if not as_json:
@@ -80,6 +85,7 @@ def measure(
             print_difference(gap, measurement, nearest)
     if as_json:
         print_json(document)
+    keep_measurement_pictures(report, plot, layout, runs)
 
 
 def starting_point(
@@ -135,26 +141,19 @@ def _measure(layout: "Layout", flows: int, out: Path, logs: Path | None) -> "Mea
     from mininet_scenarios import artifacts, scenarios
     from mininet_scenarios.comparison import compare
     from mininet_scenarios.isolation import run_isolated
+    from sdnplace.measurement_pictures import caveats
 
     measurement = compare(layout, run_isolated(scenarios.measure, layout, flows, keep_logs=logs))
-    settings, k = layout.settings, len(measurement.solution.controllers)
-    rule = "nearest" if settings.assign == "nearest" else f"BWM {format_priority(settings.priority)}"
+    title = plot_title(layout.network, len(measurement.solution.controllers), layout.settings)
     try:
         table = _new_file(out)
         artifacts.write_csv(measurement, table)
-        artifacts.write_plot(
-            measurement, f"{layout.network.name}, k = {k}, {rule}", table.with_suffix(".png")
-        )
+        artifacts.write_plot(measurement, title, table.with_suffix(".png"))
         note(f"Wrote {table} and {table.with_suffix('.png')}.")
     except OSError as error:
         warn(f"Can't write to {out}: {error.strerror}. The figures are only printed.")
-    if measurement.stolen_cpu_share > _NOTICEABLE_STEAL:
-        warn(
-            f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
-            "lengthens the measured times. Measure again, or on a quieter machine, before you publish them."
-        )
-    if measurement.lost:
-        warn(f"{measurement.lost} of {measurement.sent} first packets never arrived.")
+    for sentence in caveats(measurement):
+        warn(sentence)
     return measurement
 
 

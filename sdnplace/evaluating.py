@@ -9,6 +9,7 @@ import placement
 from placement import InputError, Settings, Solution
 from sdnplace.options import Json, with_full_model_flags
 from sdnplace.output import note, print_json, print_table
+from sdnplace.pictures import PlotFile, check_pictures
 from sdnplace.resuming import Resumed, resume
 from sdnplace.solution_tables import print_solution, warn_of_violations
 from sdnplace.sources import Source, with_source_flags
@@ -26,9 +27,11 @@ def evaluate(
             "--at", metavar="NODE", help="A controller's site. Repeat it for each. A saved plan has its own."
         ),
     ] = None,
+    plot: PlotFile = None,
     as_json: Json = False,
 ) -> None:
     """Cluster the switches around given sites, and score the result."""
+    check_pictures(source, plot=plot)
     start = resume(source, settings, context)
     solution = placement.evaluate(start.network, at, start.settings) if at else _as_saved(start)
     warn_of_violations(solution)
@@ -40,6 +43,10 @@ def evaluate(
             ["switch", "control path"],
             ((name, " > ".join(path)) for name, path in solution.control_paths.items()),
         )
+    if plot:
+        from sdnplace.plan_pictures import keep_map_plot
+
+        keep_map_plot(plot, start.network, start.settings, solution)
 
 
 def _as_saved(start: Resumed) -> Solution:

@@ -20,6 +20,7 @@ from placement.sweeps import Sweep, sweep_of
 from sdnplace.flags import flag_group
 from sdnplace.options import Json, Workers, usable_cores, with_full_model_flags
 from sdnplace.output import print_json, progress_bar, warn
+from sdnplace.pictures import PlotFile, ReportFile, check_pictures
 from sdnplace.plan_tables import print_plan, print_sweep
 from sdnplace.reproducing import reproduce
 from sdnplace.saving import PlanFile, check_out_file, keep_plan
@@ -72,6 +73,8 @@ def plan(
     options: dict[str, Any],
     k: Annotated[str, Option("-k", metavar="K|A..B", help="How many controllers, or a range to compare.")],
     out: PlanFile = None,
+    report: ReportFile = None,
+    plot: PlotFile = None,
     as_json: Json = False,
 ) -> None:
     """Find the best placements of K controllers, and recommend one."""
@@ -81,6 +84,7 @@ def plan(
     if out and isinstance(counts, range):
         raise InputError("A saved plan is for one k. Give -k one number, or drop --out.")
     check_out_file(out, source)
+    check_pictures(source, report=report, plot=plot, out=out)
     network = source.load()
     with _first_interrupt_noted() as interrupted:
         result = (
@@ -96,6 +100,10 @@ def plan(
         print_plan(result)
     if isinstance(result, Plan):
         keep_plan(out, network, settings, result)
+    if report or plot:
+        from sdnplace.plan_pictures import keep_plan_pictures
+
+        keep_plan_pictures(report, plot, network, settings, result)
 
 
 def plan_with_progress(network: Network, k: int, settings: Settings, **options: Any) -> Plan:

@@ -30,10 +30,10 @@ def check_out_file(out: Path | None, source: Source) -> None:
         check_output(out, source.files)
 
 
-def check_output(out: Path, inputs: list[Path]) -> None:
+def check_output(out: Path, inputs: list[Path], flag: str = "--out") -> None:
     require_writable(out)
     if out.is_file() and any(path.is_file() and out.samefile(path) for path in inputs):
-        raise InputError(f"{out} is an input of this command, and would be lost. Choose another --out.")
+        raise InputError(f"{out} is an input of this command, and would be lost. Choose another {flag}.")
 
 
 def keep_plan(out: Path | None, network: Network, settings: Settings, plan: Plan) -> None:

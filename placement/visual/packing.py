@@ -14,8 +14,8 @@ _END_OF_PATH = -1
 class Packer:
     """Control paths mostly end alike, within a solution and across a front, so each ending is kept once."""
 
-    def __init__(self, atlas: Atlas) -> None:
-        self._atlas, self._index = atlas, atlas.network.index
+    def __init__(self, atlas: Atlas, delay_scale: float = 1.0) -> None:
+        self._atlas, self._index, self._delay_scale = atlas, atlas.network.index, delay_scale
         self._steps: dict[tuple[int, int], int] = {}
 
     def solution(self, solution: Solution) -> dict[str, Any]:
@@ -39,8 +39,8 @@ class Packer:
         return {
             "nodes": [(name, *atlas.positions[name]) for name in atlas.network.names],
             "links": [
-                (index(link.a), index(link.b), round(link.delay_ms, 4), round(capacity_mbps, 3))
-                for link, capacity_mbps in zip(atlas.network.links, atlas.capacities_mbps, strict=True)
+                (index(link.a), index(link.b), round(link.delay_ms * self._delay_scale, 4), round(mbps, 3))
+                for link, mbps in zip(atlas.network.links, atlas.capacities_mbps, strict=True)
             ],
             "steps": list(self._steps),
             "metrics": {

@@ -47,12 +47,9 @@ def map_positions(
 
 def _graph(names: list[str], links: Iterable[tuple[str, str, float]]) -> nx.Graph:
     graph = nx.empty_graph(names)
+    known = [(min(a, b), max(a, b), ms) for a, b, ms in links if a != b and a in graph and b in graph]
     # Of parallel links the quickest comes last, and stays.
-    known = sorted(
-        ((*sorted((a, b)), delay_ms) for a, b, delay_ms in links if a != b and a in graph and b in graph),
-        reverse=True,
-    )
-    delays_ms = {(a, b): delay_ms for a, b, delay_ms in known}
+    delays_ms = {(a, b): delay_ms for a, b, delay_ms in sorted(known, reverse=True)}
     mean_ms = fmean(delays_ms.values() or [0]) or 1
     for ends, delay_ms in delays_ms.items():
         graph.add_edge(*ends, weight=_LINK_PADDING + delay_ms / mean_ms)

@@ -1,8 +1,8 @@
 // A chart's scales, grid and captions.
 
-const CHART_MARGIN = { left: 58, right: 14, top: 10, bottom: 42 };
+const CHART_MARGIN = { left: 62, right: 14, top: 10, bottom: 42 };
 
-/** Return a function from values to places between `from` and `to`, with round `ticks`. */
+/** Return a function from values to places between `from` and `to`, with round `ticks` and their `format`. */
 function linearScale(values, from, to) {
   const least = values.reduce((a, b) => Math.min(a, b));
   const most = values.reduce((a, b) => Math.max(a, b));
@@ -11,9 +11,10 @@ function linearScale(values, from, to) {
   const power = 10 ** Math.floor(Math.log10((high - low) / 6));
   const step = [1, 2, 5, 10].map((multiple) => multiple * power).find((size) => (high - low) / size <= 7);
   const scale = (value) => from + ((value - low) / (high - low)) * (to - from);
+  scale.format = (tick) => tick.toFixed(clamp(-Math.floor(Math.log10(step)), 0, 9));
   scale.ticks = [];
   for (let count = Math.ceil(Math.max(low, 0) / step); count * step <= high; count++) {
-    scale.ticks.push(Number((count * step).toPrecision(12)));
+    scale.ticks.push(count * step);
   }
   return scale;
 }
@@ -30,11 +31,11 @@ function drawAxes(chart, across, up) {
       { class: "axes" },
       x.ticks.flatMap((tick) => [
         svg("line", { x1: x(tick), x2: x(tick), y1: top, y2: bottom }),
-        svg("text", { x: x(tick), y: bottom + 16 }, String(tick)),
+        svg("text", { x: x(tick), y: bottom + 16 }, x.format(tick)),
       ]),
       y.ticks.flatMap((tick) => [
         svg("line", { x1: left, x2: right, y1: y(tick), y2: y(tick) }),
-        svg("text", { class: "up", x: left - 7, y: y(tick) + 4 }, String(tick)),
+        svg("text", { class: "up", x: left - 7, y: y(tick) + 4 }, y.format(tick)),
       ]),
       svg("path", { d: `M${left} ${top}V${bottom}H${right}` }),
       svg("text", { class: "caption", x: (left + right) / 2, y: height - 6 }, across.caption),

@@ -5,6 +5,8 @@ const LABEL_GAP = 3;
 const CELL_SIZE = 48;
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 const FARTHER_GAPS = [LABEL_GAP, 12, 24, 40];
+const MOST_ATTEMPTS = 4;
+const FEW_LEFT_OUT = 8;
 
 /** Boxes that are taken, filed by grid cell so that thousands can be tested in one frame. */
 class TakenSpace {
@@ -46,12 +48,28 @@ function boxesBeside({ x, y, radius, width, sides }, gap) {
 
 /**
  * Return {mark, box} for each label that fits. Marks come most important first, as {x, y, radius, width,
- * sides, isRequired}. A required label may cover other marks, and as a last resort other labels.
+ * sides, isRequired}. A required label may cover marks that are not required, and as a last resort anything.
+ * Labels keep `spacing` apart.
  */
-function placeLabels(marks, width, height) {
+function placeLabels(marks, width, height, spacing) {
+  let order = marks.filter(({ x, y }) => x >= 0 && x <= width && y >= 0 && y <= height);
+  let best = [];
+  // Where only a few are left out, they mostly fit if they choose before their neighbours.
+  for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+    const placed = placeInOrder(order, width, height, spacing);
+    if (placed.length > best.length) best = placed;
+    if (placed.length === order.length || order.length - placed.length > FEW_LEFT_OUT) break;
+    const labelled = new Set(placed.map(({ mark }) => mark));
+    order = [...order].sort((a, b) => b.isRequired - a.isRequired || labelled.has(a) - labelled.has(b));
+  }
+  return best;
+}
+
+function placeInOrder(visible, width, height, spacing) {
   const [shapes, labels, placed] = [new TakenSpace(), new TakenSpace(), []];
-  const visible = marks.filter(({ x, y }) => x >= 0 && x <= width && y >= 0 && y <= height);
-  for (const { x, y, radius } of visible) shapes.take(boxAround(x, y, 1.5 * radius, 1.5 * radius));
+  for (const { x, y, radius, isRequired } of visible) {
+    (isRequired ? labels : shapes).take(boxAround(x, y, 1.5 * radius, 1.5 * radius));
+  }
   const isInside = (box) => box.left >= 0 && box.right <= width && box.top >= 0 && box.bottom <= height;
   const isLegible = (box) => isInside(box) && labels.isFree(box);
   for (const mark of visible) {
@@ -59,7 +77,8 @@ function placeLabels(marks, width, height) {
     let box = near.find((each) => isLegible(each) && shapes.isFree(each));
     if (mark.isRequired) box ??= FARTHER_GAPS.flatMap((gap) => boxesBeside(mark, gap)).find(isLegible) ?? near[0];
     if (!box) continue;
-    labels.take({ left: box.left - 4, right: box.right + 4, top: box.top - 2, bottom: box.bottom + 2 });
+    const [across, down] = mark.isRequired ? [4, 0] : [4 + spacing, spacing];
+    labels.take({ left: box.left - across, right: box.right + across, top: box.top - down, bottom: box.bottom + down });
     placed.push({ mark, box });
   }
   return placed;

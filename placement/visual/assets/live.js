@@ -36,7 +36,7 @@ function showInstances(instances) {
 function showPlan({ version, reason, age_s: ageS, priority, weights }, advice) {
   const shares = Object.entries(weights).map(([criterion, weight]) => `${criterion} ${weight.toFixed(2)}`);
   setContent(byId("plan"), factList([
-    ["Version", ageS === null ? version : `${version}, ${age(ageS)}`],
+    ["Version", ageS === null ? version : `${version}, made ${age(ageS)}`],
     ["Reason", reason || "none yet"],
     ["Priority", `${priority}: ${shares.join(", ")}`],
   ]));

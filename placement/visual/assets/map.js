@@ -33,7 +33,6 @@ class NetworkMap {
     this.#scene = prepareScene(scene);
     this.#viewport.enclose(scene.nodes);
     keepChildren(this.#names, scene.nodes, ({ name }) => name, ({ name }) => html("option", { value: name }));
-    this.#drawKey();
     this.#draw();
   }
 
@@ -47,7 +46,6 @@ class NetworkMap {
     const modes = html("div", { class: "buttons", role: "group", "aria-label": "Colour links by" });
     buttonGroup(modes, ["Control paths", "Utilization"], (mode) => {
       this.#coloursByUtilization = mode === 1;
-      this.#drawKey();
       this.#drawSoon();
     })(0);
     const hint = "Find a switch";
@@ -94,10 +92,6 @@ class NetworkMap {
     });
   }
 
-  #drawKey() {
-    setContent(this.#key, mapKey(this.#scene, this.#coloursByUtilization));
-  }
-
   #draw() {
     const [{ nodes, links }, viewport] = [this.#scene, this.#viewport];
     const selected = this.#find(this.#selected);
@@ -117,6 +111,7 @@ class NetworkMap {
     drawSwitches(this.#layers.switches, nodes, look);
     drawLabels(this.#layers.labels, nodes, look);
     this.#drawDetails(focus);
+    setContent(this.#key, mapKey(this.#scene, look));
   }
 
   #drawDetails(focus) {

@@ -1,15 +1,17 @@
 // The map's legend.
 
-const linkWidth = (utilization) => 1.2 + 6 * Math.min(utilization, 1);
+const linkWidth = (utilization, thinning) => 1.2 + 6 * thinning * Math.min(utilization, 1);
 
 function keyEntry(shapes, caption) {
   const sample = svg("svg", { class: "sample", viewBox: "-11 -9 22 18", "aria-hidden": true }, shapes);
   return html("li", {}, sample, caption);
 }
 
-const sampleLine = (colour, width) => svg("line", { x1: -10, x2: 10, stroke: colour, "stroke-width": width });
-
-function mapKey(scene, coloursByUtilization) {
+function mapKey(scene, { coloursByUtilization, thinning }) {
+  const linkEntry = (colour, utilization, caption) => {
+    const width = linkWidth(utilization, thinning);
+    return keyEntry(svg("line", { x1: -10, x2: 10, stroke: colour, "stroke-width": width }), caption);
+  };
   const grey = "#59636e";
   const entries = (list) => html("ul", {}, list);
   const domains = scene.domains.map(({ colour, caption }) => keyEntry(svg("circle", { r: 5, fill: colour }), caption));
@@ -19,15 +21,16 @@ function mapKey(scene, coloursByUtilization) {
   ];
   const links = coloursByUtilization
     ? [
-        keyEntry(sampleLine(IDLE_LINK_COLOUR, linkWidth(0)), "idle"),
-        ...UTILIZATION_BANDS.map(({ below, colour, caption }) =>
-          keyEntry(sampleLine(colour, linkWidth(Math.min(below, 1) - 0.1)), caption)),
+        linkEntry(IDLE_LINK_COLOUR, 0, "idle"),
+        ...UTILIZATION_BANDS.map(({ below, colour, caption }) => linkEntry(colour, Math.min(below, 1) - 0.1, caption)),
       ]
     : [
-        keyEntry(sampleLine(IDLE_LINK_COLOUR, linkWidth(0)), "no control path"),
-        ...[0.1, 0.5, 1].map((share) => keyEntry(sampleLine(grey, linkWidth(share)), `${100 * share} % utilized`)),
+        linkEntry(IDLE_LINK_COLOUR, 0, "no control path"),
+        linkEntry(grey, 0.1, "10 % utilized"),
+        linkEntry(grey, 0.5, "50 %"),
+        linkEntry(grey, 1, "100 % or more"),
       ];
   const hasAlarm = scene.nodes.some((node) => node.alarm);
-  const alarm = hasAlarm && keyEntry(svg("circle", { class: "alarm", r: 7 }), scene.alarmCaption);
+  const alarm = hasAlarm && keyEntry(svg("circle", { class: "alarm", r: 7, "stroke-width": 1.5 }), scene.alarmCaption);
   return [entries(domains), entries([keyEntry(site, "controller site"), ...links, alarm])];
 }

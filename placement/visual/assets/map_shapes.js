@@ -50,7 +50,7 @@ function drawLinks(layer, links, { viewport, thinning, coloursByUtilization, lit
   for (const [group, link] of keepChildren(layer, links, ({ key }) => key, create)) {
     const [from, to] = [viewport.toPixels(link.from), viewport.toPixels(link.to)];
     const [dx, dy] = [-Math.sin(link.angle), Math.cos(link.angle)].map((part) => part * link.lane * LANE_PX);
-    const d = `M${(from.x + dx).toFixed(1)} ${(from.y + dy).toFixed(1)}L${(to.x + dx).toFixed(1)} ${(to.y + dy).toFixed(1)}`;
+    const d = `M${[from, to].map(({ x, y }) => `${(x + dx).toFixed(1)} ${(y + dy).toFixed(1)}`).join("L")}`;
     const domainColours = link.colours.length ? link.colours : [IDLE_LINK_COLOUR];
     const colours = coloursByUtilization ? [utilizationColour(link.utilization)] : domainColours;
     // The first strand is wide and unseen, for the pointer. Domains that share a link take turns in dashes.
@@ -58,7 +58,7 @@ function drawLinks(layer, links, { viewport, thinning, coloursByUtilization, lit
       setAttributes(strand, {
         d,
         stroke: colours[turn] ?? "transparent",
-        "stroke-width": turn < 0 ? 10 : (linkWidth(link.utilization) * thinning).toFixed(2),
+        "stroke-width": turn < 0 ? 10 : linkWidth(link.utilization, thinning).toFixed(2),
         "stroke-dasharray": turn > 0 && `${DASH_PX} ${DASH_PX * (colours.length - 1)}`,
         "stroke-dashoffset": turn > 0 && DASH_PX * turn,
       });
@@ -68,7 +68,7 @@ function drawLinks(layer, links, { viewport, thinning, coloursByUtilization, lit
   }
 }
 
-const outerRadius = (node, radius) => (node.site ? 10 : radius) + (node.alarm ? 3.5 : 0);
+const outerRadius = (node, radius) => (node.site ? 10 : radius) + (node.alarm ? 0.6 * radius : 0);
 
 function drawSwitches(layer, nodes, { viewport, radius, focus }) {
   const create = ({ name }) => svg("g", { class: "switch", "data-switch": name });
@@ -86,12 +86,14 @@ function drawSwitches(layer, nodes, { viewport, radius, focus }) {
     for (const [shape, part] of keepChildren(group, parts, String, createPart)) {
       if (part === "core") setAttributes(shape, { r: node.site ? 5.5 : radius, fill: node.colour });
       if (part === "frame") setAttributes(shape, { x: -9, y: -9, width: 18, height: 18, rx: 4, stroke: node.site.colour });
-      if (part === "alarm") setAttributes(shape, { r: outerRadius(node, radius) + (node.site ? 2 : 0) });
+      if (part === "alarm") {
+        setAttributes(shape, { r: node.site ? 15.5 : outerRadius(node, radius), "stroke-width": radius / 4 });
+      }
     }
   }
 }
 
-function drawLabels(layer, nodes, { viewport, radius, focus }) {
+function drawLabels(layer, nodes, { viewport, radius, thinning, focus }) {
   const marks = nodes.map((node) => ({
     node,
     ...viewport.toPixels(node),
@@ -100,8 +102,11 @@ function drawLabels(layer, nodes, { viewport, radius, focus }) {
     sides: node.sides,
     isRequired: Boolean(node.site),
   }));
-  marks.sort((a, b) => b.isRequired - a.isRequired || b.node.linkAngles.length - a.node.linkAngles.length);
-  const placed = placeLabels(marks, viewport.width, viewport.height);
+  const hasAlarm = (mark) => Boolean(mark.node.alarm);
+  const degree = (mark) => mark.node.linkAngles.length;
+  marks.sort((a, b) => b.isRequired - a.isRequired || hasAlarm(b) - hasAlarm(a) || degree(b) - degree(a));
+  // On a crowded map, labels that touch would hide the links and leave in doubt whose they are.
+  const placed = placeLabels(marks, viewport.width, viewport.height, 24 * (1 - thinning));
   for (const [text, { mark, box }] of keepChildren(layer, placed, ({ mark }) => mark.node.name, () => svg("text"))) {
     const { site, label } = mark.node;
     setAttributes(text, { x: box.left.toFixed(1), y: (box.bottom - 3).toFixed(1), class: site ? "label site" : "label" });

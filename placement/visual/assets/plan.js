@@ -40,7 +40,7 @@ function showPlan(number) {
   const lone = DATA.objectives.length === 1 ? " Only the horizontal axis is an objective." : "";
   setContent(byId("standing"), `${counted(plan.front.length, "solution")}, ${plan.standing}.${hint}${lone}`);
   const rows = plan.front.map((solution, at) => {
-    const sites = siteNames(solution).join(", ") + (at === plan.chosen ? " ★" : "");
+    const sites = siteNames(solution).join(", ") + (at === plan.chosen ? "\u00a0★" : "");
     const values = [...DATA.objectives.map((name) => solution.metrics[name]), solution.violation_count];
     return choiceRow([sites, ...values.map(figure)], () => showSolution(at));
   });
@@ -63,8 +63,8 @@ function setUpAxisPickers() {
 }
 
 function setUpSweep(choosePlan) {
-  const rows = (DATA.sweep?.steps ?? []).map(({ k, feasible, best, gain }, at) => {
-    const values = best.map((value, column) => figure(value) + (gain ? ` (${signed(gain[column])})` : ""));
+  const rows = (DATA.sweep?.steps ?? []).map(({ k, feasible, best, change }, at) => {
+    const values = best.map((value, column) => figure(value) + (change ? ` (${signed(change[column])})` : ""));
     const limits = html("span", { class: feasible ? "good" : "bad" }, feasible ? "met" : "broken");
     return choiceRow([`k = ${k}`, ...values, limits], () => choosePlan(at));
   });

@@ -42,7 +42,7 @@ function sceneOf(solution) {
 
 function showLimits(element, { broken_limits: sentences }) {
   const lines = sentences.map((sentence) => html("p", { class: "bad" }, sentence));
-  setContent(element, lines.length ? lines : html("p", { class: "good" }, "It meets every limit."));
+  setContent(element, lines.length ? lines : html("p", { class: "good" }, "No limit is broken."));
 }
 
 /** Fill a table with a solution's metrics, beside those of nearest assignment if there are any. */

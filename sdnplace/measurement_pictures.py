@@ -1,0 +1,81 @@
+"""The report and the plot of a measurement, with its run under nearest assignment if there is one."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mininet_scenarios.artifacts import draw_measurements
+from mininet_scenarios.comparison import Measurement, difference
+from mininet_scenarios.layout import Layout
+from placement import Network
+from placement.visual.atlas import Atlas
+from placement.visual.packing import Packer
+from placement.visual.pages import measurement_page
+from sdnplace.pictures import assignment_rule, keep_plot, keep_report, network_size, network_title, plot_title
+
+_RUN_NAMES = "BWM", "Nearest"
+_NOTICEABLE_STEAL = 0.02
+
+
+def caveats(measurement: Measurement) -> list[str]:
+    """Return what whoever reads the figures must be told."""
+    sentences = []
+    if measurement.stolen_cpu_share > _NOTICEABLE_STEAL:
+        sentences.append(
+            f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
+            "lengthens the measured times. Measure again, or on a quieter machine, before you publish them."
+        )
+    if measurement.lost:
+        sentences.append(f"{measurement.lost} of {measurement.sent} first packets never arrived.")
+    return sentences
+
+
+def keep_measurement_pictures(
+    report: Path | None, plot: Path | None, layout: Layout, runs: Sequence[Measurement]
+) -> None:
+    if report is not None:
+        keep_report(report, measurement_report(layout, runs))
+    if plot is not None:
+        title = plot_title(layout.network, len(runs[0].solution.controllers), layout.settings)
+        keep_plot(plot, title, partial(draw_measurements, runs=dict(zip(_RUN_NAMES, runs, strict=False))))
+
+
+def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:
+    network, settings = layout.network, layout.settings
+    packer = Packer(Atlas(network, settings), layout.delay_scale)
+    conditions = [
+        network_size(network),
+        assignment_rule(settings),
+        f"{'in-band' if layout.in_band else 'out-of-band'} control",
+        *([f"delays × {layout.delay_scale:g}"] if layout.delay_scale != 1 else []),
+    ]
+    data: dict[str, Any] = {
+        "subtitle": " · ".join(conditions),
+        "runs": [_packed_run(packer, network, *named) for named in zip(_RUN_NAMES, runs, strict=False)],
+        "difference": asdict(difference(runs[0], runs[1], settings.seed)) if len(runs) > 1 else None,
+    }
+    title = f"{network_title(network)}, k = {len(runs[0].solution.controllers)}, measured"
+    return measurement_page(title, data | packer.shared())
+
+
+def _packed_run(packer: Packer, network: Network, name: str, run: Measurement) -> dict[str, Any]:
+    flows = [
+        (
+            *map(network.index, (flow.src, flow.dst)),
+            *(round(time_ms, 3) for time_ms in (flow.measured_ms, flow.model_ms, flow.calibrated_ms)),
+        )
+        for flow in run.flows
+    ]
+    masters = run.solution.assignment.items()
+    return {
+        "name": name,
+        "solution": packer.solution(run.solution),
+        "flows": flows,
+        "sent": run.sent,
+        "confirmed_count": sum(run.roles.get(switch) == [site] for switch, site in masters),
+        "summary": run.summary and asdict(run.summary),
+        "calibration": asdict(run.calibration),
+        "warnings": caveats(run),
+    }

@@ -1,0 +1,88 @@
+"""`--report FILE` and `--plot FILE`: the flags, what is refused before the long work, and the writing."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from placement import InputError, Network, Settings
+from placement.files import write_files
+from placement.settings import format_priority
+from sdnplace.output import note, warn
+from sdnplace.saving import check_output
+from sdnplace.sources import Source
+
+if TYPE_CHECKING:
+    from placement.visual.paper import Drawing
+
+ReportFile = Annotated[
+    Path | None,
+    Option("--report", metavar="FILE.html", help="Write an interactive report that works offline."),
+]
+PlotFile = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Draw a figure: PNG, SVG or PDF, by the suffix.")
+]
+
+_SUFFIXES = {"--report": (".html", ".htm"), "--plot": (".png", ".svg", ".pdf")}
+
+
+def check_pictures(
+    source: Source,
+    *,
+    report: Path | None = None,
+    plot: Path | None = None,
+    out: Path | None = None,
+    folders_to_come: Sequence[Path | None] = (),
+) -> None:
+    """`out` is the command's other output, and `folders_to_come` are those that it will make and check."""
+    for flag, path in ("--report", report), ("--plot", plot):
+        if path is None:
+            continue
+        if path.suffix.lower() not in _SUFFIXES[flag]:
+            raise InputError(f"{flag} can't write {path}. End the name with {' or '.join(_SUFFIXES[flag])}.")
+        if out is not None and os.path.realpath(out) == os.path.realpath(path):
+            raise InputError(f"--out and {flag} both name {path}. Give each its own.")
+        coming = {
+            os.path.realpath(folder) for folder in folders_to_come if folder and not os.path.lexists(folder)
+        }
+        if os.path.realpath(path.parent) not in coming:
+            check_output(path, source.files, flag)
+
+
+def network_title(network: Network) -> str:
+    """A name that comes from a file's name can hold bytes that no font or XML document can."""
+    return "".join(character if character.isprintable() else " " for character in network.name)
+
+
+def assignment_rule(settings: Settings) -> str:
+    return (
+        "nearest assignment" if settings.assign == "nearest" else f"BWM {format_priority(settings.priority)}"
+    )
+
+
+def plot_title(network: Network, k: int | str, settings: Settings) -> str:
+    return f"{network_title(network)}, k = {k}, {assignment_rule(settings)}"
+
+
+def network_size(network: Network) -> str:
+    switches, links = len(network.nodes), len(network.links)
+    return f"{switches:,} switch{'es' * (switches != 1)} · {links:,} link{'s' * (links != 1)}"
+
+
+def keep_report(path: Path, page: str) -> None:
+    write_files({path: page.encode()})
+    note(f"Wrote the report {path}.")
+
+
+def keep_plot(path: Path, title: str, drawing: "Drawing") -> None:
+    from placement.visual.paper import render
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        write_files({path: render(drawing, title, path.suffix)})
+    if any("Glyph" in str(each.message) for each in caught) and path.suffix.lower() != ".svg":
+        warn("The plot's font lacks some letters of the names. Plot to SVG, which uses your fonts.")
+    note(f"Wrote the plot {path}.")

@@ -1,0 +1,87 @@
+"""The report and the plot of a plan or a sweep."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from placement import Network, Plan, Settings, Solution
+from placement.evaluator import Evaluator
+from placement.results import cost_sign
+from placement.sweeps import Step, Sweep
+from placement.visual.atlas import Atlas
+from placement.visual.packing import Packer, scores
+from placement.visual.pages import plan_page
+from placement.visual.style import CAPTIONS
+from sdnplace.pictures import assignment_rule, keep_plot, keep_report, network_size, network_title, plot_title
+from sdnplace.plan_tables import _standing, _verdict
+
+
+def keep_plan_pictures(
+    report: Path | None, plot: Path | None, network: Network, settings: Settings, result: Plan | Sweep
+) -> None:
+    atlas = Atlas(network, settings)
+    if report is not None:
+        keep_report(report, plan_report(atlas, result))
+    if plot is not None:
+        from placement.visual.plan_plots import draw_plan, draw_sweep
+
+        drawing = (
+            partial(draw_sweep, sweep=result)
+            if isinstance(result, Sweep)
+            else partial(draw_plan, atlas=atlas, plan=result)
+        )
+        keep_plot(plot, plot_title(network, _counts(result), settings), drawing)
+
+
+def keep_map_plot(plot: Path, network: Network, settings: Settings, solution: Solution) -> None:
+    from placement.visual.plan_plots import draw_solution
+
+    drawing = partial(draw_solution, atlas=Atlas(network, settings), solution=solution)
+    keep_plot(plot, plot_title(network, len(solution.controllers), settings), drawing)
+
+
+def plan_report(atlas: Atlas, result: Plan | Sweep) -> str:
+    packer, plans = Packer(atlas), _plans(result)
+    data: dict[str, Any] = {
+        "subtitle": f"{network_size(atlas.network)} · {assignment_rule(atlas.settings)}",
+        "objectives": plans[0].objectives,
+        "plans": [_packed_plan(atlas, packer, plan) for plan in plans],
+        "first_shown": 0,
+    }
+    if isinstance(result, Sweep):
+        data["sweep"] = {"verdict": _verdict(result), "steps": list(map(_packed_step, result.steps))}
+        data["first_shown"] = (result.least_feasible_k or result.steps[-1].k) - result.steps[0].k
+    return plan_page(f"{network_title(atlas.network)}, k = {_counts(result)}", data | packer.shared())
+
+
+def _plans(result: Plan | Sweep) -> list[Plan]:
+    return [step.plan for step in result.steps] if isinstance(result, Sweep) else [result]
+
+
+def _counts(result: Plan | Sweep) -> str:
+    counts = [len(plan.recommended.controllers) for plan in _plans(result)]
+    return f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
+
+
+def _packed_plan(atlas: Atlas, packer: Packer, plan: Plan) -> dict[str, Any]:
+    front, network = list(map(packer.solution, plan.front)), atlas.network
+    if atlas.settings.assign != "nearest":
+        # One evaluator serves the whole front, since making one finds every route.
+        nearest = Evaluator(
+            network, replace(atlas.settings, assign="nearest"), len(plan.recommended.controllers)
+        )
+        for packed in front:
+            packed["nearest"] = scores(nearest.solution(np.array(packed["sites"], np.int32)))
+    return {"front": front, "chosen": plan.chosen, "reason": plan.reason, "standing": _standing(plan)}
+
+
+def _packed_step(step: Step) -> dict[str, Any]:
+    def in_units(values: Mapping[str, float]) -> list[float]:
+        return [round(value * CAPTIONS[name].factor, 6) for name, value in values.items()]
+
+    change = step.gain and in_units({name: -cost_sign(name) * gain for name, gain in step.gain.items()})
+    return {"k": step.k, "feasible": step.feasible, "best": in_units(step.best), "change": change}

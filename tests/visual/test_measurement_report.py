@@ -1,0 +1,60 @@
+from dataclasses import replace
+from itertools import permutations
+
+import pytest
+from playwright.sync_api import expect
+
+from mininet_scenarios.comparison import compare
+from mininet_scenarios.layout import Layout
+from mininet_scenarios.observation import Observation, TimedFlow
+from placement import Settings, evaluate, flow_setup_times
+from sdnplace.measurement_pictures import keep_measurement_pictures
+from tests.visual.reading import masters
+
+SITES = "Chicago", "Houston", "Seattle"
+
+
+def scripted_run(layout, lost_count):
+    """Each flow takes a tenth longer than modelled."""
+    network = layout.network
+    solution, pairs = evaluate(network, SITES, layout.settings), list(permutations(network.names, 2))[::40]
+    times_ms = flow_setup_times(network, solution, pairs)
+    flows = [TimedFlow(*pair, 1.1 * time_ms) for pair, time_ms in zip(pairs, times_ms, strict=True)]
+    scored = [replace(flow, measured_ms=None) for flow in flows[:lost_count]] + flows[lost_count:]
+    roles = {switch: [site] for switch, site in solution.assignment.items()}
+    return compare(
+        layout, Observation(scored, flows, solution.control_paths, roles, [], network.links, 0, 0, "relay")
+    )
+
+
+@pytest.fixture
+def layout(internet2):
+    return Layout(internet2, SITES, Settings(priority="PV4"))
+
+
+def test_both_runs_are_shown_and_plotted(page, layout, tmp_path):
+    runs = scripted_run(layout, 0), scripted_run(replace(layout, settings=Settings(assign="nearest")), 2)
+    assert runs[0].solution.assignment != runs[1].solution.assignment
+    keep_measurement_pictures(tmp_path / "report.html", tmp_path / "plot.svg", layout, runs)
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#difference")).to_contain_text(f"On the same {len(runs[1].flows)} flows")
+    for name, run in zip(("BWM", "Nearest"), runs, strict=True):
+        page.get_by_role("button", name=name).click()
+        assert masters(page) == run.solution.assignment
+        for series in "model", "calibrated":
+            assert page.locator(f"[data-series={series}]").get_attribute("d").count("M") == len(run.flows)
+        expect(page.locator("#tiles")).to_contain_text(f"{run.summary.times['mean'].measured_ms:.2f} ms")
+        expect(page.locator("#tiles")).to_contain_text("9.1 %median error of the model")
+        for hops in run.summary.errors_by_hops:
+            expect(page.locator("#errors")).to_contain_text(f"{hops} hop")
+        assert f">{name}</text>" in (tmp_path / "plot.svg").read_text()
+    expect(page.locator("#warnings")).to_contain_text(f"2 of {runs[1].sent} first packets never arrived")
+
+
+def test_a_run_that_lost_every_flow_still_has_a_report(page, layout, tmp_path):
+    run = scripted_run(layout, 999)
+    keep_measurement_pictures(tmp_path / "report.html", None, layout, [run])
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#tiles")).to_contain_text(f"0 of {run.sent}")
+    expect(page.locator("#run-picker")).to_be_hidden()
+    assert masters(page) == run.solution.assignment
