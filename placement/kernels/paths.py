@@ -5,6 +5,9 @@ import numpy as np
 from placement.kernels.compiler import inner_kernel, kernel
 from placement.kernels.tables import Costs, Graph, Indices, PathStore, RouteSearch, Trees
 
+# A switch of a real network seldom has more links. In a dense graph, the search for further paths would rule.
+MOST_CANDIDATES = 8
+
 _UNREACHED = np.iinfo(np.int64).max
 
 
@@ -118,7 +121,7 @@ def store_candidates(
     if not shortest_only:
         for link in range(len(barred)):
             barred[link] = 0
-    parent_link = trees.parent_link[switch]
+    parent_link, stored = trees.parent_link[switch], 0
     while parent_link[site] >= 0 or site == switch:
         if at + len(parent_link) >= len(cells):
             return False
@@ -132,7 +135,8 @@ def store_candidates(
             node ^= graph.ends_xor[link]
         cells[at] = length
         at += length + 1
-        if shortest_only or not newly_barred:
+        stored += 1
+        if shortest_only or not newly_barred or stored == MOST_CANDIDATES:
             break
         if _is_cut_off(graph, switch, barred) or _is_cut_off(graph, site, barred):
             break

@@ -50,8 +50,19 @@ class Problem:
         return total
 
     @property
+    def new_paths_ns(self) -> float:
+        """Estimate what an evaluation takes besides, while none of its candidate paths is known yet.
+
+        Up to four links a node, the search for them is local, and small beside the rest.
+        """
+        nodes, links = self.evaluator.node_count, len(self.evaluator.graph.delay_ms)
+        density = 0 if self.evaluator.model.nearest else min(1, max(0, links / nodes / 2 - 1))
+        return 45 * density * nodes * links
+
+    @property
     def batch_size(self) -> int:
-        return SETUP_LANES * math.ceil(min(PIECE_NS / self.evaluation_ns, 10_000) / SETUP_LANES)
+        each_ns = self.evaluation_ns + self.new_paths_ns
+        return SETUP_LANES * math.ceil(min(PIECE_NS / each_ns, 10_000) / SETUP_LANES)
 
     def sites(self, placements: Indices) -> Indices:
         """Add the required sites to each placement."""

@@ -38,7 +38,7 @@ class Outcome:
 def solve(problem: Problem, run: Run, solver: str, budget: int | None, seed: int) -> Outcome:
     """The exact solver has no budget, and neither has `auto` where it is exact."""
     if budget is None or solver == "exact":
-        budget = min(_USUAL_EVALUATIONS, max(_LEAST_EVALUATIONS, int(_SEARCH_NS / problem.evaluation_ns)))
+        budget = _default_budget(problem)
     total = problem.placement_count
     must_enumerate = solver == "exact" or (solver == "auto" and total <= budget)
     if total == 1 or (must_enumerate and total <= _MOST_UNSIFTED):
@@ -56,6 +56,13 @@ def solve(problem: Problem, run: Run, solver: str, budget: int | None, seed: int
     else:
         return _enumerate(trials, run, seed, regardless=must_enumerate) or _search_and_polish(trials, seed)
     return Outcome(trials.front(), solver, len(trials))
+
+
+def _default_budget(problem: Problem) -> int:
+    """Paths are kept, so finding them counts only where finding them all would take too long."""
+    are_paths_dear = problem.new_paths_ns * len(problem.candidates) > _SEARCH_NS
+    each_ns = problem.evaluation_ns + problem.new_paths_ns * are_paths_dear
+    return min(_USUAL_EVALUATIONS, max(_LEAST_EVALUATIONS, int(_SEARCH_NS / each_ns)))
 
 
 def _enumerate(trials: Trials, run: Run, seed: int, *, regardless: bool) -> Outcome | None:

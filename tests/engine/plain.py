@@ -3,7 +3,15 @@
 import math
 import random
 from collections import Counter
-from itertools import combinations, combinations_with_replacement, groupby, pairwise, permutations, product
+from itertools import (
+    combinations,
+    combinations_with_replacement,
+    groupby,
+    islice,
+    pairwise,
+    permutations,
+    product,
+)
 from statistics import fmean
 
 import networkx as nx
@@ -197,7 +205,10 @@ def cluster(network, sites, weights, capacity_mbps=math.inf):
         ]
         shortest = [routes.between(node.name, site) for site in sorted(roomy or sites)]
         site = best_scored({path: figures(network, path, *loads) for path in shortest}, weights)[-1]
-        rated = {path: figures(network, path, *loads) for path in disjoint_paths(network, node.name, site)}
+        rated = {
+            path: figures(network, path, *loads)
+            for path in islice(disjoint_paths(network, node.name, site), 8)
+        }
         least = min(sum(degrees(row, limits)) for row in rated.values())
         tied = {path: row for path, row in rated.items() if sum(degrees(row, limits)) <= least + 1e-9}
         paths[node.name] = best_scored(tied, weights)

@@ -241,3 +241,14 @@ def test_a_control_path_that_is_no_path_is_refused(path, message):
             ["a"],
             control_paths={"a": ("a",), "b": ("b", "a"), "c": path},
         )
+
+
+@pytest.mark.parametrize(("loaded", "way"), [(7, "m7"), (8, "m0")])
+def test_only_the_eight_shortest_paths_are_candidates(loaded, way):
+    links = [
+        Link(end, f"m{turn}", 1 + turn / 100, background_mbps=1200 * (turn < loaded and end == "a"))
+        for turn in range(10)
+        for end in "az"
+    ]
+    solution = evaluate(network_of(*links), ["z"], Settings(priority="PV4", limits=Limits.off()))
+    assert solution.control_paths["a"] == ("a", way, "z")
