@@ -26,8 +26,10 @@ def repair_framework() -> None:
     connection = controller.Datapath
     initialise, receive, send = connection.__init__, connection._recv_loop, connection._send_loop
 
-    def with_longer_queue(datapath: Any, *arguments: Any) -> None:
+    def initialise_better(datapath: Any, *arguments: Any) -> None:
         initialise(datapath, *arguments)
+        # `mn` probes its controller with telnet, and dies if the hello's random id is not UTF-8.
+        datapath.xid = 0
         datapath.send_q = hub.Queue(SEND_QUEUE_LENGTH)
         datapath._send_q_sem = hub.BoundedSemaphore(SEND_QUEUE_LENGTH)
 
@@ -46,7 +48,7 @@ def repair_framework() -> None:
         finally:
             hang_up(datapath)
 
-    connection.__init__ = with_longer_queue
+    connection.__init__ = initialise_better
     connection._recv_loop, connection._send_loop = receive_then_end, send_then_end
     controller.StreamServer = _stream_server
 

@@ -23,7 +23,7 @@ def manager(*arguments, port=None, launcher=(SCRIPTS / "ryu-manager",)):
 def greeting(port):
     try:
         with socket.create_connection(("127.0.0.1", port), timeout=10) as connection:
-            return connection.recv(2)
+            return connection.recv(8)
     except ConnectionRefusedError:
         return None
 
@@ -37,7 +37,8 @@ def test_the_app_speaks_openflow_13_and_stops_cleanly(framework, launcher, endin
     command = manager("--observe-links", "placement_app", port=port, launcher=launcher)
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
-            assert wait_for(lambda: greeting(port)) == b"\x04\x00"
+            # As ASCII, or Mininet's probe of the port can fail on it.
+            assert wait_for(lambda: greeting(port)) == b"\x04\x00\x00\x08\x00\x00\x00\x01"
             process.send_signal(ending)
             log = process.communicate(timeout=30)[1]
         finally:

@@ -37,9 +37,11 @@ def ping_all(folder, topology, link_count, *apps):
         "ovs,datapath=user",
         *topology,
     ]
+    # When `mn` fails it deletes /tmp/*.log and more, which are not its own.
+    (folder / "rm").symlink_to("/bin/true")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(
-        command, text=True, env={"HOME": folder, "PATH": "/usr/sbin:/usr/bin:/sbin:/bin"}, **pipes
+        command, text=True, env={"HOME": folder, "PATH": f"{folder}:/usr/sbin:/usr/bin:/sbin:/bin"}, **pipes
     ) as mn:
         try:
             wait_for(lambda: f"{link_count} links planned" in log.read_text() or mn.poll() is not None, 120)
