@@ -30,7 +30,7 @@ def page():
     """Fails the test on a console error, a page error, a dialog, or a request that leaves the page's origin.
 
     Chromium logs each failed request as an error. A test that stops its server on purpose sets
-    `page.allows_failed_requests = True`.
+    `page.allows_failed_requests = True`. Name a server's fixture before this one, so that it ends later.
     """
     executable = next(filter(None, map(shutil.which, _BROWSERS)), None)
     if executable is None:

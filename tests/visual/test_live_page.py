@@ -113,7 +113,7 @@ def test_only_the_live_page_may_make_a_request_and_only_to_its_server():
         assert "unsafe" not in policy
 
 
-def test_a_failover_can_be_watched(page, server):
+def test_a_failover_can_be_watched(server, page):
     page.goto(server.url)
     expect(page.locator("#status")).to_have_text("No switch has connected yet.")
     server.answer = state(AT_REST)
@@ -151,7 +151,7 @@ def test_a_failover_can_be_watched(page, server):
     expect(page.locator("[data-role] button")).to_have_text(["e", "f"])
 
 
-def test_the_last_picture_stays_until_polls_work_again(page, server):
+def test_the_last_picture_stays_until_polls_work_again(server, page):
     page.allows_failed_requests = True
     server.answer = state(AT_REST)
     page.goto(server.url)
@@ -167,7 +167,7 @@ def test_the_last_picture_stays_until_polls_work_again(page, server):
     assert server.hung_polls <= 2
 
 
-def test_names_stay_text_and_the_list_of_changes_is_bounded(page, server):
+def test_names_stay_text_and_the_list_of_changes_is_bounded(server, page):
     markup = ODD_NAMES[0]
     planned, sites = dict.fromkeys(ODD_NAMES, markup), {markup: "</script>", "__proto__": None}
     advice = {"sites": [markup], "flow_setup_gain_ms": 1.5, "inter_controller_gain_ms": -0.5}
