@@ -268,11 +268,12 @@ class ControllerApp(App):
         if plan.advice and plan.advice != self._advice:
             self._advice = plan.advice
             self.logger.info(
-                "Advice: controllers at %s would change flow setup by %+.2f ms "
-                "and inter-controller latency by %+.2f ms.",
+                "Advice: controllers at %s would change flow setup by %+.2f ms, "
+                "inter-controller latency by %+.2f ms and broken limits by %+d.",
                 ", ".join(self._config.switch(site).name for site in plan.advice.sites),
                 -plan.advice.flow_setup_gain_ms,
                 -plan.advice.inter_controller_gain_ms,
+                -plan.advice.fewer_violations,
             )
         masters = {dpid: assignment.master for dpid, assignment in plan.switches.items()}
         self.send_event_to_observers(EventPlanChanged(plan.version, plan.reason, masters))

@@ -16,7 +16,6 @@ from placement.errors import did_you_mean
 from placement.network import MAX_DELAY_MS
 from placement.settings import parse_limit, parse_priority
 from ryu_apps import config_values as read
-from ryu_apps.config_values import CONTROL_MODES as CONTROL_MODES
 
 SECTION = "placement"
 SWITCH_SECTION_PREFIX = "switch:"

@@ -91,6 +91,7 @@ class Advice:
     sites: tuple[int, ...]
     flow_setup_gain_ms: float
     inter_controller_gain_ms: float
+    fewer_violations: int = 0
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,8 @@ class _Part:
         fewer_violations = len(current.violations) - len(best.violations)
         if (fewer_violations, setup_gain_ms > 0 and spread_gain_ms >= 0) <= (0, False):
             return None
-        return Advice(tuple(self._dpids[site] for site in best.controllers), setup_gain_ms, spread_gain_ms)
+        sites = tuple(self._dpids[site] for site in best.controllers)
+        return Advice(sites, setup_gain_ms, spread_gain_ms, fewer_violations)
 
     def _cost(self, paths: Paths) -> float:
         """A pinned switch is not the engine's to move, so it counts as being at its nearest site."""

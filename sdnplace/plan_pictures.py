@@ -17,7 +17,7 @@ from placement.visual.packing import Packer, scores
 from placement.visual.pages import plan_page
 from placement.visual.style import CAPTIONS
 from sdnplace.pictures import assignment_rule, keep_plot, keep_report, network_size, network_title, plot_title
-from sdnplace.plan_tables import _standing, _verdict
+from sdnplace.plan_tables import standing, verdict
 
 
 def keep_plan_pictures(
@@ -53,7 +53,7 @@ def plan_report(atlas: Atlas, result: Plan | Sweep) -> str:
         "first_shown": 0,
     }
     if isinstance(result, Sweep):
-        data["sweep"] = {"verdict": _verdict(result), "steps": list(map(_packed_step, result.steps))}
+        data["sweep"] = {"verdict": verdict(result), "steps": list(map(_packed_step, result.steps))}
         data["first_shown"] = (result.least_feasible_k or result.steps[-1].k) - result.steps[0].k
     return plan_page(f"{network_title(atlas.network)}, k = {_counts(result)}", data | packer.shared())
 
@@ -76,7 +76,7 @@ def _packed_plan(atlas: Atlas, packer: Packer, plan: Plan) -> dict[str, Any]:
         )
         for packed in front:
             packed["nearest"] = scores(nearest.solution(np.array(packed["sites"], np.int32)))
-    return {"front": front, "chosen": plan.chosen, "reason": plan.reason, "standing": _standing(plan)}
+    return {"front": front, "chosen": plan.chosen, "reason": plan.reason, "standing": standing(plan)}
 
 
 def _packed_step(step: Step) -> dict[str, Any]:

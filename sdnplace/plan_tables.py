@@ -10,7 +10,7 @@ _SOLVER_NAMES = {"exact": "the exact solver", "mfcpo": "NS-MFCPO", "nsga2": "NSG
 
 def print_plan(plan: Plan) -> None:
     work = "placements" if plan.solver == "exact" else "evaluations"
-    print(f"Front: {_standing(plan)} ({plan.evaluations:,} {work}, {plan.seconds:.1f} s)\n")
+    print(f"Front: {standing(plan)} ({plan.evaluations:,} {work}, {plan.seconds:.1f} s)\n")
     print_table(
         ["", "controllers", *plan.objectives, "violations"],
         (
@@ -36,15 +36,12 @@ def print_sweep(sweep: Sweep) -> None:
     )
     print_table(
         ["k", "recommended", "front"],
-        (
-            [step.k, ", ".join(step.plan.recommended.controllers), _standing(step.plan)]
-            for step in sweep.steps
-        ),
+        ([step.k, ", ".join(step.plan.recommended.controllers), standing(step.plan)] for step in sweep.steps),
     )
-    print(_verdict(sweep))
+    print(verdict(sweep))
 
 
-def _standing(plan: Plan) -> str:
+def standing(plan: Plan) -> str:
     solver = _SOLVER_NAMES[plan.solver] + (" and local swaps" if plan.polished else "")
     if plan.exact:
         return f"proven optimal by {solver}"
@@ -62,7 +59,7 @@ def _figures(step: Step) -> list[object]:
     ]
 
 
-def _verdict(sweep: Sweep) -> str:
+def verdict(sweep: Sweep) -> str:
     least, first, last = sweep.least_feasible_k, sweep.steps[0].k, sweep.steps[-1].k
     if least is None:
         meets = "meets" if sweep.least_feasible_proven else "was found that meets"

@@ -124,7 +124,9 @@ class Description:
         if advice is None:
             return None
         sites = list(map(self.name, advice.sites))
-        return documents.Advice(sites, advice.flow_setup_gain_ms, advice.inter_controller_gain_ms)
+        return documents.Advice(
+            sites, advice.flow_setup_gain_ms, advice.inter_controller_gain_ms, advice.fewer_violations
+        )
 
     def orders(self) -> documents.Orders:
         directives = self._cluster.directives

@@ -87,11 +87,15 @@ class Plan:
 
 @dataclass(frozen=True)
 class Advice:
-    """Where the controllers would stand if they could stand anywhere, and the modelled gain."""
+    """Where the controllers would stand if they could stand anywhere, and the modelled gain.
+
+    A gain in time can be negative, where those sites break fewer limits.
+    """
 
     sites: list[str]
     flow_setup_gain_ms: float
     inter_controller_gain_ms: float
+    fewer_violations: int
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 import json
 import os
+import pty
 import shutil
 import signal
 import subprocess
@@ -54,6 +55,7 @@ def test_measure_on_internet2(tmp_path, internet2):
         output, errors = process.communicate()
         assert process.returncode == 0, errors
         assert not leftovers()
+    assert not any(progress in errors for progress in ("Planning", "Building", "Timing", "\x1b"))
     result = json.loads(output)
     assert [(link["a"], link["b"]) for link in result["discovered_links"]] == [
         (link.a, link.b) for link in internet2.links
@@ -64,6 +66,23 @@ def test_measure_on_internet2(tmp_path, internet2):
     assert result["flows"][0].keys() >= {"src", "dst", "measured_ms", "model_ms", "calibrated_ms"}
     table, plot = sorted((tmp_path / "results").iterdir())
     assert len(table.read_text().splitlines()) == 201 and plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_measure_shows_progress_on_a_terminal_and_writes_a_report(tmp_path):
+    (tmp_path / "net.csv").write_text(TRIANGLE)
+    screen, terminal = pty.openpty()
+    pictures = ["--report", "run.html", "--plot", "run.pdf"]
+    command = [SCRIPTS / "sdnplace", "measure", "net.csv", "-k", "2", "--flows", "5", "--json", *pictures]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        with open(screen, "rb", 0) as reader, suppress(OSError):  # Reading fails once the terminal closes.
+            while chunk := reader.read(4096):
+                shown += chunk
+        assert len(json.load(process.stdout)["flows"]) == 5
+    assert b"Building 3 switches" in shown and b"Timing 5 flows" in shown
+    assert (tmp_path / "run.pdf").read_bytes().startswith(b"%PDF")
+    assert "<script" in (tmp_path / "run.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -170,7 +170,12 @@ def test_the_last_picture_stays_until_polls_work_again(server, page):
 def test_names_stay_text_and_the_list_of_changes_is_bounded(server, page):
     markup = ODD_NAMES[0]
     planned, sites = dict.fromkeys(ODD_NAMES, markup), {markup: "</script>", "__proto__": None}
-    advice = {"sites": [markup], "flow_setup_gain_ms": 1.5, "inter_controller_gain_ms": -0.5}
+    advice = {
+        "sites": [markup],
+        "flow_setup_gain_ms": 1.5,
+        "inter_controller_gain_ms": -0.5,
+        "fewer_violations": 2,
+    }
     server.answer = state(planned, sites, reason=markup, advice=advice, instance=markup)
     page.goto(server.url)
     expect(page.locator("[data-role] button")).to_have_text(ODD_NAMES)

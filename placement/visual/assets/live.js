@@ -45,7 +45,8 @@ function showPlan({ version, reason, age_s: ageS, priority, weights }, advice) {
   setContent(
     byId("advice"),
     `Advice: controllers at ${listed(advice.sites)} would gain ${figure(advice.flow_setup_gain_ms)} ms in flow ` +
-      `setup and ${figure(advice.inter_controller_gain_ms)} ms between controllers.`,
+      `setup and ${figure(advice.inter_controller_gain_ms)} ms between controllers` +
+      (advice.fewer_violations > 0 ? `, and break ${advice.fewer_violations} fewer limits.` : "."),
   );
 }
 
