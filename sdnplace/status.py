@@ -59,7 +59,8 @@ def _print_plan(state: Any) -> None:
         print(
             f"Advice: controllers at {', '.join(advice['sites'])} would change flow setup by "
             f"{-advice['flow_setup_gain_ms']:+.2f} ms, inter-controller latency by "
-            f"{-advice['inter_controller_gain_ms']:+.2f} ms and broken limits by {-advice['fewer_violations']:+d}."
+            f"{-advice['inter_controller_gain_ms']:+.2f} ms "
+            f"and broken limits by {-advice['fewer_violations']:+d}."
         )
 
 

@@ -37,6 +37,12 @@ def test_the_rules_use_the_operators_ports_on_least_delay_routes(bootstrap, tmp_
     assert (config.site, config.in_band, config.switch(1).name) == (3, True, "=$(reboot)")
 
 
+def test_tls_changes_how_switches_connect(bootstrap, tmp_path):
+    assert bootstrap("--tls").returncode == 0
+    script = (tmp_path / "bootstrap" / "switch-1.sh").read_text()
+    assert '"ssl:172.16.255.254:6653"' in script and "tcp:" not in script
+
+
 def test_the_assumed_ports_can_be_handed_back(bootstrap, tmp_path):
     assert "assumed" in bootstrap().stderr
     assert "\n=" not in (tmp_path / "bootstrap" / "ports.csv").read_text()

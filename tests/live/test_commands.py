@@ -76,7 +76,10 @@ def test_measure_shows_progress_on_a_terminal_and_writes_a_report(tmp_path):
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal) as process:
         os.close(terminal)
         shown = b""
-        with open(screen, "rb", 0) as reader, suppress(OSError):  # Reading fails once the terminal closes.
+        with (
+            os.fdopen(screen, "rb", 0) as reader,
+            suppress(OSError),
+        ):  # Reading fails once the terminal closes.
             while chunk := reader.read(4096):
                 shown += chunk
         assert len(json.load(process.stdout)["flows"]) == 5
