@@ -10,8 +10,6 @@ from placement.errors import did_you_mean
 from placement.sources.text import read_text
 from ryu_apps.config import SECTION, SWITCH_SECTION_PREFIX, Config, Sections, format_dpid, parse_config
 
-_SECRET_KEYS = {"cluster_key", "etcd_password", "api_token"}
-
 
 def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) -> Config:
     """Later files override earlier ones. `framework_names` are Ryu's and other apps' keys and sections."""
@@ -35,8 +33,8 @@ def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) 
     return parse_config(merged)
 
 
-def holds_secret(path: Path) -> bool:
-    return not _SECRET_KEYS.isdisjoint(_read_sections(path).get(SECTION, ()))
+def own_keys(path: Path) -> set[str]:
+    return set(_read_sections(path).get(SECTION, ()))
 
 
 def _read_sections(path: Path) -> Sections:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 
 from placement import Node, Settings
@@ -93,7 +94,13 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
 
 def settings_in_force(config: Config, directives: Directives) -> Settings:
     ordered = directives.priority
-    return config.settings if ordered is None else replace(config.settings, priority=parse_priority(ordered))
+    return config.settings if ordered is None else _with_priority(config.settings, ordered)
+
+
+@lru_cache(maxsize=1)
+def _with_priority(settings: Settings, priority: str) -> Settings:
+    """Settings keep their weights, which can take a solver to find."""
+    return replace(settings, priority=parse_priority(priority))
 
 
 def _stepped(value: float, step: float) -> float:

@@ -63,6 +63,8 @@ def _exit(status: int) -> NoReturn:
 def explain_failure(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"{error}. Name each app by its module or its file, as in `ryu-manager placement_app`."
+    if isinstance(error, UnicodeDecodeError) and error.encoding != "utf-8":
+        return f"Ryu reads config files in the locale's encoding, {error.encoding}. Set PYTHONUTF8=1."
     if isinstance(error, UnicodeDecodeError) or "\\ufeff" in ascii(str(error)):
         return "Ryu reads config files only as UTF-8 without a byte-order mark. Save the file that way."
     # A parser's error quotes the line, which may hold a secret.

@@ -12,6 +12,8 @@ from sdnplace.output import warn
 if TYPE_CHECKING:
     from ryu_apps.config import Config
 
+_SECRET_KEYS = {"cluster_key", "etcd_password", "api_token"}
+
 
 def check_config(
     files: Annotated[
@@ -56,13 +58,15 @@ def check_config(
 
 def _doubts(config: "Config", paths: list[Path]) -> list[str]:
     from ryu_apps.config import is_loopback
-    from ryu_apps.config_files import holds_secret
+    from ryu_apps.config_files import own_keys
 
     doubts = [
         f"{path} holds a secret, and every user can read it. Run chmod o-r on it."
         for path in paths
-        if path.stat().st_mode & stat.S_IROTH and holds_secret(path)
+        if path.stat().st_mode & stat.S_IROTH and own_keys(path) & _SECRET_KEYS
     ]
+    if not any(map(own_keys, paths)):
+        doubts.append("No file has a key in [placement], so every setting is at its default.")
     if not is_loopback(config.api.host) and not config.api.cert_file:
         doubts.append(
             "The API's token will cross the network in the clear. Set api_cert_file and api_key_file."

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from unicodedata import normalize
 
 from typer import Option
 
@@ -103,10 +104,10 @@ def _saved_case(path: Path, switch: str) -> _Case:
     record = decode(path, parse_json(path, read_text(path)))
     if record is None:
         raise InputError(f"{path} is neither a saved plan nor a snapshot. Save one with `plan --out FILE`.")
-    names = [node.name for node in record.network.nodes]
-    if switch not in names:
+    names = {normalize("NFC", node.name): node.name for node in record.network.nodes}
+    if (switch := normalize("NFC", switch)) not in names:
         raise InputError(f"{path} has no switch {switch!r}.{did_you_mean(switch, names)}")
-    return _Case(record, switch)
+    return _Case(record, names[switch])
 
 
 def _live_case(client: Client, switch: str) -> _Case:

@@ -47,3 +47,13 @@ def test_another_apps_section_is_known_once_that_app_is_named(tmp_path):
 def test_exposed_secrets_are_warned_of(tmp_path):
     done = check(tmp_path, f"[placement]\napi_address = 192.0.2.1:8470\napi_token = {SECRET}\n", mode=0o644)
     assert done.returncode == 0 and "every user can read it" in done.stderr and "in the clear" in done.stderr
+
+
+def test_an_empty_file_is_warned_of(tmp_path):
+    assert "every setting is at its default" in check(tmp_path, "").stderr
+
+
+def test_a_locale_that_ryu_cannot_read_the_file_in_is_named(tmp_path, monkeypatch):
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    assert "Set PYTHONUTF8=1" in check(tmp_path, "[placement]\nname = Zürich\n").stderr

@@ -77,8 +77,9 @@ def test_scores_worked_by_hand(tmp_path):
     )
 
 
-def test_a_snapshot_in_pieces_names_its_instances():
-    assert "Bern (west)" in run("explain", "Zürich", "--plan", SNAPSHOT).stdout
+@pytest.mark.parametrize("switch", ["Zürich", "Zu\u0308rich"])
+def test_a_snapshot_in_pieces_names_its_instances(switch):
+    assert "Bern (west)" in run("explain", switch, "--plan", SNAPSHOT).stdout
 
 
 def test_an_unknown_switch_gets_the_nearest_name():

@@ -1,6 +1,6 @@
 import pytest
 
-from ryu_apps.generations import Generations
+from ryu_apps import generations
 from ryu_apps.leader import Leader
 from tests.controller.histories import check_histories
 
@@ -11,7 +11,7 @@ def test_no_id_is_claimed_twice_and_every_switch_ends_with_one_master():
 
 
 def test_the_histories_catch_ids_that_ignore_their_instance(monkeypatch):
-    monkeypatch.setattr(Generations, "after", lambda _, seen, __: max(filter(None, seen), default=0) + 1)
+    monkeypatch.setattr(generations, "_owner_bits", lambda key, instance: 2)
     with pytest.raises(AssertionError, match="under one id"):
         check_histories(range(200))
 

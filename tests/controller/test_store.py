@@ -30,7 +30,7 @@ PLAN = ClusterPlan(
     {2**64 - 1: Assignment("Zürich", "east", 2**63, ("west",), (2**64 - 1, 1), "west")},
     (PlannedLink((1, 3), (2**64 - 1, 4), 2.5, 1000.0, 12.0),),
     "0123456789abcdef",
-    Advice((1,), 0.5, 1.5),
+    Advice((1,), 0.5, 1.5, 2),
 )
 PORTS = {
     1: PortReport("edge", 1000.0, hosts={"02:00:00:00:00:01": 2}),
@@ -40,14 +40,14 @@ EAST = Report(
     "east",
     1,
     {
-        1: SwitchReport(0.5, 7, False, PORTS, ("192.0.2.1", "192.0.2.254"), 0.25, (11, 12)),
+        1: SwitchReport(0.5, 7, False, PORTS, ("192.0.2.1", "192.0.2.254"), 0.25, (11, 12), role="master"),
         2: SwitchReport(5.5, None, True),
     },
     1,
     Counters(9, 1),
     ((1, 2, 3.5),),
 )
-ORDERS = Directives({2**64 - 1: "west"}, frozenset({"east"}))
+ORDERS = Directives({2**64 - 1: "west"}, frozenset({"east"}), {3: 9}, "PV4", 2)
 WEST = Report("west", 2, {})
 
 
@@ -133,7 +133,7 @@ def test_orders_given_at_the_same_time_both_stand(join):
     def pin(orders):
         if interruptions and interruptions.pop():
             other.direct(lambda theirs: replace(theirs, drained=ORDERS.drained))
-        return replace(orders, pins=ORDERS.pins)
+        return replace(ORDERS, drained=orders.drained)
 
     one.direct(pin)
     assert other.exchange(WEST, None).directives == ORDERS
