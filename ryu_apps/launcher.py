@@ -13,6 +13,7 @@ from typing import NoReturn
 # With Python's 5 ms, a thread that has just read a packet-in could wait that long for its turn.
 _THREAD_SWITCH_S = 0.0005
 _CLOSING_TIME_S = 3
+_SIGNAL_POLL_S = 0.5
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -106,7 +107,18 @@ def _run_os_ken(arguments: list[str]) -> None:
     manager.load_apps(
         [f"os_ken.{name[4:]}" if name[:4] == "ryu." and name[-3:] != ".py" else name for name in names]
     )
-    hub.joinall(manager.instantiate_apps(**manager.create_contexts()))
+    threads, ended = manager.instantiate_apps(**manager.create_contexts()), hub.Event()
+
+    def watch() -> None:
+        try:
+            hub.joinall(threads)
+        finally:
+            ended.set()
+
+    hub.spawn(watch)
+    # Only this thread runs signal handlers, and a signal that another thread has taken doesn't wake it.
+    while not ended.is_set():
+        hub.sleep(_SIGNAL_POLL_S)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import os
 import signal
 import socket
 import subprocess
@@ -39,7 +40,9 @@ def test_the_app_speaks_openflow_13_and_stops_cleanly(framework, launcher, endin
         try:
             # As ASCII, or Mininet's probe of the port can fail on it.
             assert wait_for(lambda: greeting(port)) == b"\x04\x00\x00\x08\x00\x00\x00\x01"
-            process.send_signal(ending)
+            # The kernel may hand a signal to any thread. Naming one makes it prefer that.
+            threads = [int(task.name) for task in Path(f"/proc/{process.pid}/task").iterdir()]
+            os.kill(threads[min(1, len(threads) - 1)], ending)
             log = process.communicate(timeout=30)[1]
         finally:
             process.kill()
