@@ -44,12 +44,14 @@ class Emulation:
         _log.info("Building %d switches and %d links.", len(layout.network.nodes), len(layout.network.links))
         self.net = build_network(layout, self.daemons, self.uses_netem)
 
-    def start(self, *, for_timing: bool = False) -> None:
+    def start(self, *, for_timing: bool = False, lets_processors_sleep: bool = False) -> None:
         """Return once the controllers know the network and its hosts, and their plan is in force."""
         for member in self.etcd.members:
             self.etcd.start(member)
         for site in self.layout.sites:
             self.start_controller(site)
+        if for_timing and not lets_processors_sleep:
+            scheduling.keep_processors_awake(self.daemons)
         self._start_switches(for_timing)
         _log.info("Waiting for the controllers to discover the network.")
         self.daemons.wait_until(self.not_yet_controlled, _READY_TIMEOUT_S)
@@ -142,7 +144,6 @@ class Emulation:
     def _favour_the_packet_path(self) -> None:
         daemons, self._is_for_timing = self.daemons, True
         daemons.check()
-        scheduling.keep_processors_awake(daemons)
         scheduling.put_first([*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")])
         for pid in daemons.pids("controller"):
             scheduling.put_first(scheduling.threads_of(pid))

@@ -18,7 +18,7 @@ def prompt(folder: Path, layout: Layout, listener_descriptor: int) -> None:
     outside = socket.socket(fileno=listener_descriptor)
     outside.set_inheritable(False)
     emulation = Emulation(folder, layout)
-    emulation.start()
+    emulation.start(for_timing=True, lets_processors_sleep=True)
     emulation.open_api(outside)
     url = f"http://127.0.0.1:{outside.getsockname()[1]}"
     print(f"The live page is at {url}/. For orders from another terminal:")

@@ -25,7 +25,6 @@ class Child:
                 stdin=theirs.fileno(),
                 pass_fds=descriptors,
                 cwd="/",  # The working folder is first on the path, where it could shadow our modules.
-                start_new_session=True,
             )
 
     def send(self, value: object) -> None:
@@ -45,6 +44,8 @@ class Child:
 
 def become_child() -> socket.socket:
     """Step behind the controller in the scheduler's queue, and return the socket that leads to it."""
+    # Ctrl-C is for the controller. A session of our own would be weighed as its equal, whatever our niceness.
+    os.setpgrp()
     if sys.platform == "linux":  # The controller may run in a real-time class, which we must not keep.
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     os.nice(_NICENESS)

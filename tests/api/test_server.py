@@ -168,6 +168,7 @@ def test_flows_are_set_up_whatever_befalls_the_api(framework, tmp_path):
         set_up_a_flow(lone)
         assert answer(f"{lone.url}/healthz") == 200
         server = api_pid(lone.process.pid)
+        assert os.getsid(server) == os.getsid(lone.process.pid)  # Else its niceness would count for nothing.
         os.kill(server, signal.SIGSTOP)
         try:
             set_up_a_flow(lone)
