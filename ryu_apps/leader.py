@@ -1,19 +1,18 @@
 """The leader's next plan: mend what is broken at once, and move towards the engine's answer in rounds."""
 
 import math
-from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
 from ryu_apps.config import Config
 from ryu_apps.generations import Generations, is_newer, newest
 from ryu_apps.jobs import Choice, Outcome
+from ryu_apps.reasons import reason_for_mending
 from ryu_apps.records import Assignment, ClusterPlan, PlannedLink, SwitchReport
 from ryu_apps.replanning import Replanner
 from ryu_apps.view import NetworkView
 
 _ROUND_PATIENCE_S = 5.0
-_MOST_NAMED = 3
 # A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
 _DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 1.0, 0.25
 
@@ -37,7 +36,8 @@ class Leader:
         following = self._mended(plan)
         if following == plan:
             return plan
-        return replace(following, version=plan.version + 1, reason=self._reason(plan, following))
+        reason = reason_for_mending(plan, following, view.reports)
+        return replace(following, version=plan.version + 1, reason=reason)
 
     def _is_round_over(self, now_s: float, plan: ClusterPlan) -> bool:
         is_done = all(
@@ -80,19 +80,6 @@ class Leader:
         change_ms = abs(measured.delay_ms - planned.delay_ms)
         has_changed = change_ms > max(_DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE * planned.delay_ms)
         return measured if has_changed and self._config.replans else planned
-
-    def _reason(self, plan: ClusterPlan, following: ClusterPlan) -> str:
-        up = f"{len(following.switches)} switches, {len(following.links)} links "
-        up += f"and {len(self._view.reports)} instances are up"
-        moved = sum(
-            dpid in plan.switches and one.master != plan.switches[dpid].master
-            for dpid, one in following.switches.items()
-        )
-        gone = {one.master for one in plan.switches.values()} - self._view.reports.keys()
-        before, after = ({(link.a, link.b) for link in one.links} for one in (plan, following))
-        lost = [" – ".join(self._config.switch(dpid).name for dpid, _ in ends) for ends in before - after]
-        news = [f"lost {_some(names)}" for names in (gone, lost) if names]
-        return "; ".join([up, *news, *([f"{moved} switches change master"] if moved else [])])
 
     def _assignments(
         self, plan: ClusterPlan, links: tuple[PlannedLink, ...], choices: dict[int, Choice]
@@ -159,8 +146,3 @@ class Leader:
         if old.has_outsider:
             return self._view.directives.reclaims.get(dpid) != old.generation
         return any(one.is_ousted and one.generation == seen for one in self._view.connections[dpid].values())
-
-
-def _some(names: Collection[str]) -> str:
-    unnamed = len(names) - _MOST_NAMED
-    return ", ".join(sorted(names)[:_MOST_NAMED]) + (f" and {unnamed} more" if unnamed > 0 else "")

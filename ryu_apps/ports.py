@@ -30,6 +30,8 @@ class Port:
         self._samples: deque[tuple[float, float]] = deque(maxlen=_SAMPLE_WINDOW)
         self._host_seen_s = dict.fromkeys(self.hosts, now_s)
         self._lost_probes = 0
+        # A takeover is a busy time, and its first samples are worse than what the last master knew.
+        self._samples_needed = _LEAST_SAMPLES if known.delay_ms is None else _SAMPLE_WINDOW
 
     def overheard(self, now_s: float, round_id: int) -> None:
         """Note a probe that may yet be a recording."""
@@ -43,7 +45,7 @@ class Port:
     def reflected(self, now_s: float, probe_rtt_ms: float, echo_rtt_ms: float) -> None:
         self._reflected_s, self._lost_probes = now_s, 0
         self._samples.append((probe_rtt_ms, echo_rtt_ms))
-        if len(self._samples) >= _LEAST_SAMPLES:
+        if len(self._samples) >= self._samples_needed:
             # Queues only ever add time, so the least of each is the best estimate.
             probe_ms, echo_ms = map(min, zip(*self._samples, strict=True))
             self.delay_ms = max(0.0, (probe_ms - echo_ms) / 2)
@@ -64,7 +66,7 @@ class Port:
         if now_s - self._heard_s > silence_s:
             self.peer = None
         if now_s - self._reflected_s > silence_s or self._lost_probes >= _PROBES_LOST_BY_A_DEAD_LINK:
-            self.delay_ms, self._lost_probes = None, 0
+            self.delay_ms, self._lost_probes, self._samples_needed = None, 0, _LEAST_SAMPLES
             self._samples.clear()
 
     def make_room(self, now_s: float) -> str | None:

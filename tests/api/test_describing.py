@@ -83,7 +83,9 @@ def test_a_dead_master_confirms_nothing_and_the_plan_names_it(cluster):
     cluster.has_store, reasons = True, []
     for _ in range(100):
         reasons.append(cluster.run(0.1).plan.reason)
-    assert confirmed(cluster)["m"] == ["b"] and any("lost a" in reason for reason in reasons)
+    assert confirmed(cluster)["m"] == ["b"] and any(
+        reason.startswith("Lost the instance a;") for reason in reasons
+    )
 
 
 def test_a_master_that_has_not_heard_of_its_demotion_is_not_confirmed(cluster):

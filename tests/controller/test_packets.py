@@ -9,6 +9,7 @@ from pytest import approx
 from ryu_apps import frames, lldp, messages, wire
 from ryu_apps.messages import AddRule, Cookie, PortCounters, Priority
 from ryu_apps.ports import MAX_HOSTS, Port
+from ryu_apps.records import PortReport
 from ryu_apps.utilization import LoadMeter
 
 DATAPATH = ProtocolDesc(ofp.OFP_VERSION)
@@ -152,3 +153,11 @@ def test_a_full_port_takes_a_new_host_only_in_place_of_an_idle_one():
     )
     port.learn(500, "0", 0)
     assert (port.make_room(10), port.make_room(500), port.learn(500, "new", 0)) == (None, "1", True)
+
+
+def test_an_inherited_delay_stands_until_the_new_master_has_a_full_window():
+    port, seen_ms = Port(0, PortReport("link", 1000, delay_ms=2.0)), []
+    for probe_rtt_ms in [30] * 7 + [16]:
+        port.reflected(0, probe_rtt_ms, 10)
+        seen_ms.append(port.delay_ms)
+    assert seen_ms == [2.0] * 7 + [3.0]

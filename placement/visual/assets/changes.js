@@ -47,7 +47,8 @@ class ChangeWatcher {
     this.#state = state;
     if (!before) return [];
     const { version, reason } = state.plan;
-    const replanned = version === before.plan.version ? [] : [`Plan ${version}: ${reason}`];
+    const isNews = version !== before.plan.version && reason !== before.plan.reason;
+    const replanned = isNews ? [`Plan ${version}: ${reason}`] : [];
     return [...instanceChanges(before, state), ...topologyChanges(before, state), ...replanned, ...moves];
   }
 

@@ -44,8 +44,9 @@ function showPlan({ version, reason, age_s: ageS, priority, weights }, advice) {
   if (!advice) return;
   setContent(
     byId("advice"),
-    `Advice: controllers at ${listed(advice.sites)} would gain ${figure(advice.flow_setup_gain_ms)} ms in flow ` +
-      `setup and ${figure(advice.inter_controller_gain_ms)} ms between controllers` +
+    `Advice: controllers at ${listed(advice.sites)} would change flow setup by ` +
+      `${signed(-advice.flow_setup_gain_ms)} ms and inter-controller latency by ` +
+      `${signed(-advice.inter_controller_gain_ms)} ms` +
       (advice.fewer_violations > 0 ? `, and break ${advice.fewer_violations} fewer limits.` : "."),
   );
 }
