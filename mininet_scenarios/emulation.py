@@ -13,6 +13,7 @@ from typing import Any
 from mininet_scenarios import linux, scheduling
 from mininet_scenarios.api_relay import ApiRelay
 from mininet_scenarios.builder import build_network
+from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.etcd import Etcd
 from mininet_scenarios.instance_config import instance_config
 from mininet_scenarios.layout import Layout
@@ -86,7 +87,7 @@ class Emulation:
 
     def restart_switch(self, name: str) -> None:
         self.switch(name).start_switching()
-        self.switch(name).tool("sh", text=self._script(name))
+        _configure(self.switch(name), self._script(name))
 
     def switch(self, name: str) -> Any:
         return self.net[self.layout.switch_node(name)]
@@ -139,7 +140,7 @@ class Emulation:
             list(pool.map(lambda switch: switch.boot(), scripts))
             if for_timing:
                 self._favour_the_packet_path()
-            list(pool.map(lambda switch: switch.tool("sh", text=scripts[switch]), scripts))
+            list(pool.map(lambda switch: _configure(switch, scripts[switch]), scripts))
 
     def _favour_the_packet_path(self) -> None:
         daemons, self._is_for_timing = self.daemons, True
@@ -163,3 +164,10 @@ class Emulation:
                 # Addressed to the host itself, so that it is learnt and goes no further.
                 raw.sendto(mac + mac + b"\x90\x00" + bytes(46), (self.host(name).defaultIntf().name, 0))
         return f"no controller has heard from the host at {silent[0]}" if silent else None
+
+
+def _configure(switch: Any, script: str) -> None:
+    try:
+        switch.tool("sh", text=script)
+    except EmulationError:  # On a starved machine, a switch can drop ovs-ofctl's connection.
+        switch.tool("sh", text=script)

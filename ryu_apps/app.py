@@ -131,7 +131,7 @@ class ControllerApp(App):
     def _on_tick(self, now_s: float) -> _Effects:
         self._connections.on_tick(now_s)
         if self._heartbeats:
-            self._heartbeats.vouch(now_s)
+            self._heartbeats.vouch()
         return self._instance.on_tick(now_s)
 
     def _on_snapshot(self, now_s: float, snapshot: Snapshot) -> _Effects:

@@ -42,13 +42,14 @@ class Child:
         self._socket.close()
 
 
-def become_child() -> socket.socket:
-    """Step behind the controller in the scheduler's queue, and return the socket that leads to it."""
+def become_child(*, gives_way: bool = True) -> socket.socket:
+    """Return the socket that leads to the controller. One that gives way runs at a low priority."""
     # Ctrl-C is for the controller. A session of our own would be weighed as its equal, whatever our niceness.
     os.setpgrp()
-    if sys.platform == "linux":  # The controller may run in a real-time class, which we must not keep.
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    os.nice(_NICENESS)
+    if gives_way:
+        if sys.platform == "linux":  # The controller may run in a real-time class, which we must not keep.
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        os.nice(_NICENESS)
     parent = socket.socket(fileno=sys.stdin.fileno())
     parent.setblocking(True)
     return parent
