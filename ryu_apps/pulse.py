@@ -19,6 +19,7 @@ from ryu_apps.heartbeats import BEAT_BYTES, BEATS_MISSED_BY_THE_DEAD, Heartbeats
 from ryu_apps.records import HeartbeatAddress
 
 _HUNG_S = 3.0
+_REAL_TIME_RANK = 2
 _BIND_AGAIN_S = 5.0
 _MOST_READ_IN_A_ROUND = 1000
 
@@ -50,12 +51,6 @@ class _Controller:
             return False
         return state in (b"T", b"t")
 
-    def share_priority(self) -> None:
-        """Else a controller that is given the real-time class could starve its own heartbeats."""
-        with suppress(OSError, AttributeError):
-            if (policy := os.sched_getscheduler(self._pid)) != os.sched_getscheduler(0):
-                os.sched_setscheduler(0, policy, os.sched_getparam(self._pid))
-
 
 def _bind(config: Config) -> socket.socket:
     host, port = config.heartbeat_address
@@ -82,7 +77,6 @@ def _beat(config: Config, channel: socket.socket, controller: _Controller) -> No
     heartbeats = Heartbeats(config.cluster_key, own.incarnation)
     controller.tell(own)
     while True:
-        controller.share_priority()
         controller.listen_for(config.failover_s / BEATS_MISSED_BY_THE_DEAD)
         if controller.is_stopped():
             continue  # What we heard meanwhile would be stale when it came to read it.
@@ -101,6 +95,8 @@ def _beat(config: Config, channel: socket.socket, controller: _Controller) -> No
 
 def _main() -> None:
     parent = become_child(gives_way=False)
+    with suppress(OSError, AttributeError):  # Where we may. A round's work is small and bounded.
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_REAL_TIME_RANK))
     with suppress(EOFError, ConnectionError):
         config, controller = receive(parent), _Controller(parent)
         while True:

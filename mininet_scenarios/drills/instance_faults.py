@@ -77,7 +77,7 @@ def drill(folder: Path, layout: Layout, runs: int, freezes: bool) -> list[CrashR
 
 
 def soak(folder: Path, layout: Layout, seconds: float) -> Soak:
-    """Run healthy, with no priority of any kind, beside two busy processes for each processor."""
+    """Run healthy, with no priority from the testbed, beside two busy processes for each processor."""
     emulation = Emulation(folder, layout)
     emulation.start()
     prober, draw = Prober(emulation), random.Random(layout.settings.seed)

@@ -1,0 +1,38 @@
+import socket
+from contextlib import closing
+
+import pytest
+
+from ryu_apps.children import Child
+from ryu_apps.config import Config
+from ryu_apps.heartbeats import Heartbeats, Liveness
+from ryu_apps.records import HeartbeatAddress
+
+CONFIG = Config(heartbeat_address=("127.0.0.1", 0))
+
+
+def test_beats_go_both_ways_and_stop_when_the_controller_no_longer_vouches():
+    with socket.socket(type=socket.SOCK_DGRAM) as peer, closing(Child("ryu_apps.pulse")) as pulse:
+        peer.bind(("127.0.0.1", 0))
+        peer.settimeout(30)
+        theirs = Heartbeats(CONFIG.cluster_key, 7)
+        pulse.send(CONFIG)
+        theirs.meet({"east": (address := pulse.receive())})
+        pulse.send({"west": HeartbeatAddress(*peer.getsockname(), 7)})
+        theirs.on_beat(peer.recv(100))
+        assert theirs.liveness().alive == {"east"}
+
+        peer.sendto(theirs.next_round()[0][0], (address.host, address.port))
+        assert [pulse.receive(), pulse.receive()] == [Liveness(alive={"west"}), Liveness(silent={"west"})]
+
+        peer.settimeout(1)
+        with pytest.raises(TimeoutError):
+            for _ in range(500):
+                peer.recv(100)
+
+
+def test_an_address_that_cannot_be_bound_is_reported():
+    with socket.socket(type=socket.SOCK_DGRAM) as taken, closing(Child("ryu_apps.pulse")) as pulse:
+        taken.bind(("127.0.0.1", 0))
+        pulse.send(Config(heartbeat_address=taken.getsockname()))
+        assert "already in use" in pulse.receive()
