@@ -40,7 +40,8 @@ def front(network: Network, k: int) -> Any:
     delay_ms, starting, entering = (
         table.astype(np.float32) for table in (delay_ms, share.sum(axis=1), crossing[tails, heads])
     )
-    remaining, best = combinations(range(len(delay_ms)), k), np.empty((0, 2), np.float32)
+    remaining = combinations(range(len(delay_ms)), k)
+    best: Any = np.empty((0, 2), np.float32)
     for _ in range(0, math.comb(len(delay_ms), k), BATCH):
         sites = np.fromiter(chain.from_iterable(islice(remaining, BATCH)), np.intp).reshape(-1, k).T
         to_sites_ms = delay_ms[sites]

@@ -41,7 +41,7 @@ class _Descent:
         everywhere, moves = range(len(problem.candidates)), []
         for old in placement:
             fixed = np.array([*problem.required, *(site for site in placement if site != old)], np.int32)
-            new = self._sieve.survivors(costs, fixed, everywhere, 2 * len(everywhere))[0].ravel()
+            new: Indices = self._sieve.survivors(costs, fixed, everywhere, 2 * len(everywhere))[0].ravel()
             new = new[~np.isin(new, placement)]
             new = new[np.argsort(problem.evaluator.trees.cost[old, new], kind="stable")]
             moves.append(np.column_stack([np.full_like(new, old), new]))

@@ -8,6 +8,7 @@ from statistics import fmean
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from placement.network import Node
 
@@ -107,7 +108,7 @@ def _by_delay(graph: nx.Graph, part: list[str]) -> Points:
     return {name: complex(*row) for name, row in zip(part, rows, strict=True)}
 
 
-def _landmark_distances(graph: nx.Graph, part: list[str]) -> np.ndarray:
+def _landmark_distances(graph: nx.Graph, part: list[str]) -> NDArray[np.float64]:
     """Return each node's squared distances to a few far-flung ones, centred as in Pivot MDS."""
     columns, nearest = [], np.full(len(part), np.inf)
     for _ in range(min(_LANDMARKS, len(part))):
@@ -118,7 +119,7 @@ def _landmark_distances(graph: nx.Graph, part: list[str]) -> np.ndarray:
     return np.asarray(squares - squares.mean(axis=1, keepdims=True))
 
 
-def _main_axes(rows: np.ndarray) -> np.ndarray:
+def _main_axes(rows: NDArray[np.float64]) -> NDArray[np.float64]:
     """Turn the longest extent to x, and the next to y. The first node settles which way round."""
     directions, extents, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
     plane = directions[:, :2] * extents[:2] * np.where(directions[0, :2] > 0, -1, 1)
