@@ -8,12 +8,18 @@ import pytest
 
 from mininet_scenarios.isolation import run_isolated
 from mininet_scenarios.processes import Daemons, configure, run
+from tests.api.lone import answer, request
 from tests.certificates import make_certificates
 from tests.support import SCRIPTS, wait_for
 
 pytestmark = pytest.mark.live
 
 RECONNECTIONS = 100
+TOPOLOGY = "http://127.0.0.1:8470/api/v1/topology"
+
+
+def link_count():
+    return len(request("GET", TOPOLOGY).json()["links"])
 
 
 def come_and_go(folder):
@@ -67,7 +73,7 @@ def come_and_go(folder):
         )
         tool(f"ovs-vsctl add-port one {cable}1 -- add-port two {cable}2")
     connect("two"), connect("one")
-    logged("2 switches, 2 links")
+    wait_for(lambda: answer(TOPOLOGY) == 200 and link_count() == 2)
     logged("links planned")
 
     before = resources()
@@ -83,7 +89,7 @@ def come_and_go(folder):
             poll_s=0.01,
         )
     wait_for(lambda: "priority=0 actions=CONTROLLER" in tool("ovs-ofctl -O OpenFlow13 dump-flows two"))
-    wait_for(lambda: re.findall(r"Plan \d+: 2 switches(?:, | and )(\d)", log.read_text())[-1] != "0")
+    wait_for(lambda: link_count() == 2)
     wait_for(lambda: all(now <= then for then, now in zip(before, resources(), strict=True)))
 
     add_bridge("twin", 1), add_bridge("old", 3, "OpenFlow10")
