@@ -11,7 +11,7 @@ from ryu_apps.config import Config
 from ryu_apps.framework import hub
 from ryu_apps.heartbeats import Liveness
 from ryu_apps.records import HeartbeatAddress, Report
-from ryu_apps.services import Service
+from ryu_apps.services import ChildService
 
 _START_AGAIN_S = 1.0
 
@@ -29,7 +29,7 @@ def send_beacon(beacon: Beacon) -> None:
         _log.debug("No beacon left from %s: %s.", beacon.source_address, error)
 
 
-class HeartbeatService(Service):
+class HeartbeatService(ChildService):
     """Keeps the `pulse` process running, and passes on what it hears."""
 
     def __init__(
@@ -40,9 +40,7 @@ class HeartbeatService(Service):
     ) -> None:
         self._config, self._on_listening, self._on_liveness = config, on_listening, on_liveness
         self._peers: dict[str, HeartbeatAddress] = {}
-        self._child: Child | None = None
         super().__init__()
-        hub.spawn(self._keep_running)
 
     def meet(self, reports: Mapping[str, Report]) -> None:
         own = self._config.name
@@ -51,11 +49,6 @@ class HeartbeatService(Service):
     def vouch(self) -> None:
         """The event loop calls this. If it hangs, the beats stop and the others take over."""
         self._inbox.put(self._peers)
-
-    def stop(self) -> None:
-        super().stop()
-        if child := self._child:
-            child.kill()
 
     def _run(self) -> None:
         while self._is_running:

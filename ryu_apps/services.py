@@ -9,6 +9,7 @@ from typing import Any
 
 from placement import InputError
 from ryu_apps import connections
+from ryu_apps.children import Child
 from ryu_apps.framework import hub
 from ryu_apps.jobs import Job, Outcome
 from ryu_apps.orders import Order
@@ -46,6 +47,23 @@ class Service:
             return []
         items += [self._inbox.get() for _ in range(self._inbox.qsize())]
         return [item for item in items if item is not None]
+
+
+class ChildService(Service):
+    """Writes to a child process from its own thread. A second thread reads from it, and starts it again."""
+
+    def __init__(self) -> None:
+        self._child: Child | None = None
+        super().__init__()
+        hub.spawn(self._keep_running)
+
+    def stop(self) -> None:
+        super().stop()
+        if child := self._child:
+            child.kill()
+
+    def _keep_running(self) -> None:
+        raise NotImplementedError
 
 
 class DelayedSender(Service):

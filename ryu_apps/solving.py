@@ -20,16 +20,7 @@ Paths = dict[str, tuple[str, ...]]
 def solve(job: Job) -> Outcome:
     """Plan each connected part that has an instance. The largest is the one described and advised on."""
     names = {dpid: node.name for dpid, node in job.nodes.items()}
-    links = [
-        Link(
-            names[link.a[0]],
-            names[link.b[0]],
-            link.delay_ms,
-            link.capacity_mbps,
-            background_mbps=link.background_mbps,
-        )
-        for link in quickest_links(job.links)
-    ]
+    links = engine_links(job, names)
     site_names = {names[site] for site in job.sites}
     parts = [
         _Part(job, set(members), links)
@@ -43,6 +34,19 @@ def solve(job: Job) -> Outcome:
     # The search for advice is slow, and would delay the answer to a mere change of load.
     advice = parts[0].advice() if math.isinf(gain) else None
     return Outcome(job, choices, gain, advice, parts[0].summary())
+
+
+def engine_links(job: Job, names: dict[int, str]) -> list[Link]:
+    return [
+        Link(
+            names[one.a[0]],
+            names[one.b[0]],
+            one.delay_ms,
+            one.capacity_mbps,
+            background_mbps=one.background_mbps,
+        )
+        for one in quickest_links(job.links)
+    ]
 
 
 def cost(solution: Solution, settings: Settings) -> float:

@@ -17,28 +17,21 @@ from ryu_apps.children import Child
 from ryu_apps.config import Config, EtcdAccess
 from ryu_apps.framework import hub
 from ryu_apps.orders import Order
-from ryu_apps.services import Answer, Service
+from ryu_apps.services import Answer, ChildService
 
 _RETRY_S = 3.0
 
 _log = logging.getLogger("placement_app")
 
 
-class ApiBridge(Service):
+class ApiBridge(ChildService):
     """Neither callback may wait: each is given a function to call with its answer."""
 
     def __init__(
         self, config: Config, on_question: Callable[[Answer], None], on_order: Callable[[Order, Answer], None]
     ) -> None:
         self._config, self._on_question, self._on_order = config, on_question, on_order
-        self._child: Child | None = None
         super().__init__()
-        hub.spawn(self._keep_running)
-
-    def stop(self) -> None:
-        super().stop()
-        if child := self._child:
-            child.kill()
 
     def _run(self) -> None:
         while self._is_running:

@@ -4,13 +4,11 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import product
 
-from placement import Link
 from placement.errors import OperationError
 from placement.stored import StoredNetwork, StoredSnapshot
 from ryu_apps.config import Config
 from ryu_apps.jobs import build_job
-from ryu_apps.solving import ASSUMED_FLOWS
-from ryu_apps.topology import quickest_links
+from ryu_apps.solving import ASSUMED_FLOWS, engine_links
 from ryu_apps.view import ClusterState, NetworkView
 
 
@@ -26,16 +24,6 @@ def snapshot_of(config: Config, state: ClusterState, now: datetime) -> StoredSna
         dpid: plan.switches[dpid].switch_name if dpid in plan.switches else node.name
         for dpid, node in sorted(job.nodes.items())
     }
-    links = (
-        Link(
-            names[one.a[0]],
-            names[one.b[0]],
-            one.delay_ms,
-            one.capacity_mbps,
-            background_mbps=one.background_mbps,
-        )
-        for one in quickest_links(job.links)
-    )
     pairs = product(names, names) if job.demands else ()
     return StoredSnapshot(
         taken_at=now.isoformat(timespec="seconds"),
@@ -52,7 +40,7 @@ def snapshot_of(config: Config, state: ClusterState, now: datetime) -> StoredSna
                 replace(job.nodes[dpid], name=name, lat=config.switch(dpid).lat, lon=config.switch(dpid).lon)
                 for dpid, name in names.items()
             ),
-            links=tuple(links),
+            links=tuple(engine_links(job, names)),
             demands=tuple((names[a], names[b], ASSUMED_FLOWS + job.demands.get((a, b), 0)) for a, b in pairs),
         ),
     )
