@@ -12,7 +12,7 @@ from scipy.spatial import Delaunay, KDTree
 from benchmarks.processes import compile_engine, run_module, run_plan
 from placement import Settings, load_network
 from placement.api import DEFAULT_OBJECTIVES
-from placement.evaluator import Evaluator
+from placement.model.evaluator import Evaluator
 from placement.network import MAX_NODES
 
 K = 10

@@ -7,7 +7,7 @@ from statistics import median
 
 from placement import Limits, Settings, load_network, plan
 from placement.api import Solver
-from placement.solvers.comparison import hypervolume_share
+from placement.solvers.indicators import hypervolume_share
 
 SEEDS = range(11)
 SOLVERS: tuple[Solver, ...] = ("mfcpo", "nsga2")

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from mininet_scenarios.comparison import Measurement
 from mininet_scenarios.observation import ComparedFlow
-from placement.files import replacing
-from placement.sources.table import write_table
-from placement.visual.paper import render
+from placement.io.atomic_write import replacing
+from placement.io.tables.csv_file import write_table
+from placement.visual.matplotlib_setup import render
 
 _ROW_INCHES = 2.9
 # They differ in shape and dash too, for print in grey.

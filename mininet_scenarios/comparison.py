@@ -14,7 +14,7 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.observation import ComparedFlow, DiscoveredLink, Observation, TimedFlow
 from mininet_scenarios.summary import Summary, confidence_interval, summarise
 from placement import Network, Settings, Solution, evaluate, flow_setup_times
-from placement.evaluator import Evaluator
+from placement.model.evaluator import Evaluator
 from placement.routes import Routes
 from placement.settings import FlowModel
 

@@ -3,12 +3,12 @@
 from placement.api import evaluate, flow_setup_times, plan
 from placement.bwm import Judgements, Weights, best_worst
 from placement.errors import InputError
+from placement.io import load_network
+from placement.io.save import save_network
+from placement.io.saved_plans import SavedPlan, load_plan, save_plan
 from placement.network import Link, Network, Node
 from placement.results import Metrics, Plan, Solution, Violation
-from placement.saved_plans import SavedPlan, load_plan, save_plan
 from placement.settings import Limits, Settings
-from placement.sources import load_network
-from placement.writers import save_network
 
 __all__ = [
     "InputError",

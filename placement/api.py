@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, get_args
 
-from placement.advice import recommend
 from placement.errors import InputError, require_choice, require_number, require_whole
 from placement.network import Network
+from placement.recommend import recommend
 from placement.results import METRIC_NAMES, Plan, Solution
 from placement.settings import Settings
 
 if TYPE_CHECKING:
-    from placement.kernels.tables import Indices
+    from placement.kernels.arrays import Indices
 
 Solver = Literal["auto", "exact", "mfcpo", "nsga2"]
 
@@ -31,7 +31,7 @@ def evaluate(
     control_paths: Mapping[str, Sequence[str]] | None = None,
 ) -> Solution:
     """Cluster the switches around controllers at `sites`, or score the given control paths as they are."""
-    from placement.evaluator import Evaluator
+    from placement.model.evaluator import Evaluator
 
     indices = _site_indices(network, sites)
     evaluator = Evaluator(network, settings or Settings(), len(indices))
@@ -46,7 +46,7 @@ def flow_setup_times(
     network: Network, solution: Solution, flows: Iterable[tuple[str, str]], settings: Settings | None = None
 ) -> list[float]:
     """Return the modelled setup time in milliseconds of each (source, destination) flow."""
-    from placement.evaluator import Evaluator
+    from placement.model.evaluator import Evaluator
 
     indices = _site_indices(network, solution.controllers)
     evaluator = Evaluator(network, settings or Settings(), len(indices))
@@ -84,9 +84,9 @@ def plan(
 
     import numpy as np
 
-    from placement.evaluator import Evaluator
+    from placement.model.evaluator import Evaluator
     from placement.solvers.problem import Problem, Run
-    from placement.solvers.strategy import solve
+    from placement.solvers.select import solve
 
     stopped = False
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from placement import InputError, Node
 from placement.errors import did_you_mean
-from placement.sources.text import read_text
+from placement.io.text.decode import read_text
 from ryu_apps.config import SECTION, SWITCH_SECTION_PREFIX, Config, Sections, format_dpid, parse_config
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from placement import InputError, Network
 from placement.errors import did_you_mean
-from placement.sources.table import as_cell, read_table, write_table
+from placement.io.tables.csv_file import as_cell, read_table, write_table
 from ryu_apps.bootstrap import default_wiring
 from ryu_apps.control_rules import Wiring
 

@@ -10,8 +10,8 @@ from typer import Option
 
 from placement import InputError, Network
 from placement.errors import OperationError, did_you_mean
+from placement.io.schema import Stored, StoredSnapshot
 from placement.settings import CRITERIA, format_priority
-from placement.stored import Stored, StoredSnapshot
 from sdnplace.client import Client, with_client_flags
 from sdnplace.operating import SwitchName, role_of
 from sdnplace.options import Json
@@ -19,7 +19,7 @@ from sdnplace.output import print_json, print_table
 from sdnplace.snapshots import fetch_snapshot
 
 if TYPE_CHECKING:
-    from placement.explanation import Explanation
+    from placement.model.explain import Explanation
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def explain(
     if not path or case.switch not in paths:
         raise OperationError(f"{case.switch} has no control path: the engine has yet to plan for it.")
 
-    from placement import explanation
+    from placement.model import explain as explanation
 
     found = explanation.explain(
         network, record.settings, {one[-1] for one in paths.values()}, paths, case.switch
@@ -97,9 +97,9 @@ def explain(
 
 
 def _saved_case(path: Path, switch: str) -> _Case:
-    from placement.sources.json_text import parse_json
-    from placement.sources.text import read_text
-    from placement.stored import decode
+    from placement.io.schema import decode
+    from placement.io.text.decode import read_text
+    from placement.io.text.json_text import parse_json
 
     record = decode(path, parse_json(path, read_text(path)))
     if record is None:

@@ -10,9 +10,9 @@ from mininet_scenarios.artifacts import draw_measurements
 from mininet_scenarios.comparison import Measurement, difference
 from mininet_scenarios.layout import Layout
 from placement import Network
-from placement.visual.atlas import Atlas
-from placement.visual.packing import Packer
+from placement.visual.map_data import Atlas
 from placement.visual.pages import measurement_page
+from placement.visual.report_json import Packer
 from sdnplace.pictures import assignment_rule, keep_plot, keep_report, network_size, network_title, plot_title
 
 _RUN_NAMES = "BWM", "Nearest"

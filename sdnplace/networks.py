@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from placement import Network
-from placement.files import write_files
-from placement.writers import network_files
+from placement.io.atomic_write import write_files
+from placement.io.save import network_files
 from sdnplace.options import Json
 from sdnplace.output import note, print_json, print_table
 from sdnplace.saving import check_output

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from placement import InputError, Network, Settings
-from placement.files import write_files
+from placement.io.atomic_write import write_files
 from placement.settings import format_priority
 from sdnplace.output import note, warn
 from sdnplace.saving import check_output
 from sdnplace.sources import Source
 
 if TYPE_CHECKING:
-    from placement.visual.paper import Drawing
+    from placement.visual.matplotlib_setup import Drawing
 
 ReportFile = Annotated[
     Path | None,
@@ -78,7 +78,7 @@ def keep_report(path: Path, page: str) -> None:
 
 
 def keep_plot(path: Path, title: str, drawing: "Drawing") -> None:
-    from placement.visual.paper import render
+    from placement.visual.matplotlib_setup import render
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")

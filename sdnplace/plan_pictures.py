@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from placement import Network, Plan, Settings, Solution
-from placement.evaluator import Evaluator
+from placement.model.evaluator import Evaluator
 from placement.results import cost_sign
-from placement.sweeps import Step, Sweep
-from placement.visual.atlas import Atlas
-from placement.visual.packing import Packer, scores
+from placement.sweep import Step, Sweep
+from placement.visual.map_data import Atlas
 from placement.visual.pages import plan_page
+from placement.visual.report_json import Packer, scores
 from placement.visual.style import CAPTIONS
 from sdnplace.pictures import assignment_rule, keep_plot, keep_report, network_size, network_title, plot_title
 from sdnplace.plan_tables import standing, verdict

@@ -1,7 +1,7 @@
 """A plan, or a sweep of them, as people read it."""
 
 from placement import Plan
-from placement.sweeps import Step, Sweep
+from placement.sweep import Step, Sweep
 from sdnplace.output import print_table
 from sdnplace.solution_tables import print_solution
 

@@ -16,7 +16,7 @@ import placement
 from placement import InputError, Network, Plan, Settings
 from placement.api import DEFAULT_OBJECTIVES, check_size, site_choices
 from placement.errors import require_number
-from placement.sweeps import Sweep, sweep_of
+from placement.sweep import Sweep, sweep_of
 from sdnplace.flags import flag_group
 from sdnplace.options import Json, Workers, usable_cores, with_full_model_flags
 from sdnplace.output import print_json, progress_bar, warn

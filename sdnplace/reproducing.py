@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Option
 
 from placement.errors import InputError, require_whole
-from placement.files import require_writable, write_files
-from placement.sources.table import write_table
+from placement.io.atomic_write import require_writable, write_files
+from placement.io.tables.csv_file import write_table
 from sdnplace.options import Json, Workers, usable_cores
 from sdnplace.output import note, print_json, print_table, progress_bar
 

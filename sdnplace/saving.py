@@ -15,7 +15,7 @@ from typing import Annotated
 from typer import Option
 
 from placement import InputError, Network, Plan, SavedPlan, Settings, save_plan
-from placement.files import require_writable
+from placement.io.atomic_write import require_writable
 from sdnplace.output import note
 from sdnplace.sources import Source
 

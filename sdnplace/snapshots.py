@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from placement.errors import OperationError
-from placement.files import write_files
-from placement.stored import StoredSnapshot, decode, encode
+from placement.io.atomic_write import write_files
+from placement.io.schema import StoredSnapshot, decode, encode
 from sdnplace.client import Client, with_client_flags
 from sdnplace.saving import check_output
 

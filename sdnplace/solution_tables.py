@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from placement import Solution
-from placement.advice import explain_violations
+from placement.recommend import explain_violations
 from sdnplace.output import print_table, warn
 
 

@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from placement import Network
-from placement.sources import Reading
-from placement.stored import Stored
+from placement.io import Reading
+from placement.io.schema import Stored
 from sdnplace.flags import flag_group
 from sdnplace.output import note
 
@@ -26,7 +26,7 @@ class Source:
 
     def open(self) -> tuple[Network, Stored | None]:
         """Also return the record, if SRC is a saved plan or a snapshot."""
-        from placement.sources.opening import open_source
+        from placement.io.load import open_source
 
         network, record = open_source(self.name, self.reading)
         for text in network.notes:

@@ -11,7 +11,7 @@ from placement import Limits, Settings, Solution, evaluate, load_network, plan
 from placement.api import Solver
 from placement.experiments.tables import Row
 from placement.settings import PRIORITIES
-from placement.solvers.comparison import hypervolume_share, plan_coverage
+from placement.solvers.indicators import hypervolume_share, plan_coverage
 
 MODEL_CASES = {"abilene": range(1, 8), "internet2": range(1, 10)}
 PRIORITY_COUNTS = (3, 5, 7, 8)

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from placement.kernels.compiler import greater, inner_kernel, kernel
-from placement.kernels.paths import store_candidates
-from placement.kernels.tables import (
+from placement.kernels.arrays import (
     DELAY,
     HOPS,
     RELIABILITY,
@@ -19,6 +17,8 @@ from placement.kernels.tables import (
     PathStore,
     Trees,
 )
+from placement.kernels.compiler import greater, inner_kernel, kernel
+from placement.kernels.paths import store_candidates
 
 
 @kernel

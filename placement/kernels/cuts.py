@@ -3,8 +3,8 @@
 Only node failures are tried: in place of a link, failing its end on the controllers' side cuts off as many.
 """
 
+from placement.kernels.arrays import Floats, Graph, Indices
 from placement.kernels.compiler import inner_kernel, kernel
-from placement.kernels.tables import Floats, Graph, Indices
 
 # Rows of the scratch table, by node.
 _ENTERED, _LOW, _SIZE, _HANGING, _PARENT, _NEXT_ARC, _IS_SITE, SCRATCH_ROWS = range(8)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from placement.kernels.arrays import DELAY, HOPS, Clustering, Crossings, Floats, Graph, Model, Trees
 from placement.kernels.compiler import greater, inner_kernel, kernel
-from placement.kernels.tables import DELAY, HOPS, Clustering, Crossings, Floats, Graph, Model, Trees
 
 # With many fewer, the compiler finds that vectors would not pay for its checks that the rows don't overlap.
 SETUP_LANES = 32

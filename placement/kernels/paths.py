@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from placement.kernels.arrays import Costs, Graph, Indices, PathStore, RouteSearch, Trees
 from placement.kernels.compiler import inner_kernel, kernel
-from placement.kernels.tables import Costs, Graph, Indices, PathStore, RouteSearch, Trees
 
 # A switch of a real network seldom has more links. In a dense graph, the search for further paths would rule.
 MOST_CANDIDATES = 8

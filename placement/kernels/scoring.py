@@ -2,16 +2,7 @@
 
 from typing import NamedTuple
 
-from placement.kernels.clustering import cluster, rate_path, violation_degree
-from placement.kernels.compiler import inner_kernel, kernel
-from placement.kernels.flow_setup import (
-    SETUP_LANES,
-    SetupLanes,
-    setup_time_without_waiting_ms,
-    take_lane,
-    walk_tree,
-)
-from placement.kernels.tables import (
+from placement.kernels.arrays import (
     DELAY,
     HOPS,
     RELIABILITY,
@@ -25,6 +16,15 @@ from placement.kernels.tables import (
     Model,
     PathStore,
     Trees,
+)
+from placement.kernels.clustering import cluster, rate_path, violation_degree
+from placement.kernels.compiler import inner_kernel, kernel
+from placement.kernels.flow_setup import (
+    SETUP_LANES,
+    SetupLanes,
+    setup_time_without_waiting_ms,
+    take_lane,
+    walk_tree,
 )
 
 # The metrics in the order of `placement.results.Metrics`, then the violations' count and total degree.

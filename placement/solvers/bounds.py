@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from placement.evaluator import Evaluator
-from placement.inputs import hop_counts
-from placement.kernels.sifting import RANK_SHIFT, VIOLATIONS_SHIFT, Flows, Reach
-from placement.kernels.tables import DELAY, HOPS, RELIABILITY, TOLERANCE, Floats, Indices
+from placement.kernels.arrays import DELAY, HOPS, RELIABILITY, TOLERANCE, Floats, Indices
+from placement.kernels.pruning import RANK_SHIFT, VIOLATIONS_SHIFT, Flows, Reach
+from placement.model.evaluator import Evaluator
+from placement.model.inputs import hop_counts
 
 _NANOSECOND_MS = 1e-6
 

@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.kernels.tables import Floats, Indices
+from placement.kernels.arrays import Floats, Indices
 
 Rows = NDArray[np.intp]
 

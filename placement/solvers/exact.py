@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_EXCEPTION, wait
 import numpy as np
 
 from placement.solvers.problem import PIECE_NS, Front, Problem, Run
-from placement.solvers.sieve import Sieve
+from placement.solvers.pruner import Sieve
 
 _POLL_S = 0.1
 _PIECES_PER_WORKER = 64

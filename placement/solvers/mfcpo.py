@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
+from placement.solvers.budget import Placement, Trials
 from placement.solvers.dominance import OBJECTIVES, crowding_distances, normalised, ranks
 from placement.solvers.moves import Moves
-from placement.solvers.trials import Placement, Trials
 
 POPULATION = 50
 STALL_ITERATIONS = 2  # The paper's w_max.

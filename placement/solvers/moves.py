@@ -7,8 +7,8 @@ from itertools import filterfalse, islice
 
 import numpy as np
 
+from placement.solvers.budget import Placement
 from placement.solvers.problem import Problem
-from placement.solvers.trials import Placement
 
 _MOST_REDRAWS = 10
 

@@ -11,10 +11,10 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 
+from placement.solvers.budget import Placement, Trials
 from placement.solvers.dominance import OBJECTIVES
 from placement.solvers.mfcpo import POPULATION
 from placement.solvers.moves import Moves
-from placement.solvers.trials import Placement, Trials
 
 # pymoo would print this to standard output, which carries our result.
 Config.warnings["not_compiled"] = False

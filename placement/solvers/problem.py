@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from placement.evaluator import Evaluator
+from placement.kernels.arrays import Floats, Indices
 from placement.kernels.flow_setup import SETUP_LANES
 from placement.kernels.scoring import TOTAL_DEGREE, VIOLATIONS
-from placement.kernels.tables import Floats, Indices
+from placement.model.evaluator import Evaluator
 from placement.results import METRIC_NAMES, cost_sign
 from placement.solvers.dominance import best_rows
 

@@ -15,8 +15,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.textpath import text_to_path
 
 from placement.results import Solution
-from placement.visual.atlas import Atlas
-from placement.visual.label_spots import Mark, label_centres
+from placement.visual.label_placement import Mark, label_centres
+from placement.visual.map_data import Atlas
 from placement.visual.style import DOMAIN_COLOURS
 
 _IDLE_COLOUR, _KEY_COLOUR, _ALARM_COLOUR = "0.78", "0.35", "#b3261e"

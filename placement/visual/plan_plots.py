@@ -8,10 +8,10 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from placement.results import Plan, Solution
-from placement.sweeps import Sweep
-from placement.visual.atlas import Atlas
+from placement.sweep import Sweep
+from placement.visual.map_data import Atlas
 from placement.visual.map_plot import draw_map, map_height_inches
-from placement.visual.paper import WIDTH_INCHES
+from placement.visual.matplotlib_setup import WIDTH_INCHES
 from placement.visual.style import CAPTIONS, DOMAIN_COLOURS
 
 _TITLE_AND_KEY_INCHES = 0.6

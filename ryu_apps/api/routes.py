@@ -10,7 +10,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from placement.errors import InputError, OperationError
-from placement.stored import encode
+from placement.io.schema import encode
 from placement.visual.pages import live_page
 from ryu_apps.api import documents
 from ryu_apps.api.access import refusal

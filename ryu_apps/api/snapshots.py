@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import product
 
 from placement.errors import OperationError
-from placement.stored import StoredNetwork, StoredSnapshot
+from placement.io.schema import StoredNetwork, StoredSnapshot
 from ryu_apps.config import Config
 from ryu_apps.jobs import build_job
 from ryu_apps.solving import ASSUMED_FLOWS, engine_links

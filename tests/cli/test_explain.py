@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from placement import InputError, Limits, Settings, evaluate
-from placement.explanation import explain
+from placement.model.explain import explain
 from tests.cli.in_process import run, run_json
 
 SNAPSHOT = Path(__file__).parent.parent / "engine" / "stored" / "snapshot-1.json"

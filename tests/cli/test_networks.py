@@ -75,8 +75,8 @@ def test_the_json_of_topology_is_a_source(tmp_path, internet2):
 def test_help_loads_no_reader():
     code = "import sdnplace.main, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert {"placement.sources.opening", "placement.sources.formats"} & set(loaded) == set()
-    assert "placement.sources" in loaded
+    assert {"placement.io.load", "placement.io.formats.detect"} & set(loaded) == set()
+    assert "placement.io" in loaded
 
 
 def test_a_plan_saved_by_the_command_is_evaluated_alike():

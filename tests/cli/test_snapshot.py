@@ -6,7 +6,7 @@ import pytest
 
 from placement import InputError, Link, Node, load_network
 from placement.errors import OperationError
-from placement.stored import encode
+from placement.io.schema import encode
 from ryu_apps.api.snapshots import snapshot_of
 from ryu_apps.config import parse_config
 from ryu_apps.instance import Instance

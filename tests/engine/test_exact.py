@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from placement import Limits, Network, Settings, load_network, plan
-from placement.evaluator import Evaluator
+from placement.model.evaluator import Evaluator
 from placement.results import METRIC_NAMES
 from placement.solvers.problem import Problem
-from placement.solvers.sieve import Sieve
+from placement.solvers.pruner import Sieve
 from tests.engine import plain
 
 NEAREST = Settings(assign="nearest", limits=Limits.off())
@@ -67,8 +67,8 @@ def plain_front(network, settings, objectives, placements):
 @pytest.fixture
 def always_sift(monkeypatch):
     """Small problems would be evaluated whole, or solved by the search that comes first."""
-    monkeypatch.setattr("placement.solvers.strategy._MOST_UNSIFTED", 0)
-    monkeypatch.setattr("placement.solvers.strategy._WARM_UP_SHARE", 0)
+    monkeypatch.setattr("placement.solvers.select._MOST_UNSIFTED", 0)
+    monkeypatch.setattr("placement.solvers.select._WARM_UP_SHARE", 0)
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -78,7 +78,7 @@ def test_the_exact_front_equals_plain_enumeration(seed, always_sift, monkeypatch
         random_request(seed),
         random.Random(-seed),
     )
-    monkeypatch.setattr("placement.solvers.sieve._MOST_ENDING_CELLS", draw.choice([1, 10**6]))
+    monkeypatch.setattr("placement.solvers.pruner._MOST_ENDING_CELLS", draw.choice([1, 10**6]))
     candidates = draw.sample(network.names, len(network.names) - draw.choice([0, 0, 1]))
     k = draw.randint(1, min(6, len(candidates) - 1))
     required = draw.sample(network.names, draw.choice([0, 0, k // 2]))

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from placement import InputError, Limits, Link, Network, Settings, Violation, evaluate, flow_setup_times, plan
-from placement.evaluator import Evaluator
+from placement.model.evaluator import Evaluator
 from tests.engine import plain
 from tests.support import network_of
 
@@ -129,8 +129,8 @@ def test_a_placement_scores_the_same_to_the_bit_in_any_lane_and_alone(seed):
 
 def test_a_store_of_paths_that_keeps_filling_up_changes_nothing(internet2, monkeypatch):
     expected = plan(internet2, 2).front
-    monkeypatch.setattr("placement.evaluator._FIRST_STORE_CELLS", 8)
-    monkeypatch.setattr("placement.evaluator._MOST_STORE_CELLS", 64)
+    monkeypatch.setattr("placement.model.evaluator._FIRST_STORE_CELLS", 8)
+    monkeypatch.setattr("placement.model.evaluator._MOST_STORE_CELLS", 64)
     assert plan(internet2, 2).front == expected
 
 

@@ -18,7 +18,7 @@ from placement import (
     plan,
     save_plan,
 )
-from placement.files import write_files
+from placement.io.atomic_write import write_files
 
 SAMPLE = Path(__file__).parent / "stored" / "plan-1.json"
 

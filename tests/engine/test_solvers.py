@@ -6,11 +6,11 @@ import pytest
 from pytest import approx
 
 from placement import InputError, Limits, Settings, evaluate, load_network, plan
-from placement.advice import explain_violations
-from placement.evaluator import Evaluator
 from placement.kernels.scoring import AVG_LATENCY
-from placement.solvers.comparison import coverage, hypervolume, hypervolume_share, plan_coverage
+from placement.model.evaluator import Evaluator
+from placement.recommend import explain_violations
 from placement.solvers.dominance import crowding_distances, ranks
+from placement.solvers.indicators import coverage, hypervolume, hypervolume_share, plan_coverage
 from tests.support import network_of
 
 NEAREST = Settings(assign="nearest", limits=Limits.off())

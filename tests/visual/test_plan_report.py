@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from placement import Plan, Settings, evaluate, load_network
 from placement.results import METRIC_NAMES
-from placement.visual.atlas import Atlas
+from placement.visual.map_data import Atlas
 from placement.visual.style import CAPTIONS
 from sdnplace.plan_pictures import plan_report
 from tests.cli.in_process import run_json

@@ -6,7 +6,7 @@ import pytest
 
 import placement
 from placement import InputError, Network, Node, Settings, evaluate
-from placement.visual.label_spots import Mark, label_centres
+from placement.visual.label_placement import Mark, label_centres
 from sdnplace import emulating
 from sdnplace.pictures import check_pictures
 from sdnplace.plan_pictures import keep_map_plot

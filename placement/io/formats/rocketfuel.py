@@ -1,0 +1,33 @@
+"""Rocketfuel latency maps (Mahajan et al.): two routers and the milliseconds between them on each line."""
+
+import io
+
+from placement.errors import InputError
+from placement.io.notes import Notes
+from placement.io.raw_network import ListedLink, Listing
+from placement.io.tables.columns import DELAY, Column
+from placement.io.tables.units import read_values
+from placement.io.text.decode import TextFile
+
+_LATENCY = Column("3", DELAY, "ms")
+
+
+def read_rocketfuel(file: TextFile, notes: Notes) -> Listing:
+    path = file.path
+    # Only its name tells a file of routing weights from one of latencies.
+    if path.name.lower().endswith("weights.intra"):
+        raise InputError(
+            f"{path} holds routing weights, not delays. Give the latencies.intra file beside it."
+        )
+    if "latencies" not in path.name.lower():
+        notes.remark("The file has no header. Took the third value of each line to be a delay in ms.")
+    listing = Listing(path.stem, str(path), notes)
+    for line, text in enumerate(io.StringIO(file.text), 1):
+        words = text.split()
+        if not words or words[0].startswith("#"):
+            continue
+        if len(words) != 3:
+            raise InputError(f"{file.at(line)}: a line must hold two nodes and a latency in ms, and no more.")
+        values = read_values(f"{file.at(line)}, column", {_LATENCY: words[2]}, notes)
+        listing.add_link_by_names(file.at(line), ListedLink(words[0], words[1], values))
+    return listing

@@ -1,0 +1,40 @@
+"""Networks from the TopoHub package (Jurkiewicz, SoftwareX 2023)."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+
+from placement.io.notes import Notes
+from placement.io.raw_network import ListedLink, ListedNode, Listing
+from placement.network import FIBRE_KM_PER_MS
+
+
+def _folder() -> Path:
+    return Path(str(files("topohub"))) / "data"
+
+
+def topohub_keys() -> list[str]:
+    folder = _folder()
+    return sorted(
+        path.relative_to(folder).as_posix().removesuffix(".json") for path in folder.rglob("*.json")
+    )
+
+
+def read_topohub(key: str, notes: Notes) -> Listing:
+    # `topohub.get` reads in the locale's encoding, which garbles accented names.
+    data = json.loads((_folder() / f"{key}.json").read_bytes())
+    listing = Listing(key, key, notes)
+    for node in data["nodes"]:
+        # Gabriel graphs are drawn on a plane, in kilometres.
+        place = {} if key.startswith("gabriel/") else {"lon": node["pos"][0], "lat": node["pos"][1]}
+        listing.add_node(
+            key, str(node["id"]), ListedNode(" ".join(str(node.get("name") or "").split()), place)
+        )
+    for edge in data["edges"]:
+        # TopoHub takes lengths from pixels too, as if they were degrees.
+        delay = {} if listing.not_degrees else {"delay_ms": edge["dist"] / FIBRE_KM_PER_MS}
+        listing.add_link(key, ListedLink(str(edge["source"]), str(edge["target"]), delay))
+    for source, row in data["graph"]["demands"].items():
+        for destination, weight in row.items():
+            listing.add_demand(key, source, destination, weight)
+    return listing

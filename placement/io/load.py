@@ -1,0 +1,84 @@
+"""Find the source that a user names, and take it through its reader and the repairs."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from placement.errors import InputError, did_you_mean, require_number
+from placement.io import FilePath, Reading
+from placement.io.formats.detect import add_demand_file, list_stored, read_network_file
+from placement.io.formats.internet2 import internet2
+from placement.io.formats.networkx_graph import list_graph
+from placement.io.formats.node_table import apply_node_table
+from placement.io.formats.topohub import read_topohub, topohub_keys
+from placement.io.notes import Notes, counted
+from placement.io.raw_network import Listing
+from placement.io.repair.missing_delays import forget_pixels
+from placement.io.repair.node_names import drop_external_nodes, keep_external_nodes, name_nodes
+from placement.io.repair.pipeline import repaired
+from placement.io.schema import Stored, StoredNetwork, StoredPlan
+from placement.io.text.decode import read_text_file
+from placement.network import MAX_DELAY_MS, Network
+
+if TYPE_CHECKING:
+    from networkx import Graph
+
+_BUILT_IN = ("internet2", "abilene")
+
+
+def open_source(source: "FilePath | Graph", reading: Reading) -> tuple[Network, Stored | None]:
+    """Also return the record, if the source is a saved plan or a snapshot."""
+    if reading.link_delay_ms is not None:
+        require_number("--link-delay-ms", reading.link_delay_ms, 0, MAX_DELAY_MS)
+    notes = Notes()
+    listing, record = _list(source, notes, reading.encoding)
+    (keep_external_nodes if reading.keep_external else drop_external_nodes)(listing)
+    name_of_id = name_nodes(listing)
+    forget_pixels(listing)
+    if reading.nodes is not None:
+        apply_node_table(read_text_file(Path(reading.nodes), notes, reading.encoding), listing, name_of_id)
+    if reading.demands is not None:
+        file = read_text_file(Path(reading.demands), notes, reading.encoding)
+        add_demand_file(file, listing, list(name_of_id.values()))
+    if listing.demands and (reading.demands is not None or not isinstance(record, StoredPlan)):
+        notes.remark(f"Flows are weighted by {counted(len(listing.demands), 'demand')}.")
+    network = repaired(listing, reading.link_delay_ms)
+    if reading.strict and notes.repairs:
+        raise InputError(
+            f"--strict refuses {listing.origin}, which needs these repairs: {' '.join(notes.repairs)}"
+        )
+    return network, record
+
+
+def _list(source: "FilePath | Graph", notes: Notes, encoding: str | None) -> tuple[Listing, Stored | None]:
+    if not isinstance(source, str | os.PathLike):
+        import networkx as nx
+
+        if not isinstance(source, nx.Graph):
+            raise InputError(f"Give a name, a path or a NetworkX graph, not a {type(source).__name__}.")
+        return list_graph(source, str(source.name or "graph"), "the graph", notes), None
+    if isinstance(source, str):
+        if source.lower() == "internet2":
+            return list_stored(StoredNetwork.of(internet2()), source, notes), None
+        if source.lower() == "abilene":
+            return replace(read_topohub("topozoo/Abilene", notes), name="abilene"), None
+        if not os.path.exists(source):  # noqa: PTH110 - Path.exists raises on a name that is too long.
+            return read_topohub(_topohub_key(source), notes), None
+    return read_network_file(read_text_file(Path(source), notes, encoding), notes)
+
+
+def _topohub_key(source: str) -> str:
+    keys = topohub_keys()
+    if source in keys:
+        return source
+    known = [*_BUILT_IN, *keys]
+    with suppress(OSError, ValueError):
+        known += map(str, Path(source).parent.iterdir())
+    in_collections = [key for key in keys if key.casefold().endswith(f"/{source.casefold()}")]
+    hint = did_you_mean(in_collections[0], in_collections) if in_collections else did_you_mean(source, known)
+    raise InputError(
+        f"{source!r} is not a file, a built-in network ({', '.join(_BUILT_IN)}) or a TopoHub key "
+        f"(such as topozoo/AttMpls).{hint}"
+    )

@@ -1,0 +1,60 @@
+"""The names and numbers in a table's cells."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from placement.errors import InputError
+from placement.io.notes import Notes
+from placement.io.raw_network import Values
+from placement.io.tables.columns import DELAY, DELAY_FIELDS, LATITUDE, LONGITUDE, Column, Field, resembled
+from placement.io.tables.csv_file import Table, from_cell
+from placement.io.tables.numbers import decimal_marks, is_ambiguous
+from placement.io.tables.units import read_values, split_unit
+
+
+def name_at(table: Table, line: int, known: Field) -> str:
+    name = from_cell(table.rows[line][known.name])
+    if not name:
+        raise InputError(f"{place_of(table, line, known)}: the node's name is missing.")
+    return name
+
+
+def place_of(table: Table, line: int, known: Field) -> str:
+    return f"{table.file.at(line)}, column {table.columns[known].title}"
+
+
+def rows_of_values(table: Table, notes: Notes) -> Iterator[tuple[int, Values]]:
+    columns = [column for column in table.columns.values() if column.field.units]
+    cells = {line: {column: row[column.field.name] for column in columns} for line, row in table.rows.items()}
+    marks = marks_in_use(
+        (pair for row in cells.values() for pair in row.items()), table.header.delimiter, notes
+    )
+    for line, row in cells.items():
+        yield line, read_values(f"{table.file.at(line)}, column", row, notes, marks)
+
+
+def marks_in_use(cells: Iterable[tuple[Column, str]], delimiter: str, notes: Notes) -> set[str]:
+    """Return the decimal marks of a table. Unless there is just one, 1,500 can't be read."""
+    numbers = [(column, *split_unit(cell)) for column, cell in dict.fromkeys(cells)]
+    if marks := decimal_marks(digits for _, digits, _ in numbers):
+        return marks
+    if delimiter != ";" and not any("," in digits for _, digits, _ in numbers):
+        return {"."}
+    # No link takes a thousand milliseconds, and no place is at a thousand degrees.
+    for column, digits, unit in numbers:
+        is_ms = column.field is DELAY and (unit.lower() or column.unit) == "ms" and delimiter != ","
+        if is_ambiguous(digits) and (is_ms or column.field in (LATITUDE, LONGITUDE)):
+            notes.remark(f"Took {digits[-4]!r} to be the decimal mark, as in {digits}.")
+            return {digits[-4]}
+    return set()
+
+
+def note_unknown_columns(table: Table, fields: Sequence[Field], notes: Notes) -> None:
+    """Passing over a misspelt column would plan on a default in its place."""
+    present = {*table.columns, *(() if table.columns.keys().isdisjoint(DELAY_FIELDS) else DELAY_FIELDS)}
+    for title in table.unknown_titles:
+        if meant := resembled(title, [known for known in fields if known not in present]):
+            raise InputError(
+                f"{table.file.at(table.header.line)}: unknown column {title!r}. If it is {meant.name}, "
+                "name it so and give it in that unit; if not, rename or remove it."
+            )
+        notes.remark(f"Ignored the column {title!r}.")

@@ -1,0 +1,186 @@
+"""Tables in CSV files, as people and spreadsheets save them."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from placement.errors import InputError
+from placement.io.atomic_write import replacing
+from placement.io.limits import require_within_limit
+from placement.io.notes import Notes
+from placement.io.raw_network import as_name
+from placement.io.tables.columns import Column, Field, choose_columns, recognise
+from placement.io.tables.numbers import is_number
+from placement.io.text.decode import TextFile, read_text_file
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN_LINES = 50
+_LONGEST_HEADER = 100_000
+# A name that itself starts with apostrophes gets one more, so that reading can always take one off.
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_PLAIN_WORDS = re.compile(r"[^\W\d][\w .()-]*|")
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    titles: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    file: TextFile
+    header: Header
+    columns: dict[Field, Column]
+    rows: dict[int, dict[str, str]]  # By line number, and then by the field's name.
+
+    @property
+    def unknown_titles(self) -> list[str]:
+        known = {column.title for column in self.columns.values()}
+        return [title for title in self.header.titles if title and title not in known]
+
+
+def read_table(path: Path, names: Sequence[str]) -> Table:
+    """Read a table that must have these columns of text."""
+    file, fields = read_text_file(path, Notes()), tuple(map(Field, names))
+    table = parse_table(file, fields, lambda found: set(fields[:2]).issubset(found), "links")
+    if table is None:
+        raise InputError(f"{path} must be a CSV file, and needs the header {','.join(names)}.")
+    for known in fields:
+        if known not in table.columns:
+            raise InputError(f"{file.at(table.header.line)}: the column {known.name} is missing.")
+    return table
+
+
+def parse_table(
+    file: TextFile, fields: tuple[Field, ...], suffices: Callable[[Collection[Field]], bool], things: str
+) -> Table | None:
+    """Return nothing if no line has titles that suffice. Each row is one of `things`, which have a limit."""
+
+    def is_header(titles: list[str], delimiter: str) -> bool:
+        found = [column.field for title in titles if (column := recognise(title, fields))]
+        # A sentence, such as "Links from A to B", is not a header.
+        return suffices(found) and (len(found) == len(titles) if delimiter == " " else not _has_data(titles))
+
+    header = find_header(file, is_header)
+    if header is None:
+        return None
+    try:
+        columns = choose_columns(header.titles, fields)
+    except ValueError as error:
+        raise InputError(f"{file.at(header.line)}: {error}.") from None
+    positions = {known.name: header.titles.index(column.title) for known, column in columns.items()}
+    _refuse_rows_above(file, header, [positions[known.name] for known in columns if known.units])
+    rows: dict[int, dict[str, str]] = {}
+    for line, cells in records(file, header, len(header.titles)):
+        rows[line] = {name: cells[position] for name, position in positions.items()}
+        require_within_limit(file.path, len(rows), things)
+    return Table(file, header, columns, rows)
+
+
+def find_header(file: TextFile, is_header: Callable[[list[str], str], bool]) -> Header | None:
+    lines = _first_lines(file)
+    for delimiters in (_DELIMITERS, " "):
+        for line, text in enumerate(lines, 1):
+            for delimiter in delimiters:
+                titles = _cells(text, delimiter)
+                if len(titles) > 1 and is_header(titles, delimiter):
+                    return Header(line, delimiter, titles)
+    return None
+
+
+def records(file: TextFile, header: Header, width: int) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row below the header with its line number, padded to `width`."""
+    # No text holds this character, so it is in a cell only if a quote was left open.
+    end = "\ufeff"
+    lines = chain(islice(io.StringIO(file.text + "\n"), header.line, None), [end])
+    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+    line = header.line + 1
+    try:
+        for raw in reader:
+            cells = _trimmed(raw)
+            if len(cells) > width:
+                raise InputError(
+                    f"{file.at(line)}: there are more values than column names. "
+                    f"Put quotes round a value that holds {header.delimiter!r}."
+                )
+            if cells and cells[-1].endswith(end):
+                if cells != [end]:
+                    raise InputError(f"{file.at(line)}: a quote is opened and never closed.")
+            elif cells and cells != header.titles and not (len(cells) == 1 and cells[0].startswith("#")):
+                yield line, cells + [""] * (width - len(cells))
+            line = header.line + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{file.at(line)}: {error}. Is a quote left open?") from None
+
+
+def table_bytes(columns: Sequence[str], rows: Iterable[Iterable[object]], *, exact: bool = False) -> bytes:
+    """Numbers have four decimals, unless they must be `exact`."""
+
+    def written(value: object) -> str:
+        if not isinstance(value, str):
+            return str(value) if exact else as_cell(value)
+        cell = as_cell(value)
+        # Quotes say that 007 is text, and keep a name whole where the delimiter is another.
+        return cell if _PLAIN_WORDS.fullmatch(cell) else '"' + cell.replace('"', '""') + '"'
+
+    # The byte-order mark makes Excel read accented names as UTF-8.
+    return "".join(",".join(map(written, row)) + "\r\n" for row in (columns, *rows)).encode("utf-8-sig")
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    with replacing(path) as file:
+        file.write(table_bytes(columns, rows))
+
+
+def as_cell(value: object) -> str:
+    if isinstance(value, str) and _FORMULA.match(value):
+        return f"'{value}"  # Else a spreadsheet would run the name as a formula.
+    return f"{value:.4f}" if isinstance(value, float) else str(value)
+
+
+def from_cell(cell: str) -> str:
+    """Read a name. Undo `as_cell`, and the ="007" with which people keep Excel from making a number."""
+    if cell.startswith("'") and _FORMULA.match(cell):
+        return as_name(cell[1:])
+    return as_name(cell[2:-1] if re.fullmatch(r'="[^"]+"', cell) else cell)
+
+
+def _first_lines(file: TextFile) -> list[str]:
+    start = file.text.lstrip("\n")
+    lines = start[: _HEADER_WITHIN_LINES * _LONGEST_HEADER].split("\n", _HEADER_WITHIN_LINES)
+    blank = [""] * min(len(file.text) - len(start), _LONGEST_HEADER)
+    return blank + [line[:_LONGEST_HEADER] for line in lines[:_HEADER_WITHIN_LINES]]
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    return _trimmed(next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), []))
+
+
+def _trimmed(raw: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in raw]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _has_data(titles: list[str]) -> bool:
+    """A row such as a,b,5 is not a header, although its first two cells could be."""
+    return all(len(title) == 1 for title in titles[:2]) and any(map(is_number, titles))
+
+
+def _refuse_rows_above(file: TextFile, header: Header, numeric: list[int]) -> None:
+    """Sorting a sheet can move its header down. The rows above must not pass for a title."""
+    for line, text in enumerate(_first_lines(file)[: header.line - 1], 1):
+        cells = _cells(text, header.delimiter)
+        is_full = len(cells) > max(numeric, default=len(cells)) and all(cells[:2])
+        if is_full and all(re.match(r"-?[.,]?\d", cells[position]) for position in numeric):
+            raise InputError(
+                f"{file.at(line)}: this looks like a row, but the header is below it, on line {header.line}. "
+                "Move the header up."
+            )

@@ -1,0 +1,114 @@
+"""Read a value with its unit, and check it."""
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+
+from placement.errors import InputError
+from placement.io.notes import Notes
+from placement.io.raw_network import Values
+from placement.io.tables.columns import (
+    BYTE_RATE,
+    CAPACITY,
+    DELAY,
+    DISTANCE,
+    LATITUDE,
+    LONGITUDE,
+    ROUND_TRIP,
+    Column,
+    Field,
+    unit_key,
+)
+from placement.io.tables.numbers import is_number, parse_number
+from placement.network import FIBRE_KM_PER_MS
+
+# Ten terabits a second: a bare number as large as this is in bits a second, or in kilobits.
+_LARGEST_BARE_MBPS = 1e7
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    cell = cell.strip().replace("−", "-")
+    match = re.fullmatch(r"(.*\d[.,]?)(\D*)", cell, re.DOTALL)
+    return (match[1], match[2].strip()) if match else (cell, "")
+
+
+def read_quantity(
+    where: str, cell: object, column: Column, notes: Notes, marks: set[str] | None = None
+) -> float:
+    """`marks` are a table's decimal marks. In other files, the mark is a point."""
+    try:
+        return _quantity(cell, column, notes, marks)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{where}: {error}.") from None
+
+
+def read_values(
+    where: str,
+    cells: Mapping[Column, object],
+    notes: Notes,
+    marks: set[str] | None = None,
+) -> Values:
+    """Return the fields of a `Node` or a `Link`. `where` is completed by a column's title."""
+    place = [cell for column, cell in cells.items() if column.field in (LATITUDE, LONGITUDE)]
+    is_unplaced = all(cell is None or (isinstance(cell, str) and not cell.strip()) for cell in place)
+    values = {}
+    for column, cell in cells.items():
+        if is_unplaced and column.field in (LATITUDE, LONGITUDE):
+            continue
+        value = read_quantity(f"{where} {column.title}", cell, column, notes, marks)
+        if column.field is ROUND_TRIP:
+            notes.remark(f"Took delays to be half of the round trips in {column.title!r}.")
+            values[DELAY.name] = value / 2
+        elif column.field is DISTANCE:
+            values[DELAY.name] = value / FIBRE_KM_PER_MS
+        else:
+            values[column.field.name] = value
+    return values
+
+
+def _quantity(cell: object, column: Column, notes: Notes, marks: set[str] | None) -> float:
+    known, (number, own_unit) = column.field, _number_and_unit(cell, marks)
+    unit = unit_key(own_unit) or column.unit
+    if BYTE_RATE.fullmatch(own_unit):
+        raise ValueError(f"{cell!r} could be in bits or bytes; write it in Mbps or Gbps")
+    if unit is not None and unit not in known.units:
+        raise ValueError(
+            f"{cell!r} is not a number{f' in {known.assumed_unit}' if known.assumed_unit else ''}"
+        )
+    if not math.isfinite(number):
+        raise ValueError(f"{cell!r} is not a finite number")
+    if unit is None and known.assumed_unit:
+        if known.assumed_unit == "Mbps" and number >= _LARGEST_BARE_MBPS:
+            raise ValueError(f"{cell!r} is too large for Mbps; give the unit, as in {column.title}_bps")
+        notes.remark(f"{column.title!r} names no unit. Took it to be in {known.assumed_unit}.")
+    scale = known.units[unit] if unit else 1
+    if scale < 0 and number < 0:
+        raise ValueError(f"{cell!r} has both a sign and a hemisphere")
+    # In decimal, 1913 µs is exactly the 1.913 ms that a clean file would have.
+    value = number if scale == 1 else float(Decimal(repr(number)) * Decimal(repr(scale)))
+    _check_range(cell, value, known)
+    return value + 0.0  # Minus zero is zero.
+
+
+def _number_and_unit(cell: object, marks: set[str] | None) -> tuple[float, str]:
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        return float(cell), ""
+    if not isinstance(cell, str):
+        raise ValueError("the value is missing" if cell is None else f"{cell!r:.60} is not a number")
+    digits, unit = split_unit(cell)
+    if digits and not is_number(digits):
+        raise ValueError(f"{cell!r:.60} is not a number")
+    if marks is None:
+        marks = set() if "," in digits else {"."}
+    return parse_number(digits, marks), unit
+
+
+def _check_range(cell: object, value: float, known: Field) -> None:
+    if value < known.low:
+        raise ValueError(f"{cell!r} is negative")
+    if value == 0 and known is CAPACITY:
+        raise ValueError("a capacity must be above 0")
+    if value > known.high or math.isinf(value):
+        raise ValueError(f"{cell!r} is above the limit of {known.high:g} {known.assumed_unit}".strip())

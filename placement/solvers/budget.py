@@ -1,0 +1,74 @@
+"""The placements that the searches have paid for. All of them keep to a budget by the same rules."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from placement.kernels.arrays import Floats, Indices
+from placement.kernels.flow_setup import SETUP_LANES
+from placement.solvers.problem import Front, Problem, Run
+
+Placement = tuple[int, ...]
+
+# Handing less work than this to another thread costs more than it saves.
+_LEAST_SHARED_NS = 500_000
+
+
+def _split(rows: Indices, most_parts: int) -> list[Indices]:
+    """Parts fill whole sets of lanes."""
+    size = SETUP_LANES * math.ceil(len(rows) / most_parts / SETUP_LANES)
+    return [rows[first : first + size] for first in range(0, len(rows), size)]
+
+
+class Trials:
+    """No placement is evaluated twice. A search may go on until `allowance` are known."""
+
+    def __init__(self, problem: Problem, run: Run, budget: int) -> None:
+        self.problem, self._run = problem, run
+        self.budget = self.allowance = min(budget, problem.placement_count)
+        self._known: dict[Placement, Floats] = {}
+
+    def __len__(self) -> int:
+        return len(self._known)
+
+    def __contains__(self, placement: object) -> bool:
+        return placement in self._known
+
+    def allow_share(self, share: float) -> None:
+        self.allowance = max(1, int(share * self.budget))
+
+    @property
+    def spent(self) -> bool:
+        # However soon it is stopped, a search has something to return.
+        return len(self) >= self.allowance or (len(self) > 0 and self._run.must_stop())
+
+    def evaluate(self, placements: Sequence[Placement]) -> list[Placement]:
+        """Evaluate what the allowance and the time permit, and return the placements with known costs."""
+        unknown = [placement for placement in dict.fromkeys(placements) if placement not in self._known]
+        problem, run = self.problem, self._run
+        while unknown and not self.spent:
+            size = min(problem.batch_size * run.workers, self.allowance - len(self))
+            batch, unknown = unknown[:size], unknown[size:]
+            rows = np.array(batch, np.int32)
+            shares = min(
+                run.workers, len(batch), math.ceil(len(batch) * problem.evaluation_ns / _LEAST_SHARED_NS)
+            )
+            if shares > 1:
+                costs = np.vstack(list(run.pool.map(problem.costs, _split(rows, shares))))
+            else:
+                costs = problem.costs(rows)
+            self._known.update(zip(batch, costs, strict=True))
+            run.progress(len(self), self.budget)
+        return [placement for placement in placements if placement in self._known]
+
+    def costs(self, placements: Iterable[Placement]) -> Floats:
+        return np.array([self._known[placement] for placement in placements])
+
+    def front(self, placements: Sequence[Placement] | None = None) -> Front:
+        """Return the undominated among these placements, or among all."""
+        placements = list(self._known) if placements is None else placements
+        return Front.among(np.array(placements, np.int32), self.costs(placements))
+
+    def undominated(self, placements: Sequence[Placement] | None = None) -> list[Placement]:
+        return list(map(tuple, self.front(placements).placements.tolist()))

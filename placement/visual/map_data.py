@@ -1,0 +1,37 @@
+"""What every map of one network shares: positions, and the loads that the engine reckons with."""
+
+from functools import cached_property
+from itertools import pairwise
+
+from placement.model.inputs import build_inputs
+from placement.network import Network
+from placement.results import Solution
+from placement.settings import Settings
+from placement.visual.positions import map_positions
+
+
+class Atlas:
+    """Lists of figures are in the order of the network's links."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.network, self.settings = network, settings
+        # The engine's own figures, since a preset replaces the network's. They don't depend on k.
+        self._graph, _, _ = build_inputs(network, settings, 1)
+        self.capacities_mbps: list[float] = self._graph.capacity_mbps.tolist()
+        self._link_numbers = {frozenset((link.a, link.b)): at for at, link in enumerate(network.links)}
+
+    @cached_property
+    def positions(self) -> dict[str, tuple[float, float]]:
+        links = ((link.a, link.b, link.delay_ms) for link in self.network.links)
+        return map_positions(self.network.nodes, links)
+
+    def links_along(self, path: tuple[str, ...]) -> list[int]:
+        return [self._link_numbers[frozenset(step)] for step in pairwise(path)]
+
+    def utilizations(self, solution: Solution) -> list[float]:
+        """Return each link's background and control load over its capacity."""
+        loads_mbps: list[float] = self._graph.background_mbps.tolist()
+        for switch, load_mbps in zip(self.network.names, self._graph.control_load_mbps.tolist(), strict=True):
+            for link in self.links_along(solution.control_paths[switch]):
+                loads_mbps[link] += load_mbps
+        return [load / capacity for load, capacity in zip(loads_mbps, self.capacities_mbps, strict=True)]
