@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from ryu_apps.framework import App, handler, load, ofp_event, ofproto
+from ryu_apps.runtime.framework import App, handler, load, ofp_event, ofproto
 
 parser = load("ofproto.ofproto_v1_3_parser")
 

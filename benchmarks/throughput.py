@@ -26,7 +26,7 @@ def loaded(app: str) -> Iterator[LoadGenerator]:
     listen = "--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(port)
     # Two ports a switch carry the whole load, which the app would otherwise take for an attack.
     config = "--config-file", str(Path(__file__).with_name("unrationed.conf"))
-    command = [sys.executable, "-m", "ryu_apps.launcher", *listen, *config, app]
+    command = [sys.executable, "-m", "ryu_apps.runtime.launcher", *listen, *config, app]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
             with closing(_connect(port)) as generator:

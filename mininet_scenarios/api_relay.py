@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from mininet_scenarios import linux
-from ryu_apps.config import ApiConfig
+from ryu_apps.config.schema import ApiConfig
 
 _HEALTH_CHECK = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
 _PATIENCE_S = 3.0

@@ -13,7 +13,7 @@ from mininet_scenarios.layout import ETCD_ADDRESS, MANAGEMENT_BRIDGE, PREFIX_LEN
 from mininet_scenarios.links import NetemLink, RelayedLink, start_relay
 from mininet_scenarios.processes import Daemons, configure, run
 from mininet_scenarios.switch import FIRST_UNSWITCHED_PORT, PrivateSwitch
-from ryu_apps.bootstrap import CONTROLLER_PORT, HOST_PORT
+from ryu_apps.inband.bootstrap import CONTROLLER_PORT, HOST_PORT
 
 
 class _Builder:

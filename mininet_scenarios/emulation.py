@@ -20,10 +20,10 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.links import kernel_has_netem
 from mininet_scenarios.processes import Daemons
 from mininet_scenarios.readiness import not_yet_controlled, silent_hosts
-from ryu_apps.bootstrap import OPENFLOW_PORT
-from ryu_apps.config import ApiConfig, Config
+from ryu_apps.cluster.store import EtcdClient, StoreError
+from ryu_apps.config.schema import ApiConfig, Config
+from ryu_apps.inband.bootstrap import OPENFLOW_PORT
 from ryu_apps.records import Snapshot
-from ryu_apps.store import EtcdClient, StoreError
 
 _READY_TIMEOUT_S = 90
 _ROLE_COLUMN_LAG_S = 15
@@ -77,7 +77,7 @@ class Emulation:
         config = self.daemons.folder / f"{name}.conf"
         config.write_text(instance_config(self.layout, site, self._cluster_key), encoding="utf-8")
         # By module, because another package may own the `ryu-manager` script.
-        command = [sys.executable, "-m", "ryu_apps.launcher", "--config-file", config]
+        command = [sys.executable, "-m", "ryu_apps.runtime.launcher", "--config-file", config]
         command += ["--ofp-tcp-listen-port", str(OPENFLOW_PORT), "placement_app"]
         self.daemons.start(daemon, self.net[name], *command, env={**os.environ, "PYTHONUTF8": "1"})
         if self._is_for_timing:

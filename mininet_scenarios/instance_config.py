@@ -2,8 +2,8 @@
 
 from mininet_scenarios.layout import Layout
 from placement.settings import format_priority
-from ryu_apps.config import LIMIT_KEYS, SECTION
-from ryu_apps.config_files import format_config, switch_keys, switch_section
+from ryu_apps.config.files import format_config, switch_keys, switch_section
+from ryu_apps.config.schema import LIMIT_KEYS, SECTION
 
 
 def instance_config(layout: Layout, site: str, cluster_key: str) -> str:

@@ -10,7 +10,7 @@ from ipaddress import IPv4Address
 
 from placement import InputError, Network, Settings
 from placement.errors import require_number
-from ryu_apps.bootstrap import ControlNetwork, default_wiring
+from ryu_apps.inband.bootstrap import ControlNetwork, default_wiring
 
 MAX_SWITCHES = 200
 

@@ -1,10 +1,10 @@
 """Judge from the cluster's shared state whether the controllers have taken the network in hand."""
 
 from mininet_scenarios.layout import Layout
-from ryu_apps.config import Config
-from ryu_apps.control_paths import is_in_force
+from ryu_apps.cluster.view import NetworkView
+from ryu_apps.config.schema import Config
+from ryu_apps.inband.control_paths import is_in_force
 from ryu_apps.records import Snapshot
-from ryu_apps.view import NetworkView
 
 
 def view_of(snapshot: Snapshot) -> NetworkView:

@@ -13,7 +13,7 @@ from mininet_scenarios.observation import DiscoveredLink, Observation, TimedFlow
 from mininet_scenarios.probes import Flow, Prober
 from mininet_scenarios.readiness import view_of
 from mininet_scenarios.scheduling import processor_ticks
-from ryu_apps.config import Config
+from ryu_apps.config.schema import Config
 from ryu_apps.records import PlannedLink, Snapshot
 
 WARM_UP_FLOWS = 30

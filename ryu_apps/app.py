@@ -9,22 +9,23 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from placement import InputError
-from ryu_apps import connections, framework, wire
 from ryu_apps.api.bridge import ApiBridge
 from ryu_apps.api.recorder import Recorder
-from ryu_apps.beacons import Beacon
-from ryu_apps.config import Config
-from ryu_apps.config_files import load_config
-from ryu_apps.datagrams import HeartbeatService, send_beacon
+from ryu_apps.cluster.store import EtcdStore, MemoryStore
+from ryu_apps.config.files import load_config
+from ryu_apps.config.schema import Config
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
-from ryu_apps.framework import App, Event, handler, ofp_event, ofproto
-from ryu_apps.framework_repairs import repair_framework
+from ryu_apps.inband.beacons import Beacon
 from ryu_apps.instance import TICK_S, Effect, Instance, PlanChanged, RoleChanged
-from ryu_apps.jobs import Job, Outcome
-from ryu_apps.messages import HangUp, PortCounters, PortInfo, Role, Send
+from ryu_apps.openflow import encoder
+from ryu_apps.openflow.messages import HangUp, PortCounters, PortInfo, Role, Send
+from ryu_apps.planning.job import Job, Outcome
 from ryu_apps.records import Advice, ClusterPlan, Report, Snapshot
-from ryu_apps.services import Answer, DelayedSender, Solver, StoreSync, Ticker
-from ryu_apps.store import EtcdStore, MemoryStore
+from ryu_apps.runtime import connections, framework
+from ryu_apps.runtime.framework import App, Event, handler, ofp_event, ofproto
+from ryu_apps.runtime.framework_patches import repair_framework
+from ryu_apps.runtime.heartbeat_service import HeartbeatService, send_beacon
+from ryu_apps.runtime.threads import Answer, DelayedSender, Solver, StoreSync, Ticker
 
 _NO_DURATION = 2**32 - 1
 _HEADER_BYTES = 66  # Ethernet, IP and TCP, taking each message to travel alone.
@@ -215,7 +216,7 @@ class ControllerApp(App):
             return self._instance.on_stale_role(now_s, dpid)
         if error == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE):
             return self._instance.on_refused_as_slave(now_s, dpid)
-        if wire.is_group_stats_request(bytes(message.data or b"")):
+        if encoder.is_group_stats_request(bytes(message.data or b"")):
             self._instance.on_groups(now_s, dpid, ())
             return None
         name = self._config.switch(dpid).name
@@ -244,7 +245,7 @@ class ControllerApp(App):
 
     def _send(self, send: Send, queued_s: float) -> None:
         datapath, switch = self._connections.current[send.dpid], self._instance.switches[send.dpid]
-        data = wire.serialise(send.messages)
+        data = encoder.serialise(send.messages)
         switch.sent_bytes += len(data) + _HEADER_BYTES
         if send.due_s is None:
             connections.send(datapath, data)

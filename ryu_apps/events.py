@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ryu_apps.framework import Event
+from ryu_apps.runtime.framework import Event
 
 
 @dataclass(frozen=True)

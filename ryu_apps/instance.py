@@ -6,17 +6,16 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from ryu_apps import control_paths, lldp
-from ryu_apps.beacons import Beacon, Beacons
-from ryu_apps.config import Config
-from ryu_apps.failover import Failover
-from ryu_apps.forwarding import TABLE_MISS_RULE, Forwarder
-from ryu_apps.heartbeats import Liveness
-from ryu_apps.jobs import Job, Outcome
-from ryu_apps.leader import Leader
-from ryu_apps.mastership import parse_marker
-from ryu_apps.membership import Membership
-from ryu_apps.messages import (
+from ryu_apps.cluster.failover import Failover
+from ryu_apps.cluster.heartbeat import Liveness
+from ryu_apps.cluster.membership import Membership
+from ryu_apps.cluster.view import ClusterState, NetworkView
+from ryu_apps.config.schema import Config
+from ryu_apps.forwarding.forwarder import TABLE_MISS_RULE, Forwarder
+from ryu_apps.forwarding.rate_limit import SETUP_COST, Policer
+from ryu_apps.inband import control_paths
+from ryu_apps.inband.beacons import Beacon, Beacons
+from ryu_apps.openflow.messages import (
     Echo,
     GroupStatsRequest,
     HangUp,
@@ -28,10 +27,12 @@ from ryu_apps.messages import (
     Send,
     is_failover_group,
 )
-from ryu_apps.policing import SETUP_COST, Policer
+from ryu_apps.planning.job import Job, Outcome
+from ryu_apps.planning.leader import Leader
 from ryu_apps.records import ClusterPlan, Directives, Endpoint, HeartbeatAddress, Report, Snapshot
-from ryu_apps.switch import Switch
-from ryu_apps.view import ClusterState, NetworkView
+from ryu_apps.switch import lldp
+from ryu_apps.switch.role import parse_marker
+from ryu_apps.switch.state import Switch
 
 TICK_S = 0.1
 

@@ -14,7 +14,7 @@ from sdnplace.output import note, print_table
 from sdnplace.sources import Source, with_source_flags
 
 if TYPE_CHECKING:
-    from ryu_apps.bootstrap import ControlNetwork
+    from ryu_apps.inband.bootstrap import ControlNetwork
 
 
 @with_source_flags
@@ -30,8 +30,8 @@ def bootstrap(
     uses_tls: Annotated[bool, Option("--tls", help="Have the switches connect over TLS.")] = False,
 ) -> None:
     """Write the first rules and ovs-vsctl settings for in-band control of your own switches."""
-    from ryu_apps.bootstrap import ControlNetwork, default_wiring
-    from ryu_apps.wiring import read_wiring
+    from ryu_apps.inband.bootstrap import ControlNetwork, default_wiring
+    from ryu_apps.inband.port_map import read_wiring
 
     network = source.load()
     sites = tuple(network.names[index] for index in sorted(set(map(network.index, at))))
@@ -60,9 +60,9 @@ def bootstrap(
 
 
 def _write_files(folder: Path, control: "ControlNetwork", bridge: str, uses_tls: bool) -> Path:
-    from ryu_apps.config import SECTION
-    from ryu_apps.config_files import format_config, switch_keys, switch_section
-    from ryu_apps.wiring import write_wiring
+    from ryu_apps.config.files import format_config, switch_keys, switch_section
+    from ryu_apps.config.schema import SECTION
+    from ryu_apps.inband.port_map import write_wiring
 
     folder.mkdir()
     write_wiring(folder / "ports.csv", control.wiring)

@@ -10,7 +10,7 @@ from placement.settings import format_priority
 from sdnplace.output import warn
 
 if TYPE_CHECKING:
-    from ryu_apps.config import Config
+    from ryu_apps.config.schema import Config
 
 _SECRET_KEYS = {"cluster_key", "etcd_password", "api_token"}
 
@@ -33,7 +33,7 @@ def check_config(
 ) -> None:
     """Read config files as the controller would, without starting it or contacting anything."""
     from placement import InputError
-    from ryu_apps.config_check import read_as_at_start
+    from ryu_apps.runtime.check_config import read_as_at_start
 
     paths = [*(config_files or ()), *(files or ())]
     if not paths:
@@ -57,8 +57,8 @@ def check_config(
 
 
 def _doubts(config: "Config", paths: list[Path]) -> list[str]:
-    from ryu_apps.config import is_loopback
-    from ryu_apps.config_files import own_keys
+    from ryu_apps.config.files import own_keys
+    from ryu_apps.config.schema import is_loopback
 
     doubts = [
         f"{path} holds a secret, and every user can read it. Run chmod o-r on it."

@@ -115,9 +115,9 @@ def _client(
         Path | None, Option(metavar="FILE", help="The authority that signed the API's certificate.")
     ] = None,
 ) -> Client:
-    from ryu_apps import config_values
-    from ryu_apps.config import ApiConfig
-    from ryu_apps.config_files import load_config
+    from ryu_apps.config import values
+    from ryu_apps.config.files import load_config
+    from ryu_apps.config.schema import ApiConfig
 
     api = load_config(config_files, None).api if config_files else ApiConfig()
     url = url or (None if config_files else os.environ.get(URL_VARIABLE))
@@ -129,7 +129,7 @@ def _client(
     return Client(
         _checked_url(url) if url else replace(api, host=_LOOPBACK_FOR.get(api.host, api.host)).url,
         token or None,
-        config_values.readable_file(str(ca_file)) if ca_file else None,
+        values.readable_file(str(ca_file)) if ca_file else None,
         tuple(config_files or ()),
     )
 

@@ -118,7 +118,7 @@ def plan_layout(
     from mininet_scenarios.layout import Layout, check_emulable
     from mininet_scenarios.requirements import require_testbed
     from placement import plan
-    from ryu_apps.config_values import CONTROL_MODES
+    from ryu_apps.config.values import CONTROL_MODES
 
     require_choice("control mode", control, CONTROL_MODES)
     check_emulable(network, delay_scale)

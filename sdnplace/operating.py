@@ -97,7 +97,7 @@ def reclaim(client: Client, switch: SwitchName, timeout_s: Timeout = _TIMEOUT_S)
 
 def role_of(state: Any, switch: str) -> Any:
     """Find a switch by name, or else by datapath id."""
-    from ryu_apps.config import parse_dpid
+    from ryu_apps.config.schema import parse_dpid
 
     roles = {role["switch"]: role for role in state["roles"]}
     by_dpid = {int(node["dpid"], 16): roles[node["name"]] for node in state["topology"]["nodes"]}

@@ -51,7 +51,7 @@ def testbed(
 
 
 def _listen(port: int | None) -> socket.socket:
-    from ryu_apps.config import ApiConfig
+    from ryu_apps.config.schema import ApiConfig
 
     try:
         return socket.create_server((ApiConfig.host, ApiConfig.port if port is None else port))

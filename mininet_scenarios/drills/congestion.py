@@ -13,8 +13,8 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.probes import Prober
 from mininet_scenarios.readiness import view_of
 from placement import Link, Network
-from ryu_apps.config import Config
-from ryu_apps.control_paths import is_in_force
+from ryu_apps.config.schema import Config
+from ryu_apps.inband.control_paths import is_in_force
 
 # What a userspace switch and the relay carry with ease. The controllers are told of no more.
 CAPACITY_MBPS = 2.0

@@ -13,11 +13,11 @@ from functools import partial
 import msgspec
 
 from ryu_apps.api.state import State
-from ryu_apps.children import Child
-from ryu_apps.config import Config, EtcdAccess
-from ryu_apps.framework import hub
-from ryu_apps.orders import Order
-from ryu_apps.services import Answer, ChildService
+from ryu_apps.cluster.orders import Order
+from ryu_apps.config.schema import Config, EtcdAccess
+from ryu_apps.runtime.child_process import Child
+from ryu_apps.runtime.framework import hub
+from ryu_apps.runtime.threads import Answer, ChildService
 
 _RETRY_S = 3.0
 
@@ -67,7 +67,7 @@ class ApiBridge(ChildService):
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             listener.bind((api.host, api.port))
             listener.listen()
-            child = Child("ryu_apps.api.server", [listener.fileno()])
+            child = Child("ryu_apps.api.server.__main__", [listener.fileno()])
         _log.info("The API and the live page are at %s/.", api.url)
         return child
 

@@ -4,10 +4,10 @@ import math
 from collections import deque
 from copy import deepcopy
 
+from ryu_apps.api.counters import Tallies
 from ryu_apps.api.state import PlanChange, State
 from ryu_apps.instance import Instance
 from ryu_apps.records import ClusterPlan
-from ryu_apps.tallies import Tallies
 
 _CHANGES_KEPT = 30
 # The store is read every second, and one of its members may time out first.

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ryu_apps.tallies import Tallies
-from ryu_apps.view import ClusterState
+from ryu_apps.api.counters import Tallies
+from ryu_apps.cluster.view import ClusterState
 
 
 @dataclass(frozen=True)

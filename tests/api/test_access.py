@@ -3,8 +3,8 @@ from base64 import b64encode
 import pytest
 
 from placement import InputError
-from ryu_apps.api.access import refusal
-from ryu_apps.config import ApiConfig, parse_config
+from ryu_apps.api.server.auth import refusal
+from ryu_apps.config.schema import ApiConfig, parse_config
 
 TOKEN = "0123456789abcdef"
 BEARER, BASIC = f"Bearer {TOKEN}", "Basic " + b64encode(f"anyone:{TOKEN}".encode()).decode()

@@ -6,10 +6,10 @@ import msgspec
 import pytest
 
 from placement import Limits, Settings
-from ryu_apps import orders
-from ryu_apps.api.describing import Description
 from ryu_apps.api.recorder import Recorder
+from ryu_apps.api.server.views import Description
 from ryu_apps.api.state import State
+from ryu_apps.cluster import orders
 from tests.controller.simulation import Simulation
 from tests.support import network_of
 

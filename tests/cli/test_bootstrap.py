@@ -3,8 +3,8 @@ import subprocess
 
 import pytest
 
-from ryu_apps.config_files import load_config
-from ryu_apps.messages import failover_group
+from ryu_apps.config.files import load_config
+from ryu_apps.openflow.messages import failover_group
 from tests.support import sdnplace
 
 NETWORK = "source,target,delay_ms\n=$(reboot),b,1\nb,c,1\n=$(reboot),c,5\n"

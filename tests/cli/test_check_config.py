@@ -38,7 +38,7 @@ def test_what_would_stop_the_controller_is_named(framework, text, message, tmp_p
 
 def test_another_apps_section_is_known_once_that_app_is_named(tmp_path):
     (tmp_path / "mine.py").write_text(
-        "from ryu_apps.framework import cfg\ncfg.CONF.register_opts([cfg.IntOpt('size')], 'mine')\n"
+        "from ryu_apps.runtime.framework import cfg\ncfg.CONF.register_opts([cfg.IntOpt('size')], 'mine')\n"
     )
     assert "unknown section [mine]" in check(tmp_path, "[mine]\nsize = 3\n").stderr
     assert check(tmp_path, "[mine]\nsize = 3\n", "--app", "mine.py").returncode == 0

@@ -7,8 +7,8 @@ import pytest
 from placement import InputError, Link, Node, load_network
 from placement.errors import OperationError
 from placement.io.schema import encode
-from ryu_apps.api.snapshots import snapshot_of
-from ryu_apps.config import parse_config
+from ryu_apps.api.server.snapshot import snapshot_of
+from ryu_apps.config.schema import parse_config
 from ryu_apps.instance import Instance
 from ryu_apps.records import Assignment, ClusterPlan, PortReport, Report, Snapshot, SwitchReport
 from tests.cli.in_process import run, run_json

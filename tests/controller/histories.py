@@ -15,13 +15,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import count
 
-from ryu_apps import messages
-from ryu_apps.config import Config
-from ryu_apps.generations import UNSET, is_newer
-from ryu_apps.heartbeats import Heartbeats, Liveness
+from ryu_apps.cluster.heartbeat import Heartbeats, Liveness
+from ryu_apps.config.schema import Config
 from ryu_apps.instance import TICK_S, Instance
-from ryu_apps.jobs import Choice, Job, Outcome
-from ryu_apps.messages import HangUp, PortInfo, Role, RoleRequest, Send
+from ryu_apps.openflow import messages
+from ryu_apps.openflow.generation_id import UNSET, is_newer
+from ryu_apps.openflow.messages import HangUp, PortInfo, Role, RoleRequest, Send
+from ryu_apps.planning.job import Choice, Job, Outcome
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, Snapshot
 
 KEY = "the cluster's key"

@@ -8,17 +8,17 @@ from dataclasses import replace
 from itertools import count
 
 from mininet_scenarios.layout import Layout
-from ryu_apps import frames, messages
-from ryu_apps.beacons import Beacon
-from ryu_apps.bootstrap import HOST_PORT
-from ryu_apps.config import Config, SwitchConfig
-from ryu_apps.generations import is_newer
-from ryu_apps.heartbeats import Liveness
+from ryu_apps.cluster.heartbeat import Liveness
+from ryu_apps.config.schema import Config, SwitchConfig
+from ryu_apps.inband.beacons import Beacon
+from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.instance import TICK_S, Instance
-from ryu_apps.jobs import Job
-from ryu_apps.messages import PortCounters, PortInfo, Role, Send
+from ryu_apps.openflow import match, messages
+from ryu_apps.openflow.generation_id import is_newer
+from ryu_apps.openflow.messages import PortCounters, PortInfo, Role, Send
+from ryu_apps.planning.job import Job
+from ryu_apps.planning.solve import solve
 from ryu_apps.records import ClusterPlan, Directives, Report, Snapshot, decode, encode
-from ryu_apps.solving import solve
 from tests.engine.plain import delay_ms
 
 BROADCAST = b"\xff" * 6
@@ -143,7 +143,7 @@ class Simulation:
                 self._reply(site, dpid, "on_port", PortInfo(port, False))
 
     def receive(self, at, frame):
-        fields = {("in_port", at[1]), *frames.flow_match(frame)}
+        fields = {("in_port", at[1]), *match.flow_match(frame)}
         matching = [rule for rule in self.rules[at[0]].values() if fields.issuperset(rule.match)]
         if matching:
             self._apply(at, max(matching, key=lambda rule: rule.priority).actions, frame)

@@ -6,11 +6,11 @@ import pytest
 from pytest import approx
 
 from placement import Limits, Settings, evaluate, flow_setup_times
-from ryu_apps import lldp
-from ryu_apps.bootstrap import HOST_PORT
-from ryu_apps.config import SwitchConfig
-from ryu_apps.generations import is_newer
-from ryu_apps.messages import Cookie, Role
+from ryu_apps.config.schema import SwitchConfig
+from ryu_apps.inband.bootstrap import HOST_PORT
+from ryu_apps.openflow.generation_id import is_newer
+from ryu_apps.openflow.messages import Cookie, Role
+from ryu_apps.switch import lldp
 from tests.controller.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
 from tests.support import network_of
 

@@ -3,8 +3,8 @@ import pytest
 from mininet_scenarios.instance_config import instance_config
 from mininet_scenarios.layout import Layout
 from placement import InputError, Judgements, Limits, Settings
-from ryu_apps.config import SwitchConfig, parse_config
-from ryu_apps.config_files import load_config
+from ryu_apps.config.files import load_config
+from ryu_apps.config.schema import SwitchConfig, parse_config
 from tests.support import network_of
 
 

@@ -2,12 +2,12 @@
 
 import pytest
 
-from ryu_apps import messages
-from ryu_apps.beacons import PORT_MASK, STANDING_PORTS, URGENT_PORTS
-from ryu_apps.bootstrap import HOST_PORT
-from ryu_apps.generations import Generations, is_newer
-from ryu_apps.heartbeats import BEATS_MISSED_BY_THE_DEAD, Heartbeats, Liveness
-from ryu_apps.messages import Cookie, PortInfo
+from ryu_apps.cluster.heartbeat import BEATS_MISSED_BY_THE_DEAD, Heartbeats, Liveness
+from ryu_apps.inband.beacons import PORT_MASK, STANDING_PORTS, URGENT_PORTS
+from ryu_apps.inband.bootstrap import HOST_PORT
+from ryu_apps.openflow import messages
+from ryu_apps.openflow.generation_id import Generations, is_newer
+from ryu_apps.openflow.messages import Cookie, PortInfo
 from ryu_apps.records import HeartbeatAddress
 from tests.controller.simulation import Simulation, mac, udp_frame
 from tests.controller.test_cluster import RING, A, B, C, D, E, arrivals

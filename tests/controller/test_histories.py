@@ -1,7 +1,7 @@
 import pytest
 
-from ryu_apps import generations
-from ryu_apps.leader import Leader
+from ryu_apps.openflow import generation_id
+from ryu_apps.planning.leader import Leader
 from tests.controller.histories import check_histories
 
 
@@ -11,7 +11,7 @@ def test_no_id_is_claimed_twice_and_every_switch_ends_with_one_master():
 
 
 def test_the_histories_catch_ids_that_ignore_their_instance(monkeypatch):
-    monkeypatch.setattr(generations, "_owner_bits", lambda key, instance: 2)
+    monkeypatch.setattr(generation_id, "_owner_bits", lambda key, instance: 2)
     with pytest.raises(AssertionError, match="under one id"):
         check_histories(range(200))
 

@@ -6,11 +6,13 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 from pytest import approx
 
-from ryu_apps import frames, lldp, messages, wire
-from ryu_apps.messages import AddRule, Cookie, PortCounters, Priority
-from ryu_apps.ports import MAX_HOSTS, Port
+from ryu_apps.openflow import encoder, messages
+from ryu_apps.openflow import match as frames
+from ryu_apps.openflow.messages import AddRule, Cookie, PortCounters, Priority
 from ryu_apps.records import PortReport
-from ryu_apps.utilization import LoadMeter
+from ryu_apps.switch import lldp
+from ryu_apps.switch.port_stats import LoadMeter
+from ryu_apps.switch.ports import MAX_HOSTS, Port
 
 DATAPATH = ProtocolDesc(ofp.OFP_VERSION)
 MACS = {"dst": "02:00:00:00:00:02", "src": "02:00:00:00:00:01"}
@@ -53,7 +55,7 @@ def test_a_flows_rule_is_encoded_as_the_framework_would(name, protocol, layer, t
     theirs = parser.OFPFlowMod(
         DATAPATH, Cookie.FLOW, idle_timeout=30, priority=100, match=match, instructions=applying(output(4))
     )
-    assert wire.serialise([rule]) == encoded(theirs)
+    assert encoder.serialise([rule]) == encoded(theirs)
 
 
 def test_the_other_messages_are_encoded_as_the_framework_would():
@@ -88,9 +90,9 @@ def test_the_other_messages_are_encoded_as_the_framework_would():
         messages.Echo(b"token"): parser.OFPEchoRequest(DATAPATH, b"token"),
         messages.PortStatsRequest(): parser.OFPPortStatsRequest(DATAPATH, 0, ofp.OFPP_ANY),
     }
-    assert wire.serialise([messages.Barrier()]) == encoded(parser.OFPBarrierRequest(DATAPATH))
-    assert wire.serialise([messages.GroupStatsRequest()]) == encoded(parser.OFPGroupStatsRequest(DATAPATH))
-    assert wire.serialise(pairs) == b"".join(map(encoded, pairs.values()))
+    assert encoder.serialise([messages.Barrier()]) == encoded(parser.OFPBarrierRequest(DATAPATH))
+    assert encoder.serialise([messages.GroupStatsRequest()]) == encoded(parser.OFPGroupStatsRequest(DATAPATH))
+    assert encoder.serialise(pairs) == b"".join(map(encoded, pairs.values()))
 
 
 @pytest.mark.parametrize("fragment", [{"flags": 1}, {"offset": 185}])
@@ -103,7 +105,7 @@ def test_a_frame_cut_anywhere_still_gives_a_rule_on_its_addresses():
     frame = frame_of(ethernet.ethernet(**MACS), ipv4.ipv4(proto=6), tcp.tcp(5, 6))
     for size in range(frames.ETHERNET_HEADER_BYTES, len(frame)):
         rule = AddRule(Cookie.FLOW, Priority.FLOW, frames.flow_match(frame[:size]), (1,))
-        assert frame[:6] in wire.serialise([rule])
+        assert frame[:6] in encoder.serialise([rule])
 
 
 def test_a_probe_is_valid_lldp_and_any_change_spoils_it():

@@ -3,16 +3,19 @@ from contextlib import closing
 
 import pytest
 
-from ryu_apps.children import Child
-from ryu_apps.config import Config
-from ryu_apps.heartbeats import Heartbeats, Liveness
+from ryu_apps.cluster.heartbeat import Heartbeats, Liveness
+from ryu_apps.config.schema import Config
 from ryu_apps.records import HeartbeatAddress
+from ryu_apps.runtime.child_process import Child
 
 CONFIG = Config(heartbeat_address=("127.0.0.1", 0))
 
 
 def test_beats_go_both_ways_and_stop_when_the_controller_no_longer_vouches():
-    with socket.socket(type=socket.SOCK_DGRAM) as peer, closing(Child("ryu_apps.pulse")) as pulse:
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as peer,
+        closing(Child("ryu_apps.runtime.heartbeat_process")) as pulse,
+    ):
         peer.bind(("127.0.0.1", 0))
         peer.settimeout(30)
         theirs = Heartbeats(CONFIG.cluster_key, 7)
@@ -32,7 +35,10 @@ def test_beats_go_both_ways_and_stop_when_the_controller_no_longer_vouches():
 
 
 def test_an_address_that_cannot_be_bound_is_reported():
-    with socket.socket(type=socket.SOCK_DGRAM) as taken, closing(Child("ryu_apps.pulse")) as pulse:
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as taken,
+        closing(Child("ryu_apps.runtime.heartbeat_process")) as pulse,
+    ):
         taken.bind(("127.0.0.1", 0))
         pulse.send(Config(heartbeat_address=taken.getsockname()))
         assert "already in use" in pulse.receive()

@@ -9,14 +9,14 @@ import pytest
 from pytest import approx
 
 from placement import Limits, Settings
-from ryu_apps import messages
-from ryu_apps.bootstrap import HOST_PORT
-from ryu_apps.config import Config
-from ryu_apps.jobs import build_job
-from ryu_apps.mastership import Marker, Stage
-from ryu_apps.messages import Cookie, Role
+from ryu_apps.cluster.view import NetworkView
+from ryu_apps.config.schema import Config
+from ryu_apps.inband.bootstrap import HOST_PORT
+from ryu_apps.openflow import messages
+from ryu_apps.openflow.messages import Cookie, Role
+from ryu_apps.planning.job import build_job
 from ryu_apps.records import Directives
-from ryu_apps.view import NetworkView
+from ryu_apps.switch.role import Marker, Stage
 from tests.controller.simulation import SPARE_PORT, Simulation, mac, udp_frame
 from tests.controller.test_cluster import RING, SITES, A, B, C, D, E
 from tests.support import network_of

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 import requests
 
-from ryu_apps.config_files import load_config
-from ryu_apps.store import EtcdClient, EtcdStore, StoreError
+from ryu_apps.cluster.store import EtcdClient, EtcdStore, StoreError
+from ryu_apps.config.files import load_config
 from tests.certificates import make_certificates
 from tests.conftest import unavailable
 from tests.controller.test_launcher import manager

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from etcd3gw.client import Etcd3Client
 
+from ryu_apps.cluster.store import EtcdStore, StoreError
 from ryu_apps.records import (
     Advice,
     Assignment,
@@ -20,7 +21,6 @@ from ryu_apps.records import (
     SwitchReport,
     decode,
 )
-from ryu_apps.store import EtcdStore, StoreError
 from tests.conftest import unavailable
 from tests.support import free_port, wait_for
 

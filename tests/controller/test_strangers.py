@@ -4,14 +4,15 @@ import random
 
 import pytest
 
-from ryu_apps import lldp, messages
-from ryu_apps.bootstrap import HOST_PORT
-from ryu_apps.jobs import build_job
-from ryu_apps.messages import Role
-from ryu_apps.policing import BLOCK_S
-from ryu_apps.ports import MAX_HOSTS
+from ryu_apps.forwarding.rate_limit import BLOCK_S
+from ryu_apps.inband.bootstrap import HOST_PORT
+from ryu_apps.openflow import messages
+from ryu_apps.openflow.messages import Role
+from ryu_apps.planning.job import build_job
+from ryu_apps.planning.solve import solve
 from ryu_apps.records import Directives
-from ryu_apps.solving import solve
+from ryu_apps.switch import lldp
+from ryu_apps.switch.ports import MAX_HOSTS
 from tests.controller.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
 from tests.controller.test_cluster import RING, A, B, C, D, E, arrivals
 from tests.controller.test_faults import kill

@@ -10,7 +10,7 @@ from mininet_scenarios.isolation import run_isolated
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.probes import Prober
 from placement import Limits, Link, Settings
-from ryu_apps.messages import failover_group
+from ryu_apps.openflow.messages import failover_group
 from tests.api.lone import TOKEN
 from tests.support import network_of, sdnplace, sdnplace_json, wait_for
 

@@ -16,8 +16,9 @@ from mininet_scenarios.isolation import run_isolated
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.probes import Prober
 from mininet_scenarios.processes import configure
-from ryu_apps import lldp, wire
-from ryu_apps.messages import Role, RoleRequest
+from ryu_apps.openflow import encoder
+from ryu_apps.openflow.messages import Role, RoleRequest
+from ryu_apps.switch import lldp
 from tests.api.lone import TOKEN
 from tests.controller.test_cluster import RING
 from tests.controller.test_packets import frame_of
@@ -147,7 +148,7 @@ def take_from_outside(emulation, folder):
         )
         outsider = server.accept()[0]
     outsider.sendall(
-        struct.pack("!BBHI", 4, 0, 8, 0) + wire.serialise([RoleRequest(Role.MASTER, generation + 1)])
+        struct.pack("!BBHI", 4, 0, 8, 0) + encoder.serialise([RoleRequest(Role.MASTER, generation + 1)])
     )
     wait_for(lambda: emulation.snapshot().plan.switches[4].has_outsider)
     refused = wait_for(lambda: refused_writes(emulation))

@@ -1,0 +1,29 @@
+"""Keep the switches' places on the live map."""
+
+import asyncio
+
+from placement import Node
+from placement.visual.positions import map_positions
+from ryu_apps.api.server.views import Description, Positions
+from ryu_apps.config.schema import Config
+
+
+class Mapper:
+    """Only a switch or link never seen before lays the map out afresh, so a fault doesn't shake it."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._positions: Positions = {}
+        self._joined: set[tuple[str, str]] = set()
+        self._one_at_a_time = asyncio.Lock()
+
+    async def positions(self, description: Description) -> Positions:
+        switches = {description.name(dpid): self._config.switch(dpid) for dpid in description.dpids}
+        delays_ms = {(link.a, link.b): link.delay_ms for link in description.links()}
+        async with self._one_at_a_time:
+            if switches.keys() - self._positions.keys() or delays_ms.keys() - self._joined:
+                nodes = [Node(name, own.lat, own.lon) for name, own in switches.items()]
+                links = [(*ends, delay_ms) for ends, delay_ms in delays_ms.items()]
+                self._positions = await asyncio.to_thread(map_positions, nodes, links)
+                self._joined = set(delays_ms)
+            return self._positions

@@ -1,0 +1,112 @@
+"""Prometheus metrics. Each instance gives what it does itself, and the links and plan as it knows them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from ryu_apps.api.counters import WAYS_TO_GAIN, Histogram
+from ryu_apps.api.server.views import Description
+from ryu_apps.api.state import State
+from ryu_apps.config.schema import Config
+from ryu_apps.records import ROLE_NAMES, Report
+
+_PREFIX = "sdnplace_"
+_LINK_LABELS = ("a", "a_port", "b", "b_port")
+
+_Samples = Iterable[tuple[Sequence[str], float]]
+
+
+def exposition(config: Config, state: State) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Metrics(config, state))
+    return generate_latest(registry)
+
+
+class _Metrics(Collector):
+    def __init__(self, config: Config, state: State) -> None:
+        self._name, self._state, self._description = config.name, state, Description(config, state)
+        self._own = state.cluster.own_report or Report(config.name, None, {})
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._cluster()
+        yield from self._switches()
+        yield from self._links()
+        yield from self._work()
+
+    def _cluster(self) -> Iterator[Metric]:
+        state, cluster = self._state, self._state.cluster
+        strays = sum(role.confirmed != [role.planned] for role in self._description.roles())
+        for name, meaning, value in (
+            ("in_cluster", "1 while this instance reaches etcd, or needs none.", state.is_in_cluster),
+            ("leader", "1 if this instance leads.", state.is_in_cluster and cluster.leader == self._name),
+            ("instances", "Live instances.", len(cluster.reports)),
+            ("plan_version", "The plan that this instance follows.", cluster.plan.version),
+            ("switches_unconfirmed", "Switches that have not confirmed their planned master.", strays),
+        ):
+            yield _gauge(name, meaning, (), [((), value)])
+
+    def _switches(self) -> Iterator[Metric]:
+        switches = {self._description.name(dpid): one for dpid, one in self._own.switches.items()}
+        yield _gauge(
+            "switch_role",
+            "1 for the role that the switch last said this instance has.",
+            ("switch", "role"),
+            (((name, role), one.role == role) for name, one in switches.items() for role in ROLE_NAMES),
+        )
+        yield _gauge(
+            "control_round_trip_seconds",
+            "The least of the last eight echoes between this instance and the switch.",
+            ("switch",),
+            (((name,), one.rtt_ms / 1000) for name, one in switches.items()),
+        )
+
+    def _links(self) -> Iterator[Metric]:
+        links = {(one.a, str(one.a_port), one.b, str(one.b_port)): one for one in self._description.links()}
+        yield _gauge(
+            "link_delay_seconds",
+            "A link's one-way delay.",
+            _LINK_LABELS,
+            ((ends, one.delay_ms / 1000) for ends, one in links.items()),
+        )
+        yield _gauge(
+            "link_utilization_ratio",
+            "The load in a link's busier direction, over its capacity.",
+            _LINK_LABELS,
+            ((ends, one.utilization) for ends, one in links.items()),
+        )
+
+    def _work(self) -> Iterator[Metric]:
+        tallies = self._state.tallies
+        yield _histogram(
+            "flow_setup_seconds",
+            "From reading a request to sending its packet on, plus the switch's round trip.",
+            tallies.setups,
+        )
+        yield _histogram("solve_seconds", "The engine's time over each question.", tallies.solves)
+        yield CounterMetricFamily(
+            f"{_PREFIX}solve_failures", "Questions that the engine failed on.", tallies.failed_solves
+        )
+        yield CounterMetricFamily(
+            f"{_PREFIX}stray_misses", "Packets that outran their rule.", self._own.counters.stray_misses
+        )
+        gains = CounterMetricFamily(
+            f"{_PREFIX}switches_gained", "Switches that this instance began to serve.", labels=["by"]
+        )
+        for way in WAYS_TO_GAIN:
+            gains.add_metric([way], tallies.switches_gained.get(way, 0))
+        yield gains
+
+
+def _gauge(name: str, meaning: str, labels: Sequence[str], samples: _Samples) -> Metric:
+    family = GaugeMetricFamily(_PREFIX + name, meaning, labels=labels)
+    for values, value in samples:
+        family.add_metric(values, value)
+    return family
+
+
+def _histogram(name: str, meaning: str, histogram: Histogram) -> Metric:
+    buckets = list(zip([*map(str, histogram.bounds_s), "+Inf"], accumulate(histogram.counts), strict=True))
+    return HistogramMetricFamily(_PREFIX + name, meaning, buckets, histogram.total_s)

@@ -1,0 +1,155 @@
+"""Turn the controller's state into the API's documents."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timezone
+
+from placement.errors import InputError, did_you_mean
+from placement.settings import CRITERIA, format_priority
+from ryu_apps.api.server import schemas
+from ryu_apps.api.state import State
+from ryu_apps.config.schema import Config, format_dpid, parse_dpid
+from ryu_apps.openflow.generation_id import newest
+from ryu_apps.planning.job import settings_in_force
+from ryu_apps.records import Assignment, SwitchReport
+
+Positions = Mapping[str, tuple[float, float]]
+
+_UNPLANNED = Assignment("", "", 0)
+
+
+class Description:
+    def __init__(self, config: Config, state: State) -> None:
+        self._config, self._state, self._cluster = config, state, state.cluster
+        self._connections: dict[int, dict[str, SwitchReport]] = {
+            dpid: {} for dpid in self._cluster.plan.switches
+        }
+        for name, report in sorted(self._cluster.reports.items()):
+            for dpid, switch in report.switches.items():
+                self._connections.setdefault(dpid, {})[name] = switch
+        self.dpids = sorted(self._connections, key=self.name)
+
+    def name(self, dpid: int) -> str:
+        """The leader's names stand, since this instance's config file need not list the switches."""
+        planned = self._cluster.plan.switches.get(dpid)
+        return planned.switch_name if planned else self._config.switch(dpid).name
+
+    def find_switch(self, name: str) -> int:
+        """A pinned switch is known even while it is away, so that its pin can be undone."""
+        dpids = {self.name(dpid): dpid for dpid in (*self._cluster.directives.pins, *self.dpids)}
+        dpid = dpids.get(name, parse_dpid(name))
+        if dpid is None or dpid not in dpids.values():
+            raise InputError(f"The cluster has no switch {name!r}.{did_you_mean(name, dpids)}")
+        return dpid
+
+    def whole(self, positions: Positions, now_s: float) -> schemas.State:
+        return schemas.State(
+            instance=self._config.name,
+            is_in_cluster=self._state.is_in_cluster,
+            advise_only=self._config.advise_only,
+            topology=self.topology(positions),
+            instances=self.instances(),
+            roles=self.roles(),
+            plan=self.plan(now_s),
+            advice=self.advice(),
+            orders=self.orders(),
+        )
+
+    def topology(self, positions: Positions) -> schemas.Topology:
+        nodes = []
+        for dpid in self.dpids:
+            name, own = self.name(dpid), self._config.switch(dpid)
+            nodes.append(schemas.Node(name, format_dpid(dpid), own.lat, own.lon, *positions[name]))
+        return schemas.Topology(nodes, self.links())
+
+    def links(self) -> list[schemas.Link]:
+        return [
+            schemas.Link(
+                a=self.name(link.a[0]),
+                b=self.name(link.b[0]),
+                a_port=link.a[1],
+                b_port=link.b[1],
+                delay_ms=link.delay_ms,
+                capacity_mbps=link.capacity_mbps,
+                load_mbps=link.background_mbps,
+                utilization=link.background_mbps / link.capacity_mbps,
+            )
+            for link in self._cluster.links
+        ]
+
+    def instances(self) -> list[schemas.Instance]:
+        cluster = self._cluster
+        live = [
+            schemas.Instance(
+                name=name,
+                site=self.name(cluster.sites[name]) if name in cluster.sites else None,
+                state="up",
+                is_leader=name == cluster.leader,
+                is_drained=name in cluster.directives.drained,
+                switch_count=sum(switch.ports is not None for switch in report.switches.values()),
+                plan_version=report.plan_version,
+            )
+            for name, report in sorted((cluster.silent | cluster.reports).items())
+        ]
+        return [
+            replace(one, state="silent", switch_count=0) if one.name in cluster.silent else one
+            for one in live
+        ]
+
+    def roles(self) -> list[schemas.Role]:
+        return [self._role(dpid) for dpid in self.dpids]
+
+    def plan(self, now_s: float) -> schemas.Plan:
+        cluster, changes = self._cluster, self._state.changes
+        settings = settings_in_force(self._config, cluster.directives)
+        is_followed = all(
+            role.has_outsider or self._config.advise_only or role.confirmed == [role.planned]
+            for role in self.roles()
+        )
+        return schemas.Plan(
+            version=cluster.plan.version,
+            reason=cluster.plan.reason,
+            age_s=max(0.0, round(now_s - changes[-1].at_s, 1)) if changes else None,
+            is_settled=is_followed and cluster.plan.solved_for == cluster.fingerprint != "",
+            priority=format_priority(settings.priority),
+            weights=dict(zip(CRITERIA, settings.weights.values, strict=True)),
+            history=[
+                schemas.PlanChange(one.version, one.reason, _timestamp(one.at_s)) for one in reversed(changes)
+            ],
+        )
+
+    def advice(self) -> schemas.Advice | None:
+        advice = self._cluster.plan.advice
+        if advice is None:
+            return None
+        sites = list(map(self.name, advice.sites))
+        return schemas.Advice(
+            sites, advice.flow_setup_gain_ms, advice.inter_controller_gain_ms, advice.fewer_violations
+        )
+
+    def orders(self) -> schemas.Orders:
+        directives = self._cluster.directives
+        pins = {self.name(dpid): name for dpid, name in sorted(directives.pins.items())}
+        return schemas.Orders(pins, sorted(directives.drained), directives.priority)
+
+    def _role(self, dpid: int) -> schemas.Role:
+        planned, connections = self._cluster.plan.switches.get(dpid, _UNPLANNED), self._connections[dpid]
+        # A master is not told of its demotion, so an older id is no confirmation.
+        masters = {name: one for name, one in connections.items() if one.role == "master"}
+        latest = newest(one.generation for one in masters.values())
+        confirmed = [name for name, one in masters.items() if one.generation == latest]
+        timed = connections.get(confirmed[0] if confirmed else planned.master)
+        return schemas.Role(
+            switch=self.name(dpid),
+            planned=planned.master or None,
+            confirmed=confirmed,
+            backups=list(planned.backups),
+            pinned_to=self._cluster.directives.pins.get(dpid),
+            control_path=list(map(self.name, planned.control_path)),
+            rtt_ms=timed.rtt_ms if timed else None,
+            has_outsider=planned.has_outsider,
+        )
+
+
+def _timestamp(at_s: float) -> str:
+    return datetime.fromtimestamp(at_s, timezone.utc).isoformat(timespec="milliseconds")

@@ -1,0 +1,264 @@
+"""The app's settings, from the [placement] and [switch:DPID] sections of Ryu's config files."""
+
+import math
+import re
+import secrets
+import socket
+import ssl
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from ipaddress import ip_address
+from typing import Any
+from urllib.parse import urlsplit
+
+from placement import InputError, Limits, Node, Settings
+from placement.errors import did_you_mean
+from placement.network import MAX_DELAY_MS
+from placement.settings import parse_limit, parse_priority
+from ryu_apps.config import values as read
+
+SECTION = "placement"
+SWITCH_SECTION_PREFIX = "switch:"
+
+Sections = Mapping[str, Mapping[str, str]]
+
+LIMIT_KEYS = {
+    "max_delay_ms": "delay_ms",
+    "max_hops": "hops",
+    "max_utilization": "utilization",
+    "min_reliability": "reliability",
+}
+
+API_PORT = 8470
+
+
+@dataclass(frozen=True)
+class SwitchConfig:
+    name: str
+    control_load_mbps: float | None = None
+    capacity_mbps: Mapping[int, float] = field(default_factory=dict)
+    delay_ms: Mapping[int, float] = field(default_factory=dict)
+    lat: float | None = None
+    lon: float | None = None
+
+
+@dataclass(frozen=True)
+class EtcdAccess:
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class ApiConfig:
+    is_on: bool = True
+    host: str = "127.0.0.1"
+    port: int = API_PORT
+    token: str | None = field(default=None, repr=False)
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    @property
+    def url(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'https' if self.cert_file else 'http'}://{host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str = field(default_factory=socket.gethostname)
+    site: int | None = None
+    etcd: tuple[str, ...] = ()
+    etcd_prefix: str = "/sdn-placement/"
+    etcd_access: EtcdAccess = EtcdAccess()
+    api: ApiConfig = ApiConfig()
+    heartbeat_address: tuple[str, int] = ("", 0)  # By default, any port on the address that faces etcd.
+    failover_s: float = 0.24
+    cluster_key: str = field(default_factory=secrets.token_hex, repr=False)
+    controllers: int | None = None
+    link_capacity_mbps: float | None = None
+    control: str = "out-of-band"
+    advise_only: bool = False
+    forwarding: bool = True
+    replan_gain: float = 0.05
+    replan_readings: int = 2
+    max_moves: int = 8
+    flow_idle_s: int = 30
+    port_requests_per_s: float | None = 500
+    rule_margin_ms: float = 1.0
+    probe_interval_s: float = 3.0
+    stats_interval_s: float = 3.0
+    settings: Settings = field(default_factory=Settings)
+    switches: Mapping[int, SwitchConfig] = field(default_factory=dict)
+
+    @property
+    def in_band(self) -> bool:
+        return self.control == "in-band"
+
+    @property
+    def replans(self) -> bool:
+        return math.isfinite(self.replan_gain)
+
+    def switch(self, dpid: int) -> SwitchConfig:
+        return self.switches.get(dpid) or SwitchConfig(format_dpid(dpid))
+
+
+def format_dpid(dpid: int) -> str:
+    return f"{dpid:016x}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def parse_config(sections: Sections) -> Config:
+    switches = _parse_switches(sections)
+    readers = {**_INSTANCE_READERS, **_MODEL_READERS, "site": lambda text: _site(text, switches)}
+    values = _read_section(
+        SECTION, sections.get(SECTION, {}), readers | dict.fromkeys(LIMIT_KEYS, parse_limit)
+    )
+    try:
+        limits = Limits(**{name: values.pop(key) for key, name in LIMIT_KEYS.items() if key in values})
+        settings = Settings(
+            limits=limits, **{key: values.pop(key) for key in _MODEL_READERS if key in values}
+        )
+    except InputError as error:
+        raise InputError(f"[{SECTION}]: {error}") from None
+    if values.get("etcd"):
+        for key in ("name", "site", "cluster_key"):
+            if key not in values:
+                raise InputError(f"[{SECTION}] sets etcd, so it must also set {key}.")
+    if values.get("control") == "in-band" and "site" not in values:
+        raise InputError(f"[{SECTION}] sets control to in-band, so it must also set site.")
+    # Whoever wants only advice has another controller forwarding, whose table-miss rule must stay.
+    values.setdefault("forwarding", not values.get("advise_only"))
+    access = EtcdAccess(**{name: values.pop(f"etcd_{name}", None) for name in vars(EtcdAccess())})
+    _check_access(access, values.get("etcd", ()))
+    api = _take_api(values)
+    return Config(settings=settings, switches=switches, etcd_access=access, api=api, **values)
+
+
+def _take_api(values: dict[str, Any]) -> ApiConfig:
+    address = values.pop("api_address", (ApiConfig.host, ApiConfig.port))
+    given = {name: values.pop(f"api_{name}", None) for name in ("token", "cert_file", "key_file")}
+    if address is None:
+        return ApiConfig(is_on=False)
+    api = ApiConfig(True, *address, **given)
+    if api.token is None and not is_loopback(api.host):
+        raise InputError(f"[{SECTION}] sets an api_address off loopback, so it must also set api_token.")
+    if (api.cert_file is None) != (api.key_file is None):
+        raise InputError(f"[{SECTION}] must set both api_cert_file and api_key_file, or neither.")
+    if api.cert_file:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(api.cert_file, api.key_file, "")
+        except ssl.SSLError:
+            raise InputError(
+                f"api_cert_file and api_key_file in [{SECTION}] must be a PEM certificate and its own key, "
+                "without a passphrase."
+            ) from None
+    return api
+
+
+def _check_access(access: EtcdAccess, urls: tuple[str, ...]) -> None:
+    for one, other in (("cert_file", "key_file"), ("user", "password")):
+        if (getattr(access, one) is None) != (getattr(access, other) is None):
+            raise InputError(f"[{SECTION}] must set both etcd_{one} and etcd_{other}, or neither.")
+    if access != EtcdAccess() and any(urlsplit(url).scheme != "https" for url in urls):
+        raise InputError(f"[{SECTION}] gives etcd certificates or a password, so its URLs must use https.")
+
+
+def _parse_switches(sections: Sections) -> dict[int, SwitchConfig]:
+    switches: dict[int, SwitchConfig] = {}
+    for section, keys in sections.items():
+        if not section.startswith(SWITCH_SECTION_PREFIX):
+            continue
+        dpid = parse_dpid(section.removeprefix(SWITCH_SECTION_PREFIX))
+        if dpid is None:
+            raise InputError(f"[{section}] must end with a datapath id in hexadecimal, as in [switch:1a].")
+        switch = SwitchConfig(**{"name": format_dpid(dpid), **_read_section(section, keys, _SWITCH_READERS)})
+        if (switch.lat is None) != (switch.lon is None):
+            raise InputError(f"[{section}] must set both lat and lon, or neither.")
+        if dpid in switches or any(other.name == switch.name for other in switches.values()):
+            raise InputError(f"[{section}] has the same datapath id or name as another switch.")
+        switches[dpid] = switch
+    return switches
+
+
+def _read_section(section: str, keys: Mapping[str, str], readers: Mapping[str, Callable[[str], Any]]) -> Any:
+    values = {}
+    for key, text in keys.items():
+        if key not in readers:
+            key = key.split()[0]  # What follows may be a secret that lacks its equals sign.
+            raise InputError(f"Unknown key {key!r} in [{section}].{did_you_mean(key, readers)}")
+        try:
+            values[key] = readers[key](text)
+        except InputError as error:
+            raise InputError(f"{key} in [{section}]: {error}") from None
+    return values
+
+
+def parse_dpid(text: str) -> int | None:
+    digits = text.strip().replace(":", "")
+    return int(digits, 16) if re.fullmatch(r"(0x)?[0-9a-f]{1,16}", digits, re.IGNORECASE) else None
+
+
+def _site(text: str, switches: Mapping[int, SwitchConfig]) -> int:
+    by_name = {switch.name: dpid for dpid, switch in switches.items()}
+    dpid = by_name.get(text, parse_dpid(text))
+    if dpid is None:
+        raise InputError(
+            f"{text!r} is neither a switch's name nor a datapath id.{did_you_mean(text, by_name)}"
+        )
+    return dpid
+
+
+_INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
+    "name": read.one_line,
+    "etcd": read.endpoints,
+    "etcd_prefix": lambda text: text.rstrip("/") + "/",
+    "etcd_ca_file": read.readable_file,
+    "etcd_cert_file": read.readable_file,
+    "etcd_key_file": read.readable_file,
+    "etcd_user": str,
+    "etcd_password": str,
+    "api_address": read.listening_address,
+    "api_token": read.token,
+    "api_cert_file": read.readable_file,
+    "api_key_file": read.readable_file,
+    "heartbeat_address": read.host_and_port,
+    "failover_s": read.number(0.06, 60),
+    "cluster_key": read.secret,
+    "controllers": read.whole(1),
+    "link_capacity_mbps": read.number(0, above_low=True),
+    "control": read.control_mode,
+    "advise_only": read.flag,
+    "forwarding": read.flag,
+    "replan_gain": lambda text: math.inf if text.lower() == "off" else read.number(0, above_low=True)(text),
+    "replan_readings": read.whole(1),
+    "max_moves": read.whole(1),
+    "flow_idle_s": read.whole(1, 65535),
+    "port_requests_per_s": lambda text: None if text.lower() == "off" else read.number(1)(text),
+    "rule_margin_ms": read.number(0, 1000),
+    "probe_interval_s": read.number(0.1, 60),
+    "stats_interval_s": read.number(0.5, 600),
+}
+_MODEL_READERS: dict[str, Callable[[str], Any]] = {
+    "assign": str,
+    "priority": parse_priority,
+    "bwm_model": str,
+    "preset": str,
+    "seed": read.whole(0),
+}
+_SWITCH_READERS: dict[str, Callable[[str], Any]] = {
+    "name": lambda text: Node(text).name,
+    "control_load_mbps": read.number(0),
+    "capacity_mbps": read.by_port(read.number(0, above_low=True)),
+    "delay_ms": read.by_port(read.number(0, MAX_DELAY_MS)),
+    "lat": read.number(-90, 90),
+    "lon": read.number(-180, 180),
+}

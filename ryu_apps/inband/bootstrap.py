@@ -1,0 +1,137 @@
+"""The first rules and settings of a control network, which let switches reach controllers at all."""
+
+import shlex
+from dataclasses import dataclass
+from functools import cached_property
+from ipaddress import IPv4Network
+
+from placement import InputError, Network
+from placement.routes import Routes
+from ryu_apps.config.schema import format_dpid
+from ryu_apps.inband.bootstrap_rules import COOKIE, Detours, Wiring, beacon_rules, guard_rules, rule
+from ryu_apps.openflow.messages import Priority, failover_group
+
+OPENFLOW_PORT = 6653
+DEFAULT_SUBNET = IPv4Network("172.16.0.0/16")
+
+HOST_PORT = 1
+CONTROLLER_PORT = 2
+_FIRST_LINK_PORT = 3
+
+
+def default_wiring(network: Network, sites: tuple[str, ...]) -> dict[tuple[str, str], int]:
+    wiring, next_port = (
+        {(site, site): CONTROLLER_PORT for site in sites},
+        dict.fromkeys(network.names, _FIRST_LINK_PORT),
+    )
+    for link in network.links:
+        for near, far in ((link.a, link.b), (link.b, link.a)):
+            wiring[near, far] = next_port[near]
+            next_port[near] += 1
+    return wiring
+
+
+@dataclass(frozen=True)
+class ControlNetwork:
+    """The nth switch by name has datapath id n and the nth address. Controllers count down from the last."""
+
+    network: Network
+    sites: tuple[str, ...]
+    wiring: Wiring
+    subnet: IPv4Network = DEFAULT_SUBNET
+
+    def __post_init__(self) -> None:
+        needed = len(self.network.nodes) + len(self.sites)
+        if needed > self.subnet.num_addresses - 2:
+            raise InputError(
+                f"{self.subnet} is too small for {needed} switches and controllers. Give a larger subnet."
+            )
+
+    def dpid(self, switch: str) -> int:
+        return self.network.index(switch) + 1
+
+    def switch_address(self, switch: str) -> str:
+        return str(self.subnet[self.dpid(switch)])
+
+    def controller_address(self, site: str) -> str:
+        return str(self.subnet[-2 - self.sites.index(site)])
+
+    @cached_property
+    def routes(self) -> Routes:
+        return Routes((link.a, link.b, link.delay_ms) for link in self.network.links)
+
+    @cached_property
+    def _detours(self) -> Detours:
+        return Detours(self.network, self.wiring)
+
+    def groups(self, switch: str) -> list[str]:
+        return [self._detours.group(near, far) for near, far in self.wiring if near == switch != far]
+
+    def rules(self, switch: str) -> list[str]:
+        ports = {far: port for (near, far), port in sorted(self.wiring.items()) if near == switch}
+        link_ports = [port for far, port in ports.items() if far != switch]
+        return [
+            *guard_rules(self.subnet, ["LOCAL", *ports.values()]),
+            *self._detours.rules[switch],
+            *beacon_rules(self.switch_address(switch), link_ports),
+            *self._tree_rules(switch),
+        ]
+
+    def _tree_rules(self, switch: str) -> list[str]:
+        """Each address is reached along the least-delay tree rooted at it, which has no loop.
+
+        ARP goes by the address that it asks for, so nothing is broadcast.
+        """
+        ends: list[tuple[str, str, object]] = [
+            (self.switch_address(name), name, "LOCAL") for name in self.network.names
+        ]
+        ends += [(self.controller_address(site), site, self.wiring[site, site]) for site in self.sites]
+        rules = []
+        for address, root, last_port in ends:
+            action = f"output:{last_port}"
+            if switch != root:
+                action = f"group:{failover_group(self.wiring[switch, self.routes.parents(root)[switch]])}"
+            for match in (f"ip,nw_dst={address}", f"arp,arp_tpa={address}"):
+                rules.append(rule(Priority.BOOTSTRAP, match, action))
+        return rules
+
+    def script(self, switch: str, bridge: str, *, in_band: bool = True, uses_tls: bool = False) -> str:
+        """Return a shell script for the switch's own machine. It holds no node's name."""
+        method = "ssl" if uses_tls else "tcp"
+        targets = [
+            f"target='\"{method}:{self.controller_address(site)}:{OPENFLOW_PORT}\"'" for site in self.sites
+        ]
+        controllers = ",".join(f"@c{index}" for index in range(len(targets)))
+        lines = [
+            "#!/bin/sh",
+            "set -eu",
+            f"bridge={shlex.quote(bridge)}",
+            "# Without disable-in-band, hidden NORMAL rules would flood control traffic round loops.",
+            'ovs-vsctl --timeout=60 set Bridge "$bridge" fail_mode=secure protocols=OpenFlow13 \\',
+            f"  other-config:datapath-id={format_dpid(self.dpid(switch))} \\",
+            f"  other-config:disable-in-band=true controller={controllers} \\",
+            " \\\n".join(
+                f"  -- --id=@c{index} create Controller {target} max_backoff=1000 inactivity_probe=30000"
+                for index, target in enumerate(targets)
+            )
+            + " >/dev/null",
+        ]
+        if in_band and switch in self.sites:
+            lines += [
+                "# The app sends no host's frame to a port that is marked so.",
+                f'ovs-ofctl -O OpenFlow13 mod-port "$bridge" {self.wiring[switch, switch]} no-packet-in',
+            ]
+        if in_band:
+            lines += [
+                f'ip address replace {self.switch_address(switch)}/{self.subnet.prefixlen} dev "$bridge"',
+                'ip link set "$bridge" up',
+                "# The rules come last, because setting the first controller empties the flow table.",
+                f'ovs-ofctl -O OpenFlow13 del-flows "$bridge" {COOKIE}/-1',
+                "ovs-ofctl -O OpenFlow13 add-groups \"$bridge\" - <<'GROUPS'",
+                *(f"add_or_mod {group}" for group in self.groups(switch)),
+                "GROUPS",
+                "ovs-ofctl -O OpenFlow13 add-flows \"$bridge\" - <<'RULES'",
+                *self.rules(switch),
+                "RULES",
+            ]
+        return "\n".join(lines) + "\n"

@@ -1,0 +1,108 @@
+"""The Open vSwitch rules and groups that carry control traffic before, and in spite of, any controller."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Network
+from itertools import pairwise
+
+from placement import Network
+from placement.routes import Routes
+from ryu_apps.inband import beacons
+from ryu_apps.openflow.messages import Cookie, Priority, failover_group
+
+# The port of a switch that leads to a neighbour; or, under the switch's own name, to its controller.
+Wiring = Mapping[tuple[str, str], int]
+
+COOKIE = f"cookie={Cookie.BOOTSTRAP:#x}"
+
+_ADMITTED, _NOT_ADMITTED, _ADMIT = "reg7=1", "reg7=0", "set_field:1->reg7"
+# A switch never sends a frame out of the port that it came in on, but a detour may have to.
+_FORGET_IN_PORT = "load:0->NXM_OF_IN_PORT[]"
+_VLAN_IDS = range(1, 4095)
+_VLAN_PRESENT = 0x1000
+_WAY_BACK_TABLE = 200
+_MISSED_BEACONS = 3
+_SEEN_S = 5
+
+
+def rule(priority: Priority, match: str, actions: str) -> str:
+    return f"{COOKIE},priority={priority:d},{match},actions={actions}"
+
+
+def guard_rules(subnet: IPv4Network, trusted_ports: list[object]) -> Iterator[str]:
+    """Control addresses are heard only on links, a controller's port and the switch's own stack."""
+    sources = f"ip,nw_src={subnet}", f"arp,arp_spa={subnet}"
+    for match in (*sources, f"ip,nw_dst={subnet}", f"arp,arp_tpa={subnet}"):
+        yield rule(Priority.CONTROL_GUARD, f"{_NOT_ADMITTED},{match}", "drop")
+    for port in trusted_ports:
+        for match in sources:
+            yield rule(
+                Priority.CONTROL_ADMISSION,
+                f"{_NOT_ADMITTED},in_port={port},{match}",
+                f"{_ADMIT},resubmit(,0)",
+            )
+    yield rule(Priority.CONTROL_DEAD_END, _ADMITTED, "drop")
+
+
+class Detours:
+    """Each direction of a link has a detour to the link's far end, under a VLAN tag of its own.
+
+    A frame rejoins its path there, so one detour serves every path. Detours have no detours, and can't loop.
+    """
+
+    def __init__(self, network: Network, wiring: Wiring) -> None:
+        self._wiring = wiring
+        self._backup_buckets: dict[tuple[str, str], str] = {}
+        self.rules: dict[str, list[str]] = defaultdict(list)
+        vlan_ids = iter(_VLAN_IDS)
+        for link in network.links:
+            others = Routes((one.a, one.b, one.delay_ms) for one in network.links if one is not link)
+            if way_round := others.between(link.a, link.b):
+                for path, vlan_id in zip((way_round, way_round[::-1]), vlan_ids, strict=False):
+                    self._add(path, vlan_id)
+
+    def group(self, near: str, far: str) -> str:
+        port = self._wiring[near, far]
+        first = f"group_id={failover_group(port)},type=ff,bucket=watch_port:{port},actions=output:{port}"
+        return first + self._backup_buckets.get((near, far), "")
+
+    def _add(self, path: tuple[str, ...], vlan_id: int) -> None:
+        first_port, tagged = self._wiring[path[0], path[1]], f"{_ADMITTED},dl_vlan={vlan_id}"
+        self._backup_buckets[path[0], path[-1]] = (
+            f",bucket=watch_port:{first_port},actions=push_vlan:0x8100,"
+            f"set_field:{_VLAN_PRESENT | vlan_id}->vlan_vid,{_FORGET_IN_PORT},output:{first_port}"
+        )
+        for near, far in pairwise(path[1:]):
+            self.rules[near].append(rule(Priority.DETOUR, tagged, f"output:{self._wiring[near, far]}"))
+        self.rules[path[-1]].append(rule(Priority.DETOUR, tagged, f"pop_vlan,{_FORGET_IN_PORT},resubmit(,0)"))
+
+
+def beacon_rules(own_address: str, link_ports: list[int]) -> Iterator[str]:
+    """A beacon's first copy shows the way to its controller, and goes on to every neighbour.
+
+    The switch also sends it back as a reply, which shows the switches above the way down.
+    """
+    standing = Priority.LEARNT_ROUTE, _MISSED_BEACONS * beacons.STANDING_INTERVAL_S + 1
+    urgent = Priority.URGENT_ROUTE, _MISSED_BEACONS * beacons.URGENT_INTERVAL_S + 1
+    ip_up, arp_up = "eth_type=0x800,ip_dst=ip_src", "eth_type=0x806,arp_tpa=ip_src"
+    ip_down, arp_down = f"{ip_up},ip_src=ip_dst", f"{arp_up},arp_spa=ip_dst"
+    back = "output:NXM_OF_IN_PORT[]"
+    for ports, kinds in ((beacons.STANDING_PORTS, [standing]), (beacons.URGENT_PORTS, [standing, urgent])):
+        match = f"{_ADMITTED},udp,dl_dst=ff:ff:ff:ff:ff:ff,tp_dst={ports:#x}/{beacons.PORT_MASK:#x}"
+        spread = [
+            _learn(Priority.BEACON_SEEN, _SEEN_S, "eth_type=0x800,nw_proto=17,ip_src,ip_dst,udp_dst"),
+            _learn(Priority.LEARNT_ROUTE, _SEEN_S, f"{ip_up},{back}", _WAY_BACK_TABLE),
+            *(_learn(*kind, f"{fields},{back}") for kind in kinds for fields in (ip_up, arp_up)),
+            "dec_ttl",
+            *(f"output:{port}" for port in link_ports),
+            f"move:ip_src->ip_dst,set_field:{own_address}->ip_src,in_port",
+        ]
+        yield rule(Priority.BEACON, f"{match},nw_dst=255.255.255.255", ",".join(spread))
+        learn_down = (_learn(*kind, f"{fields},{back}") for kind in kinds for fields in (ip_down, arp_down))
+        yield rule(
+            Priority.BEACON_REPLY, match, ",".join([*learn_down, "dec_ttl", f"resubmit(,{_WAY_BACK_TABLE})"])
+        )
+
+
+def _learn(priority: Priority, life_s: int, fields: str, table: int = 0) -> str:
+    return f"learn(table={table},priority={priority:d},hard_timeout={life_s},{COOKIE},{fields})"

@@ -1,0 +1,166 @@
+"""Put the plan's control paths on the switches, in both directions, without cutting what they carry.
+
+A rule is written only when the next switch on its path has confirmed its own. So traffic follows either
+the old way or a finished stretch of the new one, and never loops. Rules lapse unless renewed, the first of
+a path soonest, which returns an abandoned path to the bootstrap rules just as safely.
+"""
+
+import logging
+import socket
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import count
+from typing import NamedTuple
+
+from ryu_apps.cluster.view import NetworkView
+from ryu_apps.config.schema import Config
+from ryu_apps.openflow.match import IPV4
+from ryu_apps.openflow.messages import (
+    Action,
+    AddRule,
+    Barrier,
+    Cookie,
+    Echo,
+    GroupStatsRequest,
+    Message,
+    Priority,
+    Send,
+    ToGroup,
+    failover_group,
+)
+from ryu_apps.records import Assignment, ClusterPlan
+from ryu_apps.switch.state import Switch
+
+RENEW_S = 5
+TOKEN_PREFIX = b"path rules "
+
+_FIRST_RULE_LIFE_S = 3 * RENEW_S
+
+_log = logging.getLogger("placement_app")
+
+
+class _Step(NamedTuple):
+    rule: AddRule  # Without its action.
+    ports: list[int]  # Those that lead to the next switch, the quickest first.
+    next_dpid: int
+    next_label: int | None  # None where the next switch is the path's end.
+
+
+def _labelled(assignment: Assignment) -> Iterator[tuple[bool, tuple[int, ...], list[int]]]:
+    """Yield each direction of the path, with a label for each switch's rule and all that follows it."""
+    up = assignment.control_path
+    for is_up, path in ((True, up), (False, up[::-1])):
+        names = (repr((up[0], assignment.master, is_up, path[at:])) for at in range(len(path) - 1))
+        yield is_up, path, [zlib.crc32(name.encode()) for name in names]
+
+
+def is_in_force(assignment: Assignment, view: NetworkView) -> bool:
+    """A direction's first rule is written last, so it speaks for the rest."""
+    return all(
+        labels[0] in view.control_rules(path[0]) for _, path, labels in _labelled(assignment) if labels
+    )
+
+
+class ControlPaths:
+    def __init__(self, config: Config, switches: Mapping[int, Switch], view: NetworkView) -> None:
+        self._config, self._switches, self._view = config, switches, view
+        self._warned: set[tuple[int, int | None]] = set()
+        self._wanted: dict[int, dict[int, _Step]] = {}
+        self._basis: object = None
+        self._renew_at_s: dict[int, float] = {}
+        self._tokens = count()
+
+    def update(self, plan: ClusterPlan) -> None:
+        connections = {
+            dpid: self._view.connections.get(dpid, {}).get(one.master) for dpid, one in plan.switches.items()
+        }
+        addresses = {
+            dpid: report.addresses for dpid, report in connections.items() if report and report.addresses
+        }
+        if (plan, addresses) == self._basis:
+            return
+        self._basis, self._wanted = (plan, addresses), defaultdict(dict)
+        ports = defaultdict(list)
+        for link in sorted(plan.links, key=lambda link: link.delay_ms):
+            for near, far in ((link.a, link.b), (link.b, link.a)):
+                ports[near[0], far[0]].append(near[1])
+        for dpid, ends in addresses.items():
+            for is_up, path, labels in _labelled(plan.switches[dpid]):
+                source, destination = map(socket.inet_aton, ends if is_up else ends[::-1])
+                match = ("eth_type", IPV4), ("ipv4_src", source), ("ipv4_dst", destination)
+                for at, label in enumerate(labels):
+                    life_s = _FIRST_RULE_LIFE_S + at * (RENEW_S + 1)
+                    rule = AddRule(Cookie.CONTROL_PATH, Priority.CONTROL_PATH, match, (), hard_s=life_s)
+                    next_label = labels[at + 1] if at + 1 < len(labels) else None
+                    self._wanted[path[at]][label] = _Step(
+                        rule, ports[path[at], path[at + 1]], path[at + 1], next_label
+                    )
+        for dpid, switch in self._switches.items():
+            wanted = self._wanted[dpid]
+            switch.path_rules = {
+                label: token for label, token in switch.path_rules.items() if label in wanted
+            }
+
+    def advance(self, now_s: float) -> list[Send]:
+        sends = []
+        for dpid, switch in self._switches.items():
+            if not switch.serves or switch.groups is None or switch.watchdog.is_late:
+                continue
+            is_renewal = now_s >= self._renew_at_s.get(dpid, 0)
+            if is_renewal:
+                # Each switch keeps its own place in the cycle, so that renewals don't come in a burst.
+                self._renew_at_s[dpid] = now_s + RENEW_S - (now_s + dpid * 0.618) % RENEW_S
+            wanted = self._wanted.get(dpid, {}).items()
+            rules = {
+                label: self._rule(switch, step)
+                for label, step in wanted
+                if (is_renewal or label not in switch.path_rules) and self._is_ready(step)
+            }
+            due = {label: rule for label, rule in rules.items() if rule}
+            messages: list[Message] = list(due.values())
+            if is_renewal and len(due) < len(rules):
+                messages.append(GroupStatsRequest())  # It may have been bootstrapped again.
+            if fresh := due.keys() - switch.path_rules.keys():
+                token = TOKEN_PREFIX + b"%d" % next(self._tokens)
+                switch.path_rules.update(dict.fromkeys(fresh, token))
+                messages += [Barrier(), Echo(token)]
+            if messages:
+                sends.append(Send(dpid, messages))
+        return sends
+
+    def on_confirmed(self, dpid: int, token: bytes) -> None:
+        rules = self._switches[dpid].path_rules
+        rules.update({label: None for label, awaited in rules.items() if awaited == token})
+
+    def _rule(self, switch: Switch, step: _Step) -> AddRule | None:
+        groups = switch.groups or set()
+        actions: list[Action] = [
+            ToGroup(failover_group(port)) for port in step.ports if failover_group(port) in groups
+        ]
+        if not groups:
+            self._warn_once(switch, None, "has no failover groups, so its control paths have no backup")
+            actions = list(step.ports)
+        elif not actions:
+            # The far end's guard rules would drop whatever came over this link.
+            problem = (
+                f"was bootstrapped without its link on port {step.ports[0]}, so no control path can use that"
+            )
+            self._warn_once(switch, step.ports[0], problem)
+            return None
+        return step.rule._replace(actions=(actions[0],))
+
+    def _warn_once(self, switch: Switch, port: int | None, problem: str) -> None:
+        if (switch.dpid, port) not in self._warned:
+            self._warned.add((switch.dpid, port))
+            _log.warning(
+                "Switch %s %s. See `sdnplace bootstrap`.", self._config.switch(switch.dpid).name, problem
+            )
+
+    def _is_ready(self, step: _Step) -> bool:
+        if step.next_label is None:
+            return True
+        following = self._switches.get(step.next_dpid)
+        if following and following.serves:
+            return step.next_label in following.confirmed_path_rules()
+        return step.next_label in self._view.control_rules(step.next_dpid)

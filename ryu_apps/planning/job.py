@@ -1,0 +1,117 @@
+"""What the leader asks of the engine, and what it gets back."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
+
+from placement import Node, Settings
+from placement.settings import parse_priority
+from ryu_apps.cluster.view import NetworkView
+from ryu_apps.config.schema import Config
+from ryu_apps.records import Advice, ClusterPlan, Directives, PlannedLink
+
+# Loads go to the engine in steps, so that a trickle doesn't decide between paths that are otherwise tied.
+_UTILIZATION_STEP = 0.01
+
+
+@dataclass(frozen=True)
+class Choice:
+    master: str
+    backups: tuple[str, ...]
+    control_path: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Job:
+    fingerprint: str
+    nodes: dict[int, Node]
+    links: tuple[PlannedLink, ...]
+    demands: dict[tuple[int, int], float]
+    sites: dict[int, str]  # The instance at each site that may serve.
+    pins: dict[int, int]  # The site to which a switch is pinned.
+    current: dict[int, Choice]
+    k: int | None
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`gain` is what the choices would win over the current plan. It is infinite if that plan is broken."""
+
+    job: Job
+    choices: dict[int, Choice]
+    gain: float
+    advice: Advice | None = None
+    summary: str = ""
+
+
+def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
+    measured_mbps = {dpid: view.control_load_mbps(dpid) for dpid in view.connections}
+    step_mbps = _UTILIZATION_STEP * min((link.capacity_mbps for link in view.links), default=1)
+    nodes = {}
+    for dpid, load_mbps in measured_mbps.items():
+        own = config.switch(dpid)
+        given_mbps = own.control_load_mbps
+        nodes[dpid] = Node(
+            own.name, control_load_mbps=_stepped(load_mbps, step_mbps) if given_mbps is None else given_mbps
+        )
+
+    # The engine adds the control load itself, so it must not be in the background too.
+    control_mbps: defaultdict[frozenset[int], float] = defaultdict(float)
+    for dpid, assignment in plan.switches.items() if config.in_band else ():
+        for step in pairwise(assignment.control_path):
+            control_mbps[frozenset(step)] += measured_mbps.get(dpid, 0)
+    links = []
+    for link in view.links:
+        background_mbps = max(0, link.background_mbps - control_mbps[frozenset((link.a[0], link.b[0]))])
+        links.append(
+            replace(link, background_mbps=_stepped(background_mbps, _UTILIZATION_STEP * link.capacity_mbps))
+        )
+
+    demands: defaultdict[tuple[int, int], float] = defaultdict(float)
+    for report in view.reports.values():
+        for source, destination, flows in report.demands:
+            demands[source, destination] += flows
+    sites = _sites(view)
+    site_of = {name: site for site, name in sites.items()}
+    current = {dpid: Choice(one.master, one.backups, one.control_path) for dpid, one in plan.switches.items()}
+    for site, name in sites.items():
+        if site in plan.switches and plan.switches[site].has_outsider:
+            current[site] = Choice(name, (), (site,))  # Else the plan would look broken for ever.
+    return Job(
+        fingerprint=view.fingerprint,
+        nodes=nodes,
+        links=tuple(links),
+        demands=dict(demands),
+        sites=sites,
+        pins={dpid: site_of[name] for dpid, name in view.directives.pins.items() if name in site_of},
+        current=current,
+        k=config.controllers,
+        settings=settings_in_force(config, view.directives),
+    )
+
+
+def settings_in_force(config: Config, directives: Directives) -> Settings:
+    ordered = directives.priority
+    return config.settings if ordered is None else _with_priority(config.settings, ordered)
+
+
+@lru_cache(maxsize=1)
+def _with_priority(settings: Settings, priority: str) -> Settings:
+    """Settings keep their weights, which can take a solver to find."""
+    return replace(settings, priority=parse_priority(priority))
+
+
+def _stepped(value: float, step: float) -> float:
+    return round(value / step) * step
+
+
+def _sites(view: NetworkView) -> dict[int, str]:
+    """At a shared site, the first instance by name serves."""
+    sites: dict[int, str] = {}
+    for name in sorted(view.reports.keys() - view.directives.drained or view.reports):
+        site = view.site(name)
+        if site is not None and site in view.reports[name].switches:
+            sites.setdefault(site, name)
+    return sites

@@ -1,0 +1,148 @@
+"""The leader's next plan: mend what is broken at once, and move towards the engine's answer in rounds."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+from ryu_apps.cluster.view import NetworkView
+from ryu_apps.config.schema import Config
+from ryu_apps.openflow.generation_id import Generations, is_newer, newest
+from ryu_apps.planning.job import Choice, Outcome
+from ryu_apps.planning.reasons import reason_for_mending
+from ryu_apps.planning.trigger import Replanner
+from ryu_apps.records import Assignment, ClusterPlan, PlannedLink, SwitchReport
+
+_ROUND_PATIENCE_S = 5.0
+# A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
+_DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 1.0, 0.25
+
+
+class Leader:
+    def __init__(self, config: Config, view: NetworkView) -> None:
+        self.replanner = Replanner(config, view)
+        self._config, self._view = config, view
+        self._generations = Generations(config.cluster_key)
+        self._round_began_s = -math.inf
+
+    def next_plan(self, now_s: float, plan: ClusterPlan) -> ClusterPlan:
+        """Return the plan that should follow this one: the same one, if nothing calls for a change."""
+        view, target = self._view, self.replanner.target
+        if target and target.job.fingerprint == view.fingerprint and self._is_round_over(now_s, plan):
+            following = self._towards(target, plan)
+            if following != plan:
+                self._round_began_s = now_s
+                return replace(following, version=plan.version + 1)
+            self.replanner.on_target_reached()
+        following = self._mended(plan)
+        if following == plan:
+            return plan
+        reason = reason_for_mending(plan, following, view.reports)
+        return replace(following, version=plan.version + 1, reason=reason)
+
+    def _is_round_over(self, now_s: float, plan: ClusterPlan) -> bool:
+        is_done = all(
+            one.has_outsider or self._view.server(dpid) == one.master for dpid, one in plan.switches.items()
+        )
+        return is_done or now_s > self._round_began_s + _ROUND_PATIENCE_S
+
+    def _towards(self, target: Outcome, plan: ClusterPlan) -> ClusterPlan:
+        links = target.job.links
+        switches = self._assignments(plan, links, target.choices)
+        # Only a switch that is well served where it is can wait for a later round.
+        kept = self._assignments(plan, links, {})
+        moves = [
+            dpid for dpid, one in kept.items() if one.control_path and one.master != switches[dpid].master
+        ]
+        shares = {frozenset((one.a[0], one.b[0])): one.background_mbps / one.capacity_mbps for one in links}
+
+        def congestion(dpid: int) -> float:
+            return max((shares[frozenset(step)] for step in pairwise(kept[dpid].control_path)), default=0)
+
+        waiting = sorted(sorted(moves), key=congestion, reverse=True)[self._config.max_moves :]
+        switches.update({dpid: kept[dpid] for dpid in waiting})
+        reason = "No instance's site is among the connected switches"
+        if target.summary:
+            reason = f"{self.replanner.cause}, {target.summary}"
+        if waiting:
+            reason += f"; {len(waiting)} switches wait for a later round"
+        advice = target.advice if math.isinf(target.gain) else plan.advice
+        solved_for = "" if waiting else self._view.fingerprint
+        return ClusterPlan(plan.version, reason, switches, links, solved_for, advice)
+
+    def _mended(self, plan: ClusterPlan) -> ClusterPlan:
+        view, planned = self._view, {(link.a, link.b): link for link in plan.links}
+        links = tuple(self._steadied(planned.get((link.a, link.b), link), link) for link in view.links)
+        is_judged = view.fingerprint in (plan.solved_for, self.replanner.checked)
+        solved_for = view.fingerprint if is_judged else ""
+        return replace(plan, switches=self._assignments(plan, links, {}), links=links, solved_for=solved_for)
+
+    def _steadied(self, planned: PlannedLink, measured: PlannedLink) -> PlannedLink:
+        change_ms = abs(measured.delay_ms - planned.delay_ms)
+        has_changed = change_ms > max(_DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE * planned.delay_ms)
+        return measured if has_changed and self._config.replans else planned
+
+    def _assignments(
+        self, plan: ClusterPlan, links: tuple[PlannedLink, ...], choices: dict[int, Choice]
+    ) -> dict[int, Assignment]:
+        joined = {frozenset((link.a[0], link.b[0])) for link in links}
+        assignments = {}
+        for dpid in self._view.connections:
+            one = self._assign(dpid, plan.switches.get(dpid), choices.get(dpid))
+            is_whole = all(frozenset(step) in joined for step in pairwise(one.control_path))
+            assignments[dpid] = one if is_whole else replace(one, control_path=())
+        return assignments
+
+    def _assign(self, dpid: int, old: Assignment | None, choice: Choice | None) -> Assignment:
+        """Give the switch to the first that can reach it: its pin, its master, a backup, or the nearest."""
+        connected, directives = self._view.connections[dpid], self._view.directives
+        seen = newest(switch.generation for switch in connected.values())
+        if old and self._has_outsider(dpid, old, seen):
+            return replace(old, control_path=(), predecessor=None, has_outsider=True)
+        if old and seen is not None and is_newer(seen, old.generation):
+            old = self._with_takeover(old, seen, self._generations.owner(seen, connected))
+        wish = choice or old or Choice("", (), ())
+        pin = directives.pins.get(dpid)
+        others = [*wish.backups, *sorted(connected, key=lambda name: connected[name].rtt_ms)]
+        ranked = [*([] if pin in directives.drained else [pin]), wish.master]
+        ranked += sorted(others, key=lambda name: name in directives.drained)
+        master = next(name for name in ranked if name is not None and name in connected)
+
+        if old and old.master == master and not self._needs_new_id(old, seen, connected[master]):
+            generation, predecessor = old.generation, old.predecessor
+        else:
+            generation = self._generations.after([seen, old.generation if old else None], master)
+            is_handover = old and old.master != master and old.master in connected and not old.has_outsider
+            predecessor = old.master if old and is_handover else None
+        return Assignment(
+            switch_name=self._config.switch(dpid).name,
+            master=master,
+            generation=generation,
+            backups=tuple(name for name in wish.backups if name != master),
+            control_path=wish.control_path if wish.master == master else (),
+            predecessor=predecessor,
+        )
+
+    def _with_takeover(self, old: Assignment, seen: int, holder: str | None) -> Assignment:
+        """Write down what a backup has done on its own."""
+        if holder is None:
+            return old
+        path = old.control_path if holder == old.master else ()
+        return replace(
+            old, master=holder, generation=seen, control_path=path, predecessor=None, has_outsider=False
+        )
+
+    def _needs_new_id(self, old: Assignment, seen: int | None, master: SwitchReport) -> bool:
+        """A later id may be an outsider's that the master has yet to notice, so that alone is not enough."""
+        if old.has_outsider or self._generations.owner(old.generation, [old.master]) is None:
+            return True  # The second: the cluster's key has been changed.
+        if seen is None or not is_newer(seen, old.generation):
+            return False
+        return master.refused_as_stale or self._generations.is_ours(seen)
+
+    def _has_outsider(self, dpid: int, old: Assignment, seen: int | None) -> bool:
+        """An outsider keeps a switch until the operator reclaims it, or it restarts and forgets its id."""
+        if seen is None or is_newer(old.generation, seen):
+            return False
+        if old.has_outsider:
+            return self._view.directives.reclaims.get(dpid) != old.generation
+        return any(one.is_ousted and one.generation == seen for one in self._view.connections[dpid].values())

@@ -1,0 +1,155 @@
+"""Ask the engine for masters and control paths on the discovered network. This runs in the worker."""
+
+import math
+from itertools import product
+
+from placement import InputError, Link, Network, Settings, Solution, evaluate, plan
+from placement.network import connected_parts
+from placement.routes import Routes
+from ryu_apps.cluster.routes import quickest_links
+from ryu_apps.planning.job import Choice, Job, Outcome
+from ryu_apps.records import Advice
+
+_ADVICE_EVALUATIONS = 2000
+# Every pair counts as this many flows besides those seen, so that a handful of flows moves nothing.
+ASSUMED_FLOWS = 1.0
+
+Paths = dict[str, tuple[str, ...]]
+
+
+def solve(job: Job) -> Outcome:
+    """Plan each connected part that has an instance. The largest is the one described and advised on."""
+    names = {dpid: node.name for dpid, node in job.nodes.items()}
+    links = engine_links(job, names)
+    site_names = {names[site] for site in job.sites}
+    parts = [
+        _Part(job, set(members), links)
+        for members in connected_parts(list(names.values()), links)
+        if site_names.intersection(members)
+    ]
+    if not parts:
+        return Outcome(job, {}, 0.0)
+    choices = {dpid: choice for part in parts for dpid, choice in part.choices().items()}
+    gain = sum(part.gain() for part in parts)
+    # The search for advice is slow, and would delay the answer to a mere change of load.
+    advice = parts[0].advice() if math.isinf(gain) else None
+    return Outcome(job, choices, gain, advice, parts[0].summary())
+
+
+def engine_links(job: Job, names: dict[int, str]) -> list[Link]:
+    return [
+        Link(
+            names[one.a[0]],
+            names[one.b[0]],
+            one.delay_ms,
+            one.capacity_mbps,
+            background_mbps=one.background_mbps,
+        )
+        for one in quickest_links(job.links)
+    ]
+
+
+def cost(solution: Solution, settings: Settings) -> float:
+    """Put a solution on one scale, weighed as the user weighs control paths.
+
+    Logarithms make gains in time and hops relative; utilization and violations are shares already.
+    """
+    delay, hops, utilization = (1, 0, 0) if settings.assign == "nearest" else settings.weights.values
+    hop_count = sum(len(path) - 1 for path in solution.control_paths.values())
+    return (
+        sum(violation.degree for violation in solution.violations)
+        + delay * math.log(max(solution.metrics.flow_setup_ms, 1.0))
+        + hops * math.log(max(hop_count, 1))
+        + utilization * solution.metrics.mlucp
+    )
+
+
+class _Part:
+    """One connected part of the network, and the engine's solution for it."""
+
+    def __init__(self, job: Job, members: set[str], links: list[Link]) -> None:
+        self._job = job
+        self._dpids = {node.name: dpid for dpid, node in job.nodes.items() if node.name in members}
+        self._names = names = {dpid: name for name, dpid in self._dpids.items()}
+        self._instances = {names[site]: instance for site, instance in job.sites.items() if site in names}
+        self._pins = {
+            names[dpid]: names[site] for dpid, site in job.pins.items() if dpid in names and site in names
+        }
+        links = [link for link in links if link.a in members]
+        self._network = Network([job.nodes[dpid] for dpid in names], links, demands=self._demands())
+        self._routes = Routes((link.a, link.b, link.delay_ms) for link in links)
+        self._k = min(job.k or len(self._instances), len(self._instances))
+        self._solution = plan(self._network, self._k, job.settings, candidates=self._instances).recommended
+
+    def choices(self) -> dict[int, Choice]:
+        pinned = {name: self._routes.towards(name, site) for name, site in self._pins.items()}
+        return {
+            self._dpids[name]: Choice(
+                master=self._instances[path[-1]],
+                backups=tuple(
+                    self._instances[site] for site in self._nearest_sites(name) if site != path[-1]
+                ),
+                control_path=tuple(self._dpids[step] for step in path),
+            )
+            for name, path in {**self._solution.control_paths, **pinned}.items()
+        }
+
+    def gain(self) -> float:
+        current: Paths = {}
+        for name, dpid in self._dpids.items():
+            choice = self._job.current.get(dpid, Choice("", (), ()))
+            path = tuple(self._names.get(step, "") for step in choice.control_path)
+            if not path or self._instances.get(path[-1]) != choice.master:
+                return math.inf
+            current[name] = path
+        try:
+            return self._cost(current) - self._cost(dict(self._solution.control_paths))
+        except InputError:  # A path has lost a link, or the wrong number of sites is active.
+            return math.inf
+
+    def summary(self) -> str:
+        network, solution = self._network, self._solution
+        return (
+            f"{len(network.nodes)} switches and {len(network.links)} links planned from "
+            f"{', '.join(solution.controllers)}: "
+            f"modelled flow setup {solution.metrics.flow_setup_ms:.2f} ms, "
+            f"broken limits {len(solution.violations)}"
+        )
+
+    def advice(self) -> Advice | None:
+        current, settings = self._solution, self._job.settings
+        best = plan(
+            self._network, self._k, settings, solver="mfcpo", evaluations=_ADVICE_EVALUATIONS
+        ).recommended
+        setup_gain_ms = current.metrics.flow_setup_ms - best.metrics.flow_setup_ms
+        spread_gain_ms = current.metrics.inter_controller_ms - best.metrics.inter_controller_ms
+        fewer_violations = len(current.violations) - len(best.violations)
+        if (fewer_violations, setup_gain_ms > 0 and spread_gain_ms >= 0) <= (0, False):
+            return None
+        sites = tuple(self._dpids[site] for site in best.controllers)
+        return Advice(sites, setup_gain_ms, spread_gain_ms, fewer_violations)
+
+    def _cost(self, paths: Paths) -> float:
+        """A pinned switch is not the engine's to move, so it counts as being at its nearest site."""
+        sites = {path[-1] for name, path in paths.items() if name not in self._pins}
+        sites |= self._pins.keys() & set(self._solution.controllers)
+        if len(sites) != self._k:
+            raise InputError("The plan has another number of sites.")
+        for name in self._pins:
+            paths[name] = self._routes.towards(
+                name, next(site for site in self._nearest_sites(name) if site in sites)
+            )
+        settings = self._job.settings
+        return cost(evaluate(self._network, sites, settings, control_paths=paths), settings)
+
+    def _nearest_sites(self, name: str) -> list[str]:
+        def distance(site: str) -> tuple[float, bool, str]:
+            return self._routes.delay_ms(self._routes.towards(name, site)), site != name, site
+
+        return sorted(self._instances, key=distance)
+
+    def _demands(self) -> dict[tuple[str, str], float] | None:
+        seen, names = self._job.demands, self._names
+        if not seen:
+            return None
+        return {(names[a], names[b]): ASSUMED_FLOWS + seen.get((a, b), 0) for a, b in product(names, names)}

@@ -1,0 +1,32 @@
+"""Put config files through all that reads them at the controller's start: the framework, then the app."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from placement import InputError
+from ryu_apps.config.files import load_config
+from ryu_apps.config.schema import Config
+from ryu_apps.runtime import framework
+from ryu_apps.runtime.launcher import declare_settings, explain_failure
+
+
+def read_as_at_start(paths: Sequence[Path], other_apps: Iterable[str]) -> Config:
+    load_config(paths, None)  # First, because our errors name the cause better than the framework's.
+    settings, oslo = framework.cfg.CONF, framework.cfg.oslo_config.cfg
+    declare_settings()
+    for app in other_apps:
+        try:
+            framework.load("utils").import_module(app)
+        except Exception as error:
+            raise InputError(f"Can't load the app {app}: {error}") from None
+    try:
+        settings([f"--config-file={path}" for path in paths], project="ryu")
+        for name in settings:
+            value = settings[name]  # The framework converts a value only when it is asked for.
+            if isinstance(value, oslo.ConfigOpts.GroupAttr):
+                dict(value)
+    except (oslo.Error, UnicodeDecodeError) as error:
+        raise InputError(explain_failure(error)) from None
+    except SystemExit:  # The framework has just said which value is wrong.
+        raise InputError("A setting of Ryu's own, in [DEFAULT], has a value of the wrong kind.") from None
+    return load_config(paths, set(settings))

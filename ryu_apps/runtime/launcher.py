@@ -1,0 +1,125 @@
+"""`ryu-manager`: Ryu's own where Ryu is installed, else the same command line on os-ken, which has none."""
+
+import logging
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import NoReturn
+
+# With Python's 5 ms, a thread that has just read a packet-in could wait that long for its turn.
+_THREAD_SWITCH_S = 0.0005
+_CLOSING_TIME_S = 3
+_SIGNAL_POLL_S = 0.5
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    from ryu_apps.runtime import framework
+
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    asked_to_stop = False
+
+    def close_apps() -> None:
+        framework.app_manager.AppManager.get_instance().close()
+        _exit(0)
+
+    def stop(*_: object) -> None:
+        # Not by KeyboardInterrupt, which a green thread would swallow. And some apps never finish closing.
+        nonlocal asked_to_stop
+        asked_to_stop = True
+        signal.signal(signal.SIGALRM, lambda *_: _exit(0))
+        signal.alarm(_CLOSING_TIME_S)
+        framework.hub.spawn(close_apps)
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+    sys.setswitchinterval(_THREAD_SWITCH_S)
+    status = 0
+    try:
+        if framework.IS_RYU:
+            framework.load("cmd.manager").main(arguments, prog="ryu-manager")
+        else:
+            _run_os_ken(arguments)
+        # The framework logs a listener's failure, such as a port in use, and then just returns.
+        status = 0 if asked_to_stop else 1
+    except SystemExit as stopped:
+        status = stopped.code if isinstance(stopped.code, int) else 1
+    except (framework.cfg.oslo_config.cfg.Error, UnicodeDecodeError, ModuleNotFoundError) as error:
+        print(f"Error: {explain_failure(error)}", file=sys.stderr)
+        status = 2
+    except Exception:
+        logging.getLogger(__name__).exception("The controller could not go on.")
+        status = 1
+    _exit(status)
+
+
+def _exit(status: int) -> NoReturn:
+    sys.stdout.flush()
+    os._exit(status)  # os-ken can't stop its socket threads, and Python would wait for them for ever.
+
+
+def explain_failure(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        return f"{error}. Name each app by its module or its file, as in `ryu-manager placement_app`."
+    if isinstance(error, UnicodeDecodeError) and error.encoding != "utf-8":
+        return f"Ryu reads config files in the locale's encoding, {error.encoding}. Set PYTHONUTF8=1."
+    if isinstance(error, UnicodeDecodeError) or "\\ufeff" in ascii(str(error)):
+        return "Ryu reads config files only as UTF-8 without a byte-order mark. Save the file that way."
+    # A parser's error quotes the line, which may hold a secret.
+    return re.sub(r"""(?s)(at .*?:\d+, .*?): ['"].*""", r"\1.", str(error))
+
+
+def declare_settings() -> None:
+    """Make known the framework's flags and keys. Ryu's manager has done so as it was imported."""
+    from ryu_apps.runtime.framework import IS_RYU, cfg, load
+
+    if IS_RYU:
+        return
+    for module in ("log", "flags", "controller.controller", "topology.switches"):
+        load(module)  # Each adds its own.
+    cfg.CONF.register_cli_opts(
+        [
+            cfg.ListOpt("app-lists", default=[], help="apps to run, separated by commas"),
+            cfg.MultiStrOpt(
+                "app", positional=True, required=False, default=[], help="an app's module or file"
+            ),
+            cfg.StrOpt("pid-file", help="write the process id to this file"),
+        ]
+    )
+
+
+def _run_os_ken(arguments: list[str]) -> None:
+    from ryu_apps.runtime.framework import app_manager, cfg, hub, load
+
+    declare_settings()
+    cfg.CONF(
+        arguments, prog="ryu-manager", project="ryu", version=f"ryu-manager (os-ken {version('os-ken')})"
+    )
+    load("log").init_log()
+    if cfg.CONF.pid_file:
+        Path(cfg.CONF.pid_file).write_text(str(os.getpid()))
+
+    names = [*cfg.CONF.app_lists, *cfg.CONF.app] or ["ryu.controller.ofp_handler"]
+    manager = app_manager.AppManager.get_instance()
+    manager.load_apps(
+        [f"os_ken.{name[4:]}" if name[:4] == "ryu." and name[-3:] != ".py" else name for name in names]
+    )
+    threads, ended = manager.instantiate_apps(**manager.create_contexts()), hub.Event()
+
+    def watch() -> None:
+        try:
+            hub.joinall(threads)
+        finally:
+            ended.set()
+
+    hub.spawn(watch)
+    # Only this thread runs signal handlers, and a signal that another thread has taken doesn't wake it.
+    while not ended.is_set():
+        hub.sleep(_SIGNAL_POLL_S)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""Signed LLDP probes, and the rules that report and reflect them.
+
+The far switch hands a probe to its own master, which learns who is at the other end. It also sends the
+probe back, so that the sender times the link on one clock.
+
+Each probe quotes the last one heard on its port. Only a probe that quotes a recent one of ours shows a link,
+so a recording shows none.
+"""
+
+import hmac
+import struct
+from typing import NamedTuple
+
+from ryu_apps.openflow.match import LLDP
+from ryu_apps.openflow.messages import CONTROLLER, IN_PORT, AddRule, Cookie, Priority, SetSource
+
+# Not LLDP's usual group address, which the framework's topology app claims at the highest priority.
+_DESTINATION = bytes.fromhex("0180c2000003")
+_OUTBOUND = bytes.fromhex("0253444e5001")
+_REFLECTED = bytes.fromhex("0253444e5002")
+
+_CHASSIS_ID, _PORT_ID, _TIME_TO_LIVE, _ORGANIZATIONAL = 1, 2, 3, 127
+_LOCALLY_ASSIGNED = b"\x07"
+_OUR_SUBTYPE = _OUTBOUND[:3] + b"\x01"
+_FIELDS = struct.Struct("!QIQQ")
+_SIGNATURE_BYTES = 16
+
+PROBE_RULES = (
+    AddRule(
+        Cookie.BASE,
+        Priority.PROBE,
+        (("eth_src", _OUTBOUND), ("eth_type", LLDP)),
+        (CONTROLLER, SetSource(_REFLECTED), IN_PORT),
+    ),
+    AddRule(Cookie.BASE, Priority.PROBE, (("eth_src", _REFLECTED), ("eth_type", LLDP)), (CONTROLLER,)),
+)
+
+
+class Probe(NamedTuple):
+    dpid: int
+    port: int
+    round_id: int
+    heard_round_id: int = 0
+
+
+def is_ours(frame: bytes) -> bool:
+    return frame[6:12] in (_OUTBOUND, _REFLECTED)
+
+
+def is_reflected(frame: bytes) -> bool:
+    return frame[6:12] == _REFLECTED
+
+
+def build(probe: Probe, key: bytes) -> bytes:
+    fields = _FIELDS.pack(*probe)
+    return b"".join(
+        [
+            _DESTINATION + _OUTBOUND + LLDP.to_bytes(2, "big"),
+            _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"%016x" % probe.dpid),
+            _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%08x" % probe.port),
+            _tlv(_TIME_TO_LIVE, b"\x00\x78"),
+            _tlv(
+                _ORGANIZATIONAL, _OUR_SUBTYPE + fields + hmac.digest(key, fields, "sha256")[:_SIGNATURE_BYTES]
+            ),
+            _tlv(0, b""),
+        ]
+    )
+
+
+def parse(frame: bytes, key: bytes) -> Probe | None:
+    """Return the probe, unless the frame is cut short or was not signed with this key."""
+    if len(frame) < _FRAME_BYTES:
+        return None
+    probe = Probe(*_FIELDS.unpack_from(frame, _FRAME_BYTES - 2 - _SIGNATURE_BYTES - _FIELDS.size))
+    return probe if hmac.compare_digest(frame[12:_FRAME_BYTES], build(probe, key)[12:]) else None
+
+
+def _tlv(kind: int, value: bytes) -> bytes:
+    return (kind << 9 | len(value)).to_bytes(2, "big") + value
+
+
+_FRAME_BYTES = len(build(Probe(0, 0, 0), b""))
