@@ -60,8 +60,8 @@ class _Drill:
 
     def run(self, layout: "Layout", logs: Path | None) -> tuple[Sequence[Any], Any]:
         """Return the runs, and the result of any steady spell."""
-        from mininet_scenarios.drills import congestion, handover, instance_faults, link_cut, store_outage
-        from mininet_scenarios.isolation import run_isolated
+        from mininet_scenarios.drills import congestion, crash_and_freeze, handover, link_cut, store_outage
+        from mininet_scenarios.system.namespaces import run_isolated
 
         def isolated(scenario: Any, *arguments: object) -> Any:
             return run_isolated(scenario, layout, *arguments, keep_logs=logs)
@@ -79,8 +79,8 @@ class _Drill:
             case "store-outage":
                 outage_s = _DEFAULT_OUTAGE_S if self.outage_s is None else self.outage_s
                 return isolated(store_outage.drill, self.runs, outage_s), None
-        runs = isolated(instance_faults.drill, self.runs, self.name == "freeze")
-        return runs, isolated(instance_faults.soak, self.steady_s) if self.steady_s else None
+        runs = isolated(crash_and_freeze.drill, self.runs, self.name == "freeze")
+        return runs, isolated(crash_and_freeze.soak, self.steady_s) if self.steady_s else None
 
 
 @with_source_flags

@@ -19,8 +19,8 @@ from sdnplace.resuming import resume
 from sdnplace.sources import Source, with_source_flags
 
 if TYPE_CHECKING:
-    from mininet_scenarios.comparison import Measurement
     from mininet_scenarios.layout import Layout
+    from mininet_scenarios.measure.compare import Measurement
 
 SiteCount = Annotated[
     int | None, Option("-k", metavar="K", help="How many controllers. A saved plan has its own.")
@@ -65,7 +65,7 @@ def measure(
         )
     layout = plan_layout(network, k, settings, control, delay_scale, spare, [out, logs], sites)
 
-    from mininet_scenarios.comparison import difference
+    from mininet_scenarios.measure.compare import difference
     from sdnplace.measurement_pictures import keep_measurement_pictures
     from sdnplace.measurement_tables import print_difference, print_measurement
 
@@ -116,7 +116,7 @@ def plan_layout(
 ) -> "Layout":
     """Whatever can be refused is refused before the long work starts. Without `sites`, they are planned."""
     from mininet_scenarios.layout import Layout, check_emulable
-    from mininet_scenarios.requirements import require_testbed
+    from mininet_scenarios.system.requirements import require_testbed
     from placement import plan
     from ryu_apps.config.values import CONTROL_MODES
 
@@ -138,17 +138,17 @@ def plan_layout(
 
 
 def _measure(layout: "Layout", flows: int, out: Path, logs: Path | None) -> "Measurement":
-    from mininet_scenarios import artifacts, scenarios
-    from mininet_scenarios.comparison import compare
-    from mininet_scenarios.isolation import run_isolated
+    from mininet_scenarios.measure import export, flow_setup
+    from mininet_scenarios.measure.compare import compare
+    from mininet_scenarios.system.namespaces import run_isolated
     from sdnplace.measurement_pictures import caveats
 
-    measurement = compare(layout, run_isolated(scenarios.measure, layout, flows, keep_logs=logs))
+    measurement = compare(layout, run_isolated(flow_setup.measure, layout, flows, keep_logs=logs))
     title = plot_title(layout.network, len(measurement.solution.controllers), layout.settings)
     try:
         table = _new_file(out)
-        artifacts.write_csv(measurement, table)
-        artifacts.write_plot(measurement, title, table.with_suffix(".png"))
+        export.write_csv(measurement, table)
+        export.write_plot(measurement, title, table.with_suffix(".png"))
         note(f"Wrote {table} and {table.with_suffix('.png')}.")
     except OSError as error:
         warn(f"Can't write to {out}: {error.strerror}. The figures are only printed.")

@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mininet_scenarios.artifacts import draw_measurements
-from mininet_scenarios.comparison import Measurement, difference
 from mininet_scenarios.layout import Layout
+from mininet_scenarios.measure.compare import Measurement, difference
+from mininet_scenarios.measure.export import draw_measurements
 from placement import Network
 from placement.visual.map_data import Atlas
 from placement.visual.pages import measurement_page

@@ -2,8 +2,8 @@
 
 from dataclasses import astuple
 
-from mininet_scenarios.comparison import Difference, Measurement
-from mininet_scenarios.summary import Errors
+from mininet_scenarios.measure.compare import Difference, Measurement
+from mininet_scenarios.measure.statistics import Errors
 from sdnplace.output import print_table
 from sdnplace.solution_tables import print_domains
 

@@ -35,8 +35,8 @@ def testbed(
     with _listen(port) as listener:
         layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
 
-        from mininet_scenarios.isolation import run_isolated
-        from mininet_scenarios.prompt import prompt
+        from mininet_scenarios.system.namespaces import run_isolated
+        from mininet_scenarios.testbed.cli import prompt
 
         controllers = {site: layout.controller_node(site) for site in layout.sites}
         print_table(

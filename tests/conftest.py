@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from mininet_scenarios.requirements import require_testbed
+from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_network
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from mininet_scenarios.drills.links import busiest_link, paths_over
 from mininet_scenarios.drills.traffic import Run, new_flows, offered_load, summarise
-from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.probes import Prober
-from mininet_scenarios.readiness import view_of
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Prober
+from mininet_scenarios.testbed.readiness import view_of
 from placement import Link, Network
 from ryu_apps.config.schema import Config
 from ryu_apps.inband.control_paths import is_in_force

@@ -12,12 +12,12 @@ from pathlib import Path
 import networkx as nx
 
 from mininet_scenarios.drills.links import busiest_link, graph_of
+from mininet_scenarios.drills.observe import count_in_logs, neighbour_flow, wait_until_settled
 from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_in_turns
-from mininet_scenarios.drills.witnesses import count_in_logs, neighbour_flow, wait_until_settled
-from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.links import set_carrier, set_silent
-from mininet_scenarios.probes import Flow, Prober
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.links import set_carrier, set_silent
+from mininet_scenarios.testbed.prober import Flow, Prober
 from placement import InputError, Link
 
 # How many new flows a second each watched switch gets, and for how long after the cut.

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import networkx as nx
 
-from mininet_scenarios.emulation import Emulation
+from mininet_scenarios.testbed.emulation import Emulation
 from placement import InputError, Link, Network
 
 

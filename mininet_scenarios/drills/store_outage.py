@@ -6,11 +6,11 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mininet_scenarios.drills.observe import servers, wait_until_settled
 from mininet_scenarios.drills.traffic import Run, new_flows, summarise
-from mininet_scenarios.drills.witnesses import servers, wait_until_settled
-from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.probes import Prober
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Prober
 
 FAULTS = ("wiped", "one member", "stopped")
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from threading import Event, get_native_id
 
-from mininet_scenarios import scheduling
-from mininet_scenarios.emulation import Emulation
-from mininet_scenarios.probes import FirstPacket, Flow, Prober, numbered, read_arrival, stamp_arrivals
+from mininet_scenarios.system import scheduling
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import FirstPacket, Flow, Prober, numbered, read_arrival, stamp_arrivals
 
 _PATIENCE_S = 5.0
 _LONGEST_STREAM_S = 4000.0

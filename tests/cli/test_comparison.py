@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mininet_scenarios.artifacts import write_csv, write_plot
-from mininet_scenarios.comparison import calibrate, compare, difference
 from mininet_scenarios.drills import traffic
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.observation import ComparedFlow, Observation, TimedFlow
-from mininet_scenarios.probes import FirstPacket
-from mininet_scenarios.summary import summarise
+from mininet_scenarios.measure.compare import calibrate, compare, difference
+from mininet_scenarios.measure.export import write_csv, write_plot
+from mininet_scenarios.measure.records import ComparedFlow, Observation, TimedFlow
+from mininet_scenarios.measure.statistics import summarise
+from mininet_scenarios.testbed.prober import FirstPacket
 from placement import Settings, evaluate, flow_setup_times
 from tests.support import network_of
 

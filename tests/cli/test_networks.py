@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 import pytest
 
-from mininet_scenarios import isolation, requirements
+from mininet_scenarios.system import namespaces, requirements
 from placement import InputError, Limits, SavedPlan, Settings, evaluate, load_network, plan, save_plan
 from tests.cli.in_process import run, run_json
 from tests.engine.test_formats import FILES
@@ -123,7 +123,7 @@ def test_the_testbed_is_laid_out_as_saved(saved, internet2, monkeypatch, command
         raise InterruptedError(layout)
 
     monkeypatch.setattr(requirements, "require_testbed", lambda: None)
-    monkeypatch.setattr(isolation, "run_isolated", stop)
+    monkeypatch.setattr(namespaces, "run_isolated", stop)
 
     def layout_of(*flags):
         with pytest.raises(InterruptedError) as stopped:

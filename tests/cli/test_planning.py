@@ -9,7 +9,7 @@ import sys
 import pytest
 from pytest import approx
 
-from mininet_scenarios.requirements import require_testbed
+from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_plan
 from tests.support import REPOSITORY, SCRIPTS, sdnplace, sdnplace_json
 

@@ -1,7 +1,7 @@
 import pytest
 
-from mininet_scenarios.instance_config import instance_config
 from mininet_scenarios.layout import Layout
+from mininet_scenarios.testbed.controller_config import instance_config
 from placement import InputError, Judgements, Limits, Settings
 from ryu_apps.config.files import load_config
 from ryu_apps.config.schema import SwitchConfig, parse_config

@@ -5,12 +5,12 @@ import signal
 
 import pytest
 
-from mininet_scenarios.comparison import compare
-from mininet_scenarios.emulation import Emulation
-from mininet_scenarios.isolation import run_isolated
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.probes import Prober
-from mininet_scenarios.scenarios import observe
+from mininet_scenarios.measure.compare import compare
+from mininet_scenarios.measure.flow_setup import observe
+from mininet_scenarios.system.namespaces import run_isolated
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Prober
 from placement import Settings, plan
 from tests.engine.plain import delay_ms, routes_over
 from tests.live.traffic import ping_replies, transfer_is_intact

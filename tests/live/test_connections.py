@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from mininet_scenarios.isolation import run_isolated
-from mininet_scenarios.processes import Daemons, configure, run
+from mininet_scenarios.system.namespaces import run_isolated
+from mininet_scenarios.system.processes import Daemons, configure, run
 from tests.api.lone import answer, request
 from tests.certificates import make_certificates
 from tests.support import SCRIPTS, wait_for

@@ -5,10 +5,10 @@ import time
 
 import pytest
 
-from mininet_scenarios.emulation import Emulation
-from mininet_scenarios.isolation import run_isolated
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.probes import Prober
+from mininet_scenarios.system.namespaces import run_isolated
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Prober
 from placement import Limits, Link, Settings
 from ryu_apps.openflow.messages import failover_group
 from tests.api.lone import TOKEN

@@ -5,8 +5,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from mininet_scenarios.isolation import run_isolated
-from mininet_scenarios.processes import Daemons, run
+from mininet_scenarios.system.namespaces import run_isolated
+from mininet_scenarios.system.processes import Daemons, run
 from tests.api.lone import BEARER, TOKEN, answer, request, samples
 from tests.browser import page  # noqa: F401 - a fixture
 from tests.live.test_commands import started

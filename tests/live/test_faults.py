@@ -6,11 +6,11 @@ import pytest
 
 from mininet_scenarios.drills.link_cut import cut
 from mininet_scenarios.drills.links import busiest_link
-from mininet_scenarios.drills.witnesses import count_in_logs, servers, wait_until_settled
-from mininet_scenarios.emulation import Emulation
-from mininet_scenarios.isolation import run_isolated
+from mininet_scenarios.drills.observe import count_in_logs, servers, wait_until_settled
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.probes import Prober
+from mininet_scenarios.system.namespaces import run_isolated
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Prober
 from tests.controller.test_cluster import RING
 from tests.controller.test_replanning import NEAREST
 from tests.support import sdnplace_json, wait_for

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from mininet_scenarios import linux
-from mininet_scenarios.isolation import run_isolated
-from mininet_scenarios.processes import Daemons, run
+from mininet_scenarios.system import syscalls
+from mininet_scenarios.system.namespaces import run_isolated
+from mininet_scenarios.system.processes import Daemons, run
 from tests.support import REPOSITORY, SCRIPTS, sdnplace, wait_for
 
 pytestmark = pytest.mark.live
@@ -18,7 +18,7 @@ EXAMPLES = REPOSITORY / "examples"
 def ping_all(folder, topology, link_count, *apps):
     # `mn` uses Open vSwitch's usual folder, so the machine's own is covered first.
     Path("/run/openvswitch").mkdir(exist_ok=True)
-    linux.mount("tmpfs", "/run/openvswitch")
+    syscalls.mount("tmpfs", "/run/openvswitch")
     daemons, log = Daemons(folder), folder / "controller.log"
     run(None, "ovsdb-tool", "create", folder / "conf.db")
     daemons.start(

@@ -9,13 +9,13 @@ import time
 import pytest
 from os_ken.lib.packet import arp, ethernet, ipv4, udp, vlan
 
-from mininet_scenarios import linux
-from mininet_scenarios.drills.witnesses import refused_writes, servers, wait_until_settled
-from mininet_scenarios.emulation import Emulation
-from mininet_scenarios.isolation import run_isolated
+from mininet_scenarios.drills.observe import refused_writes, servers, wait_until_settled
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.probes import Prober
-from mininet_scenarios.processes import configure
+from mininet_scenarios.system import syscalls
+from mininet_scenarios.system.namespaces import run_isolated
+from mininet_scenarios.system.processes import configure
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Prober
 from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import Role, RoleRequest
 from ryu_apps.switch import lldp
@@ -34,7 +34,7 @@ BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 
 def tap(node, interface=None):
-    with linux.network_of(node.pid):
+    with syscalls.network_of(node.pid):
         raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(EVERY_PROTOCOL))
     raw.bind((interface or node.defaultIntf().name, EVERY_PROTOCOL))
     return raw
@@ -62,7 +62,7 @@ def inject(emulation):
                     frames.append(frame_of(link, *tags, ip, udp.udp(9, 0xE001), MARK))
         asking = arp.arp_ip(1, host.MAC(), source, "00:00:00:00:00:00", controller)
         frames.append(frame_of(ethernet.ethernet(BROADCAST, host.MAC(), 0x806), asking, MARK))
-    with linux.network_of(emulation.switch("a").pid):
+    with syscalls.network_of(emulation.switch("a").pid):
         stack = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     stack.bind((switch, 0xE001))
     with tap(host) as sender, tap(emulation.net["c1"]) as machine, stack, tap(emulation.host("d")) as other:

@@ -5,7 +5,7 @@ import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
-from mininet_scenarios.linux import network_of
+from mininet_scenarios.system.syscalls import network_of
 
 
 def ping_replies(emulation, source, destination, *options):

@@ -4,9 +4,9 @@ from itertools import permutations
 import pytest
 from playwright.sync_api import expect
 
-from mininet_scenarios.comparison import compare
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.observation import Observation, TimedFlow
+from mininet_scenarios.measure.compare import compare
+from mininet_scenarios.measure.records import Observation, TimedFlow
 from placement import Settings, evaluate, flow_setup_times
 from sdnplace.measurement_pictures import keep_measurement_pictures
 from tests.visual.reading import masters

@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mininet_scenarios.comparison import Measurement
-from mininet_scenarios.observation import ComparedFlow
+from mininet_scenarios.measure.compare import Measurement
+from mininet_scenarios.measure.records import ComparedFlow
 from placement.io.atomic_write import replacing
 from placement.io.tables.csv_file import write_table
 from placement.visual.matplotlib_setup import render

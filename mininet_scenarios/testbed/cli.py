@@ -9,8 +9,8 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 
-from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.layout import Layout
+from mininet_scenarios.testbed.emulation import Emulation
 
 
 def prompt(folder: Path, layout: Layout, listener_descriptor: int) -> None:

@@ -9,17 +9,17 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_in_turns
-from mininet_scenarios.drills.witnesses import (
+from mininet_scenarios.drills.observe import (
     count_in_logs,
     neighbour_flow,
     refused_writes,
     servers,
     wait_until_settled,
 )
-from mininet_scenarios.emulation import Emulation
+from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_in_turns
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.probes import Prober
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Prober
 
 FLOWS_PER_SECOND_EACH = 50
 WATCHED_SWITCHES = 3

@@ -4,7 +4,7 @@ import os
 import shutil
 
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.processes import Daemons
+from mininet_scenarios.system.processes import Daemons
 
 _FIRST_PEER_PORT = 2480
 

@@ -7,9 +7,10 @@ from typing import Any
 
 from mininet.link import Link
 
-from mininet_scenarios import linux, relay
 from mininet_scenarios.errors import EmulationError
-from mininet_scenarios.processes import Daemons, run
+from mininet_scenarios.system import syscalls
+from mininet_scenarios.system.processes import Daemons, run
+from mininet_scenarios.testbed import delay_relay
 
 _NETEM_QUEUE_FRAMES = 10_000
 
@@ -47,15 +48,15 @@ class RelayedLink(Link):
         self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, node2: Any, **_: Any
     ) -> None:
         for name, node in ((name1, node1), (name2, node2)):
-            with linux.network_of(node.pid):
-                self.taps.append(linux.open_tap(name))
+            with syscalls.network_of(node.pid):
+                self.taps.append(syscalls.open_tap(name))
 
 
 def set_carrier(link: Any, is_up: bool) -> None:
     """Both ends go together, as they do when a fibre is cut."""
     for end in (link.intf1, link.intf2):
-        with linux.network_of(end.node.pid):
-            linux.set_interface_up(end.name, is_up)
+        with syscalls.network_of(end.node.pid):
+            syscalls.set_interface_up(end.name, is_up)
 
 
 def set_silent(link: Any, is_silent: bool) -> None:
@@ -70,4 +71,6 @@ def set_silent(link: Any, is_silent: bool) -> None:
 def start_relay(daemons: Daemons, links: Sequence[RelayedLink]) -> None:
     directions = [(*taps, link.delay_ms / 1000) for link in links for taps in (link.taps, link.taps[::-1])]
     taps = [tap for link in links for tap in link.taps]
-    daemons.start("relay", None, sys.executable, "-m", relay.__name__, json.dumps(directions), pass_fds=taps)
+    daemons.start(
+        "relay", None, sys.executable, "-m", delay_relay.__name__, json.dumps(directions), pass_fds=taps
+    )

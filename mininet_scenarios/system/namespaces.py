@@ -18,9 +18,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mininet_scenarios import linux
 from mininet_scenarios.errors import EmulationError
-from mininet_scenarios.requirements import require_testbed
+from mininet_scenarios.system import syscalls
+from mininet_scenarios.system.requirements import require_testbed
 from placement.errors import InputError, OperationError
 
 Result = TypeVar("Result")
@@ -80,13 +80,13 @@ def _wait(guardian: "subprocess.Popen[bytes]", interactive: bool) -> None:
 def _guard(job_descriptor: int, outcome_descriptor: int, caller_pid: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.pthread_sigmask(signal.SIG_BLOCK, {*_ENDING_SIGNALS, signal.SIGCHLD})
-    linux.signal_on_parent_death(signal.SIGTERM)
+    syscalls.signal_on_parent_death(signal.SIGTERM)
     if os.getppid() != caller_pid:
         return
     with os.fdopen(job_descriptor, "rb") as job, os.fdopen(outcome_descriptor, "wb") as outcome:
         path, working_folder, log_level, keep_logs = pickle.load(job)
         try:
-            linux.unshare_all()
+            syscalls.unshare_all()
         except OSError as error:
             advice = "In a container, run with --privileged."
             pickle.dump(
@@ -118,10 +118,10 @@ def _guard(job_descriptor: int, outcome_descriptor: int, caller_pid: int) -> Non
 
 def _run_scenario(job: Any, folder: Path) -> tuple[Any, BaseException | None]:
     try:
-        linux.signal_on_parent_death(signal.SIGKILL)
+        syscalls.signal_on_parent_death(signal.SIGKILL)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
-        linux.mount("proc", "/proc")
+        syscalls.mount("proc", "/proc")
         subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
         scenario, arguments = pickle.load(job)
         return scenario(folder, *arguments), None

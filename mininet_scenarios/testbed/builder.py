@@ -8,11 +8,11 @@ from typing import Any
 
 from mininet.net import Mininet
 
-from mininet_scenarios import linux
 from mininet_scenarios.layout import ETCD_ADDRESS, MANAGEMENT_BRIDGE, PREFIX_LENGTH, Layout
-from mininet_scenarios.links import NetemLink, RelayedLink, start_relay
-from mininet_scenarios.processes import Daemons, configure, run
-from mininet_scenarios.switch import FIRST_UNSWITCHED_PORT, PrivateSwitch
+from mininet_scenarios.system import syscalls
+from mininet_scenarios.system.processes import Daemons, configure, run
+from mininet_scenarios.testbed.links import NetemLink, RelayedLink, start_relay
+from mininet_scenarios.testbed.switch import FIRST_UNSWITCHED_PORT, PrivateSwitch
 from ryu_apps.inband.bootstrap import CONTROLLER_PORT, HOST_PORT
 
 
@@ -33,7 +33,7 @@ class _Builder:
             host = net.addHost(layout.host_node(name), ip=address, mac=layout.host_mac(name))
             _disable_ipv6(switch, host)
             # Frames on a port also reach the switch's own stack. Strict path filtering makes it drop them.
-            with linux.network_of(switch.pid):
+            with syscalls.network_of(switch.pid):
                 Path("/proc/sys/net/ipv4/conf/all/rp_filter").write_text("1")
                 Path("/proc/sys/net/ipv4/conf/default/rp_filter").write_text("1")
             self._attach(host, switch, HOST_PORT)
@@ -102,5 +102,5 @@ def build_network(layout: Layout, daemons: Daemons, uses_netem: bool) -> Any:
 def _disable_ipv6(*nodes: Any) -> None:
     """Autoconfiguration would send requests of its own in the middle of a measurement."""
     for node in nodes:
-        with linux.network_of(node.pid), suppress(FileNotFoundError):
+        with syscalls.network_of(node.pid), suppress(FileNotFoundError):
             Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")

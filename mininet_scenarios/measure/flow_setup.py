@@ -6,13 +6,13 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.observation import DiscoveredLink, Observation, TimedFlow
-from mininet_scenarios.probes import Flow, Prober
-from mininet_scenarios.readiness import view_of
-from mininet_scenarios.scheduling import processor_ticks
+from mininet_scenarios.measure.records import DiscoveredLink, Observation, TimedFlow
+from mininet_scenarios.system.scheduling import processor_ticks
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Flow, Prober
+from mininet_scenarios.testbed.readiness import view_of
 from ryu_apps.config.schema import Config
 from ryu_apps.records import PlannedLink, Snapshot
 

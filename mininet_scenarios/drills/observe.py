@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from mininet_scenarios.emulation import Emulation
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.probes import Flow
-from mininet_scenarios.readiness import view_of
+from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.prober import Flow
+from mininet_scenarios.testbed.readiness import view_of
 
 _SETTLE_TIMEOUT_S = 120
 

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from itertools import count
 
-from mininet_scenarios.linux import sharpen_timers
+from mininet_scenarios.system.syscalls import sharpen_timers
 
 _LARGEST_FRAME_BYTES = 65536
 _MOST_FRAMES_IN_FLIGHT = 100_000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mininet_scenarios.observation import ComparedFlow
+from mininet_scenarios.measure.records import ComparedFlow
 
 _RESAMPLES = 1000
 # A smaller difference between the two models is rounding.

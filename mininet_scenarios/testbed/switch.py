@@ -8,7 +8,7 @@ from typing import Any
 
 from mininet.node import Switch
 
-from mininet_scenarios.processes import Daemons, configure, run
+from mininet_scenarios.system.processes import Daemons, configure, run
 
 FIRST_UNSWITCHED_PORT = 1000  # Interfaces from here on belong to the switch's own stack.
 

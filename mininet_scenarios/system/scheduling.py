@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from mininet_scenarios.processes import Daemons
+from mininet_scenarios.system.processes import Daemons
 
 _MOST_SPINNERS = 8
 

@@ -10,16 +10,16 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from mininet_scenarios import linux, scheduling
-from mininet_scenarios.api_relay import ApiRelay
-from mininet_scenarios.builder import build_network
 from mininet_scenarios.errors import EmulationError
-from mininet_scenarios.etcd import Etcd
-from mininet_scenarios.instance_config import instance_config
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.links import kernel_has_netem
-from mininet_scenarios.processes import Daemons
-from mininet_scenarios.readiness import not_yet_controlled, silent_hosts
+from mininet_scenarios.system import scheduling, syscalls
+from mininet_scenarios.system.processes import Daemons
+from mininet_scenarios.testbed.api_proxy import ApiRelay
+from mininet_scenarios.testbed.builder import build_network
+from mininet_scenarios.testbed.controller_config import instance_config
+from mininet_scenarios.testbed.etcd import Etcd
+from mininet_scenarios.testbed.links import kernel_has_netem
+from mininet_scenarios.testbed.readiness import not_yet_controlled, silent_hosts
 from ryu_apps.cluster.store import EtcdClient, StoreError
 from ryu_apps.config.schema import ApiConfig, Config
 from ryu_apps.inband.bootstrap import OPENFLOW_PORT
@@ -113,7 +113,7 @@ class Emulation:
         }
 
     def udp_socket(self, switch: str, port: int) -> socket.socket:
-        with linux.network_of(self.host(switch).pid):
+        with syscalls.network_of(self.host(switch).pid):
             made = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         made.bind((self.layout.host_address(switch), port))
         return made
@@ -157,7 +157,7 @@ class Emulation:
         silent = silent_hosts(self.layout, self.snapshot())
         for name in silent:
             with (
-                linux.network_of(self.host(name).pid),
+                syscalls.network_of(self.host(name).pid),
                 socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw,
             ):
                 mac = bytes.fromhex(self.layout.host_mac(name).replace(":", ""))

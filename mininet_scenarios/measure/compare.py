@@ -11,8 +11,8 @@ from scipy.optimize import least_squares
 
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.observation import ComparedFlow, DiscoveredLink, Observation, TimedFlow
-from mininet_scenarios.summary import Summary, confidence_interval, summarise
+from mininet_scenarios.measure.records import ComparedFlow, DiscoveredLink, Observation, TimedFlow
+from mininet_scenarios.measure.statistics import Summary, confidence_interval, summarise
 from placement import Network, Settings, Solution, evaluate, flow_setup_times
 from placement.model.evaluator import Evaluator
 from placement.routes import Routes

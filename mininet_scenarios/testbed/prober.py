@@ -7,8 +7,8 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from mininet_scenarios.emulation import Emulation
-from mininet_scenarios.processes import configure
+from mininet_scenarios.system.processes import configure
+from mininet_scenarios.testbed.emulation import Emulation
 
 Flow = tuple[str, str]
 

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 
-from mininet_scenarios import linux
+from mininet_scenarios.system import syscalls
 from ryu_apps.config.schema import ApiConfig
 
 _HEALTH_CHECK = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
@@ -58,7 +58,7 @@ def _pump(caller: socket.socket, instance: socket.socket) -> None:
 
 
 def _connect(pid: int) -> socket.socket:
-    with linux.network_of(pid):
+    with syscalls.network_of(pid):
         made = socket.create_connection((ApiConfig.host, ApiConfig.port), _PATIENCE_S)
     made.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return made
