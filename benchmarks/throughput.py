@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from benchmarks.load_generator import LoadGenerator
-from sdnplace.output import print_table
+from sdnplace.console import print_table
 
 APPS = {
     "placement_app": "placement_app",

@@ -9,19 +9,19 @@ from typing import Annotated
 import typer
 
 from placement.errors import InputError, OperationError
-from sdnplace import (
-    bootstrapping,
-    checking,
-    drilling,
-    emulating,
-    evaluating,
-    explaining,
-    networks,
-    operating,
-    planning,
-    snapshots,
+from sdnplace.commands import (
+    bootstrap,
+    check_config,
+    drill,
+    evaluate,
+    explain,
+    measure,
+    orders,
+    plan,
+    snapshot,
     status,
     testbed,
+    topology,
 )
 
 app = typer.Typer(
@@ -32,9 +32,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_OFFLINE = networks, evaluating, planning
-_EMULATED = emulating, testbed, drilling
-_OPERATING = bootstrapping, checking, status, explaining, operating, snapshots
+_OFFLINE = topology, evaluate, plan
+_EMULATED = measure, testbed, drill
+_OPERATING = bootstrap, check_config, status, explain, orders, snapshot
 for module in (*_OFFLINE, *_EMULATED, *_OPERATING):
     for command in module.COMMANDS:
         app.command()(command)

@@ -10,7 +10,7 @@ from placement import Plan, Settings, evaluate, load_network
 from placement.results import METRIC_NAMES
 from placement.visual.map_data import Atlas
 from placement.visual.style import CAPTIONS
-from sdnplace.plan_pictures import plan_report
+from sdnplace.render.plan_report import plan_report
 from tests.cli.in_process import run_json
 from tests.visual.names import ODD_NAMES
 from tests.visual.reading import labels, masters, overlapping_labels, switch

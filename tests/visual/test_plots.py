@@ -7,10 +7,10 @@ import pytest
 import placement
 from placement import InputError, Network, Node, Settings, evaluate
 from placement.visual.label_placement import Mark, label_centres
-from sdnplace import emulating
-from sdnplace.pictures import check_pictures
-from sdnplace.plan_pictures import keep_map_plot
-from sdnplace.sources import Source
+from sdnplace.commands import measure
+from sdnplace.options.report import check_pictures
+from sdnplace.options.source import Source
+from sdnplace.render.plan_report import keep_map_plot
 from tests.cli.in_process import run, run_json
 from tests.visual.names import ODD_NAMES
 
@@ -85,7 +85,7 @@ def test_a_bad_output_is_refused_before_any_work(command, flags, message, odd_ne
     (folder / "alias.svg").symlink_to(odd_network_file)
     before = set(folder.iterdir())
     monkeypatch.delattr(placement, "plan")
-    monkeypatch.delattr(emulating, "plan_layout")
+    monkeypatch.delattr(measure, "plan_layout")
     with pytest.raises(InputError, match=message):
         run(command, odd_network_file, "-k", 2, *flags.split())
     assert set(folder.iterdir()) == before

@@ -10,8 +10,8 @@ from typer import Argument, Option
 from placement import Network
 from placement.io import Reading
 from placement.io.schema import Stored
-from sdnplace.flags import flag_group
-from sdnplace.output import note
+from sdnplace.console import note
+from sdnplace.options.groups import flag_group
 
 
 @dataclass(frozen=True)

@@ -17,15 +17,15 @@ from placement import InputError, Network, Plan, Settings
 from placement.api import DEFAULT_OBJECTIVES, check_size, site_choices
 from placement.errors import require_number
 from placement.sweep import Sweep, sweep_of
-from sdnplace.flags import flag_group
-from sdnplace.options import Json, Workers, usable_cores, with_full_model_flags
-from sdnplace.output import print_json, progress_bar, warn
-from sdnplace.pictures import PlotFile, ReportFile, check_pictures
-from sdnplace.plan_tables import print_plan, print_sweep
-from sdnplace.reproducing import reproduce
-from sdnplace.saving import PlanFile, check_out_file, keep_plan
-from sdnplace.solution_tables import warn_of_violations
-from sdnplace.sources import Source, with_source_flags
+from sdnplace.commands.reproduce import reproduce
+from sdnplace.console import print_json, progress_bar, warn
+from sdnplace.options.groups import flag_group
+from sdnplace.options.model import Json, Workers, usable_cores, with_full_model_flags
+from sdnplace.options.out_file import PlanFile, check_out_file, keep_plan
+from sdnplace.options.report import PlotFile, ReportFile, check_pictures
+from sdnplace.options.source import Source, with_source_flags
+from sdnplace.render.plan_tables import print_plan, print_sweep
+from sdnplace.render.solution_tables import warn_of_violations
 
 _LEAST_TIME_LIMIT_S = 1e-3
 
@@ -101,7 +101,7 @@ def plan(
     if isinstance(result, Plan):
         keep_plan(out, network, settings, result)
     if report or plot:
-        from sdnplace.plan_pictures import keep_plan_pictures
+        from sdnplace.render.plan_report import keep_plan_pictures
 
         keep_plan_pictures(report, plot, network, settings, result)
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from typer import Context
 
 from placement import Limits, Network, Settings
-from sdnplace.output import note
-from sdnplace.sources import Source
+from sdnplace.console import note
+from sdnplace.options.source import Source
 
 Choices = TypeVar("Choices", Settings, Limits)
 

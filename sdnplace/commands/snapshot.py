@@ -8,8 +8,8 @@ from typer import Option
 from placement.errors import OperationError
 from placement.io.atomic_write import write_files
 from placement.io.schema import StoredSnapshot, decode, encode
-from sdnplace.client import Client, with_client_flags
-from sdnplace.saving import check_output
+from sdnplace.api_client import Client, with_client_flags
+from sdnplace.options.out_file import check_output
 
 
 @with_client_flags

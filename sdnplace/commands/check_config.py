@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from placement.settings import format_priority
-from sdnplace.output import warn
+from sdnplace.console import warn
 
 if TYPE_CHECKING:
     from ryu_apps.config.schema import Config

@@ -16,8 +16,15 @@ from placement.visual.map_data import Atlas
 from placement.visual.pages import plan_page
 from placement.visual.report_json import Packer, scores
 from placement.visual.style import CAPTIONS
-from sdnplace.pictures import assignment_rule, keep_plot, keep_report, network_size, network_title, plot_title
-from sdnplace.plan_tables import standing, verdict
+from sdnplace.options.report import (
+    assignment_rule,
+    keep_plot,
+    keep_report,
+    network_size,
+    network_title,
+    plot_title,
+)
+from sdnplace.render.plan_tables import standing, verdict
 
 
 def keep_plan_pictures(

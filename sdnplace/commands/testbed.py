@@ -8,10 +8,10 @@ from typing import Annotated
 from typer import Context, Option
 
 from placement import InputError, Settings
-from sdnplace.emulating import Control, DelayScale, Logs, SiteCount, Spare, plan_layout, starting_point
-from sdnplace.options import with_model_flags
-from sdnplace.output import print_table
-from sdnplace.sources import Source, with_source_flags
+from sdnplace.commands.measure import Control, DelayScale, Logs, SiteCount, Spare, plan_layout, starting_point
+from sdnplace.console import print_table
+from sdnplace.options.model import with_model_flags
+from sdnplace.options.source import Source, with_source_flags
 
 
 @with_model_flags

@@ -11,9 +11,9 @@ from typer import Option
 from placement import InputError, Network, Settings
 from placement.io.atomic_write import write_files
 from placement.settings import format_priority
-from sdnplace.output import note, warn
-from sdnplace.saving import check_output
-from sdnplace.sources import Source
+from sdnplace.console import note, warn
+from sdnplace.options.out_file import check_output
+from sdnplace.options.source import Source
 
 if TYPE_CHECKING:
     from placement.visual.matplotlib_setup import Drawing

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from placement import InputError
-from sdnplace.options import Sites
-from sdnplace.output import note, print_table
-from sdnplace.sources import Source, with_source_flags
+from sdnplace.console import note, print_table
+from sdnplace.options.model import Sites
+from sdnplace.options.source import Source, with_source_flags
 
 if TYPE_CHECKING:
     from ryu_apps.inband.bootstrap import ControlNetwork

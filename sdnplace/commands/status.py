@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sdnplace.client import Client, with_client_flags
-from sdnplace.options import Json
-from sdnplace.output import print_json, print_table, warn
+from sdnplace.api_client import Client, with_client_flags
+from sdnplace.console import print_json, print_table, warn
+from sdnplace.options.model import Json
 
 
 @with_client_flags

@@ -12,11 +12,11 @@ from placement import InputError, Network
 from placement.errors import OperationError, did_you_mean
 from placement.io.schema import Stored, StoredSnapshot
 from placement.settings import CRITERIA, format_priority
-from sdnplace.client import Client, with_client_flags
-from sdnplace.operating import SwitchName, role_of
-from sdnplace.options import Json
-from sdnplace.output import print_json, print_table
-from sdnplace.snapshots import fetch_snapshot
+from sdnplace.api_client import Client, with_client_flags
+from sdnplace.commands.orders import SwitchName, role_of
+from sdnplace.commands.snapshot import fetch_snapshot
+from sdnplace.console import print_json, print_table
+from sdnplace.options.model import Json
 
 if TYPE_CHECKING:
     from placement.model.explain import Explanation

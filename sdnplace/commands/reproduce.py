@@ -10,8 +10,8 @@ from typer import Option
 from placement.errors import InputError, require_whole
 from placement.io.atomic_write import require_writable, write_files
 from placement.io.tables.csv_file import write_table
-from sdnplace.options import Json, Workers, usable_cores
-from sdnplace.output import note, print_json, print_table, progress_bar
+from sdnplace.console import note, print_json, print_table, progress_bar
+from sdnplace.options.model import Json, Workers, usable_cores
 
 
 def reproduce(

@@ -9,8 +9,8 @@ from typer import Option
 from placement import Limits, Settings
 from placement.api import MOST_WORKERS
 from placement.settings import parse_limit, parse_priority
-from sdnplace.flags import flag_group
-from sdnplace.output import note, warn
+from sdnplace.console import note, warn
+from sdnplace.options.groups import flag_group
 
 ControllerCount = Annotated[int, Option("-k", metavar="K", help="How many controllers.")]
 Sites = Annotated[list[str], Option("--at", metavar="NODE", help="A controller's site. Repeat it for each.")]

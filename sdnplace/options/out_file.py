@@ -16,8 +16,8 @@ from typer import Option
 
 from placement import InputError, Network, Plan, SavedPlan, Settings, save_plan
 from placement.io.atomic_write import require_writable
-from sdnplace.output import note
-from sdnplace.sources import Source
+from sdnplace.console import note
+from sdnplace.options.source import Source
 
 PlanFile = Annotated[
     Path | None,

@@ -2,8 +2,8 @@
 
 from placement import Plan
 from placement.sweep import Step, Sweep
-from sdnplace.output import print_table
-from sdnplace.solution_tables import print_solution
+from sdnplace.console import print_table
+from sdnplace.render.solution_tables import print_solution
 
 _SOLVER_NAMES = {"exact": "the exact solver", "mfcpo": "NS-MFCPO", "nsga2": "NSGA-II"}
 

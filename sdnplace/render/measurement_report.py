@@ -13,7 +13,14 @@ from placement import Network
 from placement.visual.map_data import Atlas
 from placement.visual.pages import measurement_page
 from placement.visual.report_json import Packer
-from sdnplace.pictures import assignment_rule, keep_plot, keep_report, network_size, network_title, plot_title
+from sdnplace.options.report import (
+    assignment_rule,
+    keep_plot,
+    keep_report,
+    network_size,
+    network_title,
+    plot_title,
+)
 
 _RUN_NAMES = "BWM", "Nearest"
 _NOTICEABLE_STEAL = 0.02

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from placement import Solution
 from placement.recommend import explain_violations
-from sdnplace.output import print_table, warn
+from sdnplace.console import print_table, warn
 
 
 def print_domains(solution: Solution) -> None:

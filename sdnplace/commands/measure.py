@@ -11,12 +11,12 @@ from typer import Context, Option
 
 from placement import InputError, Network, Settings
 from placement.errors import require_choice, require_number
-from sdnplace.options import Json, with_model_flags
-from sdnplace.output import note, print_json, warn
-from sdnplace.pictures import PlotFile, ReportFile, check_pictures, plot_title
-from sdnplace.planning import plan_with_progress
-from sdnplace.resuming import resume
-from sdnplace.sources import Source, with_source_flags
+from sdnplace.commands.plan import plan_with_progress
+from sdnplace.console import note, print_json, warn
+from sdnplace.options.model import Json, with_model_flags
+from sdnplace.options.report import PlotFile, ReportFile, check_pictures, plot_title
+from sdnplace.options.saved_plan import resume
+from sdnplace.options.source import Source, with_source_flags
 
 if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout
@@ -66,8 +66,8 @@ def measure(
     layout = plan_layout(network, k, settings, control, delay_scale, spare, [out, logs], sites)
 
     from mininet_scenarios.measure.compare import difference
-    from sdnplace.measurement_pictures import keep_measurement_pictures
-    from sdnplace.measurement_tables import print_difference, print_measurement
+    from sdnplace.render.measurement_report import keep_measurement_pictures
+    from sdnplace.render.measurement_tables import print_difference, print_measurement
 
     measurement = _measure(layout, flows, out, logs)
     document: dict[str, Any] = asdict(measurement)
@@ -141,7 +141,7 @@ def _measure(layout: "Layout", flows: int, out: Path, logs: Path | None) -> "Mea
     from mininet_scenarios.measure import export, flow_setup
     from mininet_scenarios.measure.compare import compare
     from mininet_scenarios.system.namespaces import run_isolated
-    from sdnplace.measurement_pictures import caveats
+    from sdnplace.render.measurement_report import caveats
 
     measurement = compare(layout, run_isolated(flow_setup.measure, layout, flows, keep_logs=logs))
     title = plot_title(layout.network, len(measurement.solution.controllers), layout.settings)

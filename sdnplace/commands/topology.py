@@ -8,10 +8,10 @@ from typer import Option
 from placement import Network
 from placement.io.atomic_write import write_files
 from placement.io.save import network_files
-from sdnplace.options import Json
-from sdnplace.output import note, print_json, print_table
-from sdnplace.saving import check_output
-from sdnplace.sources import Source, with_source_flags
+from sdnplace.console import note, print_json, print_table
+from sdnplace.options.model import Json
+from sdnplace.options.out_file import check_output
+from sdnplace.options.source import Source, with_source_flags
 
 
 @with_source_flags

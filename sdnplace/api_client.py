@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 from typer import Option
 
 from placement.errors import InputError, OperationError
-from sdnplace.flags import flag_group
-from sdnplace.output import spinner
+from sdnplace.console import spinner
+from sdnplace.options.groups import flag_group
 
 TOKEN_VARIABLE = "SDNPLACE_TOKEN"
 URL_VARIABLE = "SDNPLACE_URL"

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from placement import InputError
-from sdnplace.client import Client, with_client_flags
+from sdnplace.api_client import Client, with_client_flags
 
 SwitchName = Annotated[str, Argument(metavar="SWITCH", help="A switch's name or datapath id.")]
 Timeout = Annotated[

@@ -7,12 +7,12 @@ from typer import Context, Option
 
 import placement
 from placement import InputError, Settings, Solution
-from sdnplace.options import Json, with_full_model_flags
-from sdnplace.output import note, print_json, print_table
-from sdnplace.pictures import PlotFile, check_pictures
-from sdnplace.resuming import Resumed, resume
-from sdnplace.solution_tables import print_solution, warn_of_violations
-from sdnplace.sources import Source, with_source_flags
+from sdnplace.console import note, print_json, print_table
+from sdnplace.options.model import Json, with_full_model_flags
+from sdnplace.options.report import PlotFile, check_pictures
+from sdnplace.options.saved_plan import Resumed, resume
+from sdnplace.options.source import Source, with_source_flags
+from sdnplace.render.solution_tables import print_solution, warn_of_violations
 
 
 @with_full_model_flags
@@ -44,7 +44,7 @@ def evaluate(
             ((name, " > ".join(path)) for name, path in solution.control_paths.items()),
         )
     if plot:
-        from sdnplace.plan_pictures import keep_map_plot
+        from sdnplace.render.plan_report import keep_map_plot
 
         keep_map_plot(plot, start.network, start.settings, solution)
 
