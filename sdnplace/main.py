@@ -46,7 +46,8 @@ for module in (*_OFFLINE, *_EMULATED, *_OPERATING):
 def controller(context: typer.Context) -> None:
     """Run ryu-manager, as in: sdnplace controller placement_app."""
     # A fresh interpreter, because eventlet must patch it before much else is imported.
-    start = "import sys; sys.path = list(filter(None, sys.path)); from ryu_apps.runtime.launcher import main; main()"
+    start = "import sys; sys.path = list(filter(None, sys.path))\n"
+    start += "from ryu_apps.runtime.launcher import main; main()"
     os.execv(sys.executable, [sys.executable, "-c", start, *context.args])
 
 

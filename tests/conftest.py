@@ -1,4 +1,3 @@
-import os
 import sys
 from pathlib import Path
 
@@ -6,13 +5,7 @@ import pytest
 
 from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_network
-
-
-def unavailable(reason):
-    """Skip on a developer's laptop, but never under scripts/test or in CI."""
-    if os.environ.get("SDNPLACE_NO_SKIPS") or os.environ.get("CI"):
-        pytest.fail(reason)
-    pytest.skip(reason)
+from tests.helpers.support import unavailable
 
 
 @pytest.hookimpl(tryfirst=True)

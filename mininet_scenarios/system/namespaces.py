@@ -40,7 +40,7 @@ def run_isolated(
     `descriptors` stay open for it, under the same numbers.
     """
     require_testbed()
-    log_level = logging.getLogger(__package__).getEffectiveLevel()
+    log_level = logging.getLogger("mininet_scenarios").getEffectiveLevel()
     with tempfile.TemporaryFile() as job, tempfile.TemporaryFile() as outcome:
         pickle.dump((sys.path, Path.cwd(), log_level, keep_logs and keep_logs.resolve()), job)
         pickle.dump((scenario, arguments), job)
@@ -98,8 +98,8 @@ def _guard(job_descriptor: int, outcome_descriptor: int, caller_pid: int) -> Non
         if child == 0:
             sys.path[:] = path
             os.chdir(working_folder)
-            logging.getLogger(__package__).setLevel(log_level)
-            logging.getLogger(__package__).addHandler(logging.StreamHandler())
+            logging.getLogger("mininet_scenarios").setLevel(log_level)
+            logging.getLogger("mininet_scenarios").addHandler(logging.StreamHandler())
             pickle.dump(_run_scenario(job, folder), outcome)
             return
     with suppress(PermissionError):  # It leads its own session already, unless it shares the terminal.

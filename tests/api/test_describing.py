@@ -10,8 +10,8 @@ from ryu_apps.api.recorder import Recorder
 from ryu_apps.api.server.views import Description
 from ryu_apps.api.state import State
 from ryu_apps.cluster import orders
-from tests.controller.simulation import Simulation
-from tests.support import network_of
+from tests.helpers.networks import network_of
+from tests.helpers.simulation import Simulation
 
 # From x, site a is the quicker and site b the fewer hops away.
 NETWORK = network_of(("a", "m", 1), ("m", "x", 1), ("x", "b", 3), ("a", "b", 9))

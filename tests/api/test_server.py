@@ -5,9 +5,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.api.lone import BEARER, ODD_NAME, TOKEN, answer, api_pid, lone_instance, request, samples
-from tests.certificates import make_certificates
-from tests.support import sdnplace, wait_for
+from tests.helpers.certificates import make_certificates
+from tests.helpers.standalone import BEARER, ODD_NAME, TOKEN, answer, api_pid, lone_instance, request, samples
+from tests.helpers.support import sdnplace, wait_for
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 
 from ryu_apps.config.files import load_config
 from ryu_apps.openflow.messages import failover_group
-from tests.support import sdnplace
+from tests.helpers.support import sdnplace
 
 NETWORK = "source,target,delay_ms\n=$(reboot),b,1\nb,c,1\n=$(reboot),c,5\n"
 PORTS = "Switch;Port;Leads to\n=$(reboot);7;b\n=$(reboot);8;c\n"

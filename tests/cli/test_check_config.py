@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import sdnplace
+from tests.helpers.support import sdnplace
 
 SECRET = "hunter2hunter2hunter2"
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import sdnplace
+from tests.helpers.support import sdnplace
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import runpy
 
-from tests.support import REPOSITORY
+from tests.helpers.support import REPOSITORY
 
 
 def test_the_python_example_prints_the_best_sites(capsys):

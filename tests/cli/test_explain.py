@@ -5,7 +5,7 @@ import pytest
 
 from placement import InputError, Limits, Settings, evaluate
 from placement.model.explain import explain
-from tests.cli.in_process import run, run_json
+from tests.helpers.in_process import run, run_json
 
 SNAPSHOT = Path(__file__).parent.parent / "engine" / "stored" / "snapshot-1.json"
 

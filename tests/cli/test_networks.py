@@ -8,8 +8,8 @@ import pytest
 
 from mininet_scenarios.system import namespaces, requirements
 from placement import InputError, Limits, SavedPlan, Settings, evaluate, load_network, plan, save_plan
-from tests.cli.in_process import run, run_json
-from tests.engine.test_formats import FILES
+from tests.helpers.in_process import run, run_json
+from tests.helpers.networks import FILES
 
 SETTINGS = Settings(priority="PV4", limits=Limits(delay_ms=9, hops=3), seed=5, hop_ms=0.25)
 

@@ -11,7 +11,7 @@ from pytest import approx
 
 from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_plan
-from tests.support import REPOSITORY, SCRIPTS, sdnplace, sdnplace_json
+from tests.helpers.support import REPOSITORY, SCRIPTS, sdnplace, sdnplace_json
 
 METRICS = {"flow_setup_ms", "inter_controller_ms", "avg_latency_ms", "max_latency_ms", "mlucp", "path_loss"}
 

@@ -5,7 +5,7 @@ from matplotlib.image import imread
 
 from placement import Settings, plan
 from placement.experiments.findings import findings
-from tests.support import sdnplace, sdnplace_json
+from tests.helpers.support import sdnplace, sdnplace_json
 
 
 def test_a_short_run_judges_every_claim_and_keeps_its_figures_and_rows(tmp_path, internet2):

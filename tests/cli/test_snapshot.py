@@ -11,7 +11,7 @@ from ryu_apps.api.server.snapshot import snapshot_of
 from ryu_apps.config.schema import parse_config
 from ryu_apps.instance import Instance
 from ryu_apps.records import Assignment, ClusterPlan, PortReport, Report, Snapshot, SwitchReport
-from tests.cli.in_process import run, run_json
+from tests.helpers.in_process import run, run_json
 
 SAMPLE = Path(__file__).parent.parent / "engine" / "stored" / "snapshot-1.json"
 KEY = "a key that must stay out of the file"

@@ -11,12 +11,9 @@ from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.generation_id import is_newer
 from ryu_apps.openflow.messages import Cookie, Role
 from ryu_apps.switch import lldp
-from tests.controller.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
-from tests.support import network_of
-
-SITES = ("Atlanta", "Chicago", "Salt Lake City", "Washington DC")
-RING = network_of(("a", "b", 2), ("b", "c", 3), ("c", "d", 4), ("d", "e", 5), ("e", "a", 6))
-A, B, C, D, E = range(1, 6)
+from tests.helpers.networks import RING, SITES, A, B, C, D, E, network_of
+from tests.helpers.simulated_cluster import arrivals
+from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
 
 
 @pytest.fixture(scope="module")
@@ -27,12 +24,6 @@ def wan(internet2):
 @pytest.fixture
 def ring():
     return Simulation(RING, "ad").settle()
-
-
-def arrivals(simulation, source, destination, port=1000):
-    return [
-        end for end, _ in simulation.send(udp_frame(mac(source), mac(destination), port), (source, HOST_PORT))
-    ]
 
 
 def total(simulation, counter):

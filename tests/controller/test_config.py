@@ -5,7 +5,7 @@ from mininet_scenarios.testbed.controller_config import instance_config
 from placement import InputError, Judgements, Limits, Settings
 from ryu_apps.config.files import load_config
 from ryu_apps.config.schema import SwitchConfig, parse_config
-from tests.support import network_of
+from tests.helpers.networks import network_of
 
 
 @pytest.fixture

@@ -9,22 +9,14 @@ from ryu_apps.openflow import messages
 from ryu_apps.openflow.generation_id import Generations, is_newer
 from ryu_apps.openflow.messages import Cookie, PortInfo
 from ryu_apps.records import HeartbeatAddress
-from tests.controller.simulation import Simulation, mac, udp_frame
-from tests.controller.test_cluster import RING, A, B, C, D, E, arrivals
-from tests.controller.test_replanning import NEAREST, TRIANGLE, masters_of, port_of
+from tests.helpers.networks import NEAREST, RING, TRIANGLE, A, B, C, D, E
+from tests.helpers.simulated_cluster import arrivals, kill, masters_of, port_of
+from tests.helpers.simulation import Simulation, mac, udp_frame
 
 
 @pytest.fixture
 def ring():
     return Simulation(RING, "acd", settings=NEAREST).settle()
-
-
-def kill(simulation, site):
-    """As in life, its report stays in the store until its lease ends."""
-    report = simulation.reports[site]
-    simulation.crash(site)
-    simulation.reports[site] = report
-    simulation.fall_silent(site)
 
 
 def flow_rules(simulation):

@@ -7,26 +7,8 @@ from pathlib import Path
 import pytest
 
 from benchmarks.load_generator import FakeSwitch, LoadGenerator, Tally
-from tests.support import SCRIPTS, free_port, wait_for
-
-
-def manager(*arguments, port=None, launcher=(SCRIPTS / "ryu-manager",)):
-    return [
-        *launcher,
-        "--ofp-listen-host",
-        "127.0.0.1",
-        "--ofp-tcp-listen-port",
-        str(port or free_port()),
-        *arguments,
-    ]
-
-
-def greeting(port):
-    try:
-        with socket.create_connection(("127.0.0.1", port), timeout=10) as connection:
-            return connection.recv(8)
-    except ConnectionRefusedError:
-        return None
+from tests.helpers.launcher import greeting, manager
+from tests.helpers.support import SCRIPTS, free_port, wait_for
 
 
 @pytest.mark.parametrize(

@@ -13,15 +13,10 @@ from ryu_apps.records import PortReport
 from ryu_apps.switch import lldp
 from ryu_apps.switch.port_stats import LoadMeter
 from ryu_apps.switch.ports import MAX_HOSTS, Port
+from tests.helpers.frames import frame_of
 
 DATAPATH = ProtocolDesc(ofp.OFP_VERSION)
 MACS = {"dst": "02:00:00:00:00:02", "src": "02:00:00:00:00:01"}
-
-
-def frame_of(*layers):
-    built = packet.Packet(protocols=list(layers))
-    built.serialize()
-    return bytes(built.data)
 
 
 def encoded(message):

@@ -17,24 +17,17 @@ from ryu_apps.openflow.messages import Cookie, Role
 from ryu_apps.planning.job import build_job
 from ryu_apps.records import Directives
 from ryu_apps.switch.role import Marker, Stage
-from tests.controller.simulation import SPARE_PORT, Simulation, mac, udp_frame
-from tests.controller.test_cluster import RING, SITES, A, B, C, D, E
-from tests.support import network_of
+from tests.helpers.networks import NEAREST, RING, SITES, TRIANGLE, A, B, C, D, E, network_of
+from tests.helpers.simulated_cluster import masters_of, port_of
+from tests.helpers.simulation import SPARE_PORT, Simulation, mac, udp_frame
 
 PV4 = Settings(priority="PV4", limits=Limits.off())
-NEAREST = Settings(assign="nearest", limits=Limits.off())
-TRIANGLE = network_of(("a", "c", 1), ("a", "b", 2), ("b", "c", 2))
 INTERVAL_S = Config.stats_interval_s
 
 
 def offer(simulation, near, far, load_mbps):
     layout = simulation.layout
     simulation.offered_mbps[layout.dpid(near), layout.control.wiring[near, far]] = load_mbps
-
-
-def port_of(rule):
-    (action,) = rule.actions
-    return action.group - messages.failover_group(0) if isinstance(action, messages.ToGroup) else action
 
 
 def trace(simulation, dpid, site, upwards):
@@ -54,10 +47,6 @@ def trace(simulation, dpid, site, upwards):
             path.append(layout.dpid(layout.shortest_path(layout.name(path[-1]), layout.name(end))[1]))
         assert len(set(path)) == len(path), f"a loop: {path}"
     return tuple(path[::step])
-
-
-def masters_of(plan):
-    return {dpid: one.master for dpid, one in plan.switches.items()}
 
 
 def test_control_paths_change_and_lapse_without_ever_looping(internet2):

@@ -8,11 +8,10 @@ import requests
 
 from ryu_apps.cluster.store import EtcdClient, EtcdStore, StoreError
 from ryu_apps.config.files import load_config
-from tests.certificates import make_certificates
-from tests.conftest import unavailable
-from tests.controller.test_launcher import manager
-from tests.controller.test_store import EAST, WEST, answers
-from tests.support import free_port, sdnplace, wait_for
+from tests.helpers.certificates import make_certificates
+from tests.helpers.launcher import manager
+from tests.helpers.store import EAST, WEST, answers
+from tests.helpers.support import free_port, sdnplace, unavailable, wait_for
 
 PASSWORD, KEY = "a password of ours", "the key of the cluster"
 

@@ -12,17 +12,13 @@ from ryu_apps.records import (
     Advice,
     Assignment,
     ClusterPlan,
-    Counters,
     Directives,
     FormatError,
     PlannedLink,
-    PortReport,
-    Report,
-    SwitchReport,
     decode,
 )
-from tests.conftest import unavailable
-from tests.support import free_port, wait_for
+from tests.helpers.store import EAST, WEST, answers
+from tests.helpers.support import free_port, unavailable, wait_for
 
 PLAN = ClusterPlan(
     1,
@@ -32,23 +28,7 @@ PLAN = ClusterPlan(
     "0123456789abcdef",
     Advice((1,), 0.5, 1.5, 2),
 )
-PORTS = {
-    1: PortReport("edge", 1000.0, hosts={"02:00:00:00:00:01": 2}),
-    3: PortReport("link", 1000.0, 12.0, (2, 4), 2.5),
-}
-EAST = Report(
-    "east",
-    1,
-    {
-        1: SwitchReport(0.5, 7, False, PORTS, ("192.0.2.1", "192.0.2.254"), 0.25, (11, 12), role="master"),
-        2: SwitchReport(5.5, None, True),
-    },
-    1,
-    Counters(9, 1),
-    ((1, 2, 3.5),),
-)
 ORDERS = Directives({2**64 - 1: "west"}, frozenset({"east"}), {3: 9}, "PV4", 2)
-WEST = Report("west", 2, {})
 
 
 @pytest.mark.parametrize(("name", "record"), [("plan", PLAN), ("report", EAST), ("directives", ORDERS)])
@@ -78,13 +58,6 @@ def etcd_port(tmp_path_factory):
             yield port
         finally:
             server.kill()
-
-
-def answers(store, report):
-    try:
-        return store.exchange(report, None)
-    except StoreError:
-        return None
 
 
 @pytest.fixture

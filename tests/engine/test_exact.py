@@ -13,7 +13,7 @@ from placement.model.evaluator import Evaluator
 from placement.results import METRIC_NAMES
 from placement.solvers.problem import Problem
 from placement.solvers.pruner import Sieve
-from tests.engine import plain
+from tests.engine import reference
 
 NEAREST = Settings(assign="nearest", limits=Limits.off())
 BOUNDED = [
@@ -74,7 +74,7 @@ def always_sift(monkeypatch):
 @pytest.mark.parametrize("seed", range(150))
 def test_the_exact_front_equals_plain_enumeration(seed, always_sift, monkeypatch):
     network, (settings, objectives), draw = (
-        plain.random_network(seed, 11),
+        reference.random_network(seed, 11),
         random_request(seed),
         random.Random(-seed),
     )
@@ -122,7 +122,7 @@ def test_under_nearest_assignment_the_sieve_passes_just_what_is_good_enough(inte
 @pytest.mark.parametrize("seed", range(12))
 def test_no_placement_is_ruled_out_by_its_own_costs(seed, scale):
     """Neither float32 nor routes chosen in whole nanoseconds may lift a bound above the true value."""
-    network, (settings, _) = plain.random_network(seed, 8), random_request(seed)
+    network, (settings, _) = reference.random_network(seed, 8), random_request(seed)
     network = Network(
         network.nodes, [replace(link, delay_ms=link.delay_ms * scale) for link in network.links]
     )

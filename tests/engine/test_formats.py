@@ -2,16 +2,13 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import networkx as nx
 import pytest
 from pytest import approx
 
 from placement import InputError, Link, Node, load_network
-
-FILES = Path(__file__).parent / "networks"
-DEGREE_MS = 0.555975  # 2π · 6371 km / 360, at 200 km/ms.
+from tests.helpers.networks import DEGREE_MS, FILES
 
 
 def figures(network):

@@ -9,8 +9,8 @@ from pytest import approx
 
 from placement import InputError, Limits, Link, Network, Settings, Violation, evaluate, flow_setup_times, plan
 from placement.model.evaluator import Evaluator
-from tests.engine import plain
-from tests.support import network_of
+from tests.engine import reference
+from tests.helpers.networks import network_of
 
 NEAREST = Settings(assign="nearest", limits=Limits.off())
 SEEDS = range(60)
@@ -56,40 +56,40 @@ def test_processing_times_count_for_each_switch_and_request():
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("flow_model", ["generalized", "baseline"])
 def test_the_kernel_equals_the_run_by_run_formula(seed, flow_model):
-    network = plain.random_network(seed)
+    network = reference.random_network(seed)
     failures = 1 + (flow_model == "baseline")
     settings = Settings(priority="PV4", flow_model=flow_model, controller_failures=failures)
-    solution = evaluate(network, plain.random_sites(network, seed), settings)
+    solution = evaluate(network, reference.random_sites(network, seed), settings)
     assert asdict(solution.metrics) == approx(
-        plain.metrics(network, solution.control_paths, flow_model == "baseline", failures)
+        reference.metrics(network, solution.control_paths, flow_model == "baseline", failures)
     )
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_clustering_and_violations_equal_the_plain_twin(seed):
-    network, settings = plain.random_network(seed), Settings(priority=f"PV{seed % 4 + 1}")
-    sites = plain.random_sites(network, seed)
+    network, settings = reference.random_network(seed), Settings(priority=f"PV{seed % 4 + 1}")
+    sites = reference.random_sites(network, seed)
     solution, paths = (
         evaluate(network, sites, settings),
-        plain.cluster(network, sites, settings.weights.values),
+        reference.cluster(network, sites, settings.weights.values),
     )
     assert solution.control_paths == paths
-    loads, limits = plain.control_loads(network, paths), plain.default_limits(network, len(sites))
+    loads, limits = reference.control_loads(network, paths), reference.default_limits(network, len(sites))
     expected = [
         degree
         for path in paths.values()
-        for degree in plain.degrees(plain.figures(network, path, loads), limits)
+        for degree in reference.degrees(reference.figures(network, path, loads), limits)
     ]
     assert [violation.degree for violation in solution.violations] == approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_clustering_passes_over_full_controllers_as_the_plain_twin_does(seed):
-    network = plain.random_network(seed)
+    network = reference.random_network(seed)
     sites = random.Random(seed).sample(network.names, 3)
     capacity_mbps = sum(node.control_load_mbps for node in network.nodes) / 2.8
     settings = Settings(controller_capacity_mbps=capacity_mbps)
-    expected = plain.cluster(network, sites, settings.weights.values, capacity_mbps)
+    expected = reference.cluster(network, sites, settings.weights.values, capacity_mbps)
     assert evaluate(network, sites, settings).control_paths == expected
 
 
@@ -110,7 +110,7 @@ def test_a_full_controller_is_passed_over_by_bwm_and_is_a_violation_under_neares
     "settings", [replace(NEAREST, request_ms=2), Settings(flow_model="baseline", hop_ms=0.3, request_ms=1)]
 )
 def test_the_form_that_counts_links_equals_the_one_that_walks_trees(seed, settings):
-    network = plain.random_network(seed)
+    network = reference.random_network(seed)
     evaluator, placements = Evaluator(network, settings, 2), np.array([[0, 1], [1, 3], [2, 3]], np.int32)
     assert not evaluator.packets_may_wait
     assert evaluator.scores(placements, ["flow_setup_ms"])[:, 0] == approx(
@@ -120,7 +120,7 @@ def test_the_form_that_counts_links_equals_the_one_that_walks_trees(seed, settin
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_placement_scores_the_same_to_the_bit_in_any_lane_and_alone(seed):
-    network = plain.random_network(seed)
+    network = reference.random_network(seed)
     evaluator = Evaluator(network, Settings(priority="PV4", hop_ms=0.1, request_ms=0.3), 3)
     placements = np.array(list(combinations(range(len(network.nodes)), 3)), np.int32)
     alone = [evaluator.solution(sites).metrics.flow_setup_ms for sites in placements]
@@ -141,9 +141,9 @@ def test_a_large_star_needs_no_room_for_paths_that_it_does_not_have():
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_two_models_agree_under_nearest_assignment(seed):
-    network = plain.random_network(seed)
+    network = reference.random_network(seed)
     solution, flows = (
-        evaluate(network, plain.random_sites(network, seed), NEAREST),
+        evaluate(network, reference.random_sites(network, seed), NEAREST),
         list(product(network.names, repeat=2)),
     )
     baseline_ms = flow_setup_times(network, solution, flows, Settings(flow_model="baseline"))
@@ -153,7 +153,7 @@ def test_the_two_models_agree_under_nearest_assignment(seed):
 @pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("solver", ["exact", "mfcpo", "nsga2"])
 def test_shuffling_the_input_changes_nothing(seed, solver):
-    network, draw = plain.random_network(seed), random.Random(seed)
+    network, draw = reference.random_network(seed), random.Random(seed)
     links = [replace(link, a=link.b, b=link.a) for link in draw.sample(network.links, len(network.links))]
     shuffled = Network(draw.sample(network.nodes, len(network.nodes)), links, demands=network.demands)
     settings = Settings(preset="paper" if seed % 4 else "default", seed=seed)
@@ -163,12 +163,14 @@ def test_shuffling_the_input_changes_nothing(seed, solver):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_routes_are_shortest_and_so_is_every_stretch_of_one(seed):
-    network = plain.random_network(seed)
+    network = reference.random_network(seed)
     graph = nx.Graph([(link.a, link.b, {"weight": link.delay_ms}) for link in network.links])
-    routes = plain.routes_over(network.links)
+    routes = reference.routes_over(network.links)
     for source, destination in combinations(network.names, 2):
         route = routes.between(source, destination)
-        assert plain.delay_ms(network, route) == approx(nx.dijkstra_path_length(graph, source, destination))
+        assert reference.delay_ms(network, route) == approx(
+            nx.dijkstra_path_length(graph, source, destination)
+        )
         assert routes.between(route[1], destination) == route[1:]
 
 

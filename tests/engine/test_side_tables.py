@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from placement import InputError, Node, load_network
-from tests.engine.test_formats import DEGREE_MS, FILES
+from tests.helpers.networks import DEGREE_MS, FILES
 
 NODES, MATRIX, PAIRS = ((FILES / f"{name}.csv").read_text("utf-8") for name in ("nodes", "matrix", "pairs"))
 

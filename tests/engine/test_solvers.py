@@ -11,7 +11,7 @@ from placement.model.evaluator import Evaluator
 from placement.recommend import explain_violations
 from placement.solvers.dominance import crowding_distances, ranks
 from placement.solvers.indicators import coverage, hypervolume, hypervolume_share, plan_coverage
-from tests.support import network_of
+from tests.helpers.networks import network_of
 
 NEAREST = Settings(assign="nearest", limits=Limits.off())
 

@@ -19,7 +19,7 @@ from placement import (
     save_network,
     save_plan,
 )
-from tests.support import network_of
+from tests.helpers.networks import network_of
 
 AWKWARD_NAMES = [
     *("007", "7", "1e5", "1.50", "NaN", "null", "None", "true", "[]", "()", "0", "1"),

@@ -12,9 +12,10 @@ from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
 from placement import Settings, plan
-from tests.engine.plain import delay_ms, routes_over
+from tests.engine.reference import delay_ms, routes_over
+from tests.helpers.networks import network_of
+from tests.helpers.support import wait_for
 from tests.live.traffic import ping_replies, transfer_is_intact
-from tests.support import network_of, wait_for
 
 pytestmark = pytest.mark.live
 

@@ -5,49 +5,16 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import suppress
 
 import pytest
 
-from tests.support import REPOSITORY, SCRIPTS, sdnplace, sdnplace_json, wait_for
+from tests.helpers.running_command import started
+from tests.helpers.support import REPOSITORY, SCRIPTS, sdnplace, sdnplace_json, wait_for
 
 pytestmark = pytest.mark.live
 
 TRIANGLE = "source,target,delay_ms\na,b,2\nb,c,3\na,c,4\n"
-
-
-def processes_and_namespaces():
-    """Return each process that lives in other namespaces than ours, and so each such namespace."""
-    found, ours = set(), {Path(f"/proc/self/ns/{kind}").readlink() for kind in ("net", "pid")}
-    for process in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError):
-            if {(process / "ns" / kind).readlink() for kind in ("net", "pid")} != ours:
-                found.add((process.name, (process / "comm").read_text().strip()))
-    return found
-
-
-def footprint(scratch):
-    interfaces = {path.name for path in Path("/sys/class/net").iterdir()}
-    return processes_and_namespaces() | interfaces | set(scratch.iterdir())
-
-
-@contextmanager
-def started(tmp_path, *arguments):
-    """Yield the running command, and a function that returns what exists now and didn't before."""
-    scratch = tmp_path / "scratch"
-    scratch.mkdir()
-    before = footprint(scratch)
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    environment = {**os.environ, "TMPDIR": str(scratch), "HOME": str(tmp_path)}
-    command = [SCRIPTS / "sdnplace", *arguments]
-    with subprocess.Popen(
-        command, cwd=tmp_path, env=environment, text=True, start_new_session=True, **pipes
-    ) as process:
-        try:
-            yield process, lambda: footprint(scratch) - before
-        finally:
-            process.kill()
 
 
 def test_measure_on_internet2(tmp_path, internet2):

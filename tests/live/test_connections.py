@@ -8,9 +8,9 @@ import pytest
 
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.system.processes import Daemons, configure, run
-from tests.api.lone import answer, request
-from tests.certificates import make_certificates
-from tests.support import SCRIPTS, wait_for
+from tests.helpers.certificates import make_certificates
+from tests.helpers.standalone import answer, request
+from tests.helpers.support import SCRIPTS, wait_for
 
 pytestmark = pytest.mark.live
 

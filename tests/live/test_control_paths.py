@@ -11,8 +11,9 @@ from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
 from placement import Limits, Link, Settings
 from ryu_apps.openflow.messages import failover_group
-from tests.api.lone import TOKEN
-from tests.support import network_of, sdnplace, sdnplace_json, wait_for
+from tests.helpers.networks import network_of
+from tests.helpers.standalone import TOKEN
+from tests.helpers.support import sdnplace, sdnplace_json, wait_for
 
 pytestmark = pytest.mark.live
 

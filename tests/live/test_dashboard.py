@@ -7,10 +7,10 @@ from playwright.sync_api import expect
 
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.system.processes import Daemons, run
-from tests.api.lone import BEARER, TOKEN, answer, request, samples
-from tests.browser import page  # noqa: F401 - a fixture
-from tests.live.test_commands import started
-from tests.support import SCRIPTS, sdnplace, sdnplace_json, wait_for
+from tests.helpers.browser import page  # noqa: F401 - a fixture
+from tests.helpers.running_command import started
+from tests.helpers.standalone import BEARER, TOKEN, answer, request, samples
+from tests.helpers.support import SCRIPTS, sdnplace, sdnplace_json, wait_for
 
 pytestmark = pytest.mark.live
 

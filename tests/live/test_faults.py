@@ -11,9 +11,8 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
-from tests.controller.test_cluster import RING
-from tests.controller.test_replanning import NEAREST
-from tests.support import sdnplace_json, wait_for
+from tests.helpers.networks import NEAREST, RING
+from tests.helpers.support import sdnplace_json, wait_for
 
 pytestmark = pytest.mark.live
 

@@ -1,8 +1,8 @@
 import pytest
 
 from placement import SavedPlan, Settings, load_network, plan, save_plan
-from tests.engine.test_formats import FILES
-from tests.support import sdnplace_json
+from tests.helpers.networks import FILES
+from tests.helpers.support import sdnplace_json
 
 pytestmark = pytest.mark.live
 

@@ -8,7 +8,7 @@ import pytest
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.system.processes import Daemons, run
-from tests.support import REPOSITORY, SCRIPTS, sdnplace, wait_for
+from tests.helpers.support import REPOSITORY, SCRIPTS, sdnplace, wait_for
 
 pytestmark = pytest.mark.live
 

@@ -2,8 +2,8 @@ import csv
 
 import pytest
 
-from tests.browser import page  # noqa: F401
-from tests.visual.names import ODD_NAMES
+from tests.helpers.browser import page  # noqa: F401
+from tests.helpers.odd_names import ODD_NAMES
 
 
 @pytest.fixture

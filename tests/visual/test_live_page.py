@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from placement.visual.pages import live_page, plan_page
-from tests.visual.names import ODD_NAMES
-from tests.visual.reading import labels, masters, switch
+from tests.helpers.map_page import labels, masters, switch
+from tests.helpers.odd_names import ODD_NAMES
 
 SITES = {"c1": "a", "c3": "c", "c5": "e"}
 AT_REST = {"a": "c1", "b": "c1", "c": "c3", "d": "c3", "e": "c5", "f": "c5"}

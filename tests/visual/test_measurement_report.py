@@ -9,7 +9,7 @@ from mininet_scenarios.measure.compare import compare
 from mininet_scenarios.measure.records import Observation, TimedFlow
 from placement import Settings, evaluate, flow_setup_times
 from sdnplace.render.measurement_report import keep_measurement_pictures
-from tests.visual.reading import masters
+from tests.helpers.map_page import masters
 
 SITES = "Chicago", "Houston", "Seattle"
 

@@ -11,9 +11,9 @@ from placement.results import METRIC_NAMES
 from placement.visual.map_data import Atlas
 from placement.visual.style import CAPTIONS
 from sdnplace.render.plan_report import plan_report
-from tests.cli.in_process import run_json
-from tests.visual.names import ODD_NAMES
-from tests.visual.reading import labels, masters, overlapping_labels, switch
+from tests.helpers.in_process import run_json
+from tests.helpers.map_page import labels, masters, overlapping_labels, switch
+from tests.helpers.odd_names import ODD_NAMES
 
 
 @pytest.fixture

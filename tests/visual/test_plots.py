@@ -11,8 +11,8 @@ from sdnplace.commands import measure
 from sdnplace.options.report import check_pictures
 from sdnplace.options.source import Source
 from sdnplace.render.plan_report import keep_map_plot
-from tests.cli.in_process import run, run_json
-from tests.visual.names import ODD_NAMES
+from tests.helpers.in_process import run, run_json
+from tests.helpers.odd_names import ODD_NAMES
 
 
 def texts(path):

@@ -19,12 +19,11 @@ from mininet_scenarios.testbed.prober import Prober
 from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import Role, RoleRequest
 from ryu_apps.switch import lldp
-from tests.api.lone import TOKEN
-from tests.controller.test_cluster import RING
-from tests.controller.test_packets import frame_of
-from tests.controller.test_replanning import NEAREST
+from tests.helpers.frames import frame_of
+from tests.helpers.networks import NEAREST, RING
+from tests.helpers.standalone import TOKEN
+from tests.helpers.support import sdnplace, wait_for
 from tests.live.traffic import ping_replies
-from tests.support import sdnplace, wait_for
 
 pytestmark = pytest.mark.live
 

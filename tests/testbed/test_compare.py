@@ -15,7 +15,7 @@ from mininet_scenarios.measure.records import ComparedFlow, Observation, TimedFl
 from mininet_scenarios.measure.statistics import summarise
 from mininet_scenarios.testbed.prober import FirstPacket
 from placement import Settings, evaluate, flow_setup_times
-from tests.support import network_of
+from tests.helpers.networks import network_of
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ import requests
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.load_generator import FakeSwitch, Tally
-from tests.controller.test_launcher import greeting, manager
-from tests.support import free_port, wait_for
+from tests.helpers.launcher import greeting, manager
+from tests.helpers.support import free_port, wait_for
 
 TOKEN = "a-token-of-our-own"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}

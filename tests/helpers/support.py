@@ -1,21 +1,15 @@
 import json
+import os
 import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-from placement import Link, Network, Node
+import pytest
 
 SCRIPTS = Path(sys.executable).parent
-REPOSITORY = Path(__file__).parent.parent
-
-
-def network_of(*links, **options):
-    links = [link if isinstance(link, Link) else Link(*link) for link in links]
-    return Network(
-        [Node(name) for name in {end for link in links for end in (link.a, link.b)}], links, **options
-    )
+REPOSITORY = Path(__file__).parents[2]
 
 
 def sdnplace(*arguments, scripts=SCRIPTS, **options):
@@ -41,3 +35,10 @@ def wait_for(condition, timeout_s=60, poll_s=0.1):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def unavailable(reason):
+    """Skip on a developer's laptop, but never under scripts/test or in CI."""
+    if os.environ.get("SDNPLACE_NO_SKIPS") or os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)

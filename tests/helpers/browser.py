@@ -1,4 +1,6 @@
-"""A page in headless Chromium. Import the fixture with `from tests.browser import page  # noqa: F401`.
+"""A page in headless Chromium.
+
+Import the fixture with `from tests.helpers.browser import page  # noqa: F401`.
 
 The pages' policy forbids `eval`, so wait with Playwright's `expect`, and not with `wait_for_function`.
 """
@@ -8,7 +10,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from tests.conftest import unavailable
+from tests.helpers.support import unavailable
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 _LOOPBACK = ("127.0.0.1", "localhost")

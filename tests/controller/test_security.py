@@ -13,10 +13,9 @@ from ryu_apps.planning.solve import solve
 from ryu_apps.records import Directives
 from ryu_apps.switch import lldp
 from ryu_apps.switch.ports import MAX_HOSTS
-from tests.controller.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
-from tests.controller.test_cluster import RING, A, B, C, D, E, arrivals
-from tests.controller.test_faults import kill
-from tests.controller.test_replanning import NEAREST
+from tests.helpers.networks import NEAREST, RING, A, B, C, D, E
+from tests.helpers.simulated_cluster import arrivals, kill
+from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
 
 WRITES = (messages.AddRule, messages.DeleteRules, messages.PacketOut)
 

@@ -19,7 +19,7 @@ from ryu_apps.openflow.messages import PortCounters, PortInfo, Role, Send
 from ryu_apps.planning.job import Job
 from ryu_apps.planning.solve import solve
 from ryu_apps.records import ClusterPlan, Directives, Report, Snapshot, decode, encode
-from tests.engine.plain import delay_ms
+from tests.engine.reference import delay_ms
 
 BROADCAST = b"\xff" * 6
 SPARE_PORT = 2

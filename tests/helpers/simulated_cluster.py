@@ -1,0 +1,28 @@
+"""Act on a simulated cluster, and read its state."""
+
+from ryu_apps.inband.bootstrap import HOST_PORT
+from ryu_apps.openflow import messages
+from tests.helpers.simulation import mac, udp_frame
+
+
+def arrivals(simulation, source, destination, port=1000):
+    return [
+        end for end, _ in simulation.send(udp_frame(mac(source), mac(destination), port), (source, HOST_PORT))
+    ]
+
+
+def port_of(rule):
+    (action,) = rule.actions
+    return action.group - messages.failover_group(0) if isinstance(action, messages.ToGroup) else action
+
+
+def masters_of(plan):
+    return {dpid: one.master for dpid, one in plan.switches.items()}
+
+
+def kill(simulation, site):
+    """As in life, its report stays in the store until its lease ends."""
+    report = simulation.reports[site]
+    simulation.crash(site)
+    simulation.reports[site] = report
+    simulation.fall_silent(site)
