@@ -4,36 +4,36 @@ import base64
 import hashlib
 import html
 import json
-from collections.abc import Mapping
-from importlib.resources import files
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from placement.visual.style import DOMAIN_COLOURS
 
 # A page's scripts are joined in this order, and share one scope.
 _MAP_SCRIPTS = ("dom", "colours", "labels", "viewport", "map_key", "map_shapes", "map")
-_OWN_SCRIPTS = {
-    "plan": ("solutions", "axes", "front", "plan"),
-    "measurement": ("solutions", "axes", "scatter", "measurement"),
-    "live": ("cluster", "changes", "polling", "live"),
-}
-
-
-def live_page() -> str:
-    """Return the page that polls the relative URL api/v1/state."""
-    return _page("live", "Live cluster", {}, connect_source="'self'")
+_ASSETS = Path(__file__).with_name("assets")
 
 
 def plan_page(title: str, data: Mapping[str, object]) -> str:
-    return _page("plan", title, data)
+    return build_page(title, data, "plan.html", ("solutions", "axes", "front", "plan"))
 
 
 def measurement_page(title: str, data: Mapping[str, object]) -> str:
-    return _page("measurement", title, data)
+    return build_page(title, data, "measurement.html", ("solutions", "axes", "scatter", "measurement"))
 
 
-def _page(kind: str, title: str, data: Mapping[str, object], connect_source: str = "'none'") -> str:
-    style = _asset("page.css") + _asset("map.css") + _asset("charts.css")
-    script = "\n".join(_asset(f"{name}.js") for name in (*_MAP_SCRIPTS, *_OWN_SCRIPTS[kind]))
+def build_page(
+    title: str,
+    data: Mapping[str, object],
+    body: str,
+    scripts: Sequence[str],
+    assets: Path = _ASSETS,
+    connect_source: str = "'none'",
+) -> str:
+    """`body` and `scripts` name files in `assets`. The map's scripts and the styles are always included."""
+    style = "".join(_read(_ASSETS, f"{name}.css") for name in ("page", "map", "charts"))
+    sources = [_read(_ASSETS, f"{name}.js") for name in _MAP_SCRIPTS]
+    script = "\n".join(sources + [_read(assets, f"{name}.js") for name in scripts])
     policy = (
         f"default-src 'none'; script-src {_hash_source(script)}; style-src {_hash_source(style)}; "
         f"img-src data:; connect-src {connect_source}; base-uri 'none'; form-action 'none'"
@@ -54,7 +54,7 @@ def _page(kind: str, title: str, data: Mapping[str, object], connect_source: str
 <body>
 <header><h1>{html.escape(title)}</h1><p id="subtitle"></p></header>
 <noscript><p class="notice">This page draws itself with JavaScript. Allow it for this page.</p></noscript>
-{_asset(f"{kind}.html")}
+{_read(assets, body)}
 <script type="application/json" id="data">{document}</script>
 <script type="module">{script}</script>
 </body>
@@ -62,8 +62,8 @@ def _page(kind: str, title: str, data: Mapping[str, object], connect_source: str
 """
 
 
-def _asset(name: str) -> str:
-    return (files("placement.visual") / "assets" / name).read_text("utf-8")
+def _read(assets: Path, name: str) -> str:
+    return (assets / name).read_text("utf-8")
 
 
 def _hash_source(text: str) -> str:

@@ -67,7 +67,7 @@ class ApiBridge(ChildService):
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             listener.bind((api.host, api.port))
             listener.listen()
-            child = Child("ryu_apps.api.server.__main__", [listener.fileno()])
+            child = Child("ryu_apps.api.server", [listener.fileno()])
         _log.info("The API and the live page are at %s/.", api.url)
         return child
 

@@ -7,7 +7,8 @@ from itertools import pairwise
 import pytest
 from playwright.sync_api import expect
 
-from placement.visual.pages import live_page, plan_page
+from placement.visual.pages import plan_page
+from ryu_apps.api.server.live_page import live_page
 from tests.helpers.map_page import labels, masters, switch
 from tests.helpers.odd_names import ODD_NAMES
 

@@ -11,10 +11,10 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from placement.errors import InputError, OperationError
 from placement.io.schema import encode
-from placement.visual.pages import live_page
 from ryu_apps.api.server import schemas
 from ryu_apps.api.server.auth import refusal
 from ryu_apps.api.server.controller_client import ControllerLink
+from ryu_apps.api.server.live_page import live_page
 from ryu_apps.api.server.map_layout import Mapper
 from ryu_apps.api.server.metrics import exposition
 from ryu_apps.api.server.order_routes import order_routes
