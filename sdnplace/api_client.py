@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from typer import Option
+from typer import Argument, Option
 
 from placement.errors import InputError, OperationError
+from placement.io.schema import StoredSnapshot, decode
 from sdnplace.console import spinner
 from sdnplace.options.groups import flag_group
 
@@ -20,6 +21,8 @@ URL_VARIABLE = "SDNPLACE_URL"
 _CONNECT_S, _ANSWER_S = 5, 30
 _POLL_S = 0.25
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+SwitchName = Annotated[str, Argument(metavar="SWITCH", help="A switch's name or datapath id.")]
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,23 @@ class Client:
         if reply.status_code == 401:
             detail += f" Put it in {TOKEN_VARIABLE}, or give that file with --config-file."
         raise (InputError if reply.status_code < 500 else OperationError)(detail)
+
+
+def fetch_snapshot(client: Client) -> StoredSnapshot:
+    record = decode(f"The snapshot from {client.url}", client.get("snapshot"))
+    if not isinstance(record, StoredSnapshot):
+        raise OperationError(f"{client.url} answered with something other than a snapshot.")
+    return record
+
+
+def role_of(state: Any, switch: str) -> Any:
+    """Find a switch by name, or else by datapath id."""
+    from ryu_apps.config.schema import parse_dpid
+
+    roles = {role["switch"]: role for role in state["roles"]}
+    by_dpid = {int(node["dpid"], 16): roles[node["name"]] for node in state["topology"]["nodes"]}
+    dpid = parse_dpid(switch)
+    return roles.get(switch) or (None if dpid is None else by_dpid.get(dpid))
 
 
 def _root_cause(error: BaseException) -> str:

@@ -12,12 +12,13 @@ from placement.errors import InputError, OperationError
 from sdnplace.commands import (
     bootstrap,
     check_config,
+    directives,
     drill,
     evaluate,
     explain,
     measure,
-    orders,
     plan,
+    reproduce,
     snapshot,
     status,
     testbed,
@@ -32,9 +33,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_OFFLINE = topology, evaluate, plan
+_OFFLINE = topology, evaluate, plan, reproduce
 _EMULATED = measure, testbed, drill
-_OPERATING = bootstrap, check_config, status, explain, orders, snapshot
+_OPERATING = bootstrap, check_config, status, explain, directives, snapshot
 for module in (*_OFFLINE, *_EMULATED, *_OPERATING):
     for command in module.COMMANDS:
         app.command()(command)

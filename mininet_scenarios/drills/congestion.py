@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mininet_scenarios.drills.links import busiest_link, paths_over
+from mininet_scenarios.drills.observe import busiest_link, paths_over
 from mininet_scenarios.drills.traffic import Run, new_flows, offered_load, summarise
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation

@@ -11,8 +11,13 @@ from pathlib import Path
 
 import networkx as nx
 
-from mininet_scenarios.drills.links import busiest_link, graph_of
-from mininet_scenarios.drills.observe import count_in_logs, neighbour_flow, wait_until_settled
+from mininet_scenarios.drills.observe import (
+    busiest_link,
+    count_in_logs,
+    graph_of,
+    neighbour_flow,
+    wait_until_settled,
+)
 from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_in_turns
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation

@@ -10,10 +10,11 @@ from typer import Argument, Option
 
 from placement import InputError, Limits, Settings
 from placement.errors import require_choice, require_number
-from sdnplace.commands.measure import DelayScale, Logs, plan_layout
+from sdnplace.commands._shared import plan_layout
 from sdnplace.console import print_json, print_table
 from sdnplace.options.model import ControllerCount, Json
 from sdnplace.options.source import Source, with_source_flags
+from sdnplace.options.testbed import DelayScale, Logs
 
 if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout

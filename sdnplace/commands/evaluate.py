@@ -12,7 +12,7 @@ from sdnplace.options.model import Json, with_full_model_flags
 from sdnplace.options.report import PlotFile, check_pictures
 from sdnplace.options.saved_plan import Resumed, resume
 from sdnplace.options.source import Source, with_source_flags
-from sdnplace.render.solution_tables import print_solution, warn_of_violations
+from sdnplace.render.plan_tables import print_solution, warn_of_violations
 
 
 @with_full_model_flags

@@ -12,9 +12,7 @@ from placement import InputError, Network
 from placement.errors import OperationError, did_you_mean
 from placement.io.schema import Stored, StoredSnapshot
 from placement.settings import CRITERIA, format_priority
-from sdnplace.api_client import Client, with_client_flags
-from sdnplace.commands.orders import SwitchName, role_of
-from sdnplace.commands.snapshot import fetch_snapshot
+from sdnplace.api_client import Client, SwitchName, fetch_snapshot, role_of, with_client_flags
 from sdnplace.console import print_json, print_table
 from sdnplace.options.model import Json
 

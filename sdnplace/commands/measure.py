@@ -1,6 +1,5 @@
-"""`sdnplace measure`, and what the commands that run real switches share."""
+"""`sdnplace measure`."""
 
-import tempfile
 import time
 from dataclasses import asdict, replace
 from itertools import count
@@ -9,28 +8,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
-from placement import InputError, Network, Settings
-from placement.errors import require_choice, require_number
-from sdnplace.commands.plan import plan_with_progress
+from placement import InputError, Settings
+from placement.errors import require_number
+from sdnplace.commands._shared import plan_layout, starting_point
 from sdnplace.console import note, print_json, warn
 from sdnplace.options.model import Json, with_model_flags
 from sdnplace.options.report import PlotFile, ReportFile, check_pictures, plot_title
-from sdnplace.options.saved_plan import resume
 from sdnplace.options.source import Source, with_source_flags
+from sdnplace.options.testbed import Control, DelayScale, Logs, SiteCount, Spare
 
 if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout
     from mininet_scenarios.measure.compare import Measurement
 
-SiteCount = Annotated[
-    int | None, Option("-k", metavar="K", help="How many controllers. A saved plan has its own.")
-]
-Control = Annotated[str, Option(metavar="in-band|out-of-band", help="How switches reach their controllers.")]
-DelayScale = Annotated[float, Option(metavar="X", help="Multiply every link's delay.")]
-Spare = Annotated[int, Option(metavar="N", help="Start this many more instances, which stand by.")]
-Logs = Annotated[
-    Path | None, Option(metavar="DIR", help="Keep the logs of controllers, switches and etcd here.")
-]
 
 _MOST_FLOWS = 50_000
 
@@ -86,55 +76,6 @@ def measure(
     if as_json:
         print_json(document)
     keep_measurement_pictures(report, plot, layout, runs)
-
-
-def starting_point(
-    context: Context, source: Source, k: int | None, flags: Settings
-) -> tuple[Network, int, Settings, tuple[str, ...]]:
-    """The sites are those of a saved plan or a snapshot, unless -k asks for another number."""
-    start = resume(source, flags, context)
-    # A measurement is set beside the plain model, and finds the processing times out for itself.
-    settings = replace(start.settings, flow_model="generalized", hop_ms=0.0, request_ms=0.0)
-    if start.sites and k in (None, len(start.sites)):
-        return start.network, len(start.sites), settings, start.sites
-    if k is None:
-        raise InputError("Give the number of controllers with -k K, or a saved plan as SRC.")
-    if start.sites:
-        note(f"Planning afresh: {source.name} has {len(start.sites)} controllers, and -k asks for {k}.")
-    return start.network, k, settings, ()
-
-
-def plan_layout(
-    network: Network,
-    k: int,
-    settings: Settings,
-    control: str,
-    delay_scale: float,
-    spare: int,
-    folders: list[Path | None],
-    sites: tuple[str, ...] = (),
-) -> "Layout":
-    """Whatever can be refused is refused before the long work starts. Without `sites`, they are planned."""
-    from mininet_scenarios.layout import Layout, check_emulable
-    from mininet_scenarios.system.requirements import require_testbed
-    from placement import plan
-    from ryu_apps.config.values import CONTROL_MODES
-
-    require_choice("control mode", control, CONTROL_MODES)
-    check_emulable(network, delay_scale)
-    require_number("--spare", spare, 0, max(0, len(network.nodes) - k))
-    require_testbed()
-    sites = sites or plan_with_progress(network, k, settings).recommended.controllers
-    # Spares stand where further controllers would.
-    larger = plan(network, k + spare, settings).recommended.controllers if spare else ()
-    spares = [site for site in larger if site not in sites][:spare]
-    for folder in filter(None, folders):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError as error:
-            raise InputError(f"Can't write to {folder}: {error.strerror}. Choose another folder.") from None
-    return Layout(network, (*sites, *spares), settings, delay_scale, control == "in-band", spare)
 
 
 def _measure(layout: "Layout", flows: int, out: Path, logs: Path | None) -> "Measurement":

@@ -17,7 +17,7 @@ from placement import InputError, Network, Plan, Settings
 from placement.api import DEFAULT_OBJECTIVES, check_size, site_choices
 from placement.errors import require_number
 from placement.sweep import Sweep, sweep_of
-from sdnplace.commands.reproduce import reproduce
+from sdnplace.commands._shared import plan_with_progress
 from sdnplace.console import print_json, progress_bar, warn
 from sdnplace.options.groups import flag_group
 from sdnplace.options.model import Json, Workers, usable_cores, with_full_model_flags
@@ -25,7 +25,6 @@ from sdnplace.options.out_file import PlanFile, check_out_file, keep_plan
 from sdnplace.options.report import PlotFile, ReportFile, check_pictures
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.render.plan_tables import print_plan, print_sweep
-from sdnplace.render.solution_tables import warn_of_violations
 
 _LEAST_TIME_LIMIT_S = 1e-3
 
@@ -106,18 +105,6 @@ def plan(
         keep_plan_pictures(report, plot, network, settings, result)
 
 
-def plan_with_progress(network: Network, k: int, settings: Settings, **options: Any) -> Plan:
-    options.setdefault("workers", usable_cores())
-    with progress_bar("Planning") as progress:
-        result = placement.plan(network, k, settings, progress=progress, **options)
-    if result.stopped:
-        warn("Stopped early. This is the best so far.")
-    if result.recommended.violations:
-        warn(f"No placement{'' if result.exact else ' was found that'} meets every limit with k = {k}.")
-    warn_of_violations(result.recommended)
-    return result
-
-
 def _parse_counts(text: str) -> int | range:
     if not (match := re.fullmatch(r"\s*([+-]?\d{1,9})\s*(?:\.\.\s*(\d{1,9})\s*)?", text)):
         raise InputError(f"-k takes a whole number such as 4, or a range such as 1..9, not {text!r}.")
@@ -171,4 +158,4 @@ def _first_interrupt_noted() -> Iterator[Callable[[], bool]]:
         signal.signal(signal.SIGINT, usual)
 
 
-COMMANDS = (plan, reproduce)
+COMMANDS = (plan,)

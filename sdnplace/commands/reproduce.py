@@ -57,3 +57,6 @@ def reproduce(
     else:
         print_table(["", "the paper's claim", "our result", "verdict"], map(astuple, found))
     note(f"The figures and each run's results are in {out}. It took {seconds:.0f} s.")
+
+
+COMMANDS = (reproduce,)

@@ -8,10 +8,11 @@ from typing import Annotated
 from typer import Context, Option
 
 from placement import InputError, Settings
-from sdnplace.commands.measure import Control, DelayScale, Logs, SiteCount, Spare, plan_layout, starting_point
+from sdnplace.commands._shared import plan_layout, starting_point
 from sdnplace.console import print_table
 from sdnplace.options.model import with_model_flags
 from sdnplace.options.source import Source, with_source_flags
+from sdnplace.options.testbed import Control, DelayScale, Logs, SiteCount, Spare
 
 
 @with_model_flags

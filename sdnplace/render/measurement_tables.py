@@ -5,7 +5,7 @@ from dataclasses import astuple
 from mininet_scenarios.measure.compare import Difference, Measurement
 from mininet_scenarios.measure.statistics import Errors
 from sdnplace.console import print_table
-from sdnplace.render.solution_tables import print_domains
+from sdnplace.render.plan_tables import print_domains
 
 _FLOWS_SHOWN = 5
 _TIME_COLUMNS = "measured_ms", "model_ms", "calibrated_ms"

@@ -1,11 +1,34 @@
-"""A plan, or a sweep of them, as people read it."""
+"""Print a solution, a plan or a sweep as tables."""
 
-from placement import Plan
+from dataclasses import asdict
+
+from placement import Plan, Solution
+from placement.recommend import explain_violations
 from placement.sweep import Step, Sweep
-from sdnplace.console import print_table
-from sdnplace.render.solution_tables import print_solution
+from sdnplace.console import print_table, warn
 
 _SOLVER_NAMES = {"exact": "the exact solver", "mfcpo": "NS-MFCPO", "nsga2": "NSGA-II"}
+
+
+def print_domains(solution: Solution) -> None:
+    domains = {
+        site: [name for name, master in solution.assignment.items() if master == site]
+        for site in solution.controllers
+    }
+    print_table(
+        ["controller", "switches", "domain"],
+        ((site, len(names), ", ".join(names)) for site, names in domains.items()),
+    )
+
+
+def warn_of_violations(solution: Solution) -> None:
+    for sentence in explain_violations(solution.violations):
+        warn(sentence)
+
+
+def print_solution(solution: Solution) -> None:
+    print_domains(solution)
+    print_table(["metric", "value"], asdict(solution.metrics).items())
 
 
 def print_plan(plan: Plan) -> None:

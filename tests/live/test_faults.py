@@ -5,8 +5,7 @@ from collections import Counter
 import pytest
 
 from mininet_scenarios.drills.link_cut import cut
-from mininet_scenarios.drills.links import busiest_link
-from mininet_scenarios.drills.observe import count_in_logs, servers, wait_until_settled
+from mininet_scenarios.drills.observe import busiest_link, count_in_logs, servers, wait_until_settled
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.testbed.emulation import Emulation

@@ -5,9 +5,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from placement import InputError
-from sdnplace.api_client import Client, with_client_flags
+from sdnplace.api_client import Client, SwitchName, role_of, with_client_flags
 
-SwitchName = Annotated[str, Argument(metavar="SWITCH", help="A switch's name or datapath id.")]
 Timeout = Annotated[
     float, Option("--timeout", metavar="S", min=0, help="How long to wait for the order to be carried out.")
 ]
@@ -93,16 +92,6 @@ def reclaim(client: Client, switch: SwitchName, timeout_s: Timeout = _TIMEOUT_S)
 
     client.wait_until(still_missing, timeout_s)
     print(f"The cluster has {switch} again.")
-
-
-def role_of(state: Any, switch: str) -> Any:
-    """Find a switch by name, or else by datapath id."""
-    from ryu_apps.config.schema import parse_dpid
-
-    roles = {role["switch"]: role for role in state["roles"]}
-    by_dpid = {int(node["dpid"], 16): roles[node["name"]] for node in state["topology"]["nodes"]}
-    dpid = parse_dpid(switch)
-    return roles.get(switch) or (None if dpid is None else by_dpid.get(dpid))
 
 
 def _unsettled(state: Any) -> str | None:

@@ -1,0 +1,80 @@
+"""Planning steps that several commands share."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from typer import Context
+
+import placement
+from placement import InputError, Network, Plan, Settings
+from placement.errors import require_choice, require_number
+from sdnplace.console import note, progress_bar, warn
+from sdnplace.options.model import usable_cores
+from sdnplace.options.saved_plan import resume
+from sdnplace.options.source import Source
+from sdnplace.render.plan_tables import warn_of_violations
+
+if TYPE_CHECKING:
+    from mininet_scenarios.layout import Layout
+
+
+def plan_with_progress(network: Network, k: int, settings: Settings, **options: Any) -> Plan:
+    options.setdefault("workers", usable_cores())
+    with progress_bar("Planning") as progress:
+        result = placement.plan(network, k, settings, progress=progress, **options)
+    if result.stopped:
+        warn("Stopped early. This is the best so far.")
+    if result.recommended.violations:
+        warn(f"No placement{'' if result.exact else ' was found that'} meets every limit with k = {k}.")
+    warn_of_violations(result.recommended)
+    return result
+
+
+def starting_point(
+    context: Context, source: Source, k: int | None, flags: Settings
+) -> tuple[Network, int, Settings, tuple[str, ...]]:
+    """The sites are those of a saved plan or a snapshot, unless -k asks for another number."""
+    start = resume(source, flags, context)
+    # A measurement is set beside the plain model, and finds the processing times out for itself.
+    settings = replace(start.settings, flow_model="generalized", hop_ms=0.0, request_ms=0.0)
+    if start.sites and k in (None, len(start.sites)):
+        return start.network, len(start.sites), settings, start.sites
+    if k is None:
+        raise InputError("Give the number of controllers with -k K, or a saved plan as SRC.")
+    if start.sites:
+        note(f"Planning afresh: {source.name} has {len(start.sites)} controllers, and -k asks for {k}.")
+    return start.network, k, settings, ()
+
+
+def plan_layout(
+    network: Network,
+    k: int,
+    settings: Settings,
+    control: str,
+    delay_scale: float,
+    spare: int,
+    folders: list[Path | None],
+    sites: tuple[str, ...] = (),
+) -> "Layout":
+    """Whatever can be refused is refused before the long work starts. Without `sites`, they are planned."""
+    from mininet_scenarios.layout import Layout, check_emulable
+    from mininet_scenarios.system.requirements import require_testbed
+    from ryu_apps.config.values import CONTROL_MODES
+
+    require_choice("control mode", control, CONTROL_MODES)
+    check_emulable(network, delay_scale)
+    require_number("--spare", spare, 0, max(0, len(network.nodes) - k))
+    require_testbed()
+    sites = sites or plan_with_progress(network, k, settings).recommended.controllers
+    # Spares stand where further controllers would.
+    larger = placement.plan(network, k + spare, settings).recommended.controllers if spare else ()
+    spares = [site for site in larger if site not in sites][:spare]
+    for folder in filter(None, folders):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(f"Can't write to {folder}: {error.strerror}. Choose another folder.") from None
+    return Layout(network, (*sites, *spares), settings, delay_scale, control == "in-band", spare)
