@@ -3,13 +3,14 @@
 import logging
 import random
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from mininet_scenarios.drills.traffic import Run, new_flows, summarise
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
+from ryu_apps.cluster.orders import Pin
 
 FLOWS_PER_SECOND = 100
 
@@ -59,7 +60,7 @@ def _hand_over(emulation: Emulation, prober: Prober, draw: random.Random) -> Han
     flows = [flow for neighbour in neighbours for flow in ((switch, neighbour), (neighbour, switch))]
     with new_flows(prober, flows, FLOWS_PER_SECOND) as packets:
         time.sleep(_LEAD_S)
-        emulation.store.direct(lambda orders: replace(orders, pins={**orders.pins, dpid: new}))
+        emulation.store.direct(Pin(dpid, new).apply)
         emulation.daemons.wait_until(
             lambda: None if servers() == [new] else f"{switch} has not moved", _TIMEOUT_S
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from placement.errors import InputError
 from placement.io.atomic_write import write_files
-from placement.io.schema import StoredNetwork, StoredPlan, decode, encode
+from placement.io.schema import Stored, StoredNetwork, StoredPlan, decode, encode
 from placement.network import Network
 from placement.results import Plan
 from placement.settings import Settings
@@ -27,10 +27,7 @@ def save_plan(saved: SavedPlan, path: str | os.PathLike[str]) -> None:
 
 def load_plan(path: str | os.PathLike[str]) -> SavedPlan:
     """Open what `save_plan` or `sdnplace plan --out` wrote, in this release or an earlier one."""
-    from placement.io.text.decode import read_text
-    from placement.io.text.json_text import parse_json
-
-    record = decode(path, parse_json(path, read_text(Path(path))))
+    record = read_record(path)
     if not isinstance(record, StoredPlan):
         raise InputError(f"{path} is not a saved plan. Make one with: sdnplace plan SRC -k K --out FILE")
     stored = record.network
@@ -39,3 +36,11 @@ def load_plan(path: str | os.PathLike[str]) -> SavedPlan:
         stored.nodes, stored.links, name=stored.name, demands=demands or None, notes=stored.notes
     )
     return SavedPlan(network, record.settings, record.plan)
+
+
+def read_record(path: str | os.PathLike[str]) -> Stored | None:
+    """Return the saved plan or snapshot in a JSON file, or None if the file holds something else."""
+    from placement.io.text.decode import read_text
+    from placement.io.text.json_text import parse_json
+
+    return decode(path, parse_json(path, read_text(Path(path))))

@@ -10,6 +10,7 @@ from typer import Option
 
 from placement import InputError, Network
 from placement.errors import OperationError, did_you_mean
+from placement.io.saved_plans import read_record
 from placement.io.schema import Stored, StoredSnapshot
 from placement.settings import CRITERIA, format_priority
 from sdnplace.api_client import Client, SwitchName, fetch_snapshot, role_of, with_client_flags
@@ -95,11 +96,7 @@ def explain(
 
 
 def _saved_case(path: Path, switch: str) -> _Case:
-    from placement.io.schema import decode
-    from placement.io.text.decode import read_text
-    from placement.io.text.json_text import parse_json
-
-    record = decode(path, parse_json(path, read_text(path)))
+    record = read_record(path)
     if record is None:
         raise InputError(f"{path} is neither a saved plan nor a snapshot. Save one with `plan --out FILE`.")
     names = {normalize("NFC", node.name): node.name for node in record.network.nodes}
