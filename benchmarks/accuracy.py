@@ -1,4 +1,4 @@
-"""How closely the model and discovery match the wire on Internet2. Arguments go to `sdnplace measure`."""
+"""How closely the model and discovery match the testbed on Internet2. Arguments go to `sdnplace measure`."""
 
 import json
 import subprocess
@@ -17,13 +17,15 @@ def main() -> None:
         command = [sys.executable, "-m", "sdnplace", *COMMAND, "--delay-scale", str(scale), *sys.argv[1:]]
         result = json.loads(subprocess.check_output(command))
         took_s = time.monotonic() - began_s
-        print(f"Delay scale {scale}: {took_s:.0f} s, {result['stolen_cpu_share']:.1%} stolen")
-        print(f"  lost {result['lost']}, stray misses {result['stray_misses']}, {result['calibration']}")
-        for group in ("errors", "errors_when_waiting"):
-            print(
-                f"  {group}:",
-                {name: round(value, 3) for name, value in (result["summary"][group] or {}).items()},
-            )
+        print(f"Delay scale {scale}: {took_s:.0f} s, {result['stolen_cpu_share']:.1%} CPU steal time")
+        print(f"  {result['lost']} flows lost, {result['stray_misses']} early packet-ins")
+        fit = result["calibration"]
+        print(f"  calibration: {fit['hop_ms']:.3f} ms per hop, {fit['request_ms']:.3f} ms per packet-in")
+        for group, label in (("errors", "flows"), ("errors_when_waiting", "flows that wait for a rule")):
+            if errors := result["summary"][group]:
+                count = errors.pop("flows")
+                shares = ", ".join(f"{name.replace('_', ' ')} {error:.1%}" for name, error in errors.items())
+                print(f"  median error over {count} {label}: {shares}")
         delays_ms = [
             (link["delay_ms"], scale * nominal_ms[link["a"], link["b"]])
             for link in result["discovered_links"]

@@ -1,7 +1,8 @@
-"""Time a whole process, and take its peak memory."""
+"""Time a whole process, and measure its peak memory."""
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import time
@@ -24,9 +25,11 @@ def run_module(*arguments: object, status: int = 0, **options: Any) -> Finished:
     command, started_s = [sys.executable, "-m", *map(str, arguments)], time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         output = process.stdout.read() if process.stdout else ""
-        _, ending, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(ending) != status:
-        raise RuntimeError(f"{command} ended with status {os.waitstatus_to_exitcode(ending)}")
+        _, wait_status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(wait_status) != status:
+        raise RuntimeError(
+            f"{shlex.join(command)} exited with status {os.waitstatus_to_exitcode(wait_status)}"
+        )
     return Finished(time.perf_counter() - started_s, usage.ru_maxrss / 1024, output)
 
 

@@ -1,4 +1,4 @@
-"""A Mininet topology of your own: a ring with a chord. The controller finds it out for itself.
+"""A Mininet topology of your own: a ring with a chord. The controller discovers it by LLDP.
 
 sudo mn --custom examples/own_topology.py --topo ring,5 --controller remote --switch ovs,datapath=user
 """

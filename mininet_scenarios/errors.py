@@ -1,4 +1,4 @@
-"""The testbed's own failure, as opposed to bad input."""
+"""The error for a failure of the testbed itself, as opposed to bad input."""
 
 from placement.errors import OperationError
 

@@ -1,6 +1,6 @@
-"""What to emulate, and the emulated network's numbers.
+"""What to emulate, and the names and addresses in the emulated network.
 
-Nodes are s1, h1 and c1 to Mininet, so a user's names never reach an interface or a command.
+Mininet's nodes are called s1, h1, c1 and so on, so a user's names never reach an interface or a command.
 """
 
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ _FIRST_ETCD_PORT = 2379
 
 @dataclass(frozen=True)
 class Layout:
-    """An instance runs at each of `sites`, and all but `spare_count` of them serve."""
+    """An instance runs at each of `sites`, and all but `spare_count` of them are active."""
 
     network: Network
     sites: tuple[str, ...]
@@ -47,7 +47,7 @@ class Layout:
 
     @property
     def scaled_settings(self) -> Settings:
-        """A limit on delay stretches with the links."""
+        """The delay limit is scaled with the link delays."""
         limits = self.settings.limits
         if isinstance(limits.delay_ms, str):
             return self.settings

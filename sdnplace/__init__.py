@@ -1,1 +1,1 @@
-"""The command line. Internal: its public face is the commands and their JSON."""
+"""The command line. Only the commands, their flags and their JSON are public; these modules are not."""

@@ -1,4 +1,4 @@
-"""Reach an instance's HTTP API, and the flags that say where it is."""
+"""A client for an instance's HTTP API, and the flags that say where the API is."""
 
 import os
 import time
@@ -18,7 +18,7 @@ from sdnplace.options.groups import flag_group
 TOKEN_VARIABLE = "SDNPLACE_TOKEN"
 URL_VARIABLE = "SDNPLACE_URL"
 
-_CONNECT_S, _ANSWER_S = 5, 30
+_CONNECT_TIMEOUT_S, _READ_TIMEOUT_S = 5, 30
 _POLL_S = 0.25
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
@@ -38,14 +38,15 @@ class Client:
     def post(self, route: str, **body: object) -> Any:
         return self._request("POST", route, body)
 
-    def wait_until(self, still_missing: Callable[[Any], str | None], timeout_s: float) -> Any:
-        """Follow an order until `still_missing` has nothing more to say of the state, and return that."""
+    def wait_until(self, pending: Callable[[Any], str | None], timeout_s: float) -> Any:
+        """Poll the state until `pending`, which says what is awaited, returns None. Return the state."""
         deadline_s = time.monotonic() + timeout_s
         with spinner() as show:
-            while missing := still_missing(state := self.get("state")):
+            while missing := pending(state := self.get("state")):
                 if time.monotonic() > deadline_s:
                     raise OperationError(
-                        f"The order stands, but after {timeout_s:g} s {missing}. See `sdnplace status`."
+                        f"Timed out after {timeout_s:g} s: {missing}. "
+                        "The directive stays in effect. See `sdnplace status`."
                     )
                 show(f"Waiting: {missing}")
                 time.sleep(_POLL_S)
@@ -55,20 +56,21 @@ class Client:
         import requests
 
         with requests.Session() as session:
-            session.trust_env = False  # A web proxy in the environment is not meant for the token.
+            session.trust_env = False  # Never send the token through a proxy set in the environment.
             try:
                 reply = session.request(
                     method,
                     f"{self.url}/api/v1/{route}",
                     json=body,
                     headers={"Authorization": f"Bearer {self.token}"} if self.token else {},
-                    timeout=(_CONNECT_S, _ANSWER_S),
+                    timeout=(_CONNECT_TIMEOUT_S, _READ_TIMEOUT_S),
                     verify=self.ca_file or True,
                     allow_redirects=False,
                 )
             except requests.exceptions.SSLError as error:
                 raise OperationError(
-                    f"TLS with {self.url} failed: {_root_cause(error)}. Name its authority with --ca-file."
+                    f"TLS with {self.url} failed: {_root_cause(error)}. "
+                    "Give its CA certificate with --ca-file."
                 ) from None
             except OSError as error:
                 raise OperationError(
@@ -99,7 +101,7 @@ def fetch_snapshot(client: Client) -> StoredSnapshot:
 
 
 def role_of(state: Any, switch: str) -> Any:
-    """Find a switch by name, or else by datapath id."""
+    """Return a switch's entry in the state's roles, or None. It is found by name, or else by datapath id."""
     from ryu_apps.config.schema import parse_dpid
 
     roles = {role["switch"]: role for role in state["roles"]}
@@ -120,7 +122,8 @@ def _client(
         Option(
             "--url",
             metavar="URL",
-            help=f"Any instance's API. By default the config file's, {URL_VARIABLE}, or http://127.0.0.1:8470.",
+            help=f"The address of any instance's API. By default it comes from the config file or "
+            f"{URL_VARIABLE}, or is http://127.0.0.1:8470.",
         ),
     ] = None,
     config_files: Annotated[
@@ -128,11 +131,11 @@ def _client(
         Option(
             "--config-file",
             metavar="FILE",
-            help=f"An instance's config file, for the address and the token; else set {TOKEN_VARIABLE}.",
+            help=f"Read the address and the token from an instance's config file. Or set {TOKEN_VARIABLE}.",
         ),
     ] = None,
     ca_file: Annotated[
-        Path | None, Option(metavar="FILE", help="The authority that signed the API's certificate.")
+        Path | None, Option(metavar="FILE", help="The CA certificate that signed the API's certificate.")
     ] = None,
 ) -> Client:
     from ryu_apps.config import values
@@ -145,7 +148,7 @@ def _client(
         raise InputError("The config file turns the API off. Give another instance's, or use --url.")
     token = api.token or os.environ.get(TOKEN_VARIABLE, "").strip()
     if not (token.isascii() and token.isprintable()):
-        raise InputError(f"{TOKEN_VARIABLE} holds characters that no token has.")
+        raise InputError(f"{TOKEN_VARIABLE} must contain only printable ASCII characters.")
     return Client(
         _checked_url(url) if url else replace(api, host=_LOOPBACK_FOR.get(api.host, api.host)).url,
         token or None,

@@ -14,6 +14,11 @@ def warn(text: str) -> None:
     print(f"Warning: {text}", file=sys.stderr)
 
 
+def fixed(value: float, decimals: int, *, signed: bool = False) -> str:
+    """Format a number to fixed decimals. One that rounds to zero gets no minus sign."""
+    return f"{round(value, decimals) + 0.0:{'+' if signed else ''}.{decimals}f}"
+
+
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
@@ -29,7 +34,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         is_text = all(isinstance(row[position], str) for row in rows)
         table.add_column(column, justify="left" if is_text else "right", overflow="fold")
     for row in rows:
-        table.add_row(*(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row))
+        table.add_row(*(fixed(cell, 3) if isinstance(cell, float) else str(cell) for cell in row))
     # Names are text, never markup. In a pipe, a row stays on one line.
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
     console.print(table)
@@ -49,7 +54,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 @contextmanager
 def spinner() -> Iterator[Callable[[str], None]]:
-    """For work of unknown length. It shows nothing until it is given a text."""
+    """Show progress for work of unknown length. Nothing appears until the first text is set."""
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 

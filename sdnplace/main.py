@@ -1,4 +1,4 @@
-"""`sdnplace`: gathers the commands, and turns errors into one message and an exit status."""
+"""`sdnplace`: registers the commands, and turns errors into one message and an exit status."""
 
 import logging
 import os
@@ -70,7 +70,7 @@ def _options(
 
 
 def main() -> None:
-    # Unwinding, where the default would just die, lets the testbed be gone before we are.
+    # Exit by exception on SIGTERM, so that the testbed is cleaned up before this process ends.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

@@ -1,1 +1,1 @@
-"""Drills: do something to a live network under a steady stream of new flows, and see what it costs."""
+"""Drills: inject a fault or a handover under a steady stream of new flows, and measure outage and loss."""

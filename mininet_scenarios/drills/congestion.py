@@ -1,4 +1,4 @@
-"""Load a link that control paths use, and see how soon they leave it."""
+"""Load a link that control paths use, and measure how soon they move off it."""
 
 import logging
 import time
@@ -16,7 +16,7 @@ from placement import Link, Network
 from ryu_apps.config.schema import Config
 from ryu_apps.inband.control_paths import is_in_force
 
-# What a userspace switch and the relay carry with ease. The controllers are told of no more.
+# The link capacity that the controllers are given. A userspace switch and the relay can easily fill it.
 CAPACITY_MBPS = 2.0
 CONTROL_LOAD_MBPS = 0.02
 CONGESTING_SHARE = 0.9
@@ -24,7 +24,7 @@ STEADY_SHARE, STEADY_NOISE = 0.4, 0.5
 
 _FLOWS_PER_SECOND = 10
 _INTERVAL_S = Config.stats_interval_s
-_GIVE_UP_S = 10 * _INTERVAL_S
+_REACTION_TIMEOUT_S = 10 * _INTERVAL_S
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ class Steady:
     changes: int  # Of a switch's master or control path.
 
 
-def slimmed(network: Network) -> Network:
+def scaled_down(network: Network) -> Network:
     nodes = [replace(node, control_load_mbps=CONTROL_LOAD_MBPS) for node in network.nodes]
     return replace(
         network, nodes=nodes, links=[replace(link, capacity_mbps=CAPACITY_MBPS) for link in network.links]
@@ -57,7 +57,7 @@ def drill(
     folder: Path, layout: Layout, runs: int, steady_s: float
 ) -> tuple[list[CongestionRun], Steady | None]:
     emulation = Emulation(folder, layout)
-    emulation.start(for_timing=True)
+    emulation.start(realtime=True)
     prober, results = Prober(emulation), list[CongestionRun]()
     for run in range(runs):
         link = busiest_link(emulation, Counter(result.link for result in results))
@@ -72,11 +72,11 @@ def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
     with new_flows(prober, [ends, ends[::-1]], _FLOWS_PER_SECOND) as packets:
         began_s = time.monotonic()
         with offered_load(emulation, ends, CONGESTING_SHARE * CAPACITY_MBPS):
-            while reaction_s is None and time.monotonic() < began_s + _GIVE_UP_S:
+            while reaction_s is None and time.monotonic() < began_s + _REACTION_TIMEOUT_S:
                 time.sleep(0.1)
-                if _have_left(emulation, link, before):
+                if _have_moved_off(emulation, link, before):
                     reaction_s = time.monotonic() - began_s
-            # By then one reading has lain wholly within the load, and has been reported.
+            # By then, one whole port statistics interval under load has been reported.
             time.sleep(max(0, began_s + 3 * _INTERVAL_S - time.monotonic()))
             after, measured = paths_over(emulation, link), _utilization(emulation, link)
     return CongestionRun(
@@ -105,15 +105,15 @@ def _hold_steady(emulation: Emulation, seconds: float) -> Steady:
 
 def _let_settle(emulation: Emulation) -> None:
     time.sleep(4 * _INTERVAL_S)
-    emulation.daemons.wait_until(emulation.not_yet_controlled, _GIVE_UP_S)
+    emulation.daemons.wait_until(emulation.why_not_ready, _REACTION_TIMEOUT_S)
 
 
-def _have_left(emulation: Emulation, link: Link, switches: list[str]) -> bool:
+def _have_moved_off(emulation: Emulation, link: Link, switches: list[str]) -> bool:
     """No path is planned over the link, and those that were are served on confirmed rules elsewhere."""
     if paths_over(emulation, link):
         return False
-    snapshot = emulation.snapshot()
-    view, planned = view_of(snapshot), snapshot.plan.switches if snapshot.plan else {}
+    state = emulation.store_state()
+    view, planned = view_of(state), state.plan.switches if state.plan else {}
     return all(
         (one := planned.get(dpid)) and view.server(dpid) == one.master and is_in_force(one, view)
         for dpid in map(emulation.layout.dpid, switches)
@@ -121,6 +121,6 @@ def _have_left(emulation: Emulation, link: Link, switches: list[str]) -> bool:
 
 
 def _utilization(emulation: Emulation, link: Link) -> float:
-    layout, ports = emulation.layout, view_of(emulation.snapshot()).ports
+    layout, ports = emulation.layout, view_of(emulation.store_state()).ports
     port = ports[layout.dpid(link.a)][layout.control.wiring[link.a, link.b]]
     return port.load_mbps / port.capacity_mbps

@@ -13,22 +13,22 @@ from mininet_scenarios.drills.observe import (
     count_in_logs,
     neighbour_flow,
     refused_writes,
-    servers,
+    serving_instances,
     wait_until_settled,
 )
-from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_in_turns
+from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_interleaved
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
 
 FLOWS_PER_SECOND_EACH = 50
-WATCHED_SWITCHES = 3
+PROBED_SWITCHES = 3
 
 _LEAD_S = 0.4
-_TAKEOVER_S = 1.3  # Ends before the leader plans afresh.
+_FAILOVER_S = 1.3  # Ends before the leader re-plans.
 _LONG_FREEZE_S = 6.0  # Outlasts the instance's lease.
 _AFTER_RESUME_S = 1.5
-_PATIENCE_S = 0.5
+_ARRIVAL_TIMEOUT_S = 0.5
 _SOAK_FLOWS_PER_SECOND = 10
 
 _log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ class CrashRun(Run):
 class FreezeRun(CrashRun):
     frozen_s: float
     refused_writes: int  # As the switches logged them, which they do at a limited rate.
-    stale_deliveries: int  # Requests from the freeze that were answered after it.
+    stale_deliveries: int  # Packet-ins from the freeze that were answered after it.
     lost_after_resume: int
 
 
@@ -62,29 +62,29 @@ class Soak:
 
 def drill(folder: Path, layout: Layout, runs: int, freezes: bool) -> list[CrashRun]:
     emulation = Emulation(folder, layout)
-    emulation.start(for_timing=True)
-    prober, draw = Prober(emulation), random.Random(layout.settings.seed)
+    emulation.start(realtime=True)
+    prober, rng = Prober(emulation), random.Random(layout.settings.seed)
     results = []
     for run in range(runs):
         _log.info("Run %d of %d.", run + 1, runs)
-        leader = emulation.snapshot().leader
-        victims = [
+        leader = emulation.store_state().leader
+        targets = [
             site for site in layout.sites if (layout.controller_node(site) == leader) == (run % 2 == 0)
         ]
         frozen_s = (_LONG_FREEZE_S if run % 4 in (1, 2) else 0) if freezes else None
-        results.append(_fail(emulation, prober, draw, draw.choice(victims), frozen_s))
+        results.append(_fail_instance(emulation, prober, rng, rng.choice(targets), frozen_s))
     return results
 
 
 def soak(folder: Path, layout: Layout, seconds: float) -> Soak:
-    """Run healthy, with no priority from the testbed, beside two busy processes for each processor."""
+    """Run with no fault and without real-time priority, beside two busy processes for each processor."""
     emulation = Emulation(folder, layout)
     emulation.start()
-    prober, draw = Prober(emulation), random.Random(layout.settings.seed)
+    prober, rng = Prober(emulation), random.Random(layout.settings.seed)
     for number in range(2 * len(os.sched_getaffinity(0))):
         emulation.daemons.start(f"load-{number}", None, sys.executable, "-c", "while True: pass")
     _log.info("Running for %.0f s with every processor busy.", seconds)
-    flows = [neighbour_flow(layout, draw.choice(layout.network.names)) for _ in range(100)]
+    flows = [neighbour_flow(layout, rng.choice(layout.network.names)) for _ in range(100)]
     with new_flows(prober, flows, _SOAK_FLOWS_PER_SECOND) as packets:
         time.sleep(seconds)
     emulation.daemons.check()
@@ -94,21 +94,21 @@ def soak(folder: Path, layout: Layout, seconds: float) -> Soak:
     )
 
 
-def _fail(
-    emulation: Emulation, prober: Prober, draw: random.Random, site: str, frozen_s: float | None
+def _fail_instance(
+    emulation: Emulation, prober: Prober, rng: random.Random, site: str, frozen_s: float | None
 ) -> CrashRun:
-    """`frozen_s` is how long to stay frozen after the takeover, or None to be killed."""
-    layout, snapshot = emulation.layout, emulation.snapshot()
+    """`frozen_s` is how long the instance stays frozen after the failover. None kills it instead."""
+    layout, state = emulation.layout, emulation.store_state()
     name, daemon = layout.controller_node(site), emulation.controller_daemon(site)
-    planned = snapshot.plan.switches.values() if snapshot.plan else ()
+    planned = state.plan.switches.values() if state.plan else ()
     backups = {one.switch_name: one.backups[0] for one in planned if one.master == name}
-    flows = [neighbour_flow(layout, switch) for switch in _watched(layout, backups, draw)]
+    flows = [neighbour_flow(layout, switch) for switch in _switches_to_probe(layout, backups, rng)]
     refused_before = refused_writes(emulation)
 
     rate = FLOWS_PER_SECOND_EACH * len(flows)
     with (
         installed_flow(emulation, flows[0]) as installed,
-        new_flows(prober, flows, rate, _PATIENCE_S) as packets,
+        new_flows(prober, flows, rate, _ARRIVAL_TIMEOUT_S) as packets,
     ):
         time.sleep(_LEAD_S)
         failed_ns = time.time_ns()
@@ -116,8 +116,8 @@ def _fail(
             emulation.daemons.kill(daemon)
         else:
             emulation.daemons.signal(daemon, signal.SIGSTOP)
-        time.sleep(_TAKEOVER_S)
-        heirs = servers(emulation, without=name)
+        time.sleep(_FAILOVER_S)
+        new_masters = serving_instances(emulation, without=name)
         if frozen_s is not None:
             time.sleep(frozen_s)
             resumed_ns = time.time_ns()
@@ -128,17 +128,17 @@ def _fail(
     wait_until_settled(emulation)
 
     result = CrashRun(
-        **vars(summarise_in_turns(packets, len(flows))),
+        **vars(summarise_interleaved(packets, len(flows))),
         site=site,
-        was_leader=snapshot.leader == name,
+        was_leader=state.leader == name,
         switches=len(backups),
-        on_planned_backups=sum(heirs.get(switch) == backup for switch, backup in backups.items()),
+        on_planned_backups=sum(new_masters.get(switch) == backup for switch, backup in backups.items()),
         installed_lost=summarise(installed).lost,
-        switches_back=list(servers(emulation).values()).count(name),
+        switches_back=list(serving_instances(emulation).values()).count(name),
     )
     if frozen_s is None:
         return result
-    old_ns = resumed_ns - _TAKEOVER_S / 2 * 1e9
+    old_ns = resumed_ns - _FAILOVER_S / 2 * 1e9
     return FreezeRun(
         **vars(result),
         frozen_s=(resumed_ns - failed_ns) / 1e9,
@@ -150,12 +150,12 @@ def _fail(
     )
 
 
-def _watched(layout: Layout, backups: dict[str, str], draw: random.Random) -> list[str]:
-    """The switch that is farthest from its backup will be the last to be served, so it is always one."""
+def _switches_to_probe(layout: Layout, backups: dict[str, str], rng: random.Random) -> list[str]:
+    """Choose the switches to probe. The one farthest from its backup recovers last, so it is included."""
     site_of = {layout.controller_node(site): site for site in layout.sites}
 
     def distance_ms(switch: str) -> float:
         return layout.control.routes.delay_ms(layout.shortest_path(switch, site_of[backups[switch]]))
 
     farthest, *others = sorted(backups, key=distance_ms, reverse=True)
-    return [farthest, *draw.sample(others, min(len(others), WATCHED_SWITCHES - 1))]
+    return [farthest, *rng.sample(others, min(len(others), PROBED_SWITCHES - 1))]

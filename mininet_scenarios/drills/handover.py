@@ -1,4 +1,4 @@
-"""Move switches between live instances while new flows pour through them."""
+"""Move switches between live instances while new flows pass through them."""
 
 import logging
 import random
@@ -15,7 +15,7 @@ from ryu_apps.cluster.orders import Pin
 FLOWS_PER_SECOND = 100
 
 _LEAD_S = 0.2
-# The successor takes the role a round trip or two after it starts to serve.
+# The new master takes the role a round trip or two after it starts to serve.
 _TAIL_S = 0.4
 _TIMEOUT_S = 30
 
@@ -31,38 +31,39 @@ class HandoverRun(Run):
 
 def drill(folder: Path, layout: Layout, runs: int) -> list[HandoverRun]:
     emulation = Emulation(folder, layout)
-    emulation.start(for_timing=True)
-    prober, draw = Prober(emulation), random.Random(layout.settings.seed)
+    emulation.start(realtime=True)
+    prober, rng = Prober(emulation), random.Random(layout.settings.seed)
     results = []
     for run in range(runs):
         _log.info("Handover %d of %d.", run + 1, runs)
-        results.append(_hand_over(emulation, prober, draw))
+        results.append(_hand_over(emulation, prober, rng))
     return results
 
 
-def _hand_over(emulation: Emulation, prober: Prober, draw: random.Random) -> HandoverRun:
+def _hand_over(emulation: Emulation, prober: Prober, rng: random.Random) -> HandoverRun:
     layout = emulation.layout
-    switch = draw.choice(layout.network.names)
+    switch = rng.choice(layout.network.names)
     dpid, instances = layout.dpid(switch), {layout.controller_node(site): site for site in layout.sites}
 
-    def servers() -> list[str]:
-        reports = emulation.snapshot().reports.items()
+    def serving_instances() -> list[str]:
+        reports = emulation.store_state().reports.items()
         return [
             name for name, report in reports if (one := report.switches.get(dpid)) and one.ports is not None
         ]
 
     emulation.daemons.wait_until(
-        lambda: None if len(servers()) == 1 else f"{switch} has no one master", _TIMEOUT_S
+        lambda: None if len(serving_instances()) == 1 else f"{switch} does not have exactly one master",
+        _TIMEOUT_S,
     )
-    old = servers()[0]
-    new = draw.choice([name for name in instances if name != old])
+    old = serving_instances()[0]
+    new = rng.choice([name for name in instances if name != old])
     neighbours = [far for near, far in layout.control.wiring if near == switch != far]
     flows = [flow for neighbour in neighbours for flow in ((switch, neighbour), (neighbour, switch))]
     with new_flows(prober, flows, FLOWS_PER_SECOND) as packets:
         time.sleep(_LEAD_S)
         emulation.store.direct(Pin(dpid, new).apply)
         emulation.daemons.wait_until(
-            lambda: None if servers() == [new] else f"{switch} has not moved", _TIMEOUT_S
+            lambda: None if serving_instances() == [new] else f"{switch} has not moved", _TIMEOUT_S
         )
         time.sleep(_TAIL_S * max(1, layout.delay_scale))
     return HandoverRun(

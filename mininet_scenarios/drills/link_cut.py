@@ -1,4 +1,4 @@
-"""Cut a link under control paths, let it lose every frame in silence, or split the network."""
+"""Cut a link under control paths, make it drop every frame silently, or partition the network."""
 
 import logging
 import random
@@ -18,20 +18,20 @@ from mininet_scenarios.drills.observe import (
     neighbour_flow,
     wait_until_settled,
 )
-from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_in_turns
+from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_interleaved
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.links import set_carrier, set_silent
 from mininet_scenarios.testbed.prober import Flow, Prober
 from placement import InputError, Link
 
-# How many new flows a second each watched switch gets, and for how long after the cut.
-_PACE = {"carrier": (40, 1.5), "silent": (10, 10.0), "split": (10, 10.0)}
+# How many new flows a second each stream sends, and for how long after the cut.
+_RATE_AND_DURATION = {"carrier": (40, 1.5), "silent": (10, 10.0), "split": (10, 10.0)}
 # More new flows than this would keep two processors busy with the userspace switches alone.
-_MOST_STREAMS = 2
+_MAX_STREAMS = 2
 _LEAD_S = 0.4
-_PATIENCE_S = 0.5
-_CHECK_INTERVAL_S, _CHECK_PATIENCE_S = 0.02, 2.0
+_ARRIVAL_TIMEOUT_S = 0.5
+_CHECK_INTERVAL_S, _CHECK_TIMEOUT_S = 0.02, 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -47,11 +47,11 @@ class LinkCutRun(Run):
 
 def drill(folder: Path, layout: Layout, runs: int, kind: str) -> list[LinkCutRun]:
     emulation = Emulation(folder, layout)
-    emulation.start(for_timing=True)
-    prober, draw, results = Prober(emulation), random.Random(layout.settings.seed), list[LinkCutRun]()
+    emulation.start(realtime=True)
+    prober, rng, results = Prober(emulation), random.Random(layout.settings.seed), list[LinkCutRun]()
     for run in range(runs):
         if kind == "split":
-            links = _splitting_links(layout, draw)
+            links = _splitting_links(layout, rng)
         else:
             links = [busiest_link(emulation, Counter(result.links[0] for result in results))]
         _log.info("Cutting %s, run %d of %d.", ", ".join(map(str, links)), run + 1, runs)
@@ -70,28 +70,28 @@ def cut(emulation: Emulation, prober: Prober, links: Sequence[Link], kind: str) 
         name for name, path in paths.items() if not all(graph.has_edge(*step) for step in pairwise(path))
     ]
     # The longest control paths are the slowest to recover.
-    watched = sorted(
+    probed = sorted(
         local_flows.keys() & crossing, key=lambda name: (-layout.control.routes.delay_ms(paths[name]), name)
     )
     flows = [pair for pair in ends if nx.has_path(graph, *pair)][:1]
-    flows += [local_flows[name] for name in watched[: _MOST_STREAMS - len(flows)] or list(local_flows)[:1]]
+    flows += [local_flows[name] for name in probed[: _MAX_STREAMS - len(flows)] or list(local_flows)[:1]]
     connections_before = count_in_logs(emulation, "ovs-vswitchd", ": connected")
 
-    per_second, watch_s = _PACE[kind]
+    per_second, duration_s = _RATE_AND_DURATION[kind]
     with (
         installed_flow(emulation, flows[0]) as installed,
-        new_flows(prober, flows, per_second * len(flows), _PATIENCE_S) as packets,
+        new_flows(prober, flows, per_second * len(flows), _ARRIVAL_TIMEOUT_S) as packets,
     ):
         time.sleep(_LEAD_S)
-        _set_links(emulation, links, kind, is_whole=False)
-        time.sleep(watch_s)
-    times_ms = prober.first_packet_times_ms(list(local_flows.values()), _CHECK_INTERVAL_S, _CHECK_PATIENCE_S)
+        _set_links(emulation, links, kind, is_up=False)
+        time.sleep(duration_s)
+    times_ms = prober.first_packet_times_ms(list(local_flows.values()), _CHECK_INTERVAL_S, _CHECK_TIMEOUT_S)
     emulation.daemons.wait_until(lambda: _still_planned(emulation, links), 60)
-    _set_links(emulation, links, kind, is_whole=True)
+    _set_links(emulation, links, kind, is_up=True)
     wait_until_settled(emulation)
     emulation.announce_hosts()
     return LinkCutRun(
-        **vars(summarise_in_turns(packets, len(flows))),
+        **vars(summarise_interleaved(packets, len(flows))),
         links=ends,
         control_paths=len(crossing),
         installed_outage_ms=summarise(installed).outage_ms,
@@ -105,30 +105,30 @@ def _local_flow(layout: Layout, graph: nx.Graph, switch: str) -> Flow:
     return neighbour_flow(layout, switch, avoiding=cut_off)
 
 
-def _set_links(emulation: Emulation, links: Sequence[Link], kind: str, *, is_whole: bool) -> None:
+def _set_links(emulation: Emulation, links: Sequence[Link], kind: str, *, is_up: bool) -> None:
     for link in links:
         (wire,) = emulation.net.linksBetween(emulation.switch(link.a), emulation.switch(link.b))
         if kind == "silent":
-            set_silent(wire, not is_whole)
+            set_silent(wire, not is_up)
         else:
-            set_carrier(wire, is_whole)
+            set_carrier(wire, is_up)
 
 
 def _still_planned(emulation: Emulation, links: Sequence[Link]) -> str | None:
-    plan = emulation.snapshot().plan
+    plan = emulation.store_state().plan
     is_known = (
         plan and plan.solved_for and len(plan.links) <= len(emulation.layout.network.links) - len(links)
     )
-    return None if is_known else "the leader has not planned round the cut"
+    return None if is_known else "the leader has not re-planned around the cut"
 
 
-def _splitting_links(layout: Layout, draw: random.Random) -> list[Link]:
-    """Grow two sides at random from two sites, so that they pay no heed to domains or shortest paths."""
+def _splitting_links(layout: Layout, rng: random.Random) -> list[Link]:
+    """Grow two sides at random from two sites, regardless of domains and shortest paths."""
     graph = graph_of(layout.network)
     for _ in range(100):
-        sides = {site: site for site in draw.sample(layout.sites, 2)}
+        sides = {site: site for site in rng.sample(layout.sites, 2)}
         while frontier := sorted((near, far) for near in sides for far in graph[near] if far not in sides):
-            near, far = draw.choice(frontier)
+            near, far = rng.choice(frontier)
             sides[far] = sides[near]
         if min(Counter(sides.values()).values()) > 1:
             return [link for link in layout.network.links if sides[link.a] != sides[link.b]]

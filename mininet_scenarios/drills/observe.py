@@ -1,4 +1,4 @@
-"""What the fault drills read off a running testbed, besides the packets."""
+"""Inspect a running testbed, to choose what a drill disturbs and to see the result."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -16,17 +16,17 @@ _SETTLE_TIMEOUT_S = 120
 
 
 def neighbour_flow(layout: Layout, switch: str, avoiding: Collection[str] = ()) -> Flow:
-    """A short flow, which is set up as soon as its first switch is served."""
+    """Return a one-hop flow, which is set up as soon as its first switch is served."""
     links = [link for link in layout.network.links if switch in (link.a, link.b)]
     nearest = min(links, key=lambda link: (link.a in avoiding and link.b in avoiding, link.delay_ms))
     return switch, nearest.b if nearest.a == switch else nearest.a
 
 
-def servers(emulation: Emulation, without: str | None = None) -> dict[str, str | None]:
-    """Return the instance that says that it serves each switch. A dead one's last report is no evidence."""
-    snapshot = emulation.snapshot()
-    snapshot.reports.pop(without or "", None)
-    view = view_of(snapshot)
+def serving_instances(emulation: Emulation, without: str | None = None) -> dict[str, str | None]:
+    """Return the instance that reports serving each switch. `without` names a failed one to ignore."""
+    state = emulation.store_state()
+    state.reports.pop(without or "", None)
+    view = view_of(state)
     return {emulation.layout.name(dpid): view.server(dpid) for dpid in view.connections}
 
 
@@ -36,12 +36,12 @@ def count_in_logs(emulation: Emulation, program: str, words: str) -> int:
 
 
 def refused_writes(emulation: Emulation) -> int:
-    """The error is IS_SLAVE, which later Open vSwitch calls IS_SECONDARY."""
+    """Count OFPBRC_IS_SLAVE errors, which later versions of Open vSwitch call OFPBRC_IS_SECONDARY."""
     return count_in_logs(emulation, "ovs-vswitchd", "sending OFPBRC_IS_S")
 
 
 def wait_until_settled(emulation: Emulation) -> None:
-    emulation.daemons.wait_until(emulation.not_yet_controlled, _SETTLE_TIMEOUT_S)
+    emulation.daemons.wait_until(emulation.why_not_ready, _SETTLE_TIMEOUT_S)
 
 
 def graph_of(network: Network) -> nx.Graph:
@@ -49,7 +49,7 @@ def graph_of(network: Network) -> nx.Graph:
 
 
 def busiest_link(emulation: Emulation, disturbed: Counter[tuple[str, str]]) -> Link:
-    """Take the link with the most control paths, of those least disturbed that have a way round."""
+    """Return the link with the most control paths, among the least disturbed links that have a detour."""
     layout = emulation.layout
     bridges = set(map(frozenset, nx.bridges(graph_of(layout.network))))
     usable = {
@@ -60,9 +60,7 @@ def busiest_link(emulation: Emulation, disturbed: Counter[tuple[str, str]]) -> L
         and (paths := len(paths_over(emulation, link)))
     }
     if not usable:
-        raise InputError(
-            "No control path uses a link that has a way round it. Try another network or a smaller k."
-        )
+        raise InputError("No control path uses a link that has a detour. Try another network or a smaller k.")
     return min(usable, key=lambda link: (disturbed[link.a, link.b], -usable[link]))
 
 

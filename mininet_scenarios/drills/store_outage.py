@@ -1,4 +1,4 @@
-"""Take etcd away, wholly or in part, and bring it back with its data or without."""
+"""Kill one or all of etcd's members, and restart them with or without their data."""
 
 import logging
 import random
@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mininet_scenarios.drills.observe import servers, wait_until_settled
+from mininet_scenarios.drills.observe import serving_instances, wait_until_settled
 from mininet_scenarios.drills.traffic import Run, new_flows, summarise
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
@@ -29,25 +29,25 @@ class StoreOutageRun(Run):
 
 
 def drill(folder: Path, layout: Layout, runs: int, outage_s: float) -> list[StoreOutageRun]:
-    # With re-planning off, any change of master is the fault's doing.
+    # With re-planning off, any change of master is caused by the fault.
     emulation = Emulation(folder, replace(layout, etcd_members=3, app_config={"replan_gain": "off"}))
-    emulation.start(for_timing=True)
-    prober, draw, results = Prober(emulation), random.Random(layout.settings.seed), []
+    emulation.start(realtime=True)
+    prober, rng, results = Prober(emulation), random.Random(layout.settings.seed), []
     for run in range(runs):
         turn, fault = run // len(FAULTS), FAULTS[run % len(FAULTS)]
         _log.info("etcd: %s, run %d of %d.", fault, run + 1, runs)
         members = emulation.etcd.members
-        victims = [members[turn % len(members)]] if fault == "one member" else members
-        flows = [(pair[0], pair[1]) for pair in (draw.sample(layout.network.names, 2) for _ in range(1000))]
-        before = servers(emulation)
+        targets = [members[turn % len(members)]] if fault == "one member" else members
+        flows = [(pair[0], pair[1]) for pair in (rng.sample(layout.network.names, 2) for _ in range(1000))]
+        before = serving_instances(emulation)
         with new_flows(prober, flows, _FLOWS_PER_SECOND) as packets:
             time.sleep(_LEAD_S)
-            for member in victims:
+            for member in targets:
                 emulation.etcd.kill(member, wipe=fault == "wiped")
             time.sleep(outage_s)
-            converged_s = _restart(emulation, victims)
+            converged_s = _restart(emulation, targets)
             time.sleep(_TAIL_S)
-        changed = len(before.items() - servers(emulation).items())
+        changed = len(before.items() - serving_instances(emulation).items())
         results.append(
             StoreOutageRun(
                 **vars(summarise(packets)), fault=fault, converged_s=converged_s, masters_changed=changed
@@ -57,15 +57,15 @@ def drill(folder: Path, layout: Layout, runs: int, outage_s: float) -> list[Stor
 
 
 def _restart(emulation: Emulation, members: list[str]) -> float:
-    """Reports from before the outage are no sign of life, so each must have been written anew."""
+    """Return the time to converge. Old reports prove nothing, so every instance must write a new one."""
     began_s = time.monotonic()
     for member in members:
         emulation.etcd.start(member)
     wait_until_settled(emulation)
-    stale = dict(emulation.snapshot().reports)
+    stale = dict(emulation.store_state().reports)
 
     def unwritten() -> str | None:
-        for name, report in emulation.snapshot().reports.items():
+        for name, report in emulation.store_state().reports.items():
             if stale.get(name, report) != report:
                 del stale[name]
         return f"{min(stale)} has not written to etcd again" if stale else None

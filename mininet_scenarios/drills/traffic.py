@@ -1,4 +1,4 @@
-"""Paced traffic in the background, and what the packets say of an outage."""
+"""Paced traffic in the background, and the outage and loss that its packets show."""
 
 import random
 import select
@@ -12,10 +12,17 @@ from threading import Event, get_native_id
 
 from mininet_scenarios.system import scheduling
 from mininet_scenarios.testbed.emulation import Emulation
-from mininet_scenarios.testbed.prober import FirstPacket, Flow, Prober, numbered, read_arrival, stamp_arrivals
+from mininet_scenarios.testbed.prober import (
+    FirstPacket,
+    Flow,
+    Prober,
+    enable_timestamps,
+    numbered,
+    read_arrival,
+)
 
-_PATIENCE_S = 5.0
-_LONGEST_STREAM_S = 4000.0
+_ARRIVAL_TIMEOUT_S = 5.0
+_MAX_STREAM_S = 4000.0
 _INSTALLED_INTERVAL_S, _INSTALLED_MARGIN_S = 0.02, 0.3
 _LOAD_PORT = 19
 _LOAD_PAYLOAD_BYTES = 1400
@@ -38,11 +45,10 @@ def _paced(step: Callable[[], float]) -> Iterator[None]:
     finished = Event()
 
     def repeat() -> None:
-        scheduling.put_first(
-            [get_native_id()], rank=2
-        )  # A sender that is kept waiting would look like an outage.
+        # A sender that waits for a CPU would look like an outage.
+        scheduling.set_realtime([get_native_id()], priority=2)
         due_s = began_s = time.monotonic()
-        while due_s < began_s + _LONGEST_STREAM_S and not finished.wait(max(0, due_s - time.monotonic())):
+        while due_s < began_s + _MAX_STREAM_S and not finished.wait(max(0, due_s - time.monotonic())):
             due_s += step()
 
     with ThreadPoolExecutor(1) as pool:
@@ -56,7 +62,7 @@ def _paced(step: Callable[[], float]) -> Iterator[None]:
 
 @contextmanager
 def new_flows(
-    prober: Prober, flows: Sequence[Flow], per_second: float, patience_s: float = _PATIENCE_S
+    prober: Prober, flows: Sequence[Flow], per_second: float, timeout_s: float = _ARRIVAL_TIMEOUT_S
 ) -> Iterator[list[FirstPacket]]:
     """The packets' arrivals are complete once the block has ended."""
     packets: list[FirstPacket] = []
@@ -67,7 +73,7 @@ def new_flows(
 
     with _paced(send):
         yield packets
-    prober.wait_for(packets, patience_s)
+    prober.wait_for(packets, timeout_s)
 
 
 @contextmanager
@@ -75,7 +81,7 @@ def installed_flow(emulation: Emulation, flow: Flow) -> Iterator[list[FirstPacke
     """One long flow, whose rules are in place before the block begins."""
     packets: list[FirstPacket] = []
     with emulation.udp_socket(flow[0], 0) as sender, emulation.udp_socket(flow[1], 0) as receiver:
-        stamp_arrivals(receiver)
+        enable_timestamps(receiver)
 
         def collect() -> None:
             while select.select([receiver], (), (), 0)[0]:
@@ -103,8 +109,8 @@ def offered_load(emulation: Emulation, flow: Flow, load_mbps: float, noise: floa
 
         def send() -> float:
             sender.sendto(bytes(_LOAD_PAYLOAD_BYTES), sink.getsockname())
-            draw = random.Random(layout.settings.seed + int(2 * time.monotonic()))
-            return _LOAD_FRAME_BITS / (load_mbps * 1e6 * (1 + draw.uniform(-noise, noise)))
+            rng = random.Random(layout.settings.seed + int(2 * time.monotonic()))
+            return _LOAD_FRAME_BITS / (load_mbps * 1e6 * (1 + rng.uniform(-noise, noise)))
 
         with _paced(send):
             yield
@@ -122,7 +128,7 @@ def summarise(packets: Sequence[FirstPacket]) -> Run:
     )
 
 
-def summarise_in_turns(packets: Sequence[FirstPacket], stream_count: int) -> Run:
-    """The streams took turns. One that goes on must not hide another's outage, so the worst counts."""
+def summarise_interleaved(packets: Sequence[FirstPacket], stream_count: int) -> Run:
+    """Report the worst of several interleaved streams, so that a working one can't hide another's outage."""
     outages_ms = (summarise(packets[turn::stream_count]).outage_ms for turn in range(stream_count))
     return replace(summarise(packets), outage_ms=max(outages_ms))

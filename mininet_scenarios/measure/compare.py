@@ -1,4 +1,4 @@
-"""Set measured flow setup times beside the model's."""
+"""Compare measured flow setup times with the model's."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from placement.model.evaluator import Evaluator
 from placement.routes import Routes
 from placement.settings import FlowModel
 
-# Misses beyond this count less in the fit, so that one hiccup of the machine doesn't bend it.
+# Residuals beyond this count less in the fit, so that one stall of the machine doesn't bias it.
 _OUTLIER_MS = 0.5
 
 Pairs = list[tuple[str, str]]
@@ -43,7 +43,7 @@ class Measurement:
     roles: dict[str, list[str]]
     summary: Summary | None
     calibration: Calibration
-    stray_misses: int
+    stray_misses: int  # Early packet-ins.
     stolen_cpu_share: float
     link_emulation: str
 
@@ -57,22 +57,22 @@ class Difference:
     model_ms: float
 
 
-def compare(layout: Layout, seen: Observation) -> Measurement:
+def compare(layout: Layout, observation: Observation) -> Measurement:
     """The model gets the nominal delays, and the masters and control paths that were really in force."""
     links = [replace(link, delay_ms=link.delay_ms * layout.delay_scale) for link in layout.network.links]
     network, settings = replace(layout.network, links=links), layout.scaled_settings
-    paths = seen.control_paths
+    paths = observation.control_paths
     if not layout.in_band:
         paths = {switch: layout.shortest_path(switch, path[-1]) for switch, path in paths.items()}
     solution = evaluate(network, {path[-1] for path in paths.values()}, settings, control_paths=paths)
 
-    routed_ms = {(link.a, link.b): link.delay_ms for link in seen.routed_links}
+    routed_ms = {(link.a, link.b): link.delay_ms for link in observation.routed_links}
     routing_ms = [routed_ms[link.a, link.b] for link in network.links]
     as_routed = partial(_times_ms, network, solution, routing_ms)
-    calibration = calibrate(as_routed, settings, seen.calibration_flows)
+    calibration = calibrate(as_routed, settings, observation.calibration_flows)
     arrived = [
         (number, flow, flow.measured_ms)
-        for number, flow in enumerate(seen.flows)
+        for number, flow in enumerate(observation.flows)
         if flow.measured_ms is not None
     ]
     pairs = [(flow.src, flow.dst) for _, flow, _ in arrived]
@@ -81,7 +81,7 @@ def compare(layout: Layout, seen: Observation) -> Measurement:
         columns.append(flow_setup_times(network, solution, pairs, model))
         columns.append(as_routed(pairs, replace(model, **vars(calibration))))
     times_ms = zip(*columns, strict=True)
-    flows, routes_taken = [], Routes((link.a, link.b, link.delay_ms) for link in seen.routed_links)
+    flows, routes_taken = [], Routes((link.a, link.b, link.delay_ms) for link in observation.routed_links)
     for (number, flow, measured_ms), modelled_ms in zip(arrived, times_ms, strict=True):
         route = layout.control.routes.between(flow.src, flow.dst)
         shape = len(route) - 1, len(list(groupby(route, solution.assignment.get)))
@@ -89,17 +89,17 @@ def compare(layout: Layout, seen: Observation) -> Measurement:
         flows.append(ComparedFlow(number, flow.src, flow.dst, *shape, is_same, measured_ms, *modelled_ms))
     return Measurement(
         solution=solution,
-        sent=len(seen.flows),
-        lost=len(seen.flows) - len(flows),
+        sent=len(observation.flows),
+        lost=len(observation.flows) - len(flows),
         flows=flows,
-        lost_flows=[(flow.src, flow.dst) for flow in seen.flows if flow.measured_ms is None],
-        discovered_links=seen.discovered_links,
-        roles=seen.roles,
+        lost_flows=[(flow.src, flow.dst) for flow in observation.flows if flow.measured_ms is None],
+        discovered_links=observation.discovered_links,
+        roles=observation.roles,
         summary=summarise(flows, settings.seed) if flows else None,
         calibration=calibration,
-        stray_misses=seen.stray_misses,
-        stolen_cpu_share=seen.stolen_cpu_share,
-        link_emulation=seen.link_emulation,
+        stray_misses=observation.early_packet_ins,
+        stolen_cpu_share=observation.stolen_cpu_share,
+        link_emulation=observation.link_emulation,
     )
 
 
@@ -124,16 +124,16 @@ def calibrate(
         np.array([flow.measured_ms for flow in arrived]),
     )
 
-    def misses_ms(overheads_ms: Sequence[float]) -> object:
+    def residuals_ms(overheads_ms: Sequence[float]) -> object:
         tried = replace(settings, hop_ms=overheads_ms[0], request_ms=overheads_ms[1])
         return model(pairs, tried) - measured_ms
 
-    fit = least_squares(misses_ms, [0.1, 0.5], bounds=(0, np.inf), loss="soft_l1", f_scale=_OUTLIER_MS)
+    fit = least_squares(residuals_ms, [0.1, 0.5], bounds=(0, np.inf), loss="soft_l1", f_scale=_OUTLIER_MS)
     return Calibration(*map(float, fit.x))
 
 
 def difference(one: Measurement, other: Measurement, seed: int) -> Difference:
-    """Pair the flows that arrived in both, and return the mean of `one` less `other`."""
+    """Pair the flows that arrived in both, and return the mean of `one` minus `other`."""
     others = {flow.number: flow for flow in other.flows}
     pairs = [(flow, others[flow.number]) for flow in one.flows if flow.number in others]
     if not pairs:

@@ -16,7 +16,7 @@ from placement.visual.matplotlib_setup import render
 
 _ROW_INCHES = 2.9
 # They differ in shape and dash too, for print in grey.
-_MODEL_LOOKS = ("#0072b2", "o", "--"), ("#d55e00", "+", "-")
+_MODEL_STYLES = ("#0072b2", "o", "--"), ("#d55e00", "+", "-")
 
 
 def write_csv(measurement: Measurement, path: Path) -> None:
@@ -42,7 +42,7 @@ def draw_measurements(figure: Figure, runs: Mapping[str, Measurement]) -> None:
             axes.set_title(name if len(runs) > 1 else "")
             axes.tick_params(labelbottom=True)
             axes.legend(loc="lower right")
-    for axes in rows[0]:  # Only now, since a limit ends the scaling to the data.
+    for axes in rows[0]:  # Last, because setting a limit turns autoscaling off.
         axes.set(xlim=0, ylim=0)
 
 
@@ -54,7 +54,7 @@ def _draw_flows(scatter: Axes, shares: Axes, flows: list[ComparedFlow]) -> None:
     }
     scatter.axline((0, 0), slope=1, color="0.6", linewidth=0.8, label="measured = modelled")
     shares.stairs(*_cumulative(measured_ms), baseline=None, color="black", linewidth=1.6, label="measured")
-    for (label, modelled_ms), (colour, marker, dash) in zip(models.items(), _MODEL_LOOKS, strict=True):
+    for (label, modelled_ms), (colour, marker, dash) in zip(models.items(), _MODEL_STYLES, strict=True):
         scatter.plot(modelled_ms, measured_ms, marker, color=colour, ms=4, mew=0.7, mfc="none", label=label)
         shares.stairs(*_cumulative(modelled_ms), baseline=None, color=colour, linestyle=dash, label=label)
     scatter.set(xlabel="Modelled flow setup (ms)", ylabel="Measured first packet (ms)")

@@ -9,7 +9,7 @@ from pathlib import Path
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure.records import DiscoveredLink, Observation, TimedFlow
-from mininet_scenarios.system.scheduling import processor_ticks
+from mininet_scenarios.system.scheduling import cpu_ticks
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Flow, Prober
 from mininet_scenarios.testbed.readiness import view_of
@@ -20,39 +20,39 @@ WARM_UP_FLOWS = 30
 CALIBRATION_FLOWS = 60
 
 _FLOW_INTERVAL_S = 0.05
-_PATIENCE_S = 5.0
+_ARRIVAL_TIMEOUT_S = 5.0
 
 _log = logging.getLogger(__name__)
 
 
 def measure(folder: Path, layout: Layout, flow_count: int) -> Observation:
-    # One measurement is of one plan.
+    # Re-planning is off, so that every flow meets the same plan.
     emulation = Emulation(folder, replace(layout, app_config={"replan_gain": "off"}))
-    emulation.start(for_timing=True)
+    emulation.start(realtime=True)
     return observe(emulation, Prober(emulation), flow_count)
 
 
 def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observation:
     layout = emulation.layout
-    draw = random.Random(layout.settings.seed)
+    rng = random.Random(layout.settings.seed)
 
     def timed(count: int) -> list[TimedFlow]:
         flows: list[Flow] = [
-            (pair[0], pair[1]) for pair in (draw.sample(layout.network.names, 2) for _ in range(count))
+            (pair[0], pair[1]) for pair in (rng.sample(layout.network.names, 2) for _ in range(count))
         ]
         times_ms = prober.first_packet_times_ms(
-            flows, _FLOW_INTERVAL_S, _PATIENCE_S * max(1, layout.delay_scale)
+            flows, _FLOW_INTERVAL_S, _ARRIVAL_TIMEOUT_S * max(1, layout.delay_scale)
         )
         return [TimedFlow(*flow, time_ms) for flow, time_ms in zip(flows, times_ms, strict=True)]
 
     timed(WARM_UP_FLOWS)
-    before, ticks_before = _fresh_snapshot(emulation), processor_ticks()
+    before, ticks_before = _state_with_fresh_counters(emulation), cpu_ticks()
     _log.info("Timing %d flows, and %d more for calibration.", flow_count, CALIBRATION_FLOWS)
     flows = timed(flow_count + CALIBRATION_FLOWS)
-    stolen_ticks, ticks = (now - then for then, now in zip(ticks_before, processor_ticks(), strict=True))
-    after = _fresh_snapshot(emulation)
-    # Scattered among the others, the calibration flows meet the same machine as they do.
-    calibrating = set(draw.sample(range(len(flows)), CALIBRATION_FLOWS))
+    stolen_ticks, ticks = (now - then for then, now in zip(ticks_before, cpu_ticks(), strict=True))
+    after = _state_with_fresh_counters(emulation)
+    # Calibration flows are interleaved with the scored ones, so both see the same machine load.
+    calibrating = set(rng.sample(range(len(flows)), CALIBRATION_FLOWS))
 
     if before.plan is None or after.plan is None or before.plan.switches != after.plan.switches:
         raise EmulationError(
@@ -60,27 +60,27 @@ def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observatio
         )
     paths = emulation.control_paths()
     return Observation(
-        flows=[flow for turn, flow in enumerate(flows) if turn not in calibrating],
-        calibration_flows=[flows[turn] for turn in sorted(calibrating)],
+        flows=[flow for index, flow in enumerate(flows) if index not in calibrating],
+        calibration_flows=[flows[index] for index in sorted(calibrating)],
         control_paths=paths,
         roles=emulation.reported_masters({switch: path[-1] for switch, path in paths.items()}),
         discovered_links=_named(layout, view_of(after).links),
         routed_links=_named(layout, after.plan.links),
-        stray_misses=_stray_misses(after) - _stray_misses(before),
+        early_packet_ins=_early_packet_ins(after) - _early_packet_ins(before),
         stolen_cpu_share=stolen_ticks / max(1, ticks),
         link_emulation="netem" if emulation.uses_netem else "relay",
     )
 
 
-def _fresh_snapshot(emulation: Emulation) -> Snapshot:
+def _state_with_fresh_counters(emulation: Emulation) -> Snapshot:
     time.sleep(Config.stats_interval_s + 0.3)  # Counters are reported once in each interval.
     emulation.daemons.check()
-    return emulation.snapshot()
+    return emulation.store_state()
 
 
 def _named(layout: Layout, links: tuple[PlannedLink, ...]) -> list[DiscoveredLink]:
     return [DiscoveredLink(layout.name(link.a[0]), layout.name(link.b[0]), link.delay_ms) for link in links]
 
 
-def _stray_misses(snapshot: Snapshot) -> int:
-    return sum(report.counters.stray_misses for report in snapshot.reports.values())
+def _early_packet_ins(state: Snapshot) -> int:
+    return sum(report.counters.stray_misses for report in state.reports.values())

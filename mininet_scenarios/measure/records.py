@@ -1,4 +1,4 @@
-"""What a measurement saw on the wire, and a flow with the models' times beside it."""
+"""The raw results of a measurement, and a flow with its measured and modelled times."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Observation:
     roles: dict[str, list[str]]
     discovered_links: list[DiscoveredLink]
     routed_links: list[DiscoveredLink]  # With the delays by which the controllers chose data routes.
-    stray_misses: int
+    early_packet_ins: int
     stolen_cpu_share: float
     link_emulation: str
 
@@ -36,7 +36,7 @@ class ComparedFlow:
     src: str
     dst: str
     hops: int
-    runs: int
+    runs: int  # Segments: the parts of the route that each lie in one domain.
     on_model_route: bool
     measured_ms: float
     model_ms: float

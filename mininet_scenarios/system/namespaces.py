@@ -1,7 +1,7 @@
 """Run a scenario in network, mount and process namespaces of its own.
 
-The scenario is process 1 there, so when it ends, however it ends, the kernel ends all that it started,
-and their interfaces go with them. A guardian outside ends it if the caller dies, and removes its folder.
+The scenario is PID 1 there. However it ends, the kernel then kills every process that it started and removes
+their interfaces. A supervisor process outside kills the scenario if the caller dies, and removes its folder.
 """
 
 import logging
@@ -25,7 +25,7 @@ from placement.errors import InputError, OperationError
 
 Result = TypeVar("Result")
 
-_ENDING_SIGNALS = {signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
+_TERMINATION_SIGNALS = {signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
 
 
 def run_isolated(
@@ -35,7 +35,7 @@ def run_isolated(
     keep_logs: Path | None = None,
     descriptors: tuple[int, ...] = (),
 ) -> Result:
-    """Return `scenario(folder, *arguments)`. An interactive one has the terminal, and Ctrl-C, to itself.
+    """Return `scenario(folder, *arguments)`. An interactive scenario gets the terminal and Ctrl-C.
 
     `descriptors` stay open for it, under the same numbers.
     """
@@ -45,7 +45,7 @@ def run_isolated(
         pickle.dump((sys.path, Path.cwd(), log_level, keep_logs and keep_logs.resolve()), job)
         pickle.dump((scenario, arguments), job)
         job.seek(0)
-        guardian = subprocess.Popen(
+        supervisor = subprocess.Popen(
             [sys.executable, "-m", __name__, str(job.fileno()), str(outcome.fileno()), str(os.getpid())],
             pass_fds=(job.fileno(), outcome.fileno(), *descriptors),
             stdin=None if interactive else subprocess.DEVNULL,
@@ -53,7 +53,7 @@ def run_isolated(
             cwd="/",  # Python puts the working folder first on the path, where it could shadow our modules.
             start_new_session=not interactive,
         )
-        _wait(guardian, interactive)
+        _wait(supervisor, interactive)
         outcome.seek(0)
         try:
             result, error = pickle.load(outcome)
@@ -64,22 +64,22 @@ def run_isolated(
     return result  # type: ignore[no-any-return]
 
 
-def _wait(guardian: "subprocess.Popen[bytes]", interactive: bool) -> None:
-    usual = signal.getsignal(signal.SIGINT)
+def _wait(supervisor: "subprocess.Popen[bytes]", interactive: bool) -> None:
+    previous = signal.getsignal(signal.SIGINT)
     try:
         if interactive:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
-        guardian.wait()
+        supervisor.wait()
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        guardian.terminate()
-        guardian.wait()
-        signal.signal(signal.SIGINT, usual)
+        supervisor.terminate()
+        supervisor.wait()
+        signal.signal(signal.SIGINT, previous)
 
 
-def _guard(job_descriptor: int, outcome_descriptor: int, caller_pid: int) -> None:
+def _supervise(job_descriptor: int, outcome_descriptor: int, caller_pid: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.pthread_sigmask(signal.SIG_BLOCK, {*_ENDING_SIGNALS, signal.SIGCHLD})
+    signal.pthread_sigmask(signal.SIG_BLOCK, {*_TERMINATION_SIGNALS, signal.SIGCHLD})
     syscalls.signal_on_parent_death(signal.SIGTERM)
     if os.getppid() != caller_pid:
         return
@@ -103,12 +103,12 @@ def _guard(job_descriptor: int, outcome_descriptor: int, caller_pid: int) -> Non
             pickle.dump(_run_scenario(job, folder), outcome)
             return
     with suppress(PermissionError):  # It leads its own session already, unless it shares the terminal.
-        os.setpgrp()  # So that killing the caller's whole job spares the guardian.
-    while signal.sigwait({*_ENDING_SIGNALS, signal.SIGCHLD}) == signal.SIGCHLD:
+        os.setpgrp()  # So that killing the caller's whole job spares the supervisor.
+    while signal.sigwait({*_TERMINATION_SIGNALS, signal.SIGCHLD}) == signal.SIGCHLD:
         if os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
             break
     os.kill(child, signal.SIGKILL)
-    os.waitpid(child, 0)  # Process 1 is reaped only when the last of its namespace has gone.
+    os.waitpid(child, 0)  # PID 1 is reaped only after every other process in its namespace.
     if keep_logs:
         with suppress(OSError):
             for log in folder.glob("*.log"):
@@ -132,4 +132,4 @@ def _run_scenario(job: Any, folder: Path) -> tuple[Any, BaseException | None]:
 
 
 if __name__ == "__main__":
-    _guard(*map(int, sys.argv[1:]))
+    _supervise(*map(int, sys.argv[1:]))

@@ -39,7 +39,7 @@ class _Daemon:
 
 
 class Daemons:
-    """Unless a drill kills them, they end with the testbed's namespaces."""
+    """The testbed's background processes. Unless a drill kills them, they end with its namespaces."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -54,8 +54,8 @@ class Daemons:
                 stdout=output,
                 stderr=output,
                 cwd=self.folder,
-                # Ctrl-C at Mininet's prompt is not for them. A session of their own would do too, but the
-                # scheduler weighs sessions equally and would ignore the daemons' priorities.
+                # A new process group keeps Ctrl-C at Mininet's prompt from them. setsid would too, but the
+                # scheduler's autogroups would then ignore the daemons' priorities.
                 preexec_fn=os.setpgrp,
                 **options,
             )
@@ -77,16 +77,16 @@ class Daemons:
             if daemon.process.poll() is not None:
                 tail = daemon.log.read_text(errors="replace").splitlines()[-_LOG_LINES_SHOWN:]
                 raise EmulationError(
-                    "\n".join([f"{name} ended with status {daemon.process.returncode}:", *tail])
+                    "\n".join([f"{name} exited with status {daemon.process.returncode}:", *tail])
                 )
 
-    def wait_until(self, still_missing: Callable[[], str | None], timeout_s: float) -> None:
-        """Wait until `still_missing` has nothing more to name, or a daemon dies."""
+    def wait_until(self, pending: Callable[[], str | None], timeout_s: float) -> None:
+        """Wait until `pending`, which says what is awaited, returns None. Fail if a daemon exits."""
         deadline_s = time.monotonic() + timeout_s
-        while missing := still_missing():
+        while missing := pending():
             self.check()
             if time.monotonic() > deadline_s:
                 raise EmulationError(
-                    f"After {timeout_s:.0f} s, {missing}. Keep the logs with --logs to see why."
+                    f"Timed out after {timeout_s:.0f} s: {missing}. Keep the logs with --logs to see why."
                 )
             time.sleep(_POLL_S)

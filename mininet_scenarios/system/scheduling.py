@@ -1,4 +1,4 @@
-"""Take the machine's own scheduling out of a measurement, as far as it allows."""
+"""Reduce the effect of CPU scheduling on a measurement, as far as the machine allows."""
 
 import os
 import sys
@@ -8,12 +8,12 @@ from pathlib import Path
 
 from mininet_scenarios.system.processes import Daemons
 
-_MOST_SPINNERS = 8
+_MAX_SPINNERS = 8
 
 
-def keep_processors_awake(daemons: Daemons) -> None:
-    """A sleeping virtual processor can take milliseconds to wake. A spinner gives way to any other work."""
-    for processor in sorted(os.sched_getaffinity(0))[:_MOST_SPINNERS]:
+def start_idle_spinners(daemons: Daemons) -> None:
+    """An idle virtual CPU can take milliseconds to wake. A SCHED_IDLE spinner yields to any other work."""
+    for processor in sorted(os.sched_getaffinity(0))[:_MAX_SPINNERS]:
         daemons.start(f"spinner-{processor}", None, sys.executable, "-m", __name__, processor)
 
 
@@ -21,15 +21,15 @@ def threads_of(pid: int) -> list[int]:
     return [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
 
 
-def put_first(threads: Iterable[int], rank: int = 1) -> None:
-    """A real switch or wire never waits for housekeeping. Containers may refuse the real-time class."""
+def set_realtime(threads: Iterable[int], priority: int = 1) -> None:
+    """Use SCHED_RR, because real switches and links never wait for a CPU. A container may not permit it."""
     for thread in threads:
         with suppress(PermissionError, ProcessLookupError):
-            os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(rank))
+            os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(priority))
 
 
-def processor_ticks() -> tuple[int, int]:
-    """Return the ticks that a hypervisor has given to other machines, and all ticks."""
+def cpu_ticks() -> tuple[int, int]:
+    """Return the steal time and the total CPU time from /proc/stat, in ticks."""
     ticks = [int(count) for count in Path("/proc/stat").read_text().split()[1:9]]
     return ticks[-1], sum(ticks)
 

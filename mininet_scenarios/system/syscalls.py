@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-_NEW_MOUNTS, _NEW_PIDS, _NEW_NETWORK = 0x00020000, 0x20000000, 0x40000000
-_RECURSIVE, _PRIVATE = 0x4000, 0x40000
-_SET_PARENT_DEATH_SIGNAL, _SET_TIMER_SLACK = 1, 29
-_TUNSETIFF, _TAP_WITHOUT_HEADER = 0x400454CA, 0x1002
-_GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1
-_INTERFACE_REQUEST = struct.Struct("16sH22x")
+CLONE_NEWNS, CLONE_NEWPID, CLONE_NEWNET = 0x00020000, 0x20000000, 0x40000000
+MS_REC, MS_PRIVATE = 0x4000, 0x40000
+PR_SET_PDEATHSIG, PR_SET_TIMERSLACK = 1, 29
+TUNSETIFF, IFF_TAP, IFF_NO_PI = 0x400454CA, 0x0002, 0x1000
+SIOCGIFFLAGS, SIOCSIFFLAGS, IFF_UP = 0x8913, 0x8914, 1
+_IFREQ = struct.Struct("16sH22x")
 
 
 def _call(name: str, *arguments: int | bytes | None) -> None:
@@ -24,9 +24,9 @@ def _call(name: str, *arguments: int | bytes | None) -> None:
 
 
 def unshare_all() -> None:
-    """Leave the host's network and mounts. The next child is process 1 of a process tree of its own."""
-    _call("unshare", _NEW_MOUNTS | _NEW_PIDS | _NEW_NETWORK)
-    _call("mount", None, b"/", None, _RECURSIVE | _PRIVATE, None)
+    """Enter new network and mount namespaces. The next child is PID 1 of a new PID namespace."""
+    _call("unshare", CLONE_NEWNS | CLONE_NEWPID | CLONE_NEWNET)
+    _call("mount", None, b"/", None, MS_REC | MS_PRIVATE, None)
 
 
 def mount(kind: str, folder: str) -> None:
@@ -34,36 +34,34 @@ def mount(kind: str, folder: str) -> None:
 
 
 def signal_on_parent_death(signal_number: int) -> None:
-    _call("prctl", _SET_PARENT_DEATH_SIGNAL, int(signal_number), 0, 0, 0)
+    _call("prctl", PR_SET_PDEATHSIG, int(signal_number), 0, 0, 0)
 
 
-def sharpen_timers() -> None:
-    _call("prctl", _SET_TIMER_SLACK, 1, 0, 0, 0)
+def minimise_timer_slack() -> None:
+    _call("prctl", PR_SET_TIMERSLACK, 1, 0, 0, 0)
 
 
 @contextmanager
-def network_of(pid: int) -> Iterator[None]:
-    """Work in another process's network. Sockets and devices made meanwhile stay there."""
-    with Path("/proc/thread-self/ns/net").open() as home, Path(f"/proc/{pid}/ns/net").open() as away:
-        _call("setns", away.fileno(), _NEW_NETWORK)
+def network_namespace(pid: int) -> Iterator[None]:
+    """Enter another process's network namespace. Sockets and devices made meanwhile stay in it."""
+    with Path("/proc/thread-self/ns/net").open() as original, Path(f"/proc/{pid}/ns/net").open() as target:
+        _call("setns", target.fileno(), CLONE_NEWNET)
         try:
             yield
         finally:
-            _call("setns", home.fileno(), _NEW_NETWORK)
+            _call("setns", original.fileno(), CLONE_NEWNET)
 
 
 def set_interface_up(name: str, is_up: bool) -> None:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
-        _, flags = _INTERFACE_REQUEST.unpack(
-            fcntl.ioctl(handle, _GET_FLAGS, _INTERFACE_REQUEST.pack(name.encode(), 0))
-        )
+        _, flags = _IFREQ.unpack(fcntl.ioctl(handle, SIOCGIFFLAGS, _IFREQ.pack(name.encode(), 0)))
         fcntl.ioctl(
-            handle, _SET_FLAGS, _INTERFACE_REQUEST.pack(name.encode(), flags | _UP if is_up else flags & ~_UP)
+            handle, SIOCSIFFLAGS, _IFREQ.pack(name.encode(), flags | IFF_UP if is_up else flags & ~IFF_UP)
         )
 
 
 def open_tap(name: str) -> int:
     """Make a TAP device, which lasts as long as the descriptor returned."""
     descriptor = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-    fcntl.ioctl(descriptor, _TUNSETIFF, _INTERFACE_REQUEST.pack(name.encode(), _TAP_WITHOUT_HEADER))
+    fcntl.ioctl(descriptor, TUNSETIFF, _IFREQ.pack(name.encode(), IFF_TAP | IFF_NO_PI))
     return descriptor

@@ -21,8 +21,8 @@ class _Builder:
         self._layout, self._daemons, self._uses_netem = layout, daemons, uses_netem
         # Mininet's own set-up would change the whole machine's kernel settings.
         Mininet.inited = True
-        most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
+        max_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(max_files, 16384), max_files))
         self.net = Mininet(controller=None, build=False)
 
     def add_data_network(self) -> None:
@@ -32,8 +32,8 @@ class _Builder:
             address = f"{layout.host_address(name)}/{PREFIX_LENGTH}"
             host = net.addHost(layout.host_node(name), ip=address, mac=layout.host_mac(name))
             _disable_ipv6(switch, host)
-            # Frames on a port also reach the switch's own stack. Strict path filtering makes it drop them.
-            with syscalls.network_of(switch.pid):
+            # Frames on a port also reach the switch's IP stack. Strict reverse-path filtering drops them.
+            with syscalls.network_namespace(switch.pid):
                 Path("/proc/sys/net/ipv4/conf/all/rp_filter").write_text("1")
                 Path("/proc/sys/net/ipv4/conf/default/rp_filter").write_text("1")
             self._attach(host, switch, HOST_PORT)
@@ -60,20 +60,20 @@ class _Builder:
                 self._attach(node, self._switch(site), CONTROLLER_PORT)
                 node.setIP(layout.control.controller_address(site), PREFIX_LENGTH)
             else:
-                self._add_private_lines(node, site, port)
+                self._add_control_links(node, site, port)
             pair = f"link add {name} type veth peer name {bridge} netns {node.pid}"
             configure(None, pair, f"link set {name} master {bridge} up")
             address = f"{layout.management_address(site)}/{PREFIX_LENGTH}"
             configure(node, f"address add {address} dev {bridge}", f"link set {bridge} up", "link set lo up")
 
-    def _add_private_lines(self, controller: Any, site: str, port: int) -> None:
-        """Out of band, each switch has a line of its own to the site, as long as the least-delay route."""
+    def _add_control_links(self, controller: Any, site: str, port: int) -> None:
+        """Out of band, each switch has its own link to the site, with the delay of the shortest route."""
         layout, control = self._layout, self._layout.control
         for name in layout.network.names:
             delay_ms = control.routes.delay_ms(layout.shortest_path(name, site))
-            line = self._add_link(self._switch(name), controller, (port, layout.dpid(name)), delay_ms)
+            link = self._add_link(self._switch(name), controller, (port, layout.dpid(name)), delay_ms)
             addresses = control.switch_address(name), control.controller_address(site)
-            for end, (own, peer) in ((line.intf1, addresses), (line.intf2, addresses[::-1])):
+            for end, (own, peer) in ((link.intf1, addresses), (link.intf2, addresses[::-1])):
                 configure(end.node, f"address add {own} peer {peer} dev {end.name}")
 
     def _add_link(self, one: Any, other: Any, ports: tuple[int, int], delay_ms: float) -> Any:
@@ -100,7 +100,7 @@ def build_network(layout: Layout, daemons: Daemons, uses_netem: bool) -> Any:
 
 
 def _disable_ipv6(*nodes: Any) -> None:
-    """Autoconfiguration would send requests of its own in the middle of a measurement."""
+    """Autoconfiguration would cause packet-ins in the middle of a measurement."""
     for node in nodes:
-        with syscalls.network_of(node.pid), suppress(FileNotFoundError):
+        with syscalls.network_namespace(node.pid), suppress(FileNotFoundError):
             Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")

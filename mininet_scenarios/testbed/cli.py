@@ -14,18 +14,20 @@ from mininet_scenarios.testbed.emulation import Emulation
 
 
 def prompt(folder: Path, layout: Layout, listener_descriptor: int) -> None:
-    """The listener was opened in the host's own network, and so stays there."""
+    """The listener was opened in the host's network namespace, so it is reachable from the host."""
     outside = socket.socket(fileno=listener_descriptor)
     outside.set_inheritable(False)
     emulation = Emulation(folder, layout)
-    emulation.start(for_timing=True, lets_processors_sleep=True)
+    emulation.start(realtime=True, allow_cpu_idle=True)
     emulation.open_api(outside)
     url = f"http://127.0.0.1:{outside.getsockname()[1]}"
-    print(f"The live page is at {url}/. For orders from another terminal:")
+    print(f"The live page is at {url}/. To operate the cluster from another terminal:")
     print(f"  export SDNPLACE_URL={url} SDNPLACE_TOKEN={layout.api_token}")
     print(f"The network is up. Logs and config files are in {folder}.")
     first = layout.controller_node(layout.sites[0])
-    print(f"Try `h1 ping -c 3 h2`, `sdnplace status` or `crash {first}`; `exit` ends it all.", flush=True)
+    print(
+        f"Try `h1 ping -c 3 h2`, `sdnplace status` or `crash {first}`; `exit` stops the testbed.", flush=True
+    )
     os.environ["PATH"] = str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]
     os.environ["SDNPLACE_TOKEN"] = layout.api_token or ""
     os.environ.pop("SDNPLACE_URL", None)
@@ -55,13 +57,12 @@ class _Prompt(CLI):
 
     def _site(self, line: str, *, running: bool) -> str | None:
         emulation = self._emulation
-        fitting = {
+        matching = {
             name: site
             for name, site in self._sites.items()
             if bool(emulation.daemons.pids(emulation.controller_daemon(site))) == running
         }
-        if line.strip() not in fitting:
-            print(
-                f"Name a {'running' if running else 'crashed'} controller: {', '.join(fitting) or 'none is'}."
-            )
-        return fitting.get(line.strip())
+        if line.strip() not in matching:
+            kind = "running" if running else "crashed"
+            print(f"Name a {kind} controller: {', '.join(matching) or 'there is none'}.")
+        return matching.get(line.strip())

@@ -7,9 +7,9 @@ from ryu_apps.config.schema import LIMIT_KEYS, SECTION
 
 
 def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
-    """It holds what an operator knows of each switch alone: name, place, control load and port capacities.
+    """Give only what an operator knows of each switch: name, location, control load and port capacities.
 
-    Which switch a port leads to, and how far away that is, the controllers must find out.
+    The controllers must discover the links and their delays.
     """
     settings = layout.scaled_settings
     sections: dict[str, dict[str, object]] = {

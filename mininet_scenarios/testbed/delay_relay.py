@@ -9,11 +9,11 @@ import time
 from contextlib import suppress
 from itertools import count
 
-from mininet_scenarios.system.syscalls import sharpen_timers
+from mininet_scenarios.system.syscalls import minimise_timer_slack
 
-_LARGEST_FRAME_BYTES = 65536
-_MOST_FRAMES_IN_FLIGHT = 100_000
-_MOST_LEAD_S = 50e-6
+_MAX_FRAME_BYTES = 65536
+_MAX_FRAMES_IN_FLIGHT = 100_000
+_MAX_LEAD_S = 50e-6
 _LEAD_SMOOTHING = 0.02
 
 
@@ -25,7 +25,7 @@ def relay(directions: dict[int, tuple[int, float]]) -> None:
     # epoll counts its timeout in milliseconds. select counts microseconds, and can wait on an epoll.
     watched = [poller.fileno()]
     in_flight: list[tuple[float, int, int, bytes]] = []
-    turns = count()
+    sequence = count()
     lead_s = 0.0  # How late a timer usually wakes us, and so how early it is set.
     while True:
         timeout_s = max(0.0, in_flight[0][0] - lead_s - time.monotonic()) if in_flight else None
@@ -33,17 +33,17 @@ def relay(directions: dict[int, tuple[int, float]]) -> None:
             arrived_s = time.monotonic()
             for descriptor, _ in poller.poll(0):
                 try:
-                    frame = os.read(descriptor, _LARGEST_FRAME_BYTES)
+                    frame = os.read(descriptor, _MAX_FRAME_BYTES)
                 except BlockingIOError:
                     continue
                 except OSError:  # The device was deleted.
                     poller.unregister(descriptor)
                     continue
                 target, delay_s = directions[descriptor]
-                if len(in_flight) < _MOST_FRAMES_IN_FLIGHT:
-                    heapq.heappush(in_flight, (arrived_s + delay_s, next(turns), target, frame))
+                if len(in_flight) < _MAX_FRAMES_IN_FLIGHT:
+                    heapq.heappush(in_flight, (arrived_s + delay_s, next(sequence), target, frame))
         elif timeout_s:
-            late_s = min(time.monotonic() - (in_flight[0][0] - lead_s), _MOST_LEAD_S)
+            late_s = min(time.monotonic() - (in_flight[0][0] - lead_s), _MAX_LEAD_S)
             lead_s += _LEAD_SMOOTHING * (late_s - lead_s)
         while in_flight and in_flight[0][0] - lead_s <= time.monotonic():
             _, _, target, frame = heapq.heappop(in_flight)
@@ -52,7 +52,7 @@ def relay(directions: dict[int, tuple[int, float]]) -> None:
 
 
 if __name__ == "__main__":
-    sharpen_timers()
+    minimise_timer_slack()
     with suppress(PermissionError):
-        os.nice(-15)  # A wire is never busy with something else.
+        os.nice(-15)  # A real link never waits for a CPU.
     relay({source: (target, delay_s) for source, target, delay_s in json.loads(sys.argv[1])})

@@ -14,12 +14,12 @@ from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.system import scheduling, syscalls
 from mininet_scenarios.system.processes import Daemons
-from mininet_scenarios.testbed.api_proxy import ApiRelay
+from mininet_scenarios.testbed.api_proxy import ApiProxy
 from mininet_scenarios.testbed.builder import build_network
 from mininet_scenarios.testbed.controller_config import instance_config
 from mininet_scenarios.testbed.etcd import Etcd
 from mininet_scenarios.testbed.links import kernel_has_netem
-from mininet_scenarios.testbed.readiness import not_yet_controlled, silent_hosts
+from mininet_scenarios.testbed.readiness import undiscovered_hosts, why_not_ready
 from ryu_apps.cluster.store import EtcdClient, StoreError
 from ryu_apps.config.schema import ApiConfig, Config
 from ryu_apps.inband.bootstrap import OPENFLOW_PORT
@@ -27,8 +27,8 @@ from ryu_apps.records import Snapshot
 
 _READY_TIMEOUT_S = 90
 _ROLE_COLUMN_LAG_S = 15
-_HOSTS_SPREAD_S = 0.6
-_SWITCHES_STARTED_AT_ONCE = 6
+_HOST_PROPAGATION_S = 0.6
+_MAX_PARALLEL_STARTS = 6
 
 _log = logging.getLogger(__name__)
 
@@ -41,33 +41,35 @@ class Emulation:
         self.store = EtcdClient(layout.etcd_urls, Config.etcd_prefix)
         self.etcd = Etcd(self.daemons, layout)
         self._cluster_key = secrets.token_hex()
-        self._is_for_timing = False
+        self._is_realtime = False
         _log.info("Building %d switches and %d links.", len(layout.network.nodes), len(layout.network.links))
         self.net = build_network(layout, self.daemons, self.uses_netem)
 
-    def start(self, *, for_timing: bool = False, lets_processors_sleep: bool = False) -> None:
+    def start(self, *, realtime: bool = False, allow_cpu_idle: bool = False) -> None:
         """Return once the controllers know the network and its hosts, and their plan is in force."""
         for member in self.etcd.members:
             self.etcd.start(member)
         for site in self.layout.sites:
             self.start_controller(site)
-        if for_timing and not lets_processors_sleep:
-            scheduling.keep_processors_awake(self.daemons)
-        self._start_switches(for_timing)
+        if realtime and not allow_cpu_idle:
+            scheduling.start_idle_spinners(self.daemons)
+        self._start_switches(realtime)
         _log.info("Waiting for the controllers to discover the network.")
-        self.daemons.wait_until(self.not_yet_controlled, _READY_TIMEOUT_S)
+        self.daemons.wait_until(self.why_not_ready, _READY_TIMEOUT_S)
         self.announce_hosts()
 
     def announce_hosts(self) -> None:
-        self.daemons.wait_until(self._announce_silent_hosts, _READY_TIMEOUT_S)
-        time.sleep(_HOSTS_SPREAD_S)
+        self.daemons.wait_until(self._announce_undiscovered_hosts, _READY_TIMEOUT_S)
+        time.sleep(_HOST_PROPAGATION_S)
 
     def open_api(self, *listeners: socket.socket) -> None:
-        """Answer as the cluster's API at its usual address in the testbed's own network, and on these."""
-        relay = ApiRelay([node.pid for node in self.net.controllers])
-        self.daemons.wait_until(lambda: None if relay.is_answered() else "no API answers", _READY_TIMEOUT_S)
+        """Proxy the cluster's API at its default address inside the testbed, and on `listeners`."""
+        proxy = ApiProxy([node.pid for node in self.net.controllers])
+        self.daemons.wait_until(
+            lambda: None if proxy.has_healthy_instance() else "no API answers", _READY_TIMEOUT_S
+        )
         for listener in (socket.create_server((ApiConfig.host, ApiConfig.port)), *listeners):
-            relay.serve(listener)
+            proxy.serve(listener)
 
     def controller_daemon(self, site: str) -> str:
         return f"{self.layout.controller_node(site)}-controller"
@@ -80,10 +82,10 @@ class Emulation:
         command = [sys.executable, "-m", "ryu_apps.runtime.launcher", "--config-file", config]
         command += ["--ofp-tcp-listen-port", str(OPENFLOW_PORT), "placement_app"]
         self.daemons.start(daemon, self.net[name], *command, env={**os.environ, "PYTHONUTF8": "1"})
-        if self._is_for_timing:
-            # Not before it has loaded, which would hold up the running network.
+        if self._is_realtime:
+            # Wait until it has loaded: importing at real-time priority would stall the network.
             self.daemons.wait_until(lambda: self._not_listening(name), _READY_TIMEOUT_S)
-            scheduling.put_first(scheduling.threads_of(*self.daemons.pids(daemon)))
+            scheduling.set_realtime(scheduling.threads_of(*self.daemons.pids(daemon)))
 
     def restart_switch(self, name: str) -> None:
         self.switch(name).start_switching()
@@ -95,31 +97,31 @@ class Emulation:
     def host(self, switch: str) -> Any:
         return self.net[self.layout.host_node(switch)]
 
-    def snapshot(self) -> Snapshot:
+    def store_state(self) -> Snapshot:
         try:
             return self.store.read_from_any()
         except StoreError:
             return Snapshot({}, None, None)
 
-    def not_yet_controlled(self) -> str | None:
-        return not_yet_controlled(self.layout, self.snapshot())
+    def why_not_ready(self) -> str | None:
+        return why_not_ready(self.layout, self.store_state())
 
     def control_paths(self) -> dict[str, tuple[str, ...]]:
         """Return the plan's path from each switch to its master's site."""
-        plan, name = self.snapshot().plan, self.layout.name
+        plan, name = self.store_state().plan, self.layout.name
         return {
             name(dpid): tuple(map(name, one.control_path))
             for dpid, one in (plan.switches if plan else {}).items()
         }
 
     def udp_socket(self, switch: str, port: int) -> socket.socket:
-        with syscalls.network_of(self.host(switch).pid):
+        with syscalls.network_namespace(self.host(switch).pid):
             made = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         made.bind((self.layout.host_address(switch), port))
         return made
 
     def reported_masters(self, expected: dict[str, str]) -> dict[str, list[str]]:
-        """Return the sites that each switch calls master, giving its database time to catch up."""
+        """Return the sites that each switch reports as master, giving its database time to catch up."""
         site_at = {self.layout.control.controller_address(site): site for site in self.layout.sites}
         deadline_s = time.monotonic() + _ROLE_COLUMN_LAG_S
         masters = {}
@@ -134,40 +136,40 @@ class Emulation:
     def _script(self, name: str) -> str:
         return self.layout.control.script(name, self.layout.switch_node(name), in_band=self.layout.in_band)
 
-    def _start_switches(self, for_timing: bool) -> None:
+    def _start_switches(self, realtime: bool) -> None:
         scripts = {self.switch(name): self._script(name) for name in self.layout.network.names}
-        with ThreadPoolExecutor(_SWITCHES_STARTED_AT_ONCE) as pool:
+        with ThreadPoolExecutor(_MAX_PARALLEL_STARTS) as pool:
             list(pool.map(lambda switch: switch.boot(), scripts))
-            if for_timing:
-                self._favour_the_packet_path()
+            if realtime:
+                self._set_packet_path_realtime()
             list(pool.map(lambda switch: _configure(switch, scripts[switch]), scripts))
 
-    def _favour_the_packet_path(self) -> None:
-        daemons, self._is_for_timing = self.daemons, True
+    def _set_packet_path_realtime(self) -> None:
+        daemons, self._is_realtime = self.daemons, True
         daemons.check()
-        scheduling.put_first([*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")])
+        scheduling.set_realtime([*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")])
         for pid in daemons.pids("controller"):
-            scheduling.put_first(scheduling.threads_of(pid))
+            scheduling.set_realtime(scheduling.threads_of(pid))
 
     def _not_listening(self, node: str) -> str | None:
         sockets = Path(f"/proc/{self.net[node].pid}/net/tcp").read_text()
         return None if f":{OPENFLOW_PORT:04X} 00000000:0000" in sockets else f"{node} is not listening"
 
-    def _announce_silent_hosts(self) -> str | None:
-        silent = silent_hosts(self.layout, self.snapshot())
-        for name in silent:
+    def _announce_undiscovered_hosts(self) -> str | None:
+        undiscovered = undiscovered_hosts(self.layout, self.store_state())
+        for name in undiscovered:
             with (
-                syscalls.network_of(self.host(name).pid),
+                syscalls.network_namespace(self.host(name).pid),
                 socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw,
             ):
                 mac = bytes.fromhex(self.layout.host_mac(name).replace(":", ""))
                 # Addressed to the host itself, so that it is learnt and goes no further.
                 raw.sendto(mac + mac + b"\x90\x00" + bytes(46), (self.host(name).defaultIntf().name, 0))
-        return f"no controller has heard from the host at {silent[0]}" if silent else None
+        return f"no controller has discovered the host at {undiscovered[0]}" if undiscovered else None
 
 
 def _configure(switch: Any, script: str) -> None:
     try:
         switch.tool("sh", text=script)
-    except EmulationError:  # On a starved machine, a switch can drop ovs-ofctl's connection.
+    except EmulationError:  # On an overloaded machine, a switch can drop ovs-ofctl's connection.
         switch.tool("sh", text=script)

@@ -48,19 +48,19 @@ class RelayedLink(Link):
         self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, node2: Any, **_: Any
     ) -> None:
         for name, node in ((name1, node1), (name2, node2)):
-            with syscalls.network_of(node.pid):
+            with syscalls.network_namespace(node.pid):
                 self.taps.append(syscalls.open_tap(name))
 
 
 def set_carrier(link: Any, is_up: bool) -> None:
-    """Both ends go together, as they do when a fibre is cut."""
+    """Both ends change together, as they do when a fibre is cut."""
     for end in (link.intf1, link.intf2):
-        with syscalls.network_of(end.node.pid):
+        with syscalls.network_namespace(end.node.pid):
             syscalls.set_interface_up(end.name, is_up)
 
 
 def set_silent(link: Any, is_silent: bool) -> None:
-    """A queue with no room loses every frame, while the port stays up."""
+    """A queue of length 0 drops every frame, while the port stays up."""
     for end in (link.intf1, link.intf2):
         change = ("replace", "pfifo", "limit", "0") if is_silent else ("delete",)
         run(end.node, "tc", "qdisc", change[0], "dev", end.name, "root", *change[1:])

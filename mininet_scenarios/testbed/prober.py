@@ -1,4 +1,4 @@
-"""Time the first packets of fresh flows, from host to host, on this machine's one clock."""
+"""Time the first packets of new flows from host to host. All hosts share this machine's clock."""
 
 import select
 import socket
@@ -13,7 +13,7 @@ from mininet_scenarios.testbed.emulation import Emulation
 Flow = tuple[str, str]
 
 _DESTINATION_PORT = 9
-_SOURCE_PORTS = range(1024, 65536)  # By the time that one comes round again, its rules have lapsed.
+_SOURCE_PORTS = range(1024, 65536)  # A port's rules expire before it is used again.
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("@ll")
 _PAYLOAD = struct.Struct("!I")
@@ -30,8 +30,8 @@ class FirstPacket:
         return (self.arrivals_ns[0] - self.sent_ns) / 1e6 if self.arrivals_ns else None
 
 
-def stamp_arrivals(receiver: socket.socket) -> None:
-    """The kernel stamps each arrival, so it doesn't matter when we read it."""
+def enable_timestamps(receiver: socket.socket) -> None:
+    """The kernel timestamps each arrival, so it doesn't matter when we read it."""
     receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
 
 
@@ -63,7 +63,7 @@ class Prober:
             host, others = emulation.host(name), (neighbours[other] for other in names if other != name)
             configure(host, *(f"neighbour replace {other} dev {host.defaultIntf()}" for other in others))
             receiver = emulation.udp_socket(name, _DESTINATION_PORT)
-            stamp_arrivals(receiver)
+            enable_timestamps(receiver)
             self._receivers[receiver.fileno()] = receiver
             self._poller.register(receiver, select.POLLIN)
 
@@ -79,8 +79,8 @@ class Prober:
             sender.send(payload)
         return packet
 
-    def wait_for(self, packets: Sequence[FirstPacket], patience_s: float) -> None:
-        deadline_s = time.monotonic() + patience_s
+    def wait_for(self, packets: Sequence[FirstPacket], timeout_s: float) -> None:
+        deadline_s = time.monotonic() + timeout_s
         while True:
             time.sleep(0.2)
             self._collect()
@@ -88,14 +88,14 @@ class Prober:
                 return
 
     def first_packet_times_ms(
-        self, flows: Sequence[Flow], interval_s: float, patience_s: float
+        self, flows: Sequence[Flow], interval_s: float, timeout_s: float
     ) -> list[float | None]:
-        """Return each flow's time, or None if it had not arrived `patience_s` after the last was sent."""
+        """Return each flow's time, or None if it had not arrived `timeout_s` after the last was sent."""
         packets = []
         for flow in flows:
             packets.append(self.send(*flow))
             time.sleep(interval_s)
-        self.wait_for(packets, patience_s)
+        self.wait_for(packets, timeout_s)
         return [packet.time_ms for packet in packets]
 
     def _collect(self) -> None:

@@ -1,4 +1,4 @@
-"""Judge from the cluster's shared state whether the controllers have taken the network in hand."""
+"""Decide from the state in etcd whether the controllers control the whole network."""
 
 from mininet_scenarios.layout import Layout
 from ryu_apps.cluster.view import NetworkView
@@ -7,15 +7,15 @@ from ryu_apps.inband.control_paths import is_in_force
 from ryu_apps.records import Snapshot
 
 
-def view_of(snapshot: Snapshot) -> NetworkView:
+def view_of(state: Snapshot) -> NetworkView:
     view = NetworkView(Config())
-    view.update(snapshot.reports, snapshot.directives)
+    view.update(state.reports, state.directives)
     return view
 
 
-def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
+def why_not_ready(layout: Layout, state: Snapshot) -> str | None:
     """Say what is still missing before the engine's plan for the whole network is in force."""
-    plan, reports, network = snapshot.plan, snapshot.reports, layout.network
+    plan, reports, network = state.plan, state.reports, layout.network
     if len(reports) < len(layout.sites):
         return f"only {len(reports)} of {len(layout.sites)} controllers have joined the cluster"
     for report in reports.values():
@@ -27,21 +27,19 @@ def not_yet_controlled(layout: Layout, snapshot: Snapshot) -> str | None:
         return "the leader has not planned the whole network"
     if any(report.plan_version != plan.version for report in reports.values()):
         return "not every controller has the plan"
-    view = view_of(snapshot)
+    view = view_of(state)
     for dpid, assignment in plan.switches.items():
-        claimants = {
-            name: ports for name, report in reports.items() if (ports := report.switches[dpid].ports)
-        }
-        if list(claimants) != [assignment.master]:
-            return f"{assignment.switch_name} has not gone over to its planned master"
-        if any(port.kind == "unknown" for port in claimants[assignment.master].values()):
+        serving = {name: ports for name, report in reports.items() if (ports := report.switches[dpid].ports)}
+        if list(serving) != [assignment.master]:
+            return f"{assignment.switch_name} has not moved to its planned master"
+        if any(port.kind == "unknown" for port in serving[assignment.master].values()):
             return f"the ports of {assignment.switch_name} are still being probed"
         if layout.in_band and not is_in_force(assignment, view):
-            return f"the control path of {assignment.switch_name} is not on the switches"
+            return f"the control path of {assignment.switch_name} is not installed"
     return None
 
 
-def silent_hosts(layout: Layout, snapshot: Snapshot) -> list[str]:
-    """Return the switches whose hosts no controller has heard from."""
-    heard = {mac for mac, _, _ in view_of(snapshot).hosts()}
-    return [name for name in layout.network.names if layout.host_mac(name) not in heard]
+def undiscovered_hosts(layout: Layout, state: Snapshot) -> list[str]:
+    """Return the switches whose hosts no controller has discovered."""
+    known = {mac for mac, _, _ in view_of(state).hosts()}
+    return [name for name in layout.network.names if layout.host_mac(name) not in known]

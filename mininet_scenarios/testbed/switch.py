@@ -10,7 +10,7 @@ from mininet.node import Switch
 
 from mininet_scenarios.system.processes import Daemons, configure, run
 
-FIRST_UNSWITCHED_PORT = 1000  # Interfaces from here on belong to the switch's own stack.
+FIRST_UNSWITCHED_PORT = 1000  # Interfaces from here on belong to the switch's IP stack, not its bridge.
 
 _START_TIMEOUT_S = 60
 
@@ -69,7 +69,7 @@ class PrivateSwitch(Switch):
         self._daemons.kill(f"{self.name}-ovs-vswitchd")
 
     def masters(self) -> list[str]:
-        """Return the controller addresses that this switch calls master. It says so seconds late."""
+        """Return the controller addresses that this switch reports as master. OVSDB lags by seconds."""
         table = self.vsctl(
             "--format=csv", "--data=bare", "--no-headings", "--columns=target,role", "list", "Controller"
         )

@@ -35,16 +35,16 @@ def plan_with_progress(network: Network, k: int, settings: Settings, **options: 
 def starting_point(
     context: Context, source: Source, k: int | None, flags: Settings
 ) -> tuple[Network, int, Settings, tuple[str, ...]]:
-    """The sites are those of a saved plan or a snapshot, unless -k asks for another number."""
+    """Return the network, k, settings and saved sites. There are no sites if -k asks for another number."""
     start = resume(source, flags, context)
-    # A measurement is set beside the plain model, and finds the processing times out for itself.
+    # A measurement is compared with the plain model, and calibrates its own processing times.
     settings = replace(start.settings, flow_model="generalized", hop_ms=0.0, request_ms=0.0)
     if start.sites and k in (None, len(start.sites)):
         return start.network, len(start.sites), settings, start.sites
     if k is None:
         raise InputError("Give the number of controllers with -k K, or a saved plan as SRC.")
     if start.sites:
-        note(f"Planning afresh: {source.name} has {len(start.sites)} controllers, and -k asks for {k}.")
+        note(f"Planning again: {source.name} has {len(start.sites)} controllers, and -k asks for {k}.")
     return start.network, k, settings, ()
 
 
@@ -58,7 +58,7 @@ def plan_layout(
     folders: list[Path | None],
     sites: tuple[str, ...] = (),
 ) -> "Layout":
-    """Whatever can be refused is refused before the long work starts. Without `sites`, they are planned."""
+    """Check the testbed's inputs before any slow work, and plan the sites unless `sites` gives them."""
     from mininet_scenarios.layout import Layout, check_emulable
     from mininet_scenarios.system.requirements import require_testbed
     from ryu_apps.config.values import CONTROL_MODES
@@ -68,7 +68,7 @@ def plan_layout(
     require_number("--spare", spare, 0, max(0, len(network.nodes) - k))
     require_testbed()
     sites = sites or plan_with_progress(network, k, settings).recommended.controllers
-    # Spares stand where further controllers would.
+    # Spares go to the sites that a plan with more controllers would add.
     larger = placement.plan(network, k + spare, settings).recommended.controllers if spare else ()
     spares = [site for site in larger if site not in sites][:spare]
     for folder in filter(None, folders):

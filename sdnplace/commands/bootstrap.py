@@ -29,7 +29,7 @@ def bootstrap(
     subnet: Annotated[str, Option(metavar="CIDR", help="The control network's addresses.")] = "172.16.0.0/16",
     uses_tls: Annotated[bool, Option("--tls", help="Have the switches connect over TLS.")] = False,
 ) -> None:
-    """Write the first rules and ovs-vsctl settings for in-band control of your own switches."""
+    """Write the bootstrap rules and ovs-vsctl settings for in-band control of your own switches."""
     from ryu_apps.inband.bootstrap import ControlNetwork, default_wiring
     from ryu_apps.inband.port_map import read_wiring
 

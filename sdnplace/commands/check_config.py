@@ -22,12 +22,12 @@ def check_config(
     ] = None,
     config_files: Annotated[
         list[Path] | None,
-        Option("--config-file", metavar="FILE", help="The same, as ryu-manager takes them."),
+        Option("--config-file", metavar="FILE", help="A config file, given as ryu-manager takes it."),
     ] = None,
     apps: Annotated[
         list[str] | None,
         Option(
-            "--app", metavar="APP", help="Another app that will run beside ours, and has keys of its own."
+            "--app", metavar="APP", help="Another Ryu app that will run too, and has its own config keys."
         ),
     ] = None,
 ) -> None:
@@ -39,13 +39,13 @@ def check_config(
     if not paths:
         raise InputError("Name a config file, as in: sdnplace check-config site.conf")
     config = read_as_at_start(paths, apps or ())
-    for doubt in _doubts(config, paths):
-        warn(doubt)
+    for warning in _warnings(config, paths):
+        warn(warning)
     settings = config.settings
     facts = {
         "Instance": config.name,
         "Site": "the nearest switch" if config.site is None else config.switch(config.site).name,
-        "etcd": ", ".join(config.etcd) or "none: a lone instance",
+        "etcd": ", ".join(config.etcd) or "none (standalone)",
         "Control": config.control + (", advice only" if config.advise_only else ""),
         "Assignment": "nearest"
         if settings.assign == "nearest"
@@ -56,22 +56,22 @@ def check_config(
     print(*(f"{name}: {value}" for name, value in facts.items()), "The configuration is valid.", sep="\n")
 
 
-def _doubts(config: "Config", paths: list[Path]) -> list[str]:
+def _warnings(config: "Config", paths: list[Path]) -> list[str]:
     from ryu_apps.config.files import own_keys
     from ryu_apps.config.schema import is_loopback
 
-    doubts = [
+    warnings = [
         f"{path} holds a secret, and every user can read it. Run chmod o-r on it."
         for path in paths
         if path.stat().st_mode & stat.S_IROTH and own_keys(path) & _SECRET_KEYS
     ]
     if not any(map(own_keys, paths)):
-        doubts.append("No file has a key in [placement], so every setting is at its default.")
+        warnings.append("No file has a key in [placement], so every setting is at its default.")
     if not is_loopback(config.api.host) and not config.api.cert_file:
-        doubts.append(
+        warnings.append(
             "The API's token will cross the network in the clear. Set api_cert_file and api_key_file."
         )
-    return [*doubts, *filter(None, [config.settings.weights.warning])]
+    return [*warnings, *filter(None, [config.settings.weights.warning])]
 
 
 COMMANDS = (check_config,)

@@ -1,4 +1,4 @@
-"""The commands that give a running cluster orders. Each returns once its order has been carried out."""
+"""`sdnplace pin`, `drain`, `replan` and `reclaim`. Each returns once its directive has taken effect."""
 
 from typing import Annotated, Any
 
@@ -8,7 +8,7 @@ from placement import InputError
 from sdnplace.api_client import Client, SwitchName, role_of, with_client_flags
 
 Timeout = Annotated[
-    float, Option("--timeout", metavar="S", min=0, help="How long to wait for the order to be carried out.")
+    float, Option("--timeout", metavar="S", min=0, help="How long to wait for the directive to take effect.")
 ]
 
 _TIMEOUT_S = 120
@@ -19,21 +19,21 @@ def pin(
     client: Client,
     switch: SwitchName,
     instance: Annotated[str | None, Argument(metavar="INSTANCE", help="An instance's name.")] = None,
-    undo: Annotated[bool, Option("--undo", help="Let the engine choose again.")] = False,
+    undo: Annotated[bool, Option("--undo", help="Remove the pin.")] = False,
     timeout_s: Timeout = _TIMEOUT_S,
 ) -> None:
-    """Keep a switch with one instance of a running cluster."""
+    """Make one instance of a running cluster the master of a switch, and keep it so."""
     if undo == (instance is not None):
         raise InputError("Give either an instance to pin the switch to, or --undo.")
     client.post("pin", switch=switch, instance=instance)
 
-    def still_missing(state: Any) -> str | None:
+    def pending(state: Any) -> str | None:
         role = role_of(state, switch)
         if instance and not (role and role["planned"] == instance):
-            return f"{switch} has not gone to {instance}, which must be connected to it"
+            return f"{switch} has not moved to {instance}, which must be connected to it"
         return _unsettled(state)
 
-    client.wait_until(still_missing, timeout_s)
+    client.wait_until(pending, timeout_s)
     print(f"{switch} is not pinned." if undo else f"{switch} is pinned to {instance}.")
 
 
@@ -41,19 +41,19 @@ def pin(
 def drain(
     client: Client,
     instance: Annotated[str, Argument(metavar="INSTANCE", help="An instance's name.")],
-    undo: Annotated[bool, Option("--undo", help="Let it serve again.")] = False,
+    undo: Annotated[bool, Option("--undo", help="Let the instance serve switches again.")] = False,
     timeout_s: Timeout = _TIMEOUT_S,
 ) -> None:
     """Hand over all the switches of one instance, for maintenance."""
     client.post("drain", instance=instance, is_drained=not undo)
 
-    def still_missing(state: Any) -> str | None:
+    def pending(state: Any) -> str | None:
         served = sum(one["switch_count"] for one in state["instances"] if one["name"] == instance)
         if served and not undo:
             return f"{instance} still serves {served} switches, which another instance must reach"
         return _unsettled(state)
 
-    client.wait_until(still_missing, timeout_s)
+    client.wait_until(pending, timeout_s)
     print(f"{instance} may serve again." if undo else f"{instance} serves no switch, and can be stopped.")
 
 
@@ -62,11 +62,14 @@ def replan(
     client: Client,
     priority: Annotated[
         str | None,
-        Option(metavar="PV", help="From now on: PV1..PV4, vectors as in 8,2,1/1,5,8, or `config` to undo."),
+        Option(
+            metavar="PV",
+            help="The priority from now on: PV1..PV4, ratios as in 8,2,1/1,5,8, or `config` to undo.",
+        ),
     ] = None,
     timeout_s: Timeout = _TIMEOUT_S,
 ) -> None:
-    """Have a running cluster adopt the engine's answer now, however small the gain."""
+    """Make a running cluster plan now, and apply the result however small the gain."""
     before = {role["switch"]: role for role in client.get("roles")}
     if priority is not None:
         client.post("priority", priority=None if priority.lower() == "config" else priority)
@@ -82,16 +85,16 @@ def replan(
 
 @with_client_flags
 def reclaim(client: Client, switch: SwitchName, timeout_s: Timeout = _TIMEOUT_S) -> None:
-    """Take back a switch that a controller from outside the cluster has taken."""
+    """Take back the master role of a switch from a foreign controller."""
     client.post("reclaim", switch=switch)
 
-    def still_missing(state: Any) -> str | None:
+    def pending(state: Any) -> str | None:
         role = role_of(state, switch)
         is_back = role and role["confirmed"] and not role["has_outsider"]
-        return None if is_back else f"{switch} has confirmed no master of ours"
+        return None if is_back else f"{switch} has not confirmed a master in the cluster"
 
-    client.wait_until(still_missing, timeout_s)
-    print(f"The cluster has {switch} again.")
+    client.wait_until(pending, timeout_s)
+    print(f"The cluster controls {switch} again.")
 
 
 def _unsettled(state: Any) -> str | None:

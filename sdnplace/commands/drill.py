@@ -29,10 +29,10 @@ _DEFAULT_RUNS = {
 }
 _CUTS = ("carrier", "silent", "split")
 _DEFAULT_OUTAGE_S = 30
-_MOST_RUNS = 10_000
-_LONGEST_S = 3600
+_MAX_RUNS = 10_000
+_MAX_DURATION_S = 3600
 
-# Limits on delay and hops would forbid the very detours that the drill looks for.
+# Limits on delay and hops would forbid the detours that the drill looks for.
 _DETOURS_ALLOWED = Limits(delay_ms="off", hops="off", reliability="off")
 
 
@@ -45,9 +45,9 @@ class _Drill:
     outage_s: float | None
 
     def check(self, k: int) -> None:
-        require_number("--runs", self.runs, 1, _MOST_RUNS)
-        require_number("--steady-s", self.steady_s or 0, 0, _LONGEST_S)
-        require_number("--outage-s", self.outage_s or 0, 0, _LONGEST_S)
+        require_number("--runs", self.runs, 1, _MAX_RUNS)
+        require_number("--steady-s", self.steady_s or 0, 0, _MAX_DURATION_S)
+        require_number("--outage-s", self.outage_s or 0, 0, _MAX_DURATION_S)
         require_choice("cut", self.cut or _CUTS[0], _CUTS)
         for flag, value, drills in (
             ("--steady-s", self.steady_s or None, ("congestion", "freeze")),
@@ -60,7 +60,7 @@ class _Drill:
             raise InputError(f"The {self.cut or self.name} drill needs -k 2 or more.")
 
     def run(self, layout: "Layout", logs: Path | None) -> tuple[Sequence[Any], Any]:
-        """Return the runs, and the result of any steady spell."""
+        """Return the runs, and the result of the --steady-s phase if there is one."""
         from mininet_scenarios.drills import congestion, crash_and_freeze, handover, link_cut, store_outage
         from mininet_scenarios.system.namespaces import run_isolated
 
@@ -72,7 +72,7 @@ class _Drill:
                 return isolated(handover.drill, self.runs), None
             case "congestion":
                 settings = Settings(priority="PV4", limits=_DETOURS_ALLOWED, seed=layout.settings.seed)
-                layout = replace(layout, network=congestion.slimmed(layout.network), settings=settings)
+                layout = replace(layout, network=congestion.scaled_down(layout.network), settings=settings)
                 runs, steady = isolated(congestion.drill, self.runs, self.steady_s or 0)
                 return runs, steady
             case "link-cut":
@@ -91,13 +91,16 @@ def drill(
     k: ControllerCount,
     runs: Annotated[
         int | None,
-        Option(metavar="N", help="By default 20; 100 for handover, 3 for congestion and store-outage."),
+        Option(
+            metavar="N",
+            help="How many runs: by default 20, 100 for handover, 3 for congestion and store-outage.",
+        ),
     ] = None,
     steady_s: Annotated[
         float | None,
         Option(
             metavar="S",
-            help="Then hold a noisy load (congestion) or keep every core busy (freeze) this long.",
+            help="After the runs, hold a noisy load (congestion) or keep every core busy (freeze) this long.",
         ),
     ] = None,
     cut: Annotated[
@@ -105,14 +108,14 @@ def drill(
     ] = None,
     outage_s: Annotated[
         float | None,
-        Option(metavar="S", help=f"store-outage: how long etcd is away. By default {_DEFAULT_OUTAGE_S}."),
+        Option(metavar="S", help=f"store-outage: how long etcd is down. By default {_DEFAULT_OUTAGE_S}."),
     ] = None,
     delay_scale: DelayScale = 1.0,
-    seed: Annotated[int, Option(metavar="N", help="Seeds the drill's choices.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="Seeds the drill's random choices.")] = 0,
     logs: Logs = None,
     as_json: Json = False,
 ) -> None:
-    """Disturb an emulated network under a stream of new flows, and count the cost. Needs root."""
+    """Inject a fault or a handover into an emulated network, and measure outage and loss. Needs root."""
     require_choice("drill", name, list(_DEFAULT_RUNS))
     chosen = _Drill(name, _DEFAULT_RUNS[name] if runs is None else runs, steady_s, cut, outage_s)
     chosen.check(k)

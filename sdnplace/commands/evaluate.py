@@ -57,8 +57,8 @@ def _as_saved(start: Resumed) -> Solution:
             return placement.evaluate(
                 start.network, start.sites, start.settings, control_paths=start.control_paths
             )
-        except InputError as error:  # A snapshot can catch a cluster between a fault and its next plan.
-            note(f"Clustered afresh, since the saved control paths don't fit the network. {error}")
+        except InputError as error:  # A snapshot may be taken between a fault and its next plan.
+            note(f"Clustered again, because the saved control paths don't fit the network. {error}")
     return placement.evaluate(start.network, start.sites, start.settings)
 
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class _Case:
+class _Subject:
     record: Stored
     switch: str
     pinned_to: str | None = None
@@ -38,36 +38,36 @@ def explain(
     as_json: Json = False,
 ) -> None:
     """Say why a switch has its master: each candidate's criteria and score."""
-    case = _saved_case(plan, switch) if plan else _live_case(client, switch)
-    record, path = case.record, case.record.control_paths.get(case.switch)
-    network = _part_around(record, case.switch)
-    joined = {frozenset((link.a, link.b)) for link in network.links}
+    subject = _from_file(plan, switch) if plan else _from_cluster(client, switch)
+    record, path = subject.record, subject.record.control_paths.get(subject.switch)
+    network = _component_of(record, subject.switch)
+    linked = {frozenset((link.a, link.b)) for link in network.links}
     paths = {
         name: one
         for name, one in record.control_paths.items()
-        if name in network.names and joined.issuperset(map(frozenset, pairwise(one)))
+        if name in network.names and linked.issuperset(map(frozenset, pairwise(one)))
     }
-    if not path or case.switch not in paths:
-        raise OperationError(f"{case.switch} has no control path: the engine has yet to plan for it.")
+    if not path or subject.switch not in paths:
+        raise OperationError(f"{subject.switch} has no control path: the leader has not planned for it yet.")
 
     from placement.model import explain as explanation
 
     found = explanation.explain(
-        network, record.settings, {one[-1] for one in paths.values()}, paths, case.switch
+        network, record.settings, {one[-1] for one in paths.values()}, paths, subject.switch
     )
     instances = (
         {site: name for name, site in record.instances.items()} if isinstance(record, StoredSnapshot) else {}
     )
-    verdict = _verdict(case, found, path[-1])
+    reason = _reason(subject, found, path[-1])
     if as_json:
         print_json(
             {
-                "switch": case.switch,
+                "switch": subject.switch,
                 "site": path[-1],
                 "control_path": path,
-                "pinned_to": case.pinned_to,
+                "pinned_to": subject.pinned_to,
                 "best": found.best,
-                "reason": verdict,
+                "reason": reason,
                 "weights": dict(zip(CRITERIA, found.weights, strict=True)),
                 "candidates": [
                     {**asdict(one), "instance": instances.get(one.site)} for one in found.candidates
@@ -92,33 +92,33 @@ def explain(
     settings = record.settings
     rule = "nearest assignment" if settings.assign == "nearest" else format_priority(settings.priority)
     weights = ", ".join(f"{name} {weight:.2f}" for name, weight in zip(CRITERIA, found.weights, strict=True))
-    print(f"Weights ({rule}): {weights}.\n{verdict}\nControl path: {' > '.join(path)}")
+    print(f"Weights ({rule}): {weights}.\n{reason}\nControl path: {' > '.join(path)}")
 
 
-def _saved_case(path: Path, switch: str) -> _Case:
+def _from_file(path: Path, switch: str) -> _Subject:
     record = read_record(path)
     if record is None:
         raise InputError(f"{path} is neither a saved plan nor a snapshot. Save one with `plan --out FILE`.")
     names = {normalize("NFC", node.name): node.name for node in record.network.nodes}
     if (switch := normalize("NFC", switch)) not in names:
         raise InputError(f"{path} has no switch {switch!r}.{did_you_mean(switch, names)}")
-    return _Case(record, names[switch])
+    return _Subject(record, names[switch])
 
 
-def _live_case(client: Client, switch: str) -> _Case:
+def _from_cluster(client: Client, switch: str) -> _Subject:
     state = client.get("state")
     role = role_of(state, switch)
     if role is None:
         names = [one["switch"] for one in state["roles"]]
         raise InputError(f"The cluster has no switch {switch!r}.{did_you_mean(switch, names)}")
     if role["has_outsider"]:
-        raise OperationError(f"A controller from outside the cluster has {switch}. See `sdnplace reclaim`.")
+        raise OperationError(f"{switch} has a foreign master. See `sdnplace reclaim`.")
     pinned_to = role["pinned_to"] if role["pinned_to"] == role["planned"] else None
-    return _Case(fetch_snapshot(client), role["switch"], pinned_to)
+    return _Subject(fetch_snapshot(client), role["switch"], pinned_to)
 
 
-def _part_around(record: Stored, switch: str) -> Network:
-    """A running network may be in pieces, and each is planned on its own."""
+def _component_of(record: Stored, switch: str) -> Network:
+    """A running network may be partitioned, and each connected component is planned on its own."""
     from placement.network import connected_parts
 
     nodes, links = record.network.nodes, record.network.links
@@ -128,15 +128,15 @@ def _part_around(record: Stored, switch: str) -> Network:
     return Network([node for node in nodes if node.name in part], [link for link in links if link.a in part])
 
 
-def _verdict(case: _Case, found: "Explanation", site: str) -> str:
-    if case.pinned_to:
-        return f"{case.switch} is pinned to {case.pinned_to}, whatever the scores."
-    if site == case.switch:
-        return f"{case.switch} is a site, and is mastered by its own controller."
+def _reason(subject: _Subject, found: "Explanation", site: str) -> str:
+    if subject.pinned_to:
+        return f"{subject.switch} is pinned to {subject.pinned_to}, whatever the scores."
+    if site == subject.switch:
+        return f"{subject.switch} is a site, and is mastered by its own controller."
     if site != found.best:
         return (
-            f"{found.best} scores best on the present figures, but {case.switch} stays with {site} until the "
-            "whole plan would gain enough. `sdnplace replan` moves it now."
+            f"{found.best} scores best on the present figures, but {subject.switch} stays with {site} "
+            "until the whole plan would gain enough. `sdnplace replan` moves it now."
         )
     best, *others = sorted(found.candidates, key=lambda one: one.site != site)
     is_tied = any(one.score is not None and abs(one.score - (best.score or 0)) < 1e-9 for one in others)

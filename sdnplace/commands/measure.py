@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mininet_scenarios.measure.compare import Measurement
 
 
-_MOST_FLOWS = 50_000
+_MAX_FLOWS = 50_000
 
 
 @with_model_flags
@@ -32,7 +32,7 @@ def measure(
     settings: Settings,
     source: Source,
     k: SiteCount = None,
-    flows: Annotated[int, Option(metavar="N", help="How many fresh flows to time.")] = 200,
+    flows: Annotated[int, Option(metavar="N", help="How many new flows to time.")] = 200,
     control: Control = "in-band",
     delay_scale: DelayScale = 1.0,
     spare: Spare = 0,
@@ -45,8 +45,8 @@ def measure(
     logs: Logs = None,
     as_json: Json = False,
 ) -> None:
-    """Plan, emulate the network, and set measured flow setup times beside modelled ones. Needs root."""
-    require_number("--flows", flows, 1, _MOST_FLOWS)
+    """Plan, emulate the network, and compare measured flow setup times with the model's. Needs root."""
+    require_number("--flows", flows, 1, _MAX_FLOWS)
     check_pictures(source, report=report, plot=plot, out=out, folders_to_come=[out, logs])
     network, k, settings, sites = starting_point(context, source, k, settings)
     if against_nearest and (settings.assign == "nearest" or spare):
@@ -99,7 +99,7 @@ def _measure(layout: "Layout", flows: int, out: Path, logs: Path | None) -> "Mea
 
 
 def _new_file(folder: Path) -> Path:
-    """Claim a name, so that no earlier or simultaneous run is overwritten."""
+    """Create a file under an unused name, so that no earlier or simultaneous run is overwritten."""
     stem, attempts = time.strftime("measure-%Y%m%d-%H%M%S"), count(2)
     path = folder / f"{stem}.csv"
     while True:

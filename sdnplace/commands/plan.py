@@ -21,12 +21,12 @@ from sdnplace.commands._shared import plan_with_progress
 from sdnplace.console import print_json, progress_bar, warn
 from sdnplace.options.groups import flag_group
 from sdnplace.options.model import Json, Workers, usable_cores, with_full_model_flags
-from sdnplace.options.out_file import PlanFile, check_out_file, keep_plan
+from sdnplace.options.out_file import PlanFile, check_out_file, write_plan
 from sdnplace.options.report import PlotFile, ReportFile, check_pictures
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.render.plan_tables import print_plan, print_sweep
 
-_LEAST_TIME_LIMIT_S = 1e-3
+_MIN_TIME_LIMIT_S = 1e-3
 
 
 def _solver_options(
@@ -37,16 +37,19 @@ def _solver_options(
         DEFAULT_OBJECTIVES
     ),
     evaluations: Annotated[
-        int | None, Option(metavar="N", help="A search's budget: 20000, or less on a large network.")
+        int | None,
+        Option(metavar="N", help="A search's budget. By default 20000, or less on a large network."),
     ] = None,
     allow: Annotated[
-        list[str] | None, Option(metavar="NODE", help="Use only the sites named so. Repeat it for each.")
+        list[str] | None,
+        Option(metavar="NODE", help="A candidate site; no others are used. Repeat it for each."),
     ] = None,
     require: Annotated[
         list[str] | None, Option(metavar="NODE", help="A site that must be used. Repeat it for each.")
     ] = None,
     time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="Then return the best so far, as Ctrl-C does.")
+        float | None,
+        Option(metavar="SECONDS", help="Stop after this long with the best so far, as Ctrl-C does."),
     ] = None,
     workers: Workers = None,
 ) -> dict[str, Any]:
@@ -77,7 +80,7 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Find the best placements of K controllers, and recommend one."""
-    # Collecting Numba's many objects on the way out would be a good part of a short run.
+    # Garbage-collecting Numba's many objects at exit would take a large part of a short run.
     atexit.register(gc.freeze)
     counts = _parse_counts(k)
     if out and isinstance(counts, range):
@@ -85,7 +88,7 @@ def plan(
     check_out_file(out, source)
     check_pictures(source, report=report, plot=plot, out=out)
     network = source.load()
-    with _first_interrupt_noted() as interrupted:
+    with _catch_first_interrupt() as interrupted:
         result = (
             _sweep(network, counts, settings, options, interrupted)
             if isinstance(counts, range)
@@ -98,11 +101,11 @@ def plan(
     else:
         print_plan(result)
     if isinstance(result, Plan):
-        keep_plan(out, network, settings, result)
+        write_plan(out, network, settings, result)
     if report or plot:
-        from sdnplace.render.plan_report import keep_plan_pictures
+        from sdnplace.render.plan_report import write_plan_report_and_plot
 
-        keep_plan_pictures(report, plot, network, settings, result)
+        write_plan_report_and_plot(report, plot, network, settings, result)
 
 
 def _parse_counts(text: str) -> int | range:
@@ -123,14 +126,14 @@ def _sweep(
     interrupted: Callable[[], bool],
 ) -> Sweep:
     fixed, free = site_choices(network, options["candidates"], options["required"])
-    for k in counts:  # Before any of the long work.
+    for k in counts:  # Check every k before planning for any.
         check_size(k, len(fixed), len(free), options["solver"])
     started_s, limit_s, plans = time.perf_counter(), options["time_limit_s"], []
     for k in counts:
         if limit_s is not None:
             # Each k gets an equal share of the time that is left.
             share_s = (limit_s - (time.perf_counter() - started_s)) / (counts.stop - k)
-            options = options | {"time_limit_s": max(share_s, _LEAST_TIME_LIMIT_S)}
+            options = options | {"time_limit_s": max(share_s, _MIN_TIME_LIMIT_S)}
         with progress_bar(f"Planning for k = {k}") as progress:
             plans.append(
                 placement.plan(network, k, settings, progress=progress, should_stop=interrupted, **options)
@@ -143,19 +146,19 @@ def _sweep(
 
 
 @contextmanager
-def _first_interrupt_noted() -> Iterator[Callable[[], bool]]:
-    """Give a function that says whether Ctrl-C was pressed. A second Ctrl-C aborts as usual."""
-    usual, presses = signal.getsignal(signal.SIGINT), []
+def _catch_first_interrupt() -> Iterator[Callable[[], bool]]:
+    """Yield a function that says whether Ctrl-C was pressed. A second Ctrl-C aborts as previous."""
+    previous, presses = signal.getsignal(signal.SIGINT), []
 
-    def note_press(number: int, _: object) -> None:
+    def on_interrupt(number: int, _: object) -> None:
         presses.append(number)
-        signal.signal(signal.SIGINT, usual)
+        signal.signal(signal.SIGINT, previous)
 
-    signal.signal(signal.SIGINT, note_press)
+    signal.signal(signal.SIGINT, on_interrupt)
     try:
         yield lambda: bool(presses)
     finally:
-        signal.signal(signal.SIGINT, usual)
+        signal.signal(signal.SIGINT, previous)
 
 
 COMMANDS = (plan,)

@@ -25,7 +25,7 @@ def reproduce(
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:
-    """Run the paper's five experiments, and set the results beside its claims."""
+    """Run the paper's five experiments, and compare the results with its claims."""
     started_s, workers = time.perf_counter(), usable_cores() if workers is None else workers
     for flag, value in {"--runs": runs, "--evaluations": evaluations, "--workers": workers}.items():
         require_whole(flag, value, 1)

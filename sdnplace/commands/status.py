@@ -3,22 +3,25 @@
 from typing import Any
 
 from sdnplace.api_client import Client, with_client_flags
-from sdnplace.console import print_json, print_table, warn
+from sdnplace.console import fixed, print_json, print_table, warn
 from sdnplace.options.model import Json
 
 
 @with_client_flags
 def status(client: Client, as_json: Json = False) -> None:
-    """Show who controls what in a running cluster, and why the plan last changed."""
+    """Show a running cluster's instances, each switch's master, and why the plan last changed."""
     state = client.get("state")
     if not state["is_in_cluster"]:
-        warn(f"{state['instance']} is not in its cluster, so this is only what it last knew.")
+        warn(f"{state['instance']} is not in its cluster, so this state may be out of date.")
     if as_json:
         print_json(state)
         return
     print_table(
         ["instance", "site", "state", "switches"],
-        ((one["name"], one["site"] or "", _standing(one), one["switch_count"]) for one in state["instances"]),
+        (
+            (one["name"], one["site"] or "", _instance_state(one), one["switch_count"])
+            for one in state["instances"]
+        ),
     )
     if not state["roles"]:
         print("No switch is connected yet.")
@@ -29,7 +32,7 @@ def status(client: Client, as_json: Json = False) -> None:
     _print_plan(state)
 
 
-def _standing(instance: Any) -> str:
+def _instance_state(instance: Any) -> str:
     marks = (mark for mark in ("leader", "drained") if instance[f"is_{mark}"])
     return ", ".join([instance["state"], *marks])
 
@@ -39,7 +42,7 @@ def _row(role: Any) -> tuple[str, ...]:
     return (
         role["switch"],
         f"{planned} (pinned)" if planned == role["pinned_to"] else planned,
-        "an outsider" if role["has_outsider"] else ", ".join(role["confirmed"]) or "none",
+        "foreign master" if role["has_outsider"] else ", ".join(role["confirmed"]) or "none",
         "" if role["rtt_ms"] is None else f"{role['rtt_ms']:.1f}",
         " > ".join(role["control_path"]),
     )
@@ -48,19 +51,19 @@ def _row(role: Any) -> tuple[str, ...]:
 def _print_plan(state: Any) -> None:
     plan, links = state["plan"], state["topology"]["links"]
     if plan["version"]:
-        standing = f"{plan['age_s']:.0f} s old{'' if plan['is_settled'] else ', not yet settled'}"
-        print(f"Plan {plan['version']} ({plan['priority']}, {standing}): {plan['reason']}.")
+        age = f"{plan['age_s']:.0f} s old{'' if plan['is_settled'] else ', not yet settled'}"
+        print(f"Plan {plan['version']} ({plan['priority']}, {age}): {plan['reason']}.")
     if links:
         busiest = max(links, key=lambda link: link["utilization"])
         print(f"The busiest link is {busiest['a']} – {busiest['b']}, at {busiest['utilization']:.1%}.")
     if state["advise_only"]:
-        print("The cluster only advises, and so takes no role.")
+        print("The cluster is in advise-only mode, so it requests no roles.")
     if advice := state["advice"]:
         print(
             f"Advice: controllers at {', '.join(advice['sites'])} would change flow setup by "
-            f"{-advice['flow_setup_gain_ms']:+.2f} ms, inter-controller latency by "
-            f"{-advice['inter_controller_gain_ms']:+.2f} ms "
-            f"and broken limits by {-advice['fewer_violations']:+d}."
+            f"{fixed(-advice['flow_setup_gain_ms'], 2, signed=True)} ms, inter-controller latency by "
+            f"{fixed(-advice['inter_controller_gain_ms'], 2, signed=True)} ms "
+            f"and limit violations by {-advice['fewer_violations']:+d}."
         )
 
 

@@ -1,4 +1,4 @@
-"""Arguments and flags that several commands share."""
+"""The model's flags, and other flags that several commands share."""
 
 import os
 from dataclasses import replace
@@ -9,7 +9,7 @@ from typer import Option
 from placement import Limits, Settings
 from placement.api import MOST_WORKERS
 from placement.settings import parse_limit, parse_priority
-from sdnplace.console import note, warn
+from sdnplace.console import fixed, note, warn
 from sdnplace.options.groups import flag_group
 
 ControllerCount = Annotated[int, Option("-k", metavar="K", help="How many controllers.")]
@@ -28,7 +28,9 @@ def _limit(flag: str, what: str) -> Any:
 
 
 def _settings(
-    assign: Annotated[str, Option(metavar="bwm|nearest", help="How switches get their masters.")] = "bwm",
+    assign: Annotated[
+        str, Option(metavar="bwm|nearest", help="How each switch is assigned a master.")
+    ] = "bwm",
     priority: Annotated[
         str,
         Option(
@@ -38,18 +40,24 @@ def _settings(
         ),
     ] = "PV1",
     bwm_model: Annotated[
-        str, Option(metavar="nonlinear|linear", help="How ratios become weights.")
+        str, Option(metavar="nonlinear|linear", help="The BWM model that derives weights from ratios.")
     ] = "nonlinear",
     no_limits: Annotated[bool, Option("--no-limits", help="Turn off every limit that is not given.")] = False,
-    delay_ms: Annotated[str | None, _limit("--max-delay-ms", "Most delay")] = None,
-    hops: Annotated[str | None, _limit("--max-hops", "Most hops")] = None,
-    utilization: Annotated[str | None, _limit("--max-utilization", "Most utilization, from 0 to 1,")] = None,
-    reliability: Annotated[str | None, _limit("--min-reliability", "Least reliability, from 0 to 1,")] = None,
-    preset: Annotated[str, Option(metavar="default|paper", help="The paper's random inputs.")] = "default",
+    delay_ms: Annotated[str | None, _limit("--max-delay-ms", "Maximum delay")] = None,
+    hops: Annotated[str | None, _limit("--max-hops", "Maximum hops")] = None,
+    utilization: Annotated[
+        str | None, _limit("--max-utilization", "Maximum utilization, from 0 to 1,")
+    ] = None,
+    reliability: Annotated[
+        str | None, _limit("--min-reliability", "Minimum reliability, from 0 to 1,")
+    ] = None,
+    preset: Annotated[
+        str, Option(metavar="default|paper", help="paper draws random inputs as the paper does.")
+    ] = "default",
     seed: Annotated[int, Option(metavar="N", help="Seeds the search, the preset and measured flows.")] = 0,
 ) -> Settings:
-    typed = {"delay_ms": delay_ms, "hops": hops, "utilization": utilization, "reliability": reliability}
-    given = {name: parse_limit(text) for name, text in typed.items() if text is not None}
+    raw = {"delay_ms": delay_ms, "hops": hops, "utilization": utilization, "reliability": reliability}
+    given = {name: parse_limit(text) for name, text in raw.items() if text is not None}
     choices: dict[str, Any] = {"assign": assign, "bwm_model": bwm_model, "preset": preset}
     limits = replace(Limits.off() if no_limits else Limits(), **given)
     settings = Settings(priority=parse_priority(priority), limits=limits, seed=seed, **choices)
@@ -57,7 +65,8 @@ def _settings(
         weights = settings.weights
         shares = ", ".join(f"{weight:.4f}" for weight in weights.values)
         note(
-            f"Delay, hops and utilization weigh {shares}; consistency ratio {weights.consistency_ratio:.3f}."
+            f"The weights of delay, hops and utilization are {shares}; "
+            f"the consistency ratio is {fixed(weights.consistency_ratio, 3)}."
         )
         if weights.warning:
             warn(weights.warning)
@@ -68,17 +77,17 @@ with_model_flags = flag_group("settings", _settings)
 
 
 @with_model_flags
-def _timed_settings(
+def _full_settings(
     settings: Settings,
     flow_model: Annotated[
         str, Option(metavar="generalized|baseline", help="The model of flow setup time.")
     ] = "generalized",
     hop_ms: Annotated[float, Option(metavar="X", help="Processing time in each switch.")] = 0.0,
     request_ms: Annotated[
-        float, Option(metavar="X", help="Processing time of each request to a controller.")
+        float, Option(metavar="X", help="A controller's processing time for each packet-in.")
     ] = 0.0,
     controller_capacity_mbps: Annotated[
-        float | None, Option(metavar="X", help="The most control load that one controller may master.")
+        float | None, Option(metavar="X", help="The maximum control load on one controller.")
     ] = None,
     controller_failures: Annotated[
         int, Option(metavar="N", help="How many controllers fail at once in failover_latency_ms.")
@@ -95,5 +104,5 @@ def _timed_settings(
     )
 
 
-# For commands that only compute. Those that measure find the processing times out.
-with_full_model_flags = flag_group("settings", _timed_settings)
+# For offline commands. Those that run the testbed calibrate the processing times instead.
+with_full_model_flags = flag_group("settings", _full_settings)

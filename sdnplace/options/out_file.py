@@ -1,13 +1,4 @@
-"""`--out FILE` for a command that plans.
-
-    def plan(..., source: Source, out: PlanFile = None) -> None:
-        check_out_file(out, source)  # Before the long work.
-        network = source.load()
-        result = ...
-        keep_plan(out, network, settings, result)
-
-Both calls do nothing without `--out`. A file holds one `Plan`, so for one k.
-"""
+"""`--out FILE`: check an output file before the work starts, and save a plan to it afterwards."""
 
 from pathlib import Path
 from typing import Annotated
@@ -33,10 +24,12 @@ def check_out_file(out: Path | None, source: Source) -> None:
 def check_output(out: Path, inputs: list[Path], flag: str = "--out") -> None:
     require_writable(out)
     if out.is_file() and any(path.is_file() and out.samefile(path) for path in inputs):
-        raise InputError(f"{out} is an input of this command, and would be lost. Choose another {flag}.")
+        raise InputError(
+            f"{out} is an input of this command, and would be overwritten. Choose another {flag}."
+        )
 
 
-def keep_plan(out: Path | None, network: Network, settings: Settings, plan: Plan) -> None:
+def write_plan(out: Path | None, network: Network, settings: Settings, plan: Plan) -> None:
     if out is not None:
         save_plan(SavedPlan(network, settings, plan), out)
         note(f"Saved the plan as {out}.")

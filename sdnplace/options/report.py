@@ -1,4 +1,4 @@
-"""`--report FILE` and `--plot FILE`: the flags, what is refused before the long work, and the writing."""
+"""`--report FILE` and `--plot FILE`: check the paths before the work starts, and write the files."""
 
 import os
 import warnings
@@ -37,7 +37,7 @@ def check_pictures(
     out: Path | None = None,
     folders_to_come: Sequence[Path | None] = (),
 ) -> None:
-    """`out` is the command's other output, and `folders_to_come` are those that it will make and check."""
+    """`out` is the command's other output. `folders_to_come` are folders that it will create and check."""
     for flag, path in ("--report", report), ("--plot", plot):
         if path is None:
             continue
@@ -45,15 +45,15 @@ def check_pictures(
             raise InputError(f"{flag} can't write {path}. End the name with {' or '.join(_SUFFIXES[flag])}.")
         if out is not None and os.path.realpath(out) == os.path.realpath(path):
             raise InputError(f"--out and {flag} both name {path}. Give each its own.")
-        coming = {
+        not_yet_made = {
             os.path.realpath(folder) for folder in folders_to_come if folder and not os.path.lexists(folder)
         }
-        if os.path.realpath(path.parent) not in coming:
+        if os.path.realpath(path.parent) not in not_yet_made:
             check_output(path, source.files, flag)
 
 
 def network_title(network: Network) -> str:
-    """A name that comes from a file's name can hold bytes that no font or XML document can."""
+    """Blank out unprintable characters, which a file name can contain but a font or an XML document can't."""
     return "".join(character if character.isprintable() else " " for character in network.name)
 
 
@@ -72,12 +72,12 @@ def network_size(network: Network) -> str:
     return f"{switches:,} switch{'es' * (switches != 1)} · {links:,} link{'s' * (links != 1)}"
 
 
-def keep_report(path: Path, page: str) -> None:
+def write_report(path: Path, page: str) -> None:
     write_files({path: page.encode()})
     note(f"Wrote the report {path}.")
 
 
-def keep_plot(path: Path, title: str, drawing: "Drawing") -> None:
+def write_plot(path: Path, title: str, drawing: "Drawing") -> None:
     from placement.visual.matplotlib_setup import render
 
     with warnings.catch_warnings(record=True) as caught:

@@ -1,4 +1,4 @@
-"""Take up a saved plan or a snapshot where it was left, but for what the command line says."""
+"""Take the settings and sites from a saved plan or a snapshot. Flags override the saved settings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -15,7 +15,7 @@ Choices = TypeVar("Choices", Settings, Limits)
 
 @dataclass(frozen=True)
 class Resumed:
-    """Other sources have no `sites`. Saved `control_paths` are gone once a flag changes what chose them."""
+    """`sites` is empty for other sources. `control_paths` is also empty if a flag changes a saved input."""
 
     network: Network
     settings: Settings
@@ -35,7 +35,7 @@ def resume(source: Source, flags: Settings, context: Context) -> Resumed:
         for one in fields(settings)
         if getattr(settings, one.name) != getattr(record.settings, one.name)
     ]
-    note(f"Took the settings from {source.name}{', but for ' if changed else ''}{', '.join(changed)}.")
+    note(f"Took the settings from {source.name}{', except for ' if changed else ''}{', '.join(changed)}.")
     sites = tuple(sorted({path[-1] for path in record.control_paths.values()}.intersection(network.names)))
     is_as_saved = not changed and source.reading.nodes is None
     return Resumed(network, settings, sites, record.control_paths if is_as_saved else {})
@@ -47,7 +47,7 @@ def _is_typed(context: Context, parameter: str) -> bool:
 
 
 def _overridden(saved: Choices, flags: Choices, typed: set[str]) -> Choices:
-    """A flag counts if it has its field's name and was typed, even at its default, or if it moved a field."""
+    """Override each field whose own flag was typed, even at its default, or that another flag changed."""
     defaults = type(flags)()
     given: dict[str, Any] = {
         one.name: getattr(flags, one.name)

@@ -57,13 +57,13 @@ def _source(
     ] = None,
     demand_file: Annotated[
         Path | None,
-        Option("--demands", metavar="FILE", help="Weigh flows by a CSV, SNDlib or REPETITA file."),
+        Option("--demands", metavar="FILE", help="Weight the flows by a CSV, SNDlib or REPETITA file."),
     ] = None,
     link_delay_ms: Annotated[
         float | None, Option(metavar="X", help="The delay of each link that has none, in place of distance.")
     ] = None,
     keep_external: Annotated[
-        bool, Option("--keep-external", help="Take the Topology Zoo's external nodes as switches.")
+        bool, Option("--keep-external", help="Treat the Topology Zoo's external nodes as switches.")
     ] = False,
     encoding: Annotated[
         str | None,

@@ -10,7 +10,7 @@ SiteCount = Annotated[
 ]
 Control = Annotated[str, Option(metavar="in-band|out-of-band", help="How switches reach their controllers.")]
 DelayScale = Annotated[float, Option(metavar="X", help="Multiply every link's delay.")]
-Spare = Annotated[int, Option(metavar="N", help="Start this many more instances, which stand by.")]
+Spare = Annotated[int, Option(metavar="N", help="Start this many extra instances as standbys.")]
 Logs = Annotated[
     Path | None, Option(metavar="DIR", help="Keep the logs of controllers, switches and etcd here.")
 ]

@@ -15,21 +15,21 @@ from placement.visual.pages import measurement_page
 from placement.visual.report_json import Packer
 from sdnplace.options.report import (
     assignment_rule,
-    keep_plot,
-    keep_report,
     network_size,
     network_title,
     plot_title,
+    write_plot,
+    write_report,
 )
 
 _RUN_NAMES = "BWM", "Nearest"
-_NOTICEABLE_STEAL = 0.02
+_MAX_STEAL_SHARE = 0.02
 
 
 def caveats(measurement: Measurement) -> list[str]:
-    """Return what whoever reads the figures must be told."""
+    """Return the warnings that belong with the figures."""
     sentences = []
-    if measurement.stolen_cpu_share > _NOTICEABLE_STEAL:
+    if measurement.stolen_cpu_share > _MAX_STEAL_SHARE:
         sentences.append(
             f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
             "lengthens the measured times. Measure again, or on a quieter machine, before you publish them."
@@ -43,10 +43,10 @@ def keep_measurement_pictures(
     report: Path | None, plot: Path | None, layout: Layout, runs: Sequence[Measurement]
 ) -> None:
     if report is not None:
-        keep_report(report, measurement_report(layout, runs))
+        write_report(report, measurement_report(layout, runs))
     if plot is not None:
         title = plot_title(layout.network, len(runs[0].solution.controllers), layout.settings)
-        keep_plot(plot, title, partial(draw_measurements, runs=dict(zip(_RUN_NAMES, runs, strict=False))))
+        write_plot(plot, title, partial(draw_measurements, runs=dict(zip(_RUN_NAMES, runs, strict=False))))
 
 
 def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:

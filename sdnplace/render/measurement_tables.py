@@ -1,10 +1,10 @@
-"""A measurement, for people."""
+"""Print a measurement as tables."""
 
 from dataclasses import astuple
 
 from mininet_scenarios.measure.compare import Difference, Measurement
 from mininet_scenarios.measure.statistics import Errors
-from sdnplace.console import print_table
+from sdnplace.console import fixed, print_table
 from sdnplace.render.plan_tables import print_domains
 
 _FLOWS_SHOWN = 5
@@ -16,13 +16,13 @@ def print_measurement(measurement: Measurement, link_count: int) -> None:
     confirmed = sum(measurement.roles[name] == [site] for name, site in solution.assignment.items())
     print_domains(solution)
     print(f"Links discovered: {len(measurement.discovered_links)} of {link_count}")
-    print(f"Switches that report just their planned master: {confirmed} of {len(solution.assignment)}")
+    print(f"Switches that report only their planned master: {confirmed} of {len(solution.assignment)}")
     print(f"First packets that arrived: {len(flows)} of {measurement.sent}")
-    print(f"Stray misses, where a packet outran its rule: {measurement.stray_misses}")
+    print(f"Early packet-ins (a packet reached a switch before its rule): {measurement.stray_misses}")
     rerouted = sum(not flow.on_model_route for flow in flows)
-    print(f"Flows that measured delays sent on another route than the model's: {rerouted}")
+    print(f"Flows routed differently from the model, because of measured delays: {rerouted}")
     fit = measurement.calibration
-    print(f"Calibrated on other flows: {fit.hop_ms:.3f} ms a hop, {fit.request_ms:.3f} ms a request\n")
+    print(f"Calibrated on other flows: {fit.hop_ms:.3f} ms per hop, {fit.request_ms:.3f} ms per packet-in\n")
     if summary is None:
         return
     print_table(
@@ -42,7 +42,7 @@ def print_measurement(measurement: Measurement, link_count: int) -> None:
     groups: dict[str, Errors | None] = {
         f"hops: {hops}": errors for hops, errors in summary.errors_by_hops.items()
     }
-    groups |= {f"domains: {runs}": errors for runs, errors in summary.errors_by_runs.items()}
+    groups |= {f"segments: {count}": errors for count, errors in summary.errors_by_runs.items()}
     groups |= {"waits for a rule": summary.errors_when_waiting, "all": summary.errors}
     print_table(
         ["median error", "flows", "model", "calibrated", "baseline", "calibrated baseline"],
@@ -60,9 +60,9 @@ def print_difference(difference: Difference, bwm: Measurement, nearest: Measurem
         ["modelled", "bwm", "nearest"],
         ([name, value, metrics[1][name]] for name, value in metrics[0].items()),
     )
+    times_ms = difference.measured_ms, difference.low_ms, difference.high_ms, difference.model_ms
+    measured, low, high, modelled = (fixed(time_ms, 2, signed=True) for time_ms in times_ms)
     print(
-        f"On the same {difference.flows} flows, BWM less nearest is "
-        f"{difference.measured_ms:+.2f} ms measured "
-        f"(95 % interval {difference.low_ms:+.2f} to {difference.high_ms:+.2f}), "
-        f"{difference.model_ms:+.2f} ms modelled."
+        f"On the same {difference.flows} flows, BWM minus nearest is {measured} ms measured "
+        f"(95 % interval {low} to {high}), {modelled} ms modelled."
     )

@@ -18,21 +18,21 @@ from placement.visual.report_json import Packer, scores
 from placement.visual.style import CAPTIONS
 from sdnplace.options.report import (
     assignment_rule,
-    keep_plot,
-    keep_report,
     network_size,
     network_title,
     plot_title,
+    write_plot,
+    write_report,
 )
-from sdnplace.render.plan_tables import standing, verdict
+from sdnplace.render.plan_tables import front_status, verdict
 
 
-def keep_plan_pictures(
+def write_plan_report_and_plot(
     report: Path | None, plot: Path | None, network: Network, settings: Settings, result: Plan | Sweep
 ) -> None:
     atlas = Atlas(network, settings)
     if report is not None:
-        keep_report(report, plan_report(atlas, result))
+        write_report(report, plan_report(atlas, result))
     if plot is not None:
         from placement.visual.plan_plots import draw_plan, draw_sweep
 
@@ -41,14 +41,14 @@ def keep_plan_pictures(
             if isinstance(result, Sweep)
             else partial(draw_plan, atlas=atlas, plan=result)
         )
-        keep_plot(plot, plot_title(network, _counts(result), settings), drawing)
+        write_plot(plot, plot_title(network, _counts(result), settings), drawing)
 
 
 def keep_map_plot(plot: Path, network: Network, settings: Settings, solution: Solution) -> None:
     from placement.visual.plan_plots import draw_solution
 
     drawing = partial(draw_solution, atlas=Atlas(network, settings), solution=solution)
-    keep_plot(plot, plot_title(network, len(solution.controllers), settings), drawing)
+    write_plot(plot, plot_title(network, len(solution.controllers), settings), drawing)
 
 
 def plan_report(atlas: Atlas, result: Plan | Sweep) -> str:
@@ -77,13 +77,13 @@ def _counts(result: Plan | Sweep) -> str:
 def _packed_plan(atlas: Atlas, packer: Packer, plan: Plan) -> dict[str, Any]:
     front, network = list(map(packer.solution, plan.front)), atlas.network
     if atlas.settings.assign != "nearest":
-        # One evaluator serves the whole front, since making one finds every route.
+        # One evaluator serves the whole front, because making one computes every route.
         nearest = Evaluator(
             network, replace(atlas.settings, assign="nearest"), len(plan.recommended.controllers)
         )
         for packed in front:
             packed["nearest"] = scores(nearest.solution(np.array(packed["sites"], np.int32)))
-    return {"front": front, "chosen": plan.chosen, "reason": plan.reason, "standing": standing(plan)}
+    return {"front": front, "chosen": plan.chosen, "reason": plan.reason, "standing": front_status(plan)}
 
 
 def _packed_step(step: Step) -> dict[str, Any]:

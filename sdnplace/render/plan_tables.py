@@ -33,7 +33,7 @@ def print_solution(solution: Solution) -> None:
 
 def print_plan(plan: Plan) -> None:
     work = "placements" if plan.solver == "exact" else "evaluations"
-    print(f"Front: {standing(plan)} ({plan.evaluations:,} {work}, {plan.seconds:.1f} s)\n")
+    print(f"Front: {front_status(plan)} ({plan.evaluations:,} {work}, {plan.seconds:.1f} s)\n")
     print_table(
         ["", "controllers", *plan.objectives, "violations"],
         (
@@ -55,23 +55,26 @@ def print_sweep(sweep: Sweep) -> None:
     print("The best value on each front, and what it gains over one controller fewer:\n")
     print_table(
         ["k", *(column for name in objectives for column in (name, "gain")), "violations", "proven"],
-        map(_figures, sweep.steps),
+        map(_sweep_row, sweep.steps),
     )
     print_table(
         ["k", "recommended", "front"],
-        ([step.k, ", ".join(step.plan.recommended.controllers), standing(step.plan)] for step in sweep.steps),
+        (
+            [step.k, ", ".join(step.plan.recommended.controllers), front_status(step.plan)]
+            for step in sweep.steps
+        ),
     )
     print(verdict(sweep))
 
 
-def standing(plan: Plan) -> str:
-    solver = _SOLVER_NAMES[plan.solver] + (" and local swaps" if plan.polished else "")
+def front_status(plan: Plan) -> str:
+    solver = _SOLVER_NAMES[plan.solver] + (" and local search" if plan.polished else "")
     if plan.exact:
         return f"proven optimal by {solver}"
     return f"found by {solver}{', stopped early' if plan.stopped else ''}, not proven optimal"
 
 
-def _figures(step: Step) -> list[object]:
+def _sweep_row(step: Step) -> list[object]:
     pairs = [(value, step.gain[name] if step.gain else "") for name, value in step.best.items()]
     violations = len(step.plan.recommended.violations)
     return [

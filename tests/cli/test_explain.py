@@ -78,7 +78,7 @@ def test_scores_worked_by_hand(tmp_path):
 
 
 @pytest.mark.parametrize("switch", ["Zürich", "Zu\u0308rich"])
-def test_a_snapshot_in_pieces_names_its_instances(switch):
+def test_a_partitioned_snapshot_names_its_instances(switch):
     assert "Bern (west)" in run("explain", switch, "--plan", SNAPSHOT).stdout
 
 

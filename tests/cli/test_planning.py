@@ -44,7 +44,7 @@ def test_plan_as_json_and_as_a_table():
     assert f"Recommended: {sites}. {document['reason']}" in sdnplace("plan", "internet2", "-k", 4).stdout
 
 
-def test_a_sweep_shows_what_each_controller_buys():
+def test_a_sweep_shows_the_gain_from_each_controller():
     arguments = "plan internet2 -k 1..3 --assign nearest --no-limits --objectives avg_latency_ms"
     steps = sdnplace_json(*arguments.split())["steps"]
     assert [step["best"]["avg_latency_ms"] for step in steps] == approx([7.706, 5.337, 4.007], rel=1e-3)
@@ -140,7 +140,7 @@ def test_a_limit_that_is_given_survives_no_limits():
     assert {(one["limit"], one["allowed"]) for one in solution["violations"]} == {("hops", 4)}
 
 
-def test_own_judgements_report_their_weights():
+def test_own_bwm_comparisons_report_their_weights():
     done = sdnplace("evaluate", "abilene", "--at", "Denver", "--priority", "8,2,1/1,5,8")
     assert "0.0714, 0.3387, 0.5899" in done.stderr
 

@@ -86,9 +86,9 @@ def test_a_later_format_is_refused(tmp_path):
         load_network(tmp_path / "later.json")
 
 
-def test_paths_over_a_link_that_has_gone_are_chosen_afresh(tmp_path):
+def test_paths_over_a_link_that_has_gone_are_chosen_again(tmp_path):
     document = json.loads(SAMPLE.read_text())
     document["control_paths"]["Zürich"] = ["Zürich", "Bern"]
     (tmp_path / "stale.json").write_text(json.dumps(document))
     done = run("evaluate", tmp_path / "stale.json")
-    assert "Clustered afresh" in done.stderr and "Zürich > Genève > Bern" in done.stdout
+    assert "Clustered again" in done.stderr and "Zürich > Genève > Bern" in done.stdout

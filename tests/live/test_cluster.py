@@ -31,7 +31,7 @@ LOOPS = network_of(
 )
 
 
-def cluster_life(folder, layout):
+def forward_and_fail_over(folder, layout):
     emulation = Emulation(folder, layout)
     emulation.start()
     seen = {
@@ -42,7 +42,9 @@ def cluster_life(folder, layout):
 
     def busiest_mbps():
         switches = [
-            switch for report in emulation.snapshot().reports.values() for switch in report.switches.values()
+            switch
+            for report in emulation.store_state().reports.values()
+            for switch in report.switches.values()
         ]
         return max(port.load_mbps for switch in switches for port in (switch.ports or {}).values())
 
@@ -50,19 +52,19 @@ def cluster_life(folder, layout):
     prober = Prober(emulation)
     seen["observation"] = observe(emulation, prober, 30)
 
-    before = emulation.snapshot()
+    before = emulation.store_state()
     (survivor,) = (site for site in layout.sites if layout.controller_node(site) != before.leader)
     os.kill(*emulation.daemons.pids(f"{before.leader}-controller"), signal.SIGKILL)
-    wait_for(lambda: list(emulation.snapshot().reports) == [layout.controller_node(survivor)])
+    wait_for(lambda: list(emulation.store_state().reports) == [layout.controller_node(survivor)])
     seen["roles_after"] = emulation.reported_masters(dict.fromkeys(layout.network.names, survivor))
     seen["flows_after"] = prober.first_packet_times_ms([("f", "c"), (ODD, "b")], 0.1, 10)
     logs = "".join(log.read_text() for log in folder.glob("*-controller.log"))
-    return seen | {"survivor": survivor, "before": before, "after": emulation.snapshot(), "logs": logs}
+    return seen | {"survivor": survivor, "before": before, "after": emulation.store_state(), "logs": logs}
 
 
-def test_two_instances_discover_plan_forward_and_take_over(framework):
+def test_two_instances_discover_plan_forward_and_fail_over(framework):
     layout = Layout(LOOPS, ("a", "d"), Settings(assign="nearest"))
-    seen = run_isolated(cluster_life, layout)
+    seen = run_isolated(forward_and_fail_over, layout)
     assert seen["logs"].count(f"runs on {framework}.") == 2
     assert "Traceback" not in seen["logs"] and "refused a message" not in seen["logs"]
     assert (seen["pings"], seen["fragmented"], seen["transfer"]) == (3, 3, True)
@@ -73,7 +75,7 @@ def test_two_instances_discover_plan_forward_and_take_over(framework):
     ]
     assert measurement.roles == {"a": ["a"], "b": ["a"], "f": ["a"], "c": ["d"], "d": ["d"], ODD: ["d"]}
     assert (measurement.lost, len(measurement.flows)) == (0, 30)
-    # However fast the machine, no packet outruns the links.
+    # However fast the machine, no packet arrives sooner than the link delays allow.
     routes = routes_over(LOOPS.links)
     assert all(
         flow.measured_ms > delay_ms(LOOPS, routes.between(flow.src, flow.dst)) for flow in measurement.flows
@@ -93,7 +95,7 @@ def coast_to_coast(folder, layout):
     emulation.start()
     masters = {
         assignment.switch_name: assignment.master
-        for assignment in emulation.snapshot().plan.switches.values()
+        for assignment in emulation.store_state().plan.switches.values()
     }
     return (
         masters,

@@ -38,8 +38,8 @@ def test_measure_on_internet2(tmp_path, internet2):
 def test_measure_shows_progress_on_a_terminal_and_writes_a_report(tmp_path):
     (tmp_path / "net.csv").write_text(TRIANGLE)
     screen, terminal = pty.openpty()
-    pictures = ["--report", "run.html", "--plot", "run.pdf"]
-    command = [SCRIPTS / "sdnplace", "measure", "net.csv", "-k", "2", "--flows", "5", "--json", *pictures]
+    outputs = ["--report", "run.html", "--plot", "run.pdf"]
+    command = [SCRIPTS / "sdnplace", "measure", "net.csv", "-k", "2", "--flows", "5", "--json", *outputs]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal) as process:
         os.close(terminal)
         shown = b""
@@ -56,7 +56,7 @@ def test_measure_shows_progress_on_a_terminal_and_writes_a_report(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("command", "ending", "status"),
+    ("command", "signal_number", "status"),
     [
         ("measure", signal.SIGINT, 130),
         ("measure", signal.SIGTERM, 143),
@@ -64,12 +64,12 @@ def test_measure_shows_progress_on_a_terminal_and_writes_a_report(tmp_path):
         ("testbed", signal.SIGKILL, -9),
     ],
 )
-def test_nothing_is_left_however_it_ends(tmp_path, command, ending, status):
+def test_nothing_is_left_however_it_ends(tmp_path, command, signal_number, status):
     with started(tmp_path, command, "abilene", "-k", "2") as (process, leftovers):
         wait_for(lambda: "ovs-vswitchd" in str(leftovers()))
-        os.killpg(process.pid, ending)
+        os.killpg(process.pid, signal_number)
         assert process.wait() == status
-        if ending == signal.SIGKILL:
+        if signal_number == signal.SIGKILL:
             wait_for(lambda: not leftovers())
         assert not leftovers()
         assert "Traceback" not in process.stderr.read()

@@ -1,4 +1,4 @@
-"""Real switches connect over TLS: again and again, twice under one id, and with the wrong version or key."""
+"""Real switches connect over TLS: repeatedly, with a duplicate datapath id, and with a bad version or key."""
 
 import os
 import re
@@ -22,9 +22,9 @@ def link_count():
     return len(request("GET", TOPOLOGY).json()["links"])
 
 
-def come_and_go(folder):
+def connect_switches(folder):
     make_certificates(folder, "controller", "switch")
-    make_certificates(folder, "stranger", authority="other-ca")
+    make_certificates(folder, "untrusted", authority="other-ca")
     daemons, log = Daemons(folder), folder / "controller.log"
     environment = {**os.environ, **dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(folder))}
 
@@ -92,22 +92,22 @@ def come_and_go(folder):
     wait_for(lambda: link_count() == 2)
     wait_for(lambda: all(now <= then for then, now in zip(before, resources(), strict=True)))
 
-    add_bridge("twin", 1), add_bridge("old", 3, "OpenFlow10")
-    connect("twin"), connect("old")
+    add_bridge("duplicate", 1), add_bridge("old", 3, "OpenFlow10")
+    connect("duplicate"), connect("old")
     logged("datapath id 0000000000000001 already belongs")
     wait_for(lambda: re.search(r"(no compatible|unsupported) version.*127\.0\.0\.1", log.read_text()))
-    twins_rules = tool("ovs-ofctl -O OpenFlow13 dump-flows twin")
+    duplicates_rules = tool("ovs-ofctl -O OpenFlow13 dump-flows duplicate")
 
-    tool("ovs-vsctl del-br twin -- del-br old")
-    use_key("stranger")
-    add_bridge("stranger", 4), connect("stranger")
+    tool("ovs-vsctl del-br duplicate -- del-br old")
+    use_key("untrusted")
+    add_bridge("untrusted", 4), connect("untrusted")
     logged("Refused 127.0.0.1: its TLS handshake failed")
-    return twins_rules, log.read_text()
+    return duplicates_rules, log.read_text()
 
 
-def test_switches_come_and_go_over_tls(framework):
-    twins_rules, log = run_isolated(come_and_go)
-    assert "actions" not in twins_rules and "Traceback" not in log
+def test_switches_reconnect_and_bad_ones_are_refused_over_tls(framework):
+    duplicates_rules, log = run_isolated(connect_switches)
+    assert "actions" not in duplicates_rules and "Traceback" not in log
     assert [log.count(f"Switch {dpid:016x} connected") for dpid in (1, 2, 3, 4)] == [
         1,
         RECONNECTIONS + 1,

@@ -17,8 +17,8 @@ from tests.helpers.support import sdnplace, sdnplace_json, wait_for
 
 pytestmark = pytest.mark.live
 
-# The direct link is the quickest, but a's control load would overfill it.
-THIN_SHORT_CUT = network_of(Link("a", "c", 2, 100), ("a", "b", 3), ("b", "c", 4))
+# The direct link is the quickest, but a's control load would overload it.
+NARROW_SHORTCUT = network_of(Link("a", "c", 2, 100), ("a", "b", 3), ("b", "c", 4))
 
 
 def packets_by_rule(emulation, switch, address):
@@ -56,7 +56,7 @@ def detour(folder, layout):
 
 def test_openflow_traffic_takes_the_planned_path_and_leaves_the_shortest(framework):
     layout = Layout(
-        THIN_SHORT_CUT, ("c",), Settings(limits=Limits(delay_ms="off", hops="off", reliability="off"))
+        NARROW_SHORTCUT, ("c",), Settings(limits=Limits(delay_ms="off", hops="off", reliability="off"))
     )
     paths, packets, times_ms, log = run_isolated(detour, layout)
     assert paths["a"] == ("a", "b", "c") != layout.shortest_path("a", "c")
@@ -73,7 +73,7 @@ def operate(folder, layout):
     config = "--config-file", folder / "c1.conf"
 
     def masters():
-        wait_for(lambda: emulation.not_yet_controlled() is None)
+        wait_for(lambda: emulation.why_not_ready() is None)
         return emulation.reported_masters(
             {name: path[-1] for name, path in emulation.control_paths().items()}
         )

@@ -15,10 +15,11 @@ from tests.helpers.support import SCRIPTS, sdnplace, sdnplace_json, wait_for
 pytestmark = pytest.mark.live
 
 HTML = "<img src=x onerror=alert(1)>"
-PATIENCE_MS = 60_000
+TIMEOUT_MS = 60_000
 
 
-def test_a_failover_can_be_watched_and_orders_given(framework, page, tmp_path, monkeypatch):  # noqa: F811
+@pytest.mark.browser
+def test_a_failover_can_be_watched_and_directives_given(framework, page, tmp_path, monkeypatch):  # noqa: F811
     (tmp_path / "ring.csv").write_text(
         f"source,target,delay_ms\n{HTML},b,2\nb,c,3\nc,d,4\nd,e,5\n{HTML},e,6\n"
     )
@@ -38,34 +39,34 @@ def test_a_failover_can_be_watched_and_orders_given(framework, page, tmp_path, m
             }
 
         state = sdnplace_json("status")
-        victim = state["instance"]  # The very one that serves the page.
-        (heir,) = {one["name"] for one in state["instances"]} - {victim}
+        target = state["instance"]  # The instance that serves the page.
+        (backup,) = {one["name"] for one in state["instances"]} - {target}
         assert len(state["topology"]["links"]) == 5
         explained = sdnplace_json("explain", "d")
-        assert {one["instance"] for one in explained["candidates"]} == {victim, heir}
+        assert {one["instance"] for one in explained["candidates"]} == {target, backup}
         assert [
             one["instance"] for one in explained["candidates"] if one["site"] == explained["site"]
         ] == masters()["d"]
 
         page.goto(url)
-        share = sum(confirmed == [victim] for confirmed in masters().values())
-        expect(page.locator(f'[data-switch][data-master="{victim}"]')).to_have_count(
-            share, timeout=PATIENCE_MS
+        share = sum(confirmed == [target] for confirmed in masters().values())
+        expect(page.locator(f'[data-switch][data-master="{target}"]')).to_have_count(
+            share, timeout=TIMEOUT_MS
         )
         assert share > 0 and HTML in page.inner_text("body")
         page.allows_failed_requests = True  # Those that are under way when it dies.
-        type_in(f"crash {victim}")
-        expect(page.locator(f'[data-switch][data-master="{heir}"]')).to_have_count(5, timeout=PATIENCE_MS)
+        type_in(f"crash {target}")
+        expect(page.locator(f'[data-switch][data-master="{backup}"]')).to_have_count(5, timeout=TIMEOUT_MS)
         metrics = samples(request("GET", f"{url}/metrics").text)
         assert metrics["sdnplace_switches_gained_total", "failover"] == share
         assert sum(key[0] == "sdnplace_link_utilization_ratio" for key in metrics) == 5
 
-        type_in(f"revive {victim}")
-        expect(page.locator(f'[data-switch][data-master="{victim}"]')).to_have_count(
-            share, timeout=PATIENCE_MS
+        type_in(f"revive {target}")
+        expect(page.locator(f'[data-switch][data-master="{target}"]')).to_have_count(
+            share, timeout=TIMEOUT_MS
         )
-        assert sdnplace("drain", victim).returncode == 0
-        assert list(masters().values()) == [[heir]] * 5
+        assert sdnplace("drain", target).returncode == 0
+        assert list(masters().values()) == [[backup]] * 5
         metrics = samples(request("GET", f"{url}/metrics").text)
         assert metrics["sdnplace_switches_gained_total", "handover"] == share
 

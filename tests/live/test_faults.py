@@ -5,7 +5,12 @@ from collections import Counter
 import pytest
 
 from mininet_scenarios.drills.link_cut import cut
-from mininet_scenarios.drills.observe import busiest_link, count_in_logs, servers, wait_until_settled
+from mininet_scenarios.drills.observe import (
+    busiest_link,
+    count_in_logs,
+    serving_instances,
+    wait_until_settled,
+)
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.testbed.emulation import Emulation
@@ -47,7 +52,7 @@ def test_store_outage(ring):
     ]
 
 
-def one_thing_after_another(folder, layout):
+def inject_faults(folder, layout):
     emulation = Emulation(folder, layout)
     emulation.start()
     prober, links = Prober(emulation), {link.a + link.b: link for link in layout.network.links}
@@ -71,14 +76,17 @@ def one_thing_after_another(folder, layout):
     flows_arrive(("d", "c"), ("c", "b"))
     emulation.etcd.start("etcd1")
     wait_for(
-        lambda: set(servers(emulation).values()) == {"c1"} and set(emulation.snapshot().reports) == {"c1"}
+        lambda: (
+            set(serving_instances(emulation).values()) == {"c1"}
+            and set(emulation.store_state().reports) == {"c1"}
+        )
     )
     return seen, count_in_logs(emulation, "controller", "Traceback")
 
 
-def test_a_split_silent_loss_a_switchs_restart_and_a_death_without_etcd():
+def test_a_split_silent_loss_a_switchs_restart_and_a_crash_without_etcd():
     layout = Layout(RING, ("a", "c"), NEAREST)
-    seen, tracebacks = run_isolated(one_thing_after_another, layout)
+    seen, tracebacks = run_isolated(inject_faults, layout)
     assert layout.shortest_path("d", "a") == ("d", "c", "b", "a")
     assert [(run.control_paths > 0, run.uncontrolled) for run in seen.values()] == [(True, 0)] * 2
     assert seen["silent"].lost > 0 == tracebacks

@@ -1,4 +1,4 @@
-"""Hostile hosts and an outside controller, on real switches in the testbed's own namespaces."""
+"""Hostile hosts and a foreign controller, on real switches in the testbed's own namespaces."""
 
 import re
 import select
@@ -9,7 +9,7 @@ import time
 import pytest
 from os_ken.lib.packet import arp, ethernet, ipv4, udp, vlan
 
-from mininet_scenarios.drills.observe import refused_writes, servers, wait_until_settled
+from mininet_scenarios.drills.observe import refused_writes, serving_instances, wait_until_settled
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.namespaces import run_isolated
@@ -28,18 +28,18 @@ from tests.live.traffic import ping_replies
 pytestmark = pytest.mark.live
 
 MARK, QUESTION = b"from a host", b"is anybody there"
-EVERY_PROTOCOL = 3
+ETH_P_ALL = 3
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 
 def tap(node, interface=None):
-    with syscalls.network_of(node.pid):
-        raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(EVERY_PROTOCOL))
-    raw.bind((interface or node.defaultIntf().name, EVERY_PROTOCOL))
+    with syscalls.network_namespace(node.pid):
+        raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL))
+    raw.bind((interface or node.defaultIntf().name, ETH_P_ALL))
     return raw
 
 
-def heard(raw, wanted):
+def received(raw, wanted):
     frames = []
     while select.select([raw], (), (), 0)[0]:
         frames.append(raw.recv(2000))
@@ -61,7 +61,7 @@ def inject(emulation):
                     frames.append(frame_of(link, *tags, ip, udp.udp(9, 0xE001), MARK))
         asking = arp.arp_ip(1, host.MAC(), source, "00:00:00:00:00:00", controller)
         frames.append(frame_of(ethernet.ethernet(BROADCAST, host.MAC(), 0x806), asking, MARK))
-    with syscalls.network_of(emulation.switch("a").pid):
+    with syscalls.network_namespace(emulation.switch("a").pid):
         stack = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     stack.bind((switch, 0xE001))
     with tap(host) as sender, tap(emulation.net["c1"]) as machine, stack, tap(emulation.host("d")) as other:
@@ -69,11 +69,11 @@ def inject(emulation):
             sender.send(frame)
             time.sleep(0.02)
         time.sleep(1)
-        return [len(heard(listener, MARK)) for listener in (machine, stack, other)]
+        return [len(received(listener, MARK)) for listener in (machine, stack, other)]
 
 
 def multicast(emulation):
-    """Return how often each other host hears a request for an absent host, by ARP and by IPv6."""
+    """Return how often each other host receives a request for an absent host, by ARP and by IPv6."""
     host = emulation.host("b")
     asking = arp.arp_ip(1, host.MAC(), host.IP(), "00:00:00:00:00:00", "10.0.0.99")
     frames = [
@@ -85,7 +85,7 @@ def multicast(emulation):
         for frame in frames:
             sender.send(frame)
     time.sleep(1.5)
-    return [len(heard(listener, QUESTION)) for listener in listeners]
+    return [len(received(listener, QUESTION)) for listener in listeners]
 
 
 def flood(emulation, prober):
@@ -125,9 +125,9 @@ def move_host(emulation):
     return before, ping_replies(emulation, "a", "e")
 
 
-def take_from_outside(emulation, folder):
-    switch, path = emulation.switch("d"), folder / "s4" / "s4.outsider"
-    generation = emulation.snapshot().plan.switches[4].generation
+def take_over_as_foreign_master(emulation, folder):
+    switch, path = emulation.switch("d"), folder / "s4" / "s4.foreign"
+    generation = emulation.store_state().plan.switches[4].generation
     with socket.socket(socket.AF_UNIX) as server:
         server.bind(str(path))
         server.listen()
@@ -145,21 +145,23 @@ def take_from_outside(emulation, folder):
             "controller",
             "@c",
         )
-        outsider = server.accept()[0]
-    outsider.sendall(
+        foreign = server.accept()[0]
+    foreign.sendall(
         struct.pack("!BBHI", 4, 0, 8, 0) + encoder.serialise([RoleRequest(Role.MASTER, generation + 1)])
     )
-    wait_for(lambda: emulation.snapshot().plan.switches[4].has_outsider)
+    wait_for(lambda: emulation.store_state().plan.switches[4].has_outsider)
     refused = wait_for(lambda: refused_writes(emulation))
     time.sleep(4)
-    seen = [servers(emulation)["d"], refused_writes(emulation) - refused]
-    orders = [sdnplace("reclaim", name, "--config-file", folder / "c1.conf").returncode for name in "ad"]
-    wait_for(lambda: servers(emulation)["d"])
+    seen = [serving_instances(emulation)["d"], refused_writes(emulation) - refused]
+    reclaim_statuses = [
+        sdnplace("reclaim", name, "--config-file", folder / "c1.conf").returncode for name in "ad"
+    ]
+    wait_for(lambda: serving_instances(emulation)["d"])
     wait_until_settled(emulation)
-    return seen, orders
+    return seen, reclaim_statuses
 
 
-def visit(folder, layout):
+def run_scenarios(folder, layout):
     emulation = Emulation(folder, layout)
     emulation.start()
     emulation.open_api()
@@ -169,18 +171,18 @@ def visit(folder, layout):
         "multicast": multicast(emulation),
         "flood": flood(emulation, prober),
     }
-    seen["links"] = len(emulation.snapshot().plan.links)
+    seen["links"] = len(emulation.store_state().plan.links)
     seen["moved"] = move_host(emulation)
-    seen["outsider"] = take_from_outside(emulation, folder)
+    seen["foreign master"] = take_over_as_foreign_master(emulation, folder)
     key = re.search('cluster_key = "(.*)"', (folder / "c1.conf").read_text())[1]
     return seen, key, "".join(log.read_text() for log in folder.glob("*-controller.log"))
 
 
-def test_strangers_steer_nothing():
-    seen, key, log = run_isolated(visit, Layout(RING, ("a", "c"), NEAREST, api_token=TOKEN))
+def test_hostile_hosts_and_a_foreign_master_are_contained():
+    seen, key, log = run_isolated(run_scenarios, Layout(RING, ("a", "c"), NEAREST, api_token=TOKEN))
     assert seen["injected"][:2] == [0, 0] and seen["injected"][2] > 0  # Ordinary broadcasts do go through.
     assert seen["multicast"] == [2] * 4
     assert (seen["flood"], seen["links"]) == ((0, 20), 5) and "Port 1 of switch b exceeds" in log
     assert seen["moved"] == (3, 3)
-    assert seen["outsider"] == ([None, 0], [2, 0]) and "outside the cluster has taken switch d" in log
+    assert seen["foreign master"] == ([None, 0], [2, 0]) and "outside the cluster has taken switch d" in log
     assert key not in log and "Traceback" not in log

@@ -1,4 +1,4 @@
-"""A lone instance with no config file, under Mininet's own command and one shared Open vSwitch."""
+"""A standalone instance with no config file, under Mininet's own command and one shared Open vSwitch."""
 
 import subprocess
 from pathlib import Path

@@ -5,7 +5,7 @@ import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
-from mininet_scenarios.system.syscalls import network_of
+from mininet_scenarios.system.syscalls import network_namespace
 
 
 def ping_replies(emulation, source, destination, *options):
@@ -18,9 +18,9 @@ def ping_replies(emulation, source, destination, *options):
 
 def transfer_is_intact(emulation, source, destination, size=2_000_000):
     data, address = os.urandom(size), (emulation.layout.host_address(destination), 5001)
-    with network_of(emulation.host(destination).pid):
+    with network_namespace(emulation.host(destination).pid):
         server = socket.create_server(address)
-    with network_of(emulation.host(source).pid):
+    with network_namespace(emulation.host(source).pid):
         client = socket.create_connection(address, timeout=60)
     with server, client, server.accept()[0] as accepted, ThreadPoolExecutor() as pool:
         accepted.settimeout(60)
