@@ -2,21 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import bootstrap
 
 from mininet_scenarios.measure.records import ComparedFlow
 
 _RESAMPLES = 1000
+_RESAMPLES_PER_BATCH = 100  # Bounds the memory that a long measurement needs.
 # A smaller difference between the two models is rounding.
 _WAITS_ABOVE_MS = 1e-6
 
-_STATISTICS: dict[str, Callable[[Any], Any]] = {
+_STATISTICS: dict[str, Callable[..., Any]] = {
     "mean": np.mean,
     "p50": np.median,
-    "p95": lambda times_ms: np.percentile(times_ms, 95),
-    "p99": lambda times_ms: np.percentile(times_ms, 99),
+    "p95": partial(np.percentile, q=95),
+    "p99": partial(np.percentile, q=99),
 }
 
 
@@ -47,7 +50,7 @@ class Summary:
     times: dict[str, Estimate]
     errors: Errors
     errors_by_hops: dict[int, Errors]
-    errors_by_runs: dict[int, Errors]
+    errors_by_runs: dict[int, Errors]  # By the number of segments.
     errors_when_waiting: Errors | None  # Over the flows whose packet has to wait for a rule.
 
 
@@ -71,10 +74,19 @@ def summarise(flows: Sequence[ComparedFlow], seed: int) -> Summary:
     )
 
 
-def confidence_interval(values: Any, statistic: Callable[[Any], Any], seed: int) -> tuple[float, float]:
-    random = np.random.default_rng(seed)
-    resampled = [statistic(random.choice(values, len(values))) for _ in range(_RESAMPLES)]
-    low, high = np.percentile(resampled, [2.5, 97.5])
+def confidence_interval(values: Any, statistic: Callable[..., Any], seed: int) -> tuple[float, float]:
+    """Return the 95 % percentile bootstrap interval. `statistic` must take an `axis` argument."""
+    if len(values) == 1:  # SciPy refuses a single value, whose every resample is itself.
+        return float(values[0]), float(values[0])
+    low, high = bootstrap(
+        (values,),
+        statistic,
+        n_resamples=_RESAMPLES,
+        batch=_RESAMPLES_PER_BATCH,
+        vectorized=True,
+        method="percentile",
+        random_state=np.random.default_rng(seed),
+    ).confidence_interval
     return float(low), float(high)
 
 
