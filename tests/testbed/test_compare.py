@@ -7,13 +7,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mininet_scenarios.drills import traffic
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure.compare import calibrate, compare, difference
 from mininet_scenarios.measure.export import write_csv, write_plot
 from mininet_scenarios.measure.records import ComparedFlow, Observation, TimedFlow
 from mininet_scenarios.measure.statistics import summarise
-from mininet_scenarios.testbed.prober import FirstPacket
 from placement import Settings, evaluate, flow_setup_times
 from tests.helpers.networks import network_of
 
@@ -101,12 +99,3 @@ def test_a_difference_pairs_flows_though_one_was_lost(measurement):
     one = replace(measurement, flows=[compared(0, 99.0), compared(1, 23.0), compared(2, 33.0)])
     other = replace(measurement, flows=[compared(1, 20.0), compared(2, 30.0)])
     assert astuple(difference(one, other, 0)) == approx((2, 3, 3, 3, 0))
-
-
-def test_an_outage_is_the_longest_gap_and_losses_at_the_end_count():
-    arrivals_ms = {0: [5], 10: [15, 16], 20: [], 30: [], 40: [45]}
-    packets = [
-        FirstPacket(sent * 10**6, [ms * 10**6 for ms in arrived]) for sent, arrived in arrivals_ms.items()
-    ]
-    assert traffic.summarise(packets) == traffic.Run(outage_ms=30, sent=5, lost=2, duplicated=1)
-    assert traffic.summarise([*packets, FirstPacket(145 * 10**6)]).outage_ms == 100

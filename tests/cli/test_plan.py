@@ -1,0 +1,93 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+
+import pytest
+from pytest import approx
+
+from placement import load_plan
+from tests.helpers.support import SCRIPTS, sdnplace, sdnplace_json
+
+
+def test_plan_as_json_and_as_a_table():
+    document = sdnplace_json("plan", "internet2", "-k", 4)
+    assert (document["exact"], document["evaluations"]) == (True, 46_376) and document["seconds"] > 0
+    sites = ", ".join(document["front"][document["chosen"]]["controllers"])
+    assert f"Recommended: {sites}. {document['reason']}" in sdnplace("plan", "internet2", "-k", 4).stdout
+
+
+def test_a_sweep_shows_the_gain_from_each_controller():
+    arguments = "plan internet2 -k 1..3 --assign nearest --no-limits --objectives avg_latency_ms"
+    steps = sdnplace_json(*arguments.split())["steps"]
+    assert [step["best"]["avg_latency_ms"] for step in steps] == approx([7.706, 5.337, 4.007], rel=1e-3)
+    assert [step["gain"] for step in steps] == [
+        None,
+        *({"avg_latency_ms": approx(ms, abs=0.01)} for ms in (2.37, 1.33)),
+    ]
+    assert [len(step["plan"]["front"][0]["controllers"]) for step in steps] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "verdict"),
+    [
+        ("-k 1..5", "The least k that meets every limit is 4."),
+        ("-k 4..5", "The least k found to meet every limit is 4; a smaller one is not ruled out."),
+        ("-k 1..2", "No placement with k from 1 to 2 meets every limit."),
+        ("-k 1..2 --solver mfcpo --evaluations 99", "No placement with k from 1 to 2 was found that meets"),
+    ],
+)
+def test_a_sweep_claims_no_more_than_it_proved(arguments, verdict):
+    assert verdict in sdnplace("plan", "internet2", *arguments.split()).stdout
+
+
+def test_a_sweep_shows_no_gain_over_a_placement_that_breaks_the_limits():
+    steps = sdnplace_json("plan", "internet2", "-k", "3..5")["steps"]
+    assert [(step["feasible"], bool(step["gain"])) for step in steps] == [
+        (False, False),
+        (True, False),
+        (True, True),
+    ]
+
+
+def test_sites_and_capacity_reach_the_plan_and_its_file(tmp_path):
+    arguments = (
+        "-k 2 --no-limits --require Miami --allow Boston --controller-capacity-mbps 2000 --out plan.json"
+    )
+    done = sdnplace("plan", "internet2", *arguments.split(), cwd=tmp_path)
+    saved = load_plan(tmp_path / "plan.json")
+    assert saved.plan.recommended.controllers == ("Boston", "Miami")
+    assert saved.settings.controller_capacity_mbps == 2000
+    assert "The controller_capacity_mbps limit of 2000 fails on 2 controllers" in done.stderr
+
+
+def test_a_time_limit_gives_the_best_so_far_and_says_so():
+    done = sdnplace("plan", "internet2", "-k", 12, "--solver", "exact", "--time-limit", 0.5)
+    assert done.returncode == 0 and "Stopped early" in done.stderr
+    assert "stopped early, not proven optimal" in done.stdout and "Recommended:" in done.stdout
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far():
+    screen, terminal = pty.openpty()
+    command = [SCRIPTS / "sdnplace", "plan", "internet2", "-k", "12", "--solver", "exact", "--json"]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        try:
+            shown = b""
+            while b"Planning" not in shown:
+                shown += os.read(screen, 4096)
+            process.send_signal(signal.SIGINT)
+            document = json.loads(process.communicate(timeout=60)[0])
+        finally:
+            process.kill()
+            os.close(screen)
+    assert (process.returncode, document["stopped"], document["exact"]) == (0, True, False)
+    assert len(document["front"][document["chosen"]]["controllers"]) == 12
+
+
+def test_an_infeasible_plan_is_a_warning_not_an_error():
+    done = sdnplace("plan", "internet2", "-k", 2, "--json")
+    assert done.returncode == 0 and done.stdout.startswith("{")
+    assert "No placement meets every limit" in done.stderr and "The hops limit of 3.6 fails" in done.stderr
