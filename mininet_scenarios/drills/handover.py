@@ -45,17 +45,17 @@ def _hand_over(emulation: Emulation, prober: Prober, rng: random.Random) -> Hand
     switch = rng.choice(layout.network.names)
     dpid, instances = layout.dpid(switch), {layout.controller_node(site): site for site in layout.sites}
 
-    def serving_instances() -> list[str]:
+    def masters() -> list[str]:
         reports = emulation.store_state().reports.items()
         return [
             name for name, report in reports if (one := report.switches.get(dpid)) and one.ports is not None
         ]
 
     emulation.daemons.wait_until(
-        lambda: None if len(serving_instances()) == 1 else f"{switch} does not have exactly one master",
+        lambda: None if len(masters()) == 1 else f"{switch} does not have exactly one master",
         _TIMEOUT_S,
     )
-    old = serving_instances()[0]
+    old = masters()[0]
     new = rng.choice([name for name in instances if name != old])
     neighbours = [far for near, far in layout.control.wiring if near == switch != far]
     flows = [flow for neighbour in neighbours for flow in ((switch, neighbour), (neighbour, switch))]
@@ -63,7 +63,7 @@ def _hand_over(emulation: Emulation, prober: Prober, rng: random.Random) -> Hand
         time.sleep(_LEAD_S)
         emulation.store.direct(Pin(dpid, new).apply)
         emulation.daemons.wait_until(
-            lambda: None if serving_instances() == [new] else f"{switch} has not moved", _TIMEOUT_S
+            lambda: None if masters() == [new] else f"{switch} has not moved", _TIMEOUT_S
         )
         time.sleep(_TAIL_S * max(1, layout.delay_scale))
     return HandoverRun(

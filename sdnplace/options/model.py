@@ -52,7 +52,7 @@ def _settings(
         str | None, _limit("--min-reliability", "Minimum reliability, from 0 to 1,")
     ] = None,
     preset: Annotated[
-        str, Option(metavar="default|paper", help="paper draws random inputs as the paper does.")
+        str, Option(metavar="default|paper", help="Use the network's own inputs, or the paper's random ones.")
     ] = "default",
     seed: Annotated[int, Option(metavar="N", help="Seeds the search, the preset and measured flows.")] = 0,
 ) -> Settings:

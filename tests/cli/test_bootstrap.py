@@ -7,6 +7,8 @@ from ryu_apps.config.files import load_config
 from ryu_apps.openflow.messages import failover_group
 from tests.helpers.support import sdnplace
 
+pytestmark = pytest.mark.slow
+
 NETWORK = "source,target,delay_ms\n=$(reboot),b,1\nb,c,1\n=$(reboot),c,5\n"
 PORTS = "Switch;Port;Leads to\n=$(reboot);7;b\n=$(reboot);8;c\n"
 PORTS += "b;1;=$(reboot)\nb;2;c\nc;5;b\nc;6;=$(reboot)\nc;9;(controller)\n"

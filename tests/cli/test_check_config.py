@@ -2,6 +2,8 @@ import pytest
 
 from tests.helpers.support import sdnplace
 
+pytestmark = pytest.mark.slow
+
 SECRET = "hunter2hunter2hunter2"
 
 

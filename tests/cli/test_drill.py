@@ -2,6 +2,8 @@ import pytest
 
 from tests.helpers.support import sdnplace
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("arguments", "message"),

@@ -17,6 +17,7 @@ def as_json(solution):
     return json.loads(json.dumps(asdict(solution)))
 
 
+@pytest.mark.slow
 def test_evaluate_as_json():
     solution = sdnplace_json("evaluate", "internet2", "--at", "Chicago", "--assign", "nearest", "--no-limits")
     assert solution["controllers"] == ["Chicago"] and solution["violations"] == []
@@ -26,16 +27,19 @@ def test_evaluate_as_json():
     assert solution["metrics"]["flow_setup_ms"] == approx(26.267, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_limit_that_is_given_survives_no_limits():
     solution = sdnplace_json("evaluate", "internet2", "--at", "Chicago", "--no-limits", "--max-hops", 4)
     assert {(one["limit"], one["allowed"]) for one in solution["violations"]} == {("hops", 4)}
 
 
+@pytest.mark.slow
 def test_own_bwm_comparisons_report_their_weights():
     done = sdnplace("evaluate", "abilene", "--at", "Denver", "--priority", "8,2,1/1,5,8")
     assert "0.0714, 0.3387, 0.5899" in done.stderr
 
 
+@pytest.mark.slow
 def test_names_are_printed_as_typed(tmp_path):
     (tmp_path / "net.csv").write_text("source,target,delay_ms\n[/bold],:smile:,1\n")
     done = sdnplace("evaluate", "net.csv", "--at", ":smile:", cwd=tmp_path)

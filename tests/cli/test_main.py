@@ -12,6 +12,7 @@ from tests.helpers.networks import FILES
 from tests.helpers.support import REPOSITORY, sdnplace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -74,6 +75,7 @@ def test_help_loads_no_reader():
     assert "placement.io" in loaded
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
@@ -89,6 +91,7 @@ def test_each_layer_loads_only_what_it_needs(code, absent):
     assert set(loaded.split()).isdisjoint(absent.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("home_is_writable", "notices"), [(True, [1, 0]), (False, [1, 1])])
 def test_an_install_that_cannot_be_written_compiles_and_says_so(tmp_path, home_is_writable, notices):
     shutil.copytree(

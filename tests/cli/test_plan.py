@@ -10,6 +10,8 @@ from pytest import approx
 from placement import load_plan
 from tests.helpers.support import SCRIPTS, sdnplace, sdnplace_json
 
+pytestmark = pytest.mark.slow
+
 
 def test_plan_as_json_and_as_a_table():
     document = sdnplace_json("plan", "internet2", "-k", 4)

@@ -8,6 +8,7 @@ from placement.experiments.findings import findings
 from tests.helpers.support import sdnplace, sdnplace_json
 
 
+@pytest.mark.slow
 def test_a_short_run_judges_every_claim_and_keeps_its_figures_and_rows(tmp_path, internet2):
     document = sdnplace_json("reproduce", "--runs", 1, "--evaluations", 100, "--out", tmp_path / "paper")
     assert {finding["experiment"] for finding in document["findings"]} == {1, 2, 3, 4, 5}
@@ -61,6 +62,7 @@ def test_verdicts_follow_the_rows():
     assert mixed[1].result == "-45, -10 % at k = 3, 5"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("arguments", "message"), [("--runs 0", "--runs"), ("--out taken", "Can't make")])
 def test_bad_input_is_refused_before_any_work(tmp_path, arguments, message):
     (tmp_path / "taken").touch()

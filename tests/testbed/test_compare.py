@@ -87,12 +87,19 @@ def test_errors_are_grouped_and_waiting_flows_are_set_apart():
 
 
 def test_the_interval_of_the_mean_matches_the_normal_approximation():
-    times_ms = np.random.default_rng(1).normal(50, 10, 400)
-    mean = summarise([compared(*flow) for flow in enumerate(times_ms)], 0).times["mean"]
-    half_ms = 1.96 * times_ms.std() / 20
-    assert (mean.low_ms, mean.high_ms) == approx(
-        (times_ms.mean() - half_ms, times_ms.mean() + half_ms), abs=0.15
-    )
+    # Resampling moves a bound by about 0.04 ms, and a 90 % interval would move it by 0.16 ms.
+    errors_ms = []
+    for seed in range(10):
+        times_ms = np.random.default_rng(seed).normal(50, 10, 400)
+        mean = summarise([compared(*flow) for flow in enumerate(times_ms)], seed + 100).times["mean"]
+        half_ms = 1.96 * times_ms.std() / 20
+        errors_ms += [mean.low_ms - (times_ms.mean() - half_ms), mean.high_ms - (times_ms.mean() + half_ms)]
+    assert np.median(np.abs(errors_ms)) < 0.06 and np.max(np.abs(errors_ms)) < 0.15
+
+
+def test_the_interval_of_a_single_flow_is_its_time():
+    times = summarise([compared(0, 17.0)], 0).times
+    assert {(one.low_ms, one.high_ms) for one in times.values()} == {(17, 17)}
 
 
 def test_a_difference_pairs_flows_though_one_was_lost(measurement):
