@@ -9,7 +9,7 @@ import placement
 from placement import InputError, Settings, Solution
 from sdnplace.console import note, print_json, print_table
 from sdnplace.options.model import Json, with_full_model_flags
-from sdnplace.options.report import PlotFile, check_pictures
+from sdnplace.options.report import PlotFile, check_report_and_plot
 from sdnplace.options.saved_plan import Resumed, resume
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.render.plan_tables import print_solution, warn_of_violations
@@ -31,7 +31,7 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Cluster the switches around given sites, and score the result."""
-    check_pictures(source, plot=plot)
+    check_report_and_plot(source, plot=plot)
     start = resume(source, settings, context)
     solution = placement.evaluate(start.network, at, start.settings) if at else _as_saved(start)
     warn_of_violations(solution)
@@ -44,9 +44,9 @@ def evaluate(
             ((name, " > ".join(path)) for name, path in solution.control_paths.items()),
         )
     if plot:
-        from sdnplace.render.plan_report import keep_map_plot
+        from sdnplace.render.plan_report import write_map_plot
 
-        keep_map_plot(plot, start.network, start.settings, solution)
+        write_map_plot(plot, start.network, start.settings, solution)
 
 
 def _as_saved(start: Resumed) -> Solution:

@@ -13,7 +13,7 @@ from placement.errors import require_number
 from sdnplace.commands._shared import plan_layout, starting_point
 from sdnplace.console import note, print_json, warn
 from sdnplace.options.model import Json, with_model_flags
-from sdnplace.options.report import PlotFile, ReportFile, check_pictures, plot_title
+from sdnplace.options.report import PlotFile, ReportFile, check_report_and_plot, plot_title
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import Control, DelayScale, Logs, SiteCount, Spare
 
@@ -47,7 +47,7 @@ def measure(
 ) -> None:
     """Plan, emulate the network, and compare measured flow setup times with the model's. Needs root."""
     require_number("--flows", flows, 1, _MAX_FLOWS)
-    check_pictures(source, report=report, plot=plot, out=out, folders_to_come=[out, logs])
+    check_report_and_plot(source, report=report, plot=plot, out=out, new_folders=[out, logs])
     network, k, settings, sites = starting_point(context, source, k, settings)
     if against_nearest and (settings.assign == "nearest" or spare):
         raise InputError(
@@ -56,7 +56,7 @@ def measure(
     layout = plan_layout(network, k, settings, control, delay_scale, spare, [out, logs], sites)
 
     from mininet_scenarios.measure.compare import difference
-    from sdnplace.render.measurement_report import keep_measurement_pictures
+    from sdnplace.render.measurement_report import write_measurement_report_and_plot
     from sdnplace.render.measurement_tables import print_difference, print_measurement
 
     measurement = _measure(layout, flows, out, logs)
@@ -75,7 +75,7 @@ def measure(
             print_difference(gap, measurement, nearest)
     if as_json:
         print_json(document)
-    keep_measurement_pictures(report, plot, layout, runs)
+    write_measurement_report_and_plot(report, plot, layout, runs)
 
 
 def _measure(layout: "Layout", flows: int, out: Path, logs: Path | None) -> "Measurement":

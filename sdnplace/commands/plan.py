@@ -22,7 +22,7 @@ from sdnplace.console import print_json, progress_bar, warn
 from sdnplace.options.groups import flag_group
 from sdnplace.options.model import Json, Workers, usable_cores, with_full_model_flags
 from sdnplace.options.out_file import PlanFile, check_out_file, write_plan
-from sdnplace.options.report import PlotFile, ReportFile, check_pictures
+from sdnplace.options.report import PlotFile, ReportFile, check_report_and_plot
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.render.plan_tables import print_plan, print_sweep
 
@@ -86,7 +86,7 @@ def plan(
     if out and isinstance(counts, range):
         raise InputError("A saved plan is for one k. Give -k one number, or drop --out.")
     check_out_file(out, source)
-    check_pictures(source, report=report, plot=plot, out=out)
+    check_report_and_plot(source, report=report, plot=plot, out=out)
     network = source.load()
     with _catch_first_interrupt() as interrupted:
         result = (

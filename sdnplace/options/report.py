@@ -29,15 +29,15 @@ PlotFile = Annotated[
 _SUFFIXES = {"--report": (".html", ".htm"), "--plot": (".png", ".svg", ".pdf")}
 
 
-def check_pictures(
+def check_report_and_plot(
     source: Source,
     *,
     report: Path | None = None,
     plot: Path | None = None,
     out: Path | None = None,
-    folders_to_come: Sequence[Path | None] = (),
+    new_folders: Sequence[Path | None] = (),
 ) -> None:
-    """`out` is the command's other output. `folders_to_come` are folders that it will create and check."""
+    """`out` is the command's other output. `new_folders` are folders that it will create and check."""
     for flag, path in ("--report", report), ("--plot", plot):
         if path is None:
             continue
@@ -46,7 +46,7 @@ def check_pictures(
         if out is not None and os.path.realpath(out) == os.path.realpath(path):
             raise InputError(f"--out and {flag} both name {path}. Give each its own.")
         not_yet_made = {
-            os.path.realpath(folder) for folder in folders_to_come if folder and not os.path.lexists(folder)
+            os.path.realpath(folder) for folder in new_folders if folder and not os.path.lexists(folder)
         }
         if os.path.realpath(path.parent) not in not_yet_made:
             check_output(path, source.files, flag)

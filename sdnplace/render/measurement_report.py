@@ -39,7 +39,7 @@ def caveats(measurement: Measurement) -> list[str]:
     return sentences
 
 
-def keep_measurement_pictures(
+def write_measurement_report_and_plot(
     report: Path | None, plot: Path | None, layout: Layout, runs: Sequence[Measurement]
 ) -> None:
     if report is not None:

@@ -44,7 +44,7 @@ def write_plan_report_and_plot(
         write_plot(plot, plot_title(network, _counts(result), settings), drawing)
 
 
-def keep_map_plot(plot: Path, network: Network, settings: Settings, solution: Solution) -> None:
+def write_map_plot(plot: Path, network: Network, settings: Settings, solution: Solution) -> None:
     from placement.visual.plan_plots import draw_solution
 
     drawing = partial(draw_solution, atlas=Atlas(network, settings), solution=solution)

@@ -8,7 +8,7 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure.compare import compare
 from mininet_scenarios.measure.records import Observation, TimedFlow
 from placement import Settings, evaluate, flow_setup_times
-from sdnplace.render.measurement_report import keep_measurement_pictures
+from sdnplace.render.measurement_report import write_measurement_report_and_plot
 from tests.helpers.map_page import masters
 
 SITES = "Chicago", "Houston", "Seattle"
@@ -35,7 +35,7 @@ def layout(internet2):
 def test_both_runs_are_shown_and_plotted(page, layout, tmp_path):
     runs = scripted_run(layout, 0), scripted_run(replace(layout, settings=Settings(assign="nearest")), 2)
     assert runs[0].solution.assignment != runs[1].solution.assignment
-    keep_measurement_pictures(tmp_path / "report.html", tmp_path / "plot.svg", layout, runs)
+    write_measurement_report_and_plot(tmp_path / "report.html", tmp_path / "plot.svg", layout, runs)
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("#difference")).to_contain_text(f"On the same {len(runs[1].flows)} flows")
     for name, run in zip(("BWM", "Nearest"), runs, strict=True):
@@ -53,7 +53,7 @@ def test_both_runs_are_shown_and_plotted(page, layout, tmp_path):
 
 def test_a_run_that_lost_every_flow_still_has_a_report(page, layout, tmp_path):
     run = scripted_run(layout, 999)
-    keep_measurement_pictures(tmp_path / "report.html", None, layout, [run])
+    write_measurement_report_and_plot(tmp_path / "report.html", None, layout, [run])
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("#tiles")).to_contain_text(f"0 of {run.sent}")
     expect(page.locator("#run-picker")).to_be_hidden()

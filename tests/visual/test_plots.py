@@ -8,9 +8,9 @@ import placement
 from placement import InputError, Network, Node, Settings, evaluate
 from placement.visual.label_placement import Mark, label_centres
 from sdnplace.commands import measure
-from sdnplace.options.report import check_pictures
+from sdnplace.options.report import check_report_and_plot
 from sdnplace.options.source import Source
-from sdnplace.render.plan_report import keep_map_plot
+from sdnplace.render.plan_report import write_map_plot
 from tests.helpers.in_process import run, run_json
 from tests.helpers.odd_names import ODD_NAMES
 
@@ -52,7 +52,7 @@ def test_a_sweep_plots_each_objective_against_k(tmp_path):
 
 def test_a_lone_node_is_plotted_and_missing_letters_get_one_warning(tmp_path, capsys):
     network = Network([Node("東京")], [])
-    keep_map_plot(tmp_path / "map.png", network, Settings(), evaluate(network, ["東京"]))
+    write_map_plot(tmp_path / "map.png", network, Settings(), evaluate(network, ["東京"]))
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
     assert capsys.readouterr().err.count("lacks some letters") == 1
 
@@ -93,6 +93,6 @@ def test_a_bad_output_is_refused_before_any_work(command, flags, message, odd_ne
 
 def test_a_report_may_go_into_a_folder_that_the_command_will_make(tmp_path):
     source, coming = Source("abilene"), [tmp_path / "results"]
-    check_pictures(source, report=tmp_path / "results/a.html", folders_to_come=coming)
+    check_report_and_plot(source, report=tmp_path / "results/a.html", new_folders=coming)
     with pytest.raises(InputError, match="No such file"):
-        check_pictures(source, report=tmp_path / "results/deeper/a.html", folders_to_come=coming)
+        check_report_and_plot(source, report=tmp_path / "results/deeper/a.html", new_folders=coming)
