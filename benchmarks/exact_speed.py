@@ -19,15 +19,15 @@ def median_run(case: str) -> Finished:
 
 def main() -> None:
     compile_engine()
-    peer = run_module("benchmarks.numpy_enumeration", "sndlib/cost266", 7)
-    print(f"NumPy: {peer.seconds:.1f} s, {peer.peak_mb:.0f} MB")
+    baseline = run_module("benchmarks.numpy_enumeration", "sndlib/cost266", 7)
+    print(f"NumPy: {baseline.seconds:.1f} s, {baseline.peak_mb:.0f} MB")
     for cores in ("", " --workers 1"):
         ours = median_run(f"sndlib/cost266 -k 7 {NEAREST}{cores}")
         points = [
             [one["metrics"][name] for name in ours.document["objectives"]] for one in ours.document["front"]
         ]
-        np.testing.assert_allclose(points, peer.document, rtol=1e-5)
-        print(f"  the same {len(points)} points, {peer.seconds / ours.seconds:.1f} times as fast")
+        np.testing.assert_allclose(points, baseline.document, rtol=1e-5)
+        print(f"  the same {len(points)} points, {baseline.seconds / ours.seconds:.1f} times as fast")
     for case in (f"-k 9 {NEAREST}", "-k 9 --assign nearest", "-k 6"):
         median_run(f"internet2 {case}")
 

@@ -1,4 +1,4 @@
-"""The exact solver's peer: the front under nearest assignment, from batches in NumPy. Arguments: SRC K.
+"""The exact solver's baseline: the front under nearest assignment, from batches in NumPy. Arguments: SRC K.
 
 It uses the O(links) form of flow setup time in float32, and none of the engine.
 """

@@ -13,7 +13,7 @@ from typing import Any
 
 from placement import InputError, Network, load_network, plan
 
-_WAYS_ON: dict[str, dict[str, Any]] = {
+_RETRY_OPTIONS: dict[str, dict[str, Any]] = {
     "--link-delay-ms": {"link_delay_ms": 1},
     "--keep-external": {"keep_external": True},
 }
@@ -23,18 +23,18 @@ def read(path: Path) -> tuple[str, Network | None]:
     try:
         return "no options", load_network(path)
     except InputError as error:
-        flags = [flag for flag in _WAYS_ON if flag in str(error)]
+        flags = [flag for flag in _RETRY_OPTIONS if flag in str(error)]
         print(error)
     if not flags:
         return "refused", None
     return " ".join(flags), load_network(
-        path, **{key: value for flag in flags for key, value in _WAYS_ON[flag].items()}
+        path, **{key: value for flag in flags for key, value in _RETRY_OPTIONS[flag].items()}
     )
 
 
 def main(folder: Path) -> int:
     outcomes: Counter[tuple[str, str, str]] = Counter()
-    twins: defaultdict[tuple[str, str], list[Network]] = defaultdict(list)
+    by_name: defaultdict[tuple[str, str], list[Network]] = defaultdict(list)
     slowest = 0.0, folder
     for path in sorted(path for path in folder.rglob("*") if path.is_file()):
         collection, started_s = path.relative_to(folder).parts[0], time.perf_counter()
@@ -43,11 +43,11 @@ def main(folder: Path) -> int:
         outcomes[collection, path.suffix, outcome] += 1
         if network is not None:
             plan(network, min(2, len(network.nodes)), solver="mfcpo", evaluations=20)
-            twins[collection, path.stem].append(replace(network, notes=()))
+            by_name[collection, path.stem].append(replace(network, notes=()))
     print()
     for (collection, suffix, outcome), count in sorted(outcomes.items()):
         print(f"{collection:12} {suffix:9} {outcome:32} {count:4}")
-    compared = {name: networks for name, networks in twins.items() if len(networks) > 1}
+    compared = {name: networks for name, networks in by_name.items() if len(networks) > 1}
     unlike = [
         "/".join(name) for name, (first, *others) in compared.items() if any(one != first for one in others)
     ]

@@ -26,7 +26,9 @@ CASES = [
 
 
 def main() -> None:
-    print("network, k | model | exact front |", " | ".join(f"{solver}: median (least)" for solver in SOLVERS))
+    print(
+        "network, k | model | exact front |", " | ".join(f"{solver}: median (minimum)" for solver in SOLVERS)
+    )
     for case in sys.argv[1:] or CASES:
         source, _, count = case.rpartition(":")
         network, k = load_network(source), int(count)

@@ -20,7 +20,7 @@ Solver = Literal["auto", "exact", "mfcpo", "nsga2"]
 DEFAULT_OBJECTIVES = ("flow_setup_ms", "inter_controller_ms")
 MOST_WORKERS = 256
 
-_MOST_EXACT_PLACEMENTS = 10**11
+_MAX_EXACT_PLACEMENTS = 10**11
 
 
 def evaluate(
@@ -78,14 +78,14 @@ def plan(
     started_s, settings = time.perf_counter(), settings or Settings()
     fixed, free = site_choices(network, candidates, required)
     check_size(k, len(fixed), len(free), solver)
-    _check_request(solver, objectives, evaluations, time_limit_s, workers)
+    _check_arguments(solver, objectives, evaluations, time_limit_s, workers)
 
     from concurrent.futures import ThreadPoolExecutor
 
     import numpy as np
 
     from placement.model.evaluator import Evaluator
-    from placement.solvers.problem import Problem, Run
+    from placement.solvers.problem import Problem, RunContext
     from placement.solvers.select import solve
 
     stopped = False
@@ -101,7 +101,7 @@ def plan(
         evaluator, np.array(free, np.int32), np.array(fixed, np.int32), k - len(fixed), objectives
     )
     with ThreadPoolExecutor(workers) as pool:
-        run = Run(pool, int(workers), progress or (lambda done, total: None), must_stop)
+        run = RunContext(pool, int(workers), progress or (lambda done, total: None), must_stop)
         found = solve(problem, run, solver, evaluations, int(settings.seed))
     front = tuple(map(evaluator.solution, problem.sites(found.front.placements)))
     chosen, reason = recommend(front, objectives)
@@ -115,7 +115,7 @@ def plan(
         exact=exact,
         evaluations=found.evaluations,
         seconds=time.perf_counter() - started_s,
-        polished=found.polished,
+        polished=found.used_local_search,
         stopped=stopped and not exact,
     )
 
@@ -138,14 +138,14 @@ def check_size(k: int, fixed_count: int, free_count: int, solver: str) -> None:
         )
     if k < fixed_count:
         raise InputError(f"{fixed_count} sites are required, so k must be at least {fixed_count}, not {k}.")
-    if solver == "exact" and math.comb(free_count, k - fixed_count) > _MOST_EXACT_PLACEMENTS:
+    if solver == "exact" and math.comb(free_count, k - fixed_count) > _MAX_EXACT_PLACEMENTS:
         raise InputError(
-            f"With k = {k} there are over {_MOST_EXACT_PLACEMENTS:,} placements, too many to try. "
+            f"With k = {k} there are over {_MAX_EXACT_PLACEMENTS:,} placements, too many to try. "
             "Use the auto solver, or allow fewer sites."
         )
 
 
-def _check_request(
+def _check_arguments(
     solver: str, objectives: Sequence[str], evaluations: int | None, time_limit_s: float | None, workers: int
 ) -> None:
     require_choice("solver", solver, get_args(Solver))

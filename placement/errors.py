@@ -1,9 +1,9 @@
-"""The errors that end in one message, and the checks that word them alike everywhere."""
+"""Errors that are shown as one message with no traceback, and checks of common kinds of input."""
 
 import difflib
 import math
-from collections.abc import Collection, Iterable
-from numbers import Integral, Real
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral, Number, Real
 
 
 class InputError(ValueError):
@@ -12,6 +12,21 @@ class InputError(ValueError):
 
 class OperationError(RuntimeError):
     """The input was fine, but something outside the program failed."""
+
+
+def shown(value: object) -> str:
+    """Return a value as an error message shows it: text in quotes, a number as it is, or else its kind."""
+    if isinstance(value, str):
+        return repr(str(value))  # Escapes control characters, which could otherwise drive a terminal.
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Number):
+        return str(value) if value else "0"
+    if value is None:
+        return "an empty value"
+    if isinstance(value, Collection):
+        return "a mapping" if isinstance(value, Mapping) else "a list"
+    return f"a value of type {type(value).__name__}"
 
 
 def did_you_mean(given: str, known: Iterable[str]) -> str:
@@ -23,7 +38,7 @@ def did_you_mean(given: str, known: Iterable[str]) -> str:
 
 def require_choice(what: str, given: object, choices: Collection[str]) -> None:
     if given not in choices:
-        raise InputError(f"Unknown {what} {given!r}. Choose from {', '.join(choices)}.")
+        raise InputError(f"Unknown {what} {shown(given)}. Choose from {', '.join(choices)}.")
 
 
 def require_number(
@@ -35,9 +50,9 @@ def require_number(
             return
     lower = f"above {low:g}" if above_low else f"of at least {low:g}"
     upper = f" and at most {high:g}" if high < math.inf else ""
-    raise InputError(f"{what} must be a number {lower}{upper}, not {value!r}.")
+    raise InputError(f"{what} must be a number {lower}{upper}, not {shown(value)}.")
 
 
 def require_whole(what: str, value: object, low: int) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
-        raise InputError(f"{what} must be a whole number of at least {low}, not {value!r}.")
+        raise InputError(f"{what} must be a whole number of at least {low}, not {shown(value)}.")

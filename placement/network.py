@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
-from placement.errors import InputError, did_you_mean, require_number
+from placement.errors import InputError, did_you_mean, require_number, shown
 
 DEFAULT_CAPACITY_MBPS = 1500.0
 DEFAULT_CONTROL_LOAD_MBPS = 150.0
@@ -36,7 +36,7 @@ class Node:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
-            raise InputError(f"A node's name must be text that is not empty, not {self.name!r}.")
+            raise InputError(f"A node's name must be text that is not empty, not {shown(self.name)}.")
         if _UNFIT_IN_NAMES.search(self.name):
             raise InputError(f"The node name {self.name!r} holds a line break or control character.")
         if self.lat is not None or self.lon is not None:
@@ -105,7 +105,7 @@ class Network:
     def index(self, name: str) -> int:
         """Return the position of a node in `nodes`."""
         if name not in self._positions:
-            raise InputError(f"{self.name} has no node {name!r}.{did_you_mean(name, self.names)}")
+            raise InputError(f"{self.name} has no node {shown(name)}.{did_you_mean(name, self.names)}")
         return self._positions[name]
 
     def _check_nodes(self) -> None:
@@ -139,7 +139,7 @@ class Network:
 
 
 def numbers_of(part: Node | Link) -> dict[str, float]:
-    """Return the figures that a node or a link has, by the names of their fields."""
+    """Return the numeric fields of a node or a link, by name."""
     return {name: float(value) for name, value in vars(part).items() if not isinstance(value, str | None)}
 
 

@@ -10,7 +10,7 @@ _COST_PER_NS = 8192
 def route_cost(delay_ms: float) -> int:
     """Return a link's cost for choosing routes.
 
-    Whole numbers make 0.1 + 0.2 tie with 0.3. A zero-delay link costs a trace, so that ties form no loop.
+    Whole numbers make 0.1 + 0.2 tie with 0.3. A zero-delay link costs 1, so that ties form no loop.
     """
     return max(1, round(delay_ms * 1e6) * _COST_PER_NS)
 
@@ -18,7 +18,7 @@ def route_cost(delay_ms: float) -> int:
 class Routes:
     """Where routes tie, each node is entered from the neighbour whose name sorts first.
 
-    So every stretch of a route is itself a route, and domains that each see part of a flow agree on it.
+    So every subpath of a route is itself a route, and domains that each see part of a flow agree on it.
     """
 
     def __init__(self, links: Iterable[tuple[str, str, float]]) -> None:

@@ -75,7 +75,7 @@ class Settings:
         elif len(self.priority.best_to_others) != len(CRITERIA):
             raise InputError(f"Give three ratios in each vector, for {', '.join(CRITERIA)}.")
         require_number("The processing time of a hop", self.hop_ms)
-        require_number("The processing time of a request", self.request_ms)
+        require_number("The processing time of a packet-in", self.request_ms)
         require_whole("The seed", self.seed, 0)
         if self.controller_capacity_mbps is not None:
             require_number("A controller's capacity", self.controller_capacity_mbps, above_low=True)

@@ -41,7 +41,8 @@ def sweep_of(plans: Sequence[Plan], least_possible_k: int = 1) -> Sweep:
         best = {name: best_value(plan.front, name) for name in plan.objectives}
         k, feasible, gain = len(plan.recommended.controllers), not plan.recommended.violations, None
         if feasible and steps and steps[-1].feasible:
-            gain = {name: cost_sign(name) * (steps[-1].best[name] - best[name]) for name in best}
+            # Adding zero turns -0.0 into 0.0.
+            gain = {name: cost_sign(name) * (steps[-1].best[name] - best[name]) + 0.0 for name in best}
         steps.append(Step(k=k, feasible=feasible, best=best, gain=gain, plan=plan))
     least = next((step.k for step in steps if step.feasible), None)
     smaller = [step for step in steps if least is None or step.k < least]

@@ -1,1 +1,1 @@
-"""The paper's five experiments: `runs` does the work, `findings` judges the claims, `figures` draws."""
+"""The paper's five experiments: `runs` does the work, `findings` checks the claims, `figures` draws."""

@@ -23,7 +23,7 @@ _LABELS = {
 
 def png(experiment: str, rows: Sequence[Row]) -> bytes:
     figure, image = Figure(figsize=(10, 3.8), layout="constrained"), BytesIO()
-    _DRAWERS[experiment](figure, rows)
+    _PLOTS[experiment](figure, rows)
     for axes in figure.axes:
         axes.set_axisbelow(True)
         axes.grid(axis="y", alpha=0.3)
@@ -52,10 +52,10 @@ def _models(figure: Figure, rows: Sequence[Row]) -> None:
     networks = distinct(rows, "network")
     for axes, network in zip(figure.subplots(1, len(networks)), networks, strict=True):
         counts = distinct(rows, "k", network=network)
-        for assign, called, color in ("nearest", "nearest", "C0"), ("bwm", "PV4", "C3"):
+        for assign, caption, color in ("nearest", "nearest", "C0"), ("bwm", "PV4", "C3"):
             for model, style in ("generalized", "o-"), ("baseline", "x--"):
                 times_ms = [mean(rows, f"{model}_ms", network=network, k=k, assign=assign) for k in counts]
-                axes.plot(counts, times_ms, style, color=color, fillstyle="none", label=f"{model}, {called}")
+                axes.plot(counts, times_ms, style, color=color, fillstyle="none", label=f"{model}, {caption}")
         axes.set(title=network, xlabel="controllers", ylabel=_LABELS["flow_setup_ms"], xticks=counts)
 
 
@@ -83,12 +83,12 @@ def _limits(figure: Figure, rows: Sequence[Row]) -> None:
         axes.set(ylabel=_LABELS[metric], xticks=[])
 
 
-def _rivals(figure: Figure, rows: Sequence[Row]) -> None:
+def _solver_comparison(figure: Figure, rows: Sequence[Row]) -> None:
     figure.suptitle("4. NS-MFCPO against NSGA-II, with four controllers")
     figure.set_figheight(6)
     networks, budgets = distinct(rows, "network"), distinct(rows, "evaluations")
     measures = {
-        "covers": "share of the rival's front covered",
+        "covers": "share of the other's front covered",
         "hypervolume": "share of the exact hypervolume",
     }
     for panels, (measure, label) in zip(
@@ -96,10 +96,10 @@ def _rivals(figure: Figure, rows: Sequence[Row]) -> None:
     ):
         for axes, budget in zip(panels, budgets, strict=True):
             series = {
-                called: [
+                caption: [
                     column(rows, f"{solver}_{measure}", network=name, evaluations=budget) for name in networks
                 ]
-                for solver, called in (("mfcpo", "NS-MFCPO"), ("nsga2", "NSGA-II"))
+                for solver, caption in (("mfcpo", "NS-MFCPO"), ("nsga2", "NSGA-II"))
             }
             _bars(axes, networks, series, whiskers=False)
             axes.set(title=f"{budget} evaluations", ylabel=label, ylim=(0, 1.05))
@@ -112,22 +112,22 @@ def _sites(figure: Figure, rows: Sequence[Row]) -> None:
         figure.subplots(),
     )
     solvers = {"searched": "NS-MFCPO", "exact": "exact solver"}
-    series = {called: [column(rows, name, node=node) for node in nodes] for name, called in solvers.items()}
+    series = {caption: [column(rows, name, node=node) for node in nodes] for name, caption in solvers.items()}
     _bars(axes, nodes, series, whiskers=False)
     axes.axhline(
         PAPER_SITE_SHARE,
         color="0.4",
         linestyle="--",
-        label=f"the paper's floor for {' and '.join(PAPER_SITES)}",
+        label=f"the paper's minimum for {' and '.join(PAPER_SITES)}",
     )
     axes.tick_params(axis="x", labelrotation=90)
     axes.set(ylabel="share of runs", ylim=(0, 1.05), xlim=(-0.6, len(nodes) - 0.4))
 
 
-_DRAWERS: dict[str, Callable[[Figure, Sequence[Row]], None]] = {
+_PLOTS: dict[str, Callable[[Figure, Sequence[Row]], None]] = {
     "models": _models,
     "priorities": _priorities,
     "limits": _limits,
-    "rivals": _rivals,
+    "rivals": _solver_comparison,
     "sites": _sites,
 }

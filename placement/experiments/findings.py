@@ -1,4 +1,4 @@
-"""Set what the runs gave beside each of the paper's claims."""
+"""Compare our results with each of the paper's claims."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,28 +21,28 @@ class Finding:
 
 
 def findings(tables: Mapping[str, Sequence[Row]]) -> list[Finding]:
-    judges = {
+    checkers = {
         "models": _models,
         "priorities": _priorities,
         "limits": _limits,
-        "rivals": _rivals,
+        "rivals": _solver_comparison,
         "sites": _sites,
     }
     return [
         Finding(experiment=number, claim=claim, result=result, verdict=_verdict(checks))
-        for number, (name, judge) in enumerate(judges.items(), 1)
-        for claim, result, checks in judge(tables[name])
+        for number, (name, check) in enumerate(checkers.items(), 1)
+        for claim, result, checks in check(tables[name])
     ]
 
 
-Judged = Iterator[tuple[str, str, list[bool]]]
+Comparisons = Iterator[tuple[str, str, list[bool]]]
 
 
 def _verdict(checks: list[bool]) -> str:
     return "holds" if all(checks) else "holds in part" if any(checks) else "does not hold"
 
 
-def _models(rows: Sequence[Row]) -> Judged:
+def _models(rows: Sequence[Row]) -> Comparisons:
     gaps_ms = [abs(row["generalized_ms"] - row["baseline_ms"]) for row in rows if row["assign"] == "nearest"]
     yield (
         "The two models of flow setup agree under nearest assignment",
@@ -51,28 +51,28 @@ def _models(rows: Sequence[Row]) -> Judged:
     )
 
 
-def _priorities(rows: Sequence[Row]) -> Judged:
+def _priorities(rows: Sequence[Row]) -> Comparisons:
     claims = [
         ("mlucp", "MLUCP is 40–50 % lower", -0.40),
         ("path_loss", "path loss is 20–28 % lower", -0.20),
         ("flow_setup_ms", "flow setup is at most 13 % higher", 0.13),
     ]
     counts = distinct(rows, "k")
-    for rival, called in {"nearest": "nearest", "nearest, no limits": "nearest without limits"}.items():
-        for metric, claim, most_change in claims:
+    for baseline, caption in {"nearest": "nearest", "nearest, no limits": "nearest without limits"}.items():
+        for metric, claim, max_change in claims:
             changes = [
-                mean(rows, metric, k=k, method="PV4") / mean(rows, metric, k=k, method=rival) - 1
+                mean(rows, metric, k=k, method="PV4") / mean(rows, metric, k=k, method=baseline) - 1
                 for k in counts
             ]
             listed = ", ".join(f"{round(100 * change):+d}" for change in changes)
             yield (
-                f"PV4 against {called}: {claim}",
+                f"PV4 against {caption}: {claim}",
                 f"{listed} % at k = {', '.join(map(str, counts))}",
-                [change <= most_change for change in changes],
+                [change <= max_change for change in changes],
             )
 
 
-def _limits(rows: Sequence[Row]) -> Judged:
+def _limits(rows: Sequence[Row]) -> Comparisons:
     metrics = [
         ("max_latency_ms", "worst latency", 1),
         ("max_hops", "worst hops", 1),
@@ -80,16 +80,16 @@ def _limits(rows: Sequence[Row]) -> Judged:
         ("min_reliability", "reliability, as printed", -1),
         ("series_reliability", "reliability, as a series", -1),
     ]
-    for metric, called, sign in metrics:
+    for metric, caption, sign in metrics:
         limited, free = (mean(rows, metric, limits=label) for label in ("with", "without"))
         yield (
-            f"Limits improve {called}",
+            f"Limits improve {caption}",
             f"{limited:.4g} with, {free:.4g} without",
             [sign * (free - limited) > 1e-9],
         )
 
 
-def _rivals(rows: Sequence[Row]) -> Judged:
+def _solver_comparison(rows: Sequence[Row]) -> Comparisons:
     for evaluations in distinct(rows, "evaluations"):
         ours, theirs = (
             {
@@ -115,7 +115,7 @@ def _rivals(rows: Sequence[Row]) -> Judged:
         )
 
 
-def _sites(rows: Sequence[Row]) -> Judged:
+def _sites(rows: Sequence[Row]) -> Comparisons:
     shares = {node: mean(rows, "searched", node=node) for node in distinct(rows, "node")}
     leaders = sorted(shares, key=lambda node: -shares[node])[:4]
     listed = ", ".join(

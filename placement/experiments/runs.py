@@ -16,7 +16,7 @@ from placement.solvers.indicators import hypervolume_share, plan_coverage
 MODEL_CASES = {"abilene": range(1, 8), "internet2": range(1, 10)}
 PRIORITY_COUNTS = (3, 5, 7, 8)
 # The paper's other four networks are not known to us. These are ours, from 25 to 50 nodes.
-RIVAL_NETWORKS = tuple(
+COMPARISON_NETWORKS = tuple(
     f"topozoo/{name}" for name in ("AttMpls", "Geant2012", "Uunet", "Bellcanada", "Surfnet")
 )
 K = 4
@@ -30,12 +30,12 @@ def _recommended(name: str, k: int, settings: Settings, budget: int) -> Solution
     return plan(_network(name), k, settings, solver="mfcpo", evaluations=budget).recommended
 
 
-def _figures(solution: Solution) -> Row:
+def _metrics(solution: Solution) -> Row:
     return {"violations": len(solution.violations), **vars(solution.metrics)}
 
 
 def _models(paper: Settings, budget: int) -> Iterator[Row]:
-    """The same sites are also clustered by BWM, where the two models have room to differ."""
+    """The same sites are also clustered by BWM, where the two models can differ."""
     for name, counts in MODEL_CASES.items():
         for k in counts:
             sites = _recommended(name, k, replace(paper, assign="nearest"), budget).controllers
@@ -55,7 +55,7 @@ def _priorities(paper: Settings, budget: int) -> Iterator[Row]:
     methods |= {"nearest": nearest, "nearest, no limits": replace(nearest, limits=Limits.off())}
     for k in PRIORITY_COUNTS:
         for method, settings in methods.items():
-            yield {"k": k, "method": method, **_figures(_recommended("internet2", k, settings, budget))}
+            yield {"k": k, "method": method, **_metrics(_recommended("internet2", k, settings, budget))}
 
 
 def _limits(paper: Settings, budget: int) -> Iterator[Row]:
@@ -64,13 +64,13 @@ def _limits(paper: Settings, budget: int) -> Iterator[Row]:
         solution = _recommended("internet2", K, settings, budget)
         # The preset's own reliability is the printed formula; the same paths are rated by the right one too.
         rated = evaluate(_network("internet2"), solution.controllers, control_paths=solution.control_paths)
-        yield {"limits": label, **_figures(solution), "series_reliability": rated.metrics.min_reliability}
+        yield {"limits": label, **_metrics(solution), "series_reliability": rated.metrics.min_reliability}
 
 
-def _rivals(paper: Settings, budget: int) -> Iterator[Row]:
+def _solver_comparison(paper: Settings, budget: int) -> Iterator[Row]:
     """The full budget is much of a small network's placements, so a tenth of it is run as well."""
     solvers: tuple[Solver, ...] = ("mfcpo", "nsga2")
-    for name in RIVAL_NETWORKS:
+    for name in COMPARISON_NETWORKS:
         exact = plan(_network(name), K, paper, solver="exact")
         for evaluations in dict.fromkeys((max(1, budget // 10), budget)):
             ours, theirs = (
@@ -99,7 +99,7 @@ _EXPERIMENTS = {
     "models": _models,
     "priorities": _priorities,
     "limits": _limits,
-    "rivals": _rivals,
+    "rivals": _solver_comparison,
     "sites": _sites,
 }
 

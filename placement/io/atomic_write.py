@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write files atomically."""
 
 import errno
 import os
@@ -20,32 +20,32 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield stream
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".sdnplace-{os.urandom(8).hex()}")
+    temporary = target.with_name(f".sdnplace-{os.urandom(8).hex()}")
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             if target.exists():
-                shutil.copymode(target, draft)
+                shutil.copymode(target, temporary)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
     """No file is replaced until all have been written."""
-    with ExitStack() as drafts:
+    with ExitStack() as stack:
         for path, content in contents.items():
-            drafts.enter_context(_explained(path))
-            file = drafts.enter_context(replacing(path))
+            stack.enter_context(_as_input_error(path))
+            file = stack.enter_context(replacing(path))
             file.write(content)
             file.flush()
 
 
 def require_writable(path: Path) -> None:
-    """Find out before long work that its result could not be kept."""
-    with _explained(path):
+    """Check before a long computation that its result can be written."""
+    with _as_input_error(path):
         if path.is_dir():
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
         if path.is_file() or not path.exists():
@@ -53,7 +53,7 @@ def require_writable(path: Path) -> None:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _as_input_error(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -9,7 +9,7 @@ MAX_DEMANDS = 1_000_000
 MAX_NESTING = 100
 MAX_ELEMENTS = 2_000_000
 
-_MOST = {
+_LIMITS = {
     "nodes": MAX_NODES,
     "links": MAX_LINKS,
     "demands": MAX_DEMANDS,
@@ -19,6 +19,6 @@ _MOST = {
 }
 
 
-def require_within_limit(origin: object, count: int, things: str) -> None:
-    if count > _MOST[things]:
-        raise InputError(f"{origin} has more than the limit of {_MOST[things]:,} {things}.")
+def require_within_limit(origin: object, count: int, kind: str) -> None:
+    if count > _LIMITS[kind]:
+        raise InputError(f"{origin} has more than the limit of {_LIMITS[kind]:,} {kind}.")

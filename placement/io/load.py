@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 from placement.errors import InputError, did_you_mean, require_number
 from placement.io import FilePath, Reading
-from placement.io.formats.detect import add_demand_file, list_stored, read_network_file
+from placement.io.formats.detect import add_demand_file, read_network_file, read_stored
 from placement.io.formats.internet2 import internet2
-from placement.io.formats.networkx_graph import list_graph
+from placement.io.formats.networkx_graph import read_graph
 from placement.io.formats.node_table import apply_node_table
 from placement.io.formats.topohub import read_topohub, topohub_keys
 from placement.io.notes import Notes, counted
-from placement.io.raw_network import Listing
-from placement.io.repair.missing_delays import forget_pixels
+from placement.io.raw_network import RawNetwork
+from placement.io.repair.missing_delays import drop_pixel_coordinates
 from placement.io.repair.node_names import drop_external_nodes, keep_external_nodes, name_nodes
 from placement.io.repair.pipeline import repaired
 from placement.io.schema import Stored, StoredNetwork, StoredPlan
@@ -33,35 +33,37 @@ def open_source(source: "FilePath | Graph", reading: Reading) -> tuple[Network, 
     if reading.link_delay_ms is not None:
         require_number("--link-delay-ms", reading.link_delay_ms, 0, MAX_DELAY_MS)
     notes = Notes()
-    listing, record = _list(source, notes, reading.encoding)
-    (keep_external_nodes if reading.keep_external else drop_external_nodes)(listing)
-    name_of_id = name_nodes(listing)
-    forget_pixels(listing)
+    raw, record = _read_source(source, notes, reading.encoding)
+    (keep_external_nodes if reading.keep_external else drop_external_nodes)(raw)
+    name_of_id = name_nodes(raw)
+    drop_pixel_coordinates(raw)
     if reading.nodes is not None:
-        apply_node_table(read_text_file(Path(reading.nodes), notes, reading.encoding), listing, name_of_id)
+        apply_node_table(read_text_file(Path(reading.nodes), notes, reading.encoding), raw, name_of_id)
     if reading.demands is not None:
         file = read_text_file(Path(reading.demands), notes, reading.encoding)
-        add_demand_file(file, listing, list(name_of_id.values()))
-    if listing.demands and (reading.demands is not None or not isinstance(record, StoredPlan)):
-        notes.remark(f"Flows are weighted by {counted(len(listing.demands), 'demand')}.")
-    network = repaired(listing, reading.link_delay_ms)
+        add_demand_file(file, raw, list(name_of_id.values()))
+    if raw.demands and (reading.demands is not None or not isinstance(record, StoredPlan)):
+        notes.remark(f"Flows are weighted by {counted(len(raw.demands), 'demand')}.")
+    network = repaired(raw, reading.link_delay_ms)
     if reading.strict and notes.repairs:
         raise InputError(
-            f"--strict refuses {listing.origin}, which needs these repairs: {' '.join(notes.repairs)}"
+            f"--strict refuses {raw.origin}, which needs these repairs: {' '.join(notes.repairs)}"
         )
     return network, record
 
 
-def _list(source: "FilePath | Graph", notes: Notes, encoding: str | None) -> tuple[Listing, Stored | None]:
+def _read_source(
+    source: "FilePath | Graph", notes: Notes, encoding: str | None
+) -> tuple[RawNetwork, Stored | None]:
     if not isinstance(source, str | os.PathLike):
         import networkx as nx
 
         if not isinstance(source, nx.Graph):
             raise InputError(f"Give a name, a path or a NetworkX graph, not a {type(source).__name__}.")
-        return list_graph(source, str(source.name or "graph"), "the graph", notes), None
+        return read_graph(source, str(source.name or "graph"), "the graph", notes), None
     if isinstance(source, str):
         if source.lower() == "internet2":
-            return list_stored(StoredNetwork.of(internet2()), source, notes), None
+            return read_stored(StoredNetwork.of(internet2()), source, notes), None
         if source.lower() == "abilene":
             return replace(read_topohub("topozoo/Abilene", notes), name="abilene"), None
         if not os.path.exists(source):  # noqa: PTH110 - Path.exists raises on a name that is too long.

@@ -1,4 +1,4 @@
-"""What happened to a network on its way in."""
+"""Notes on what was assumed or repaired while a network was read."""
 
 from collections.abc import Iterable
 
@@ -29,6 +29,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: Iterable[str]) -> str:
-    """Semicolons part names that hold commas, such as "Paris, France"."""
+    """Semicolons separate names that hold commas, such as "Paris, France"."""
     names = sorted(names)
     return ("; " if any("," in name for name in names) else ", ").join(names)

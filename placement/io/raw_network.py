@@ -15,33 +15,33 @@ Values = dict[str, float]
 
 
 @dataclass
-class ListedNode:
+class RawNode:
     label: str
     values: Values = field(default_factory=dict)  # Those of `Node`'s fields that are given.
     role: Role = "switch"
 
 
 @dataclass
-class ListedLink:
+class RawLink:
     source: str
     target: str
     values: Values = field(default_factory=dict)  # Those of `Link`'s fields that are given.
 
 
 @dataclass
-class Listing:
-    """Nodes go by their ids, and `where` is the place in the source that an error should name."""
+class RawNetwork:
+    """Nodes are keyed by their ids. `where` is the location in the source that an error should name."""
 
     name: str
     origin: str
     notes: Notes
-    nodes: dict[str, ListedNode] = field(default_factory=dict)
-    links: list[ListedLink] = field(default_factory=list)
+    nodes: dict[str, RawNode] = field(default_factory=dict)
+    links: list[RawLink] = field(default_factory=list)
     demands: dict[tuple[str, str], float] = field(default_factory=dict)
-    not_degrees: str = ""  # How we know that the source's coordinates are not places on Earth.
+    why_not_degrees: str = ""  # How we know that the source's coordinates are not places on Earth.
     is_numbered: bool = False  # Demand files may name the nodes by their positions.
 
-    def add_node(self, where: str, key: str, node: ListedNode) -> None:
+    def add_node(self, where: str, key: str, node: RawNode) -> None:
         if key in self.nodes:
             raise InputError(f"{where}: the node id {key!r} is used twice. Give each node its own.")
         require_within_limit(self.origin, len(self.nodes) + 1, "nodes")
@@ -56,20 +56,20 @@ class Listing:
                 f"{where}: {node.label or key} needs both a latitude and a longitude, or neither."
             )
         lat, lon = node.values.get("lat", 0), node.values.get("lon", 0)
-        if not self.not_degrees and (math.fabs(lat) > 90 or math.fabs(lon) > 180):
-            self.not_degrees = f"{node.label or key} is at latitude {lat:g}, longitude {lon:g}"
+        if not self.why_not_degrees and (math.fabs(lat) > 90 or math.fabs(lon) > 180):
+            self.why_not_degrees = f"{node.label or key} is at latitude {lat:g}, longitude {lon:g}"
         self.nodes[key] = node
 
-    def add_link(self, where: str, link: ListedLink) -> None:
+    def add_link(self, where: str, link: RawLink) -> None:
         require_within_limit(self.origin, len(self.links) + 1, "links")
         self.require_nodes(where, link.source, link.target)
         self.links.append(link)
 
-    def add_link_by_names(self, where: str, link: ListedLink) -> None:
+    def add_link_by_names(self, where: str, link: RawLink) -> None:
         """For sources that have no list of nodes."""
         for name in (link.source, link.target):
             if name not in self.nodes:
-                self.add_node(where, name, ListedNode(name))
+                self.add_node(where, name, RawNode(name))
         self.add_link(where, link)
 
     def add_demand(self, where: str, source: str, destination: str, weight: float) -> None:
@@ -101,5 +101,5 @@ class Listing:
 
 
 def as_name(value: object) -> str:
-    """A name stays as typed, but for what can't be seen: outer and no-break spaces, and split accents."""
+    """A name stays as typed, except for outer spaces, no-break spaces and Unicode normalization."""
     return unicodedata.normalize("NFC", str(value)).replace("\u00a0", " ").strip()

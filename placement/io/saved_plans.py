@@ -1,4 +1,4 @@
-"""Keep a plan with everything that made it."""
+"""Save a plan together with its network and settings."""
 
 import os
 from dataclasses import dataclass

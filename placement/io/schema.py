@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from placement.errors import InputError
+from placement.errors import InputError, shown
 from placement.network import Link, Network, Node
 from placement.results import Plan
 from placement.settings import Settings
@@ -13,7 +13,7 @@ from placement.settings import Settings
 
 @dataclass(frozen=True, kw_only=True)
 class StoredNetwork:
-    """Unlike a `Network`, it may be in pieces, as a running network can be."""
+    """Unlike a `Network`, it may be disconnected, as a running network can be."""
 
     name: str
     nodes: tuple[Node, ...]
@@ -63,7 +63,7 @@ class StoredSnapshot:
 
 
 # Indenting doubles a file, which would take a large plan past the size that can be read back.
-_MOST_INDENTED_BYTES = 2**20
+_MAX_INDENTED_BYTES = 2**20
 
 Stored = StoredPlan | StoredSnapshot
 
@@ -78,7 +78,7 @@ def encode(record: Stored) -> bytes:
     name, version = _FORMATS[type(record)]
     document = {"format": name, "version": version, **asdict(record)}
     text = json.dumps(document, separators=(",", ":"), allow_nan=False, default=_plain)
-    if len(text) < _MOST_INDENTED_BYTES:
+    if len(text) < _MAX_INDENTED_BYTES:
         text = json.dumps(document, indent=1, default=_plain)
     return text.encode() + b"\n"
 
@@ -92,7 +92,9 @@ def decode(origin: object, document: Any) -> Stored | None:
             continue
         version = document.get("version")
         if type(version) is not int or version < 1:
-            raise InputError(f"{origin} is damaged: its version must be a whole number, not {version!r}.")
+            raise InputError(
+                f"{origin} is damaged: its version must be a whole number, not {shown(version)}."
+            )
         if version > latest:
             raise InputError(
                 f"{origin} has format version {version}, and this release reads up to {latest}. "
@@ -102,7 +104,7 @@ def decode(origin: object, document: Any) -> Stored | None:
             record: Stored = msgspec.convert(document, kind)
         except (msgspec.ValidationError, ValueError, OverflowError) as error:
             raise InputError(f"{origin} is damaged: {error}.") from None
-        # A result that we don't know does no harm, but an input that we passed over would change the results.
+        # An unknown key among the results is harmless, but ignoring an unknown input would change them.
         for part in ("settings", "network"):
             _refuse_unknown_keys(origin, document[part], getattr(record, part))
         return record

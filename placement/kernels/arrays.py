@@ -9,7 +9,7 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
 Costs = NDArray[np.int64]
 
-# Columns of a path's figures, and of the limits on them.
+# Columns of a path's metrics, and of the limits on them.
 DELAY, HOPS, UTILIZATION, RELIABILITY = range(4)
 
 # Differences below this are rounding, not a reason to prefer one candidate or to call a limit broken.
@@ -43,7 +43,7 @@ class Trees(NamedTuple):
 class Model(NamedTuple):
     flow_share: Floats  # by source and destination; sums to 1
     weights: Floats  # of delay, hops and utilization
-    least_spans: Floats  # a criterion's range among the candidates counts as at least this
+    min_spans: Floats  # a criterion's range among the candidates counts as at least this
     limits: Floats  # NaN where a limit is off
     nearest: bool
     baseline: bool
@@ -57,7 +57,7 @@ class Model(NamedTuple):
 class Crossings(NamedTuple):
     """Shares of all flows. They depend on the routes alone, and not on the placement."""
 
-    route_ms: float  # the mean time along the route, with no request
+    route_ms: float  # the mean time along the route, without packet-ins
     source_share: Floats  # by node
     entering_share: Floats  # by arc: flows that come from its far end
 
@@ -68,7 +68,7 @@ class RouteSearch(NamedTuple):
     order: Indices
     parent_link: Indices
     cost: Costs
-    barred: Indices  # by link
+    blocked: Indices  # by link
     heap_estimate: Costs
     heap_node: Indices
 
@@ -79,7 +79,7 @@ class RouteSearch(NamedTuple):
             order=np.empty(nodes, np.int32),
             parent_link=np.empty(nodes, np.int32),
             cost=np.empty(nodes, np.int64),
-            barred=np.zeros(len(graph.delay_ms), np.int32),
+            blocked=np.zeros(len(graph.delay_ms), np.int32),
             heap_estimate=np.empty(arcs + 1, np.int64),
             heap_node=np.empty(arcs + 1, np.int32),
         )
@@ -100,11 +100,11 @@ class PathStore(NamedTuple):
 class Clustering(NamedTuple):
     master: Indices
     path_at: Indices  # where in the store each switch's control path starts
-    figures: Floats  # a row for each switch's path
+    criteria: Floats  # a row for each switch's path
     domain_mbps: Floats  # by site
     # The rest is scratch space.
     link_mbps: Floats
-    candidate_figures: Floats
+    candidate_criteria: Floats
     candidate_scores: Floats
     candidates: Indices
 
@@ -114,10 +114,10 @@ class Clustering(NamedTuple):
         return cls(
             master=np.empty(nodes, np.int32),
             path_at=np.empty(nodes, np.int32),
-            figures=np.empty((nodes, 4)),
+            criteria=np.empty((nodes, 4)),
             domain_mbps=np.empty(nodes),
             link_mbps=np.empty(len(graph.delay_ms)),
-            candidate_figures=np.empty((nodes, 3)),
+            candidate_criteria=np.empty((nodes, 3)),
             candidate_scores=np.empty(nodes),
             candidates=np.empty(nodes, np.int32),
         )

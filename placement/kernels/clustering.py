@@ -17,7 +17,7 @@ from placement.kernels.arrays import (
     PathStore,
     Trees,
 )
-from placement.kernels.compiler import greater, inner_kernel, kernel
+from placement.kernels.compiler import fast_max, inner_kernel, kernel
 from placement.kernels.paths import store_candidates
 
 
@@ -28,7 +28,7 @@ def violation_degree(column: int, value: float, limit: float) -> float:
 
 
 @inner_kernel
-def rate_path(
+def path_metrics(
     graph: Graph, model: Model, cells: Indices, at: int, site: int, link_mbps: Floats, extra_mbps: float
 ) -> tuple[float, float, float, float]:
     """Return a stored path's delay, hops, utilization with `extra_mbps` on it, and reliability."""
@@ -39,25 +39,28 @@ def rate_path(
         link = cells[cell]
         node ^= graph.ends_xor[link]
         delay_ms += graph.delay_ms[link]
-        utilization = greater(utilization, (link_mbps[link] + extra_mbps) / graph.capacity_mbps[link])
+        utilization = fast_max(utilization, (link_mbps[link] + extra_mbps) / graph.capacity_mbps[link])
         all_work *= (1 - graph.link_failure[link]) * (1 - graph.node_failure[node])
         all_fail *= graph.link_failure[link] * graph.node_failure[node]
     return delay_ms, float(cells[at]), utilization, 1 - all_fail if model.printed_reliability else all_work
 
 
 @inner_kernel
-def _best_scored(figures: Floats, count: int, model: Model, scores: Floats) -> int:
+def _best_scored(criteria: Floats, count: int, model: Model, scores: Floats) -> int:
     """Return the row with the highest weighted sum, each criterion scaled from 0 (worst) to 1 (best)."""
     for row in range(count):
         scores[row] = 0.0
     for column in range(len(model.weights)):
-        least = most = figures[0, column]
+        lowest = highest = criteria[0, column]
         for row in range(1, count):
-            least, most = -greater(-least, -figures[row, column]), greater(most, figures[row, column])
-        span = max(most - least, model.least_spans[column])
+            lowest, highest = (
+                -fast_max(-lowest, -criteria[row, column]),
+                fast_max(highest, criteria[row, column]),
+            )
+        span = max(highest - lowest, model.min_spans[column])
         if span > TOLERANCE:
             for row in range(count):
-                scores[row] += model.weights[column] * (most - figures[row, column]) / span
+                scores[row] += model.weights[column] * (highest - criteria[row, column]) / span
     best = 0
     for row in range(1, count):
         if scores[row] > scores[best] + TOLERANCE:
@@ -78,30 +81,30 @@ def _nearest_site(cost: Costs, switch: int, sites: Indices) -> int:
 def _best_site(
     graph: Graph, trees: Trees, model: Model, switch: int, sites: Indices, clustering: Clustering
 ) -> int:
-    """Rate the shortest path to each site that has room, with the switch's own load on it."""
-    load_mbps, figures = graph.control_load_mbps[switch], clustering.candidate_figures
-    most_mbps = model.controller_capacity_mbps + TOLERANCE - load_mbps
-    least_mbps = np.inf
+    """Score the shortest path to each site that has spare capacity, with the switch's own load on it."""
+    load_mbps, criteria = graph.control_load_mbps[switch], clustering.candidate_criteria
+    max_mbps = model.controller_capacity_mbps + TOLERANCE - load_mbps
+    min_mbps = np.inf
     for site in sites:
-        least_mbps = min(least_mbps, clustering.domain_mbps[site])
+        min_mbps = min(min_mbps, clustering.domain_mbps[site])
     rated = np.int64(0)
     for site in sites:
-        if least_mbps <= most_mbps < clustering.domain_mbps[site]:
+        if min_mbps <= max_mbps < clustering.domain_mbps[site]:
             continue
-        # The rest of a route is a route, so one cached row leads every switch to the site.
+        # Subpaths of shortest paths are shortest paths, so one next-hop row serves every switch.
         first_link, node, hops, utilization = trees.first_link[site], np.uint32(switch), 0, 0.0
         while node != site:
             link = np.uint32(first_link[node])
             used_mbps = clustering.link_mbps[link] + load_mbps
-            utilization = greater(utilization, used_mbps / graph.capacity_mbps[link])
+            utilization = fast_max(utilization, used_mbps / graph.capacity_mbps[link])
             node = np.uint32(node ^ graph.ends_xor[link])
             hops += 1
-        figures[rated, DELAY] = trees.delay_ms[switch, site]
-        figures[rated, HOPS] = hops
-        figures[rated, UTILIZATION] = utilization
+        criteria[rated, DELAY] = trees.delay_ms[switch, site]
+        criteria[rated, HOPS] = hops
+        criteria[rated, UTILIZATION] = utilization
         clustering.candidates[rated] = site
         rated += 1
-    best: int = clustering.candidates[_best_scored(figures, int(rated), model, clustering.candidate_scores)]
+    best: int = clustering.candidates[_best_scored(criteria, int(rated), model, clustering.candidate_scores)]
     return best
 
 
@@ -110,22 +113,22 @@ def _best_path(
     graph: Graph, model: Model, cells: Indices, at: int, site: int, load_mbps: float, clustering: Clustering
 ) -> int:
     """Return where the best of the candidates from `at` on starts."""
-    figures, tied, least_degree = clustering.candidate_figures, np.int64(0), np.inf
+    criteria, tied, min_degree = clustering.candidate_criteria, np.int64(0), np.inf
     while cells[at] >= 0:
-        rated = rate_path(graph, model, cells, at, site, clustering.link_mbps, load_mbps)
+        rated = path_metrics(graph, model, cells, at, site, clustering.link_mbps, load_mbps)
         degree = 0.0
         for column in range(len(rated)):
             degree += violation_degree(column, rated[column], model.limits[column])
-        if degree < least_degree - TOLERANCE:
-            tied, least_degree = np.int64(0), degree
-        if degree <= least_degree + TOLERANCE:
-            for column in range(figures.shape[1]):
-                figures[tied, column] = rated[column]
+        if degree < min_degree - TOLERANCE:
+            tied, min_degree = np.int64(0), degree
+        if degree <= min_degree + TOLERANCE:
+            for column in range(criteria.shape[1]):
+                criteria[tied, column] = rated[column]
             clustering.candidates[tied] = at
             tied += 1
         at += cells[at] + 1
     best: int = clustering.candidates[
-        _best_scored(figures, int(tied), model, clustering.candidate_scores) if tied > 1 else 0
+        _best_scored(criteria, int(tied), model, clustering.candidate_scores) if tied > 1 else 0
     ]
     return best
 

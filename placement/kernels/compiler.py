@@ -23,7 +23,7 @@ def _compiled(function: Function, *, called_from_python: bool) -> Function:
         "error_model": "numpy",
         # Counting references to every table at every call costs more than the work, and threads contend.
         "_nrt": False,
-        # Wrappers that unpack our tables are much of the time to compile.
+        # Wrappers that unpack our tables take much of the compile time.
         "no_cpython_wrapper": not called_from_python,
         "no_cfunc_wrapper": True,
     }
@@ -34,7 +34,7 @@ def _compiled(function: Function, *, called_from_python: bool) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. No kernel can make an array, so it is given its scratch space."""
+    """Compile a function that Python calls. Kernels can't allocate, so callers pass scratch space."""
     return _compiled(function, called_from_python=True)
 
 
@@ -44,8 +44,8 @@ def inner_kernel(function: Function) -> Function:
 
 
 @inner_kernel
-def greater(one: float, other: float) -> float:
-    """`max` minds NaN, which costs it a jump that the processor can't predict. This is one instruction."""
+def fast_max(one: float, other: float) -> float:
+    """Unlike `max`, this doesn't handle NaN, so it compiles to one instruction with no branch."""
     return one if one > other else other
 
 
@@ -56,13 +56,13 @@ class _CompileNotice(event.Listener):
         dispatcher = started.data["dispatcher"]
         if not self.given and dispatcher.py_func.__module__.startswith(__package__):
             self.given = True
-            outlook = (
+            advice = (
                 "later runs start at once."
                 if dispatcher.stats.cache_path
                 else "set NUMBA_CACHE_DIR to a folder that can be written, or every run will."
             )
             # A warning is shown even where logging is not set up, and the wait needs explaining there too.
-            logging.getLogger("placement").warning("Compiling the engine; %s", outlook)
+            logging.getLogger("placement").warning("Compiling the engine; %s", advice)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -1,6 +1,7 @@
 """The most switches that two failures can cut off from every controller.
 
-Only node failures are tried: in place of a link, failing its end on the controllers' side cuts off as many.
+Only node failures are tried. A link failure never disconnects more switches than the failure of that link's
+endpoint on the controllers' side.
 """
 
 from placement.kernels.arrays import Floats, Graph, Indices
@@ -11,13 +12,13 @@ _ENTERED, _LOW, _SIZE, _HANGING, _PARENT, _NEXT_ARC, _IS_SITE, SCRATCH_ROWS = ra
 
 
 @inner_kernel
-def _most_cut_off_beside(graph: Graph, sites: Indices, failed: int, scratch: Indices) -> int:
+def _max_cut_off_given(graph: Graph, sites: Indices, failed: int, scratch: Indices) -> int:
     """Search depth first from a root that joins the sites; the worst second failure is a cut vertex."""
-    entered, low, size, hanging = scratch[_ENTERED], scratch[_LOW], scratch[_SIZE], scratch[_HANGING]
+    entered, low, size, separated = scratch[_ENTERED], scratch[_LOW], scratch[_SIZE], scratch[_HANGING]
     parent, next_arc, is_site = scratch[_PARENT], scratch[_NEXT_ARC], scratch[_IS_SITE]
     for node in range(len(entered)):
-        entered[node], size[node], hanging[node], next_arc[node] = 0, 1, 0, graph.first_arc[node]
-    reached = most_hanging = 0
+        entered[node], size[node], separated[node], next_arc[node] = 0, 1, 0, graph.first_arc[node]
+    reached = max_separated = 0
     for site in sites:
         if site == failed or entered[site]:
             continue
@@ -34,14 +35,14 @@ def _most_cut_off_beside(graph: Graph, sites: Indices, failed: int, scratch: Ind
                     entered[far], low[far], parent[far] = reached, 0 if is_site[far] else reached, node
                     node = far
                 continue
-            most_hanging = max(most_hanging, hanging[node])
+            max_separated = max(max_separated, separated[node])
             child, node = node, parent[node]
             if node >= 0:
                 size[node] += size[child]
                 low[node] = min(low[node], low[child])
                 if low[child] >= entered[node]:
-                    hanging[node] += size[child]
-    return len(entered) - 1 - reached + most_hanging
+                    separated[node] += size[child]
+    return len(entered) - 1 - reached + max_separated
 
 
 @kernel
@@ -53,5 +54,5 @@ def fill_cut_off_counts(graph: Graph, placements: Indices, scratch: Indices, cou
         for site in sites:
             scratch[_IS_SITE, site] = 1
         for failed in range(scratch.shape[1]):
-            most = max(most, _most_cut_off_beside(graph, sites, failed, scratch))
+            most = max(most, _max_cut_off_given(graph, sites, failed, scratch))
         counts[row] = most

@@ -5,8 +5,8 @@ import numpy as np
 from placement.kernels.arrays import Costs, Graph, Indices, PathStore, RouteSearch, Trees
 from placement.kernels.compiler import inner_kernel, kernel
 
-# A switch of a real network seldom has more links. In a dense graph, the search for further paths would rule.
-MOST_CANDIDATES = 8
+# A switch of a real network seldom has more links. In a dense graph, finding more would dominate the time.
+MAX_CANDIDATES = 8
 
 _UNREACHED = np.iinfo(np.int64).max
 
@@ -38,7 +38,7 @@ def _drop_least(search: RouteSearch, size_left: int) -> None:
 
 @inner_kernel
 def _search(graph: Graph, search: RouteSearch, source: int, target: int, cost_left: Costs) -> None:
-    """Run A* to `target`, or Dijkstra to every node if it is -1, round the barred links."""
+    """Run A* to `target`, or Dijkstra to every node if it is -1, avoiding the blocked links."""
     cost, parent_link = search.cost, search.parent_link
     for node in range(len(cost)):
         cost[node], parent_link[node] = _UNREACHED, -1
@@ -49,7 +49,7 @@ def _search(graph: Graph, search: RouteSearch, source: int, target: int, cost_le
         estimate, node = search.heap_estimate[0], search.heap_node[0]
         size -= 1
         _drop_least(search, int(size))
-        # Going on past the target's own turn lets every tied route compete by name.
+        # Continue after the target is settled, so that ties between routes are broken by name.
         if target >= 0 and estimate > cost[target]:
             break
         if estimate > cost[node] + cost_left[node]:
@@ -58,7 +58,7 @@ def _search(graph: Graph, search: RouteSearch, source: int, target: int, cost_le
         settled += 1
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             link = graph.arc_link[arc]
-            if search.barred[link]:
+            if search.blocked[link]:
                 continue
             far = graph.ends_xor[link] ^ node
             reached = cost[node] + graph.route_cost[link]
@@ -73,7 +73,7 @@ def _search(graph: Graph, search: RouteSearch, source: int, target: int, cost_le
 
 @kernel
 def fill_trees(graph: Graph, search: RouteSearch, trees: Trees) -> None:
-    """`trees` must start as zeros, and `search` with no link barred."""
+    """`trees` must start as zeros, and `search` with no link blocked."""
     for source in range(len(trees.order)):
         _search(graph, search, source, np.int64(-1), trees.cost[source])  # type: ignore[arg-type]
         for position, node in enumerate(search.order):
@@ -104,11 +104,11 @@ def fill_hop_counts(graph: Graph, queue: Indices, hops: Indices) -> None:
 
 
 @inner_kernel
-def _is_cut_off(graph: Graph, node: int, barred: Indices) -> bool:
-    """This spares a search that would cover the whole network and find nothing."""
+def _is_cut_off(graph: Graph, node: int, blocked: Indices) -> bool:
+    """Return whether all of a node's links are blocked, which avoids a futile search of the whole network."""
     free = 0
     for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-        free += 1 - barred[graph.arc_link[arc]]
+        free += 1 - blocked[graph.arc_link[arc]]
     return free == 0
 
 
@@ -117,28 +117,28 @@ def store_candidates(
     graph: Graph, trees: Trees, store: PathStore, switch: int, site: int, shortest_only: bool
 ) -> bool:
     """Store paths that have only shareable links in common, shortest first. Return whether they fitted."""
-    cells, at, barred = store.cells, store.used[0], store.search.barred
+    cells, at, blocked = store.cells, store.used[0], store.search.blocked
     if not shortest_only:
-        for link in range(len(barred)):
-            barred[link] = 0
+        for link in range(len(blocked)):
+            blocked[link] = 0
     parent_link, stored = trees.parent_link[switch], 0
     while parent_link[site] >= 0 or site == switch:
         if at + len(parent_link) >= len(cells):
             return False
-        node, length, newly_barred = site, 0, 0
+        node, length, newly_blocked = site, 0, 0
         while node != switch:
             link = parent_link[node]
             length += 1
             cells[at + length] = link
-            barred[link] = 1 - graph.shareable[link]
-            newly_barred += barred[link]
+            blocked[link] = 1 - graph.shareable[link]
+            newly_blocked += blocked[link]
             node ^= graph.ends_xor[link]
         cells[at] = length
         at += length + 1
         stored += 1
-        if shortest_only or not newly_barred or stored == MOST_CANDIDATES:
+        if shortest_only or not newly_blocked or stored == MAX_CANDIDATES:
             break
-        if _is_cut_off(graph, switch, barred) or _is_cut_off(graph, site, barred):
+        if _is_cut_off(graph, switch, blocked) or _is_cut_off(graph, site, blocked):
             break
         _search(graph, store.search, switch, site, trees.cost[site])
         parent_link = store.search.parent_link

@@ -17,7 +17,7 @@ from placement.kernels.arrays import (
     PathStore,
     Trees,
 )
-from placement.kernels.clustering import cluster, rate_path, violation_degree
+from placement.kernels.clustering import cluster, path_metrics, violation_degree
 from placement.kernels.compiler import inner_kernel, kernel
 from placement.kernels.flow_setup import (
     SETUP_LANES,
@@ -43,7 +43,7 @@ class Wanted(NamedTuple):
 
 @inner_kernel
 def _score_paths(graph: Graph, model: Model, cells: Indices, clustering: Clustering, row: Floats) -> None:
-    """Fill the figures of each control path, with every switch's load in place."""
+    """Fill the metrics of each control path, with every switch's load in place."""
     count, link_mbps = len(clustering.master), clustering.link_mbps
     for link in range(len(link_mbps)):
         link_mbps[link] = graph.background_mbps[link]
@@ -60,9 +60,9 @@ def _score_paths(graph: Graph, model: Model, cells: Indices, clustering: Cluster
 
     for switch in range(count):
         site = clustering.master[switch]
-        rated = rate_path(graph, model, cells, clustering.path_at[switch], site, link_mbps, 0.0)
+        rated = path_metrics(graph, model, cells, clustering.path_at[switch], site, link_mbps, 0.0)
         for column in range(len(rated)):
-            clustering.figures[switch, column] = rated[column]
+            clustering.criteria[switch, column] = rated[column]
             degree = violation_degree(column, rated[column], model.limits[column])
             row[VIOLATIONS] += degree > 0
             row[TOTAL_DEGREE] += degree
@@ -95,7 +95,7 @@ def _score_sites(
 
 @inner_kernel
 def _worst_backup_ms(trees: Trees, failures: int, sites: Indices, clustering: Clustering) -> float:
-    """Return the longest way to the nearest survivor, if a master and the sites next in line fail."""
+    """Return the worst delay to a backup, if a switch's master and its nearest other sites fail."""
     worst_ms = 0.0
     for switch, master in enumerate(clustering.master):
         delay_ms = trees.delay_ms[switch]
@@ -111,7 +111,7 @@ def _worst_backup_ms(trees: Trees, failures: int, sites: Indices, clustering: Cl
 
 @inner_kernel
 def _score_waiting(graph: Graph, trees: Trees, model: Model, lanes: SetupLanes, group: Floats) -> None:
-    # Only a full set of lanes runs as vectors. The spare ones work on what was left in them.
+    # Only a full set of lanes runs as vectors. Unused lanes hold stale data, and are ignored.
     width = SETUP_LANES if 4 * len(group) > SETUP_LANES else len(group)
     for lane in range(width):
         lanes.mean_ms[lane] = 0.0

@@ -1,4 +1,4 @@
-"""Count the flows on each link once, so that flow setup time needs only one step for each link."""
+"""Count the flows on each link once, so that flow setup time can be computed in O(links)."""
 
 import numpy as np
 

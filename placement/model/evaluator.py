@@ -1,4 +1,4 @@
-"""Score placements on one network with the compiled kernels, and name the results."""
+"""Score placements on one network with the compiled kernels, and build each `Solution`."""
 
 import threading
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -29,9 +29,9 @@ from placement.results import CAPACITY_LIMIT, METRIC_NAMES, Metrics, Solution, V
 from placement.settings import Settings
 
 _FIRST_STORE_CELLS = 1 << 16
-_MOST_STORE_CELLS = 1 << 25
+_MAX_STORE_CELLS = 1 << 25
 
-_UNCOUNTED = Crossings(0.0, np.empty(0), np.empty(0))
+_NO_CROSSINGS = Crossings(0.0, np.empty(0), np.empty(0))
 _EVERYTHING = Wanted(flow_setup=True, waiting=True, failover_latency=True)
 
 ControlPaths = Mapping[str, Sequence[str]]
@@ -50,9 +50,9 @@ class _Workspace(threading.local):
             search=RouteSearch.on(graph),
         )
 
-    def make_room(self, *, may_forget: bool) -> None:
+    def make_room(self, *, may_evict: bool) -> None:
         store = self.store
-        if may_forget and len(store.cells) >= _MOST_STORE_CELLS:
+        if may_evict and len(store.cells) >= _MAX_STORE_CELLS:
             store.first.fill(0)  # The store is only a cache.
             store.used[0] = 1
         else:
@@ -62,7 +62,7 @@ class _Workspace(threading.local):
 
 
 class Evaluator:
-    """Several threads may use one at once."""
+    """Scores placements of `k` controllers. It is thread-safe."""
 
     def __init__(
         self, network: Network, settings: Settings, k: int, routing_delays_ms: Sequence[float] = ()
@@ -81,7 +81,7 @@ class Evaluator:
         return count_crossings(self.graph, self.trees, self.model)
 
     def scores(self, placements: Indices, metrics: Collection[str]) -> Floats:
-        """Return a row of scores for each row of rising sites. Metrics not asked for may be left at 0."""
+        """Return a row of scores for each row of sorted sites. Metrics not asked for may be left at 0."""
         wanted = Wanted("flow_setup_ms" in metrics, self.packets_may_wait, "failover_latency_ms" in metrics)
         scores = self._cluster_and_score(placements, wanted)
         if "cut_off_switches" in metrics:
@@ -112,7 +112,7 @@ class Evaluator:
         return [float(times_from(source)[index(destination)]) for source, destination in flows]
 
     def _cluster_and_score(self, placements: Indices, wanted: Wanted) -> Floats:
-        crossings = self.crossings if wanted.flow_setup and not wanted.waiting else _UNCOUNTED
+        crossings = self.crossings if wanted.flow_setup and not wanted.waiting else _NO_CROSSINGS
         tables, space = (self.graph, self.trees, self.model, crossings, wanted), self._workspace
         scores, done, stuck_at = np.zeros((len(placements), SCORE_COLUMNS)), 0, -1
         while True:
@@ -121,12 +121,12 @@ class Evaluator:
             )
             if done == len(placements):
                 return scores
-            space.make_room(may_forget=done > stuck_at)
+            space.make_room(may_evict=done > stuck_at)
             stuck_at = done
 
     def _score_paths(self, sites: Indices, control_paths: ControlPaths) -> tuple[Indices, Floats]:
-        cells, scores = self._adopt(sites, control_paths), np.zeros((1, SCORE_COLUMNS))
-        tables, space = (self.graph, self.trees, self.model, _UNCOUNTED, _EVERYTHING), self._workspace
+        cells, scores = self._load_paths(sites, control_paths), np.zeros((1, SCORE_COLUMNS))
+        tables, space = (self.graph, self.trees, self.model, _NO_CROSSINGS, _EVERYTHING), self._workspace
         store = space.store._replace(cells=cells)
         score_placements(*tables, store, space.clustering, space.lanes, True, sites[np.newaxis], scores)
         return cells, scores[0]
@@ -138,7 +138,7 @@ class Evaluator:
         )
         return counts
 
-    def _adopt(self, sites: Indices, control_paths: ControlPaths) -> Indices:
+    def _load_paths(self, sites: Indices, control_paths: ControlPaths) -> Indices:
         network, clustering = self._network, self._workspace.clustering
         link_between = {frozenset((link.a, link.b)): index for index, link in enumerate(network.links)}
         site_names = {network.names[site] for site in sites}
@@ -169,7 +169,7 @@ class Evaluator:
                 nodes.append(nodes[-1] ^ self.graph.ends_xor[link])
             paths[name] = tuple(names[node] for node in reversed(nodes))
             for column, limit in enumerate(self._limit_names):
-                value, allowed = float(clustering.figures[switch, column]), float(self.model.limits[column])
+                value, allowed = float(clustering.criteria[switch, column]), float(self.model.limits[column])
                 if degree := violation_degree(column, value, allowed):
                     violations.append(
                         Violation(switch=name, limit=limit, value=value, allowed=allowed, degree=degree)

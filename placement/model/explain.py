@@ -14,7 +14,7 @@ from placement.settings import Settings
 
 @dataclass(frozen=True)
 class Candidate:
-    """The criteria are those of the least-delay path to the site. A site without room has no score."""
+    """The criteria are those of the least-delay path to the site. A site at capacity has no score."""
 
     site: str
     delay_ms: float
@@ -41,30 +41,30 @@ def explain(
 ) -> Explanation:
     """Switches choose in name order, so links and controllers bear the load of those before this one."""
     graph, trees, model = build_inputs(network, settings, len(sites))
-    turn, indices = network.index(switch), sorted(map(network.index, sites))
+    switch_index, indices = network.index(switch), sorted(map(network.index, sites))
     link_between = {frozenset((link.a, link.b)): index for index, link in enumerate(network.links)}
-    link_mbps = graph.background_mbps + graph.control_load_mbps[turn]
+    link_mbps = graph.background_mbps + graph.control_load_mbps[switch_index]
     domain_mbps = Counter({site: graph.control_load_mbps[site] for site in indices})
-    for name, load_mbps in zip(network.names[:turn], graph.control_load_mbps, strict=False):
+    for name, load_mbps in zip(network.names[:switch_index], graph.control_load_mbps, strict=False):
         if len(path := control_paths.get(name, ())) > 1:
             domain_mbps[network.index(path[-1])] += load_mbps
             link_mbps[[link_between[frozenset(step)] for step in pairwise(path)]] += load_mbps
 
-    figures = {}
+    criteria = {}
     for site in indices:
-        route = _route(graph, trees, turn, site)
+        route = _route(graph, trees, switch_index, site)
         utilization = (link_mbps[route] / graph.capacity_mbps[route]).max(initial=0)
-        figures[site] = float(trees.delay_ms[turn, site]), len(route), float(utilization)
-    room_mbps = model.controller_capacity_mbps + TOLERANCE - graph.control_load_mbps[turn]
-    weighs_room = not model.nearest and turn not in indices
-    open_sites = [site for site in indices if weighs_room and domain_mbps[site] <= room_mbps] or indices
+        criteria[site] = float(trees.delay_ms[switch_index, site]), len(route), float(utilization)
+    spare_mbps = model.controller_capacity_mbps + TOLERANCE - graph.control_load_mbps[switch_index]
+    checks_capacity = not model.nearest and switch_index not in indices
+    open_sites = [site for site in indices if checks_capacity and domain_mbps[site] <= spare_mbps] or indices
     weights = (1.0, 0.0, 0.0) if model.nearest else settings.weights.values
-    scores = _scores({site: figures[site] for site in open_sites}, weights, model)
+    scores = _scores({site: criteria[site] for site in open_sites}, weights, model)
 
-    best = min(indices, key=lambda site: trees.cost[site, turn])
-    if best != turn and not model.nearest:
+    best = min(indices, key=lambda site: trees.cost[site, switch_index])
+    if best != switch_index and not model.nearest:
         best = next(site for site, score in scores.items() if score >= max(scores.values()) - TOLERANCE)
-    candidates = (Candidate(network.names[site], *figures[site], scores.get(site)) for site in indices)
+    candidates = (Candidate(network.names[site], *criteria[site], scores.get(site)) for site in indices)
     ranked = sorted(candidates, key=lambda one: math.inf if one.score is None else -one.score)
     return Explanation(tuple(weights), tuple(ranked), network.names[best])
 
@@ -78,12 +78,12 @@ def _route(graph: Graph, trees: Trees, node: int, site: int) -> list[int]:
 
 
 def _scores(
-    figures: Mapping[int, Sequence[float]], weights: Sequence[float], model: Model
+    criteria: Mapping[int, Sequence[float]], weights: Sequence[float], model: Model
 ) -> dict[int, float]:
-    scores = dict.fromkeys(figures, 0.0)
+    scores = dict.fromkeys(criteria, 0.0)
     for column, weight in enumerate(weights):
-        values = [row[column] for row in figures.values()]
-        span = max(max(values) - min(values), float(model.least_spans[column]))
-        for site, value in zip(figures, values, strict=True) if span > TOLERANCE else ():
+        values = [row[column] for row in criteria.values()]
+        span = max(max(values) - min(values), float(model.min_spans[column]))
+        for site, value in zip(criteria, values, strict=True) if span > TOLERANCE else ():
             scores[site] += weight * (max(values) - value) / span
     return scores

@@ -1,9 +1,9 @@
-"""What each site offers each switch at best, whatever the other sites are."""
+"""Lower bounds for each pair of a site and a switch, which hold whatever the other sites are."""
 
 import numpy as np
 
 from placement.kernels.arrays import DELAY, HOPS, RELIABILITY, TOLERANCE, Floats, Indices
-from placement.kernels.pruning import RANK_SHIFT, VIOLATIONS_SHIFT, Flows, Reach
+from placement.kernels.pruning import RANK_SHIFT, VIOLATIONS_SHIFT, Flows, SiteBounds
 from placement.model.evaluator import Evaluator
 from placement.model.inputs import hop_counts
 
@@ -15,7 +15,7 @@ def rounding_ms(evaluator: Evaluator) -> float:
     return evaluator.node_count * _NANOSECOND_MS
 
 
-def site_reach(evaluator: Evaluator) -> Reach:
+def site_bounds(evaluator: Evaluator) -> SiteBounds:
     """Return tables by site and switch: exact for nearest assignment, and lower bounds for any other."""
     model, delay_ms = evaluator.model, evaluator.trees.delay_ms
     hops, reliability = _along_routes(evaluator) if model.nearest else _along_any_path(evaluator)
@@ -31,12 +31,14 @@ def site_reach(evaluator: Evaluator) -> Reach:
     if model.nearest:
         for keys, cost in zip(key, evaluator.trees.cost, strict=True):
             keys[np.argsort(cost, kind="stable")] |= nodes << RANK_SHIFT
-    request_ms = 2 * (delay_ms + hops * model.hop_ms) + model.request_ms
-    return Reach(key.T.copy(), delay_ms.T.astype(np.float32, "C"), request_ms.T.astype(np.float32, "C"))
+    packet_in_ms = 2 * (delay_ms + hops * model.hop_ms) + model.request_ms
+    return SiteBounds(
+        key.T.copy(), delay_ms.T.astype(np.float32, "C"), packet_in_ms.T.astype(np.float32, "C")
+    )
 
 
 def flow_shares(evaluator: Evaluator, *, across_links: bool) -> Flows:
-    """Without `across_links`, only each flow's first request is counted."""
+    """Without `across_links`, only each flow's first packet-in is counted."""
     graph, crossings = evaluator.graph, evaluator.crossings
     arcs = np.argsort(graph.arc_link, kind="stable").reshape(-1, 2)[: None if across_links else 0]
     near_ends = np.repeat(np.arange(evaluator.node_count, dtype=np.int32), np.diff(graph.first_arc))

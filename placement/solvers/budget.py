@@ -1,4 +1,4 @@
-"""The placements that the searches have paid for. All of them keep to a budget by the same rules."""
+"""The evaluation budget, which every search spends by the same rules."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,24 +7,24 @@ import numpy as np
 
 from placement.kernels.arrays import Floats, Indices
 from placement.kernels.flow_setup import SETUP_LANES
-from placement.solvers.problem import Front, Problem, Run
+from placement.solvers.problem import Front, Problem, RunContext
 
 Placement = tuple[int, ...]
 
 # Handing less work than this to another thread costs more than it saves.
-_LEAST_SHARED_NS = 500_000
+_MIN_SHARED_NS = 500_000
 
 
-def _split(rows: Indices, most_parts: int) -> list[Indices]:
+def _split(rows: Indices, max_parts: int) -> list[Indices]:
     """Parts fill whole sets of lanes."""
-    size = SETUP_LANES * math.ceil(len(rows) / most_parts / SETUP_LANES)
+    size = SETUP_LANES * math.ceil(len(rows) / max_parts / SETUP_LANES)
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
-class Trials:
-    """No placement is evaluated twice. A search may go on until `allowance` are known."""
+class Evaluations:
+    """Caches each placement's costs. A search may continue until `allowance` placements are evaluated."""
 
-    def __init__(self, problem: Problem, run: Run, budget: int) -> None:
+    def __init__(self, problem: Problem, run: RunContext, budget: int) -> None:
         self.problem, self._run = problem, run
         self.budget = self.allowance = min(budget, problem.placement_count)
         self._known: dict[Placement, Floats] = {}
@@ -44,7 +44,7 @@ class Trials:
         return len(self) >= self.allowance or (len(self) > 0 and self._run.must_stop())
 
     def evaluate(self, placements: Sequence[Placement]) -> list[Placement]:
-        """Evaluate what the allowance and the time permit, and return the placements with known costs."""
+        """Evaluate within the budget and the time limit, and return the placements with known costs."""
         unknown = [placement for placement in dict.fromkeys(placements) if placement not in self._known]
         problem, run = self.problem, self._run
         while unknown and not self.spent:
@@ -52,7 +52,7 @@ class Trials:
             batch, unknown = unknown[:size], unknown[size:]
             rows = np.array(batch, np.int32)
             shares = min(
-                run.workers, len(batch), math.ceil(len(batch) * problem.evaluation_ns / _LEAST_SHARED_NS)
+                run.workers, len(batch), math.ceil(len(batch) * problem.evaluation_ns / _MIN_SHARED_NS)
             )
             if shares > 1:
                 costs = np.vstack(list(run.pool.map(problem.costs, _split(rows, shares))))
@@ -66,9 +66,9 @@ class Trials:
         return np.array([self._known[placement] for placement in placements])
 
     def front(self, placements: Sequence[Placement] | None = None) -> Front:
-        """Return the undominated among these placements, or among all."""
+        """Return the nondominated among these placements, or among all."""
         placements = list(self._known) if placements is None else placements
         return Front.among(np.array(placements, np.int32), self.costs(placements))
 
-    def undominated(self, placements: Sequence[Placement] | None = None) -> list[Placement]:
+    def nondominated(self, placements: Sequence[Placement] | None = None) -> list[Placement]:
         return list(map(tuple, self.front(placements).placements.tolist()))

@@ -12,7 +12,7 @@ OBJECTIVES = slice(2, None)
 
 
 def best_rows(costs: Floats, placements: Indices) -> Rows:
-    """Return the undominated rows, by rising objectives. Of equal ones, the first by name stays."""
+    """Return the nondominated rows, by rising objectives. Of equal ones, the first by name stays."""
     rows = np.flatnonzero(costs[:, 0] == costs[:, 0].min())
     rows = rows[costs[rows, 1] == costs[rows, 1].min()]
     rows = rows[np.lexsort((*placements[rows].T[::-1], *costs[rows].T[::-1]))]
@@ -25,20 +25,19 @@ def best_rows(costs: Floats, placements: Indices) -> Rows:
 def ranks(costs: Floats) -> Rows:
     """Return each row's front, from 0. Fewer violations win, then a smaller degree, then Pareto rank."""
     _, tier = np.unique(costs[:, 0] + 1j * costs[:, 1], return_inverse=True)  # Sorts by both parts in turn.
-    no_worse = np.ones((len(costs), len(costs)), bool)
-    for values in costs[:, OBJECTIVES].T:
-        no_worse &= values[:, None] <= values
-    dominates = no_worse & ~no_worse.T & (tier[:, None] == tier)
-
-    depth, beaten = np.zeros(len(costs), np.intp), np.ones(len(costs), bool)
-    while (beaten := dominates[beaten].any(axis=0)).any():
-        depth += beaten
-    rank: Rows = np.unique(tier * len(costs) + depth, return_inverse=True)[1]
+    # Replace each objective by its position in sorted order, and offset it by the tier, so that a lower
+    # tier dominates a higher one. One non-dominated sort then ranks all tiers.
+    positions = [np.searchsorted(np.sort(values), values) for values in costs[:, OBJECTIVES].T]
+    points = np.column_stack(positions) + len(costs) * tier[:, np.newaxis]
+    if len(positions) == 1:  # moocore needs two objectives.
+        points = np.hstack([points, points])
+    found = moocore.pareto_rank(points)
+    rank: Rows = (found - found.min()).astype(np.intp)  # Some versions of moocore count from 1.
     return rank
 
 
 def crowding_distances(costs: Floats, rank: Rows) -> Floats:
-    """Return how much room each row has within its front; a front's extremes have infinite room."""
+    """Return each row's crowding distance within its front. That of a front's extreme points is infinite."""
     distances = np.zeros(len(costs))
     for values in costs[:, OBJECTIVES].T:
         order = np.lexsort((values, rank))
@@ -46,10 +45,10 @@ def crowding_distances(costs: Floats, rank: Rows) -> Floats:
         span = (
             ordered[np.searchsorted(fronts, fronts, "right") - 1] - ordered[np.searchsorted(fronts, fronts)]
         )
-        room = np.full(len(costs), np.inf)
+        distance = np.full(len(costs), np.inf)
         gaps = (ordered[2:] - ordered[:-2]) / np.where(span > 0, span, 1)[1:-1]
-        room[1:-1] = np.where(fronts[2:] == fronts[:-2], gaps, np.inf)
-        distances[order] += room
+        distance[1:-1] = np.where(fronts[2:] == fronts[:-2], gaps, np.inf)
+        distances[order] += distance
     return distances
 
 

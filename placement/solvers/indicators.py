@@ -35,15 +35,17 @@ def points(plan: Plan) -> Floats:
 def plan_coverage(one: Plan, other: Plan) -> float:
     """Coverage under constrained dominance: a front that breaks the limits less covers all of the other."""
     ours, theirs = points(one), points(other)
-    standing, rival = ours[0, :2].tolist(), theirs[0, :2].tolist()
-    return coverage(ours, theirs) if standing == rival else float(standing < rival)
+    our_violation, their_violation = ours[0, :2].tolist(), theirs[0, :2].tolist()
+    return (
+        coverage(ours, theirs) if our_violation == their_violation else float(our_violation < their_violation)
+    )
 
 
 def hypervolume_share(found: Plan, exact: Plan) -> float:
     """Return the share of the exact front's hypervolume, or 0 if `found` breaks the limits more than it.
 
     The reference point lies a tenth of the exact front's range beyond its worst value in each objective.
-    Where that range is nothing, the value itself stands in for it.
+    Where that range is zero, the worst value is used as the range.
     """
     ours, best = points(found), points(exact)
     if ours[0, :2].tolist() != best[0, :2].tolist():

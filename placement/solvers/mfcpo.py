@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from placement.solvers.budget import Placement, Trials
+from placement.solvers.budget import Evaluations, Placement
 from placement.solvers.dominance import OBJECTIVES, crowding_distances, normalised, ranks
 from placement.solvers.moves import Moves
 
@@ -12,8 +12,8 @@ POPULATION = 50
 STALL_ITERATIONS = 2  # The paper's w_max.
 
 # Relinking only recombines sites that are in use. Each moth also tries this many neighbours of its own.
-_SIDESTEPS = 2
-# By now a moth's surroundings are known, and it would only hold the search in place.
+_NEIGHBOURS_PER_MOTH = 2
+# After this many iterations a moth's neighbourhood is explored, and keeping it would stall the search.
 _LIFETIME_ITERATIONS = 10
 
 # A placement is evaluated once, so a search that finds nothing new needs a second way to end.
@@ -21,29 +21,29 @@ _EVALUATIONS_PER_ITERATION = 20
 
 
 class _Search:
-    def __init__(self, trials: Trials, seed: int) -> None:
-        self._trials, self._problem = trials, trials.problem
-        self._moves = Moves(trials.problem, seed)
+    def __init__(self, evaluations: Evaluations, seed: int) -> None:
+        self._evaluations, self._problem = evaluations, evaluations.problem
+        self._moves = Moves(evaluations.problem, seed)
         self._random = self._moves.random
         self._ages: Counter[Placement] = Counter()
 
     def run(self) -> None:
-        trials = self._trials
+        evaluations = self._evaluations
         drawn = [self._moves.placement() for _ in range(POPULATION)]
-        moths, first_front = self._select(trials.evaluate(drawn))
-        archive, stalled = trials.undominated(moths), 0
-        most_iterations = max(POPULATION, trials.allowance // _EVALUATIONS_PER_ITERATION)
-        for iteration in range(most_iterations):
-            if trials.spent:
+        moths, first_front = self._select(evaluations.evaluate(drawn))
+        archive, stalled = evaluations.nondominated(moths), 0
+        max_iterations = max(POPULATION, evaluations.allowance // _EVALUATIONS_PER_ITERATION)
+        for iteration in range(max_iterations):
+            if evaluations.spent:
                 break
-            spent = max(iteration / most_iterations, len(trials) / trials.allowance)
+            spent = max(iteration / max_iterations, len(evaluations) / evaluations.allowance)
             flame_count = round(POPULATION - spent * (POPULATION - 1))
             pools = (archive, first_front, moths)
             flames = [self._random.choice(pools[turn % len(pools)]) for turn in range(flame_count)]
             children, visited = self._relink(moths, flames)
             moths, first_front = self._select(moths + children)
 
-            before, archive = archive, trials.undominated(archive + first_front + visited)
+            before, archive = archive, evaluations.nondominated(archive + first_front + visited)
             stalled = stalled + 1 if archive == before else 0
             if stalled >= STALL_ITERATIONS:
                 moths, stalled = self._perturb(moths), 0
@@ -52,26 +52,26 @@ class _Search:
         """Return the next moths, and the first front."""
         distinct = list(dict.fromkeys(placements))
         distinct = [each for each in distinct if self._ages[each] < _LIFETIME_ITERATIONS] or distinct
-        costs = self._trials.costs(distinct)
+        costs = self._evaluations.costs(distinct)
         rank = ranks(costs)
         best = np.lexsort((-crowding_distances(costs, rank), rank))
-        # The best placements lie at the edge of the limits, and are often reached from beyond it. So the
+        # The best placements lie on the feasibility boundary, and are often reached from outside. So the
         # second half is ranked with the degree of violation as just one more objective.
         degree = costs[:, 1]
-        lenient = np.lexsort((degree, ranks(np.column_stack([np.zeros((len(costs), 2)), costs[:, 1:]]))))
-        rows = list(dict.fromkeys([*best[: POPULATION // 2], *lenient]))[:POPULATION]
+        relaxed = np.lexsort((degree, ranks(np.column_stack([np.zeros((len(costs), 2)), costs[:, 1:]]))))
+        rows = list(dict.fromkeys([*best[: POPULATION // 2], *relaxed]))[:POPULATION]
         moths = [distinct[row] for row in rows]
         self._ages.update(moths)
-        moths += self._trials.evaluate([self._moves.placement() for _ in range(POPULATION - len(moths))])
+        moths += self._evaluations.evaluate([self._moves.placement() for _ in range(POPULATION - len(moths))])
         return moths, [distinct[row] for row in best if rank[row] == 0]
 
-    def _trail(self, moth: Placement, flame: Placement) -> list[Placement]:
+    def _relinking_path(self, moth: Placement, flame: Placement) -> list[Placement]:
         """Return the placements strictly between the two, one swap apart."""
         leaving = [site for site in moth if site not in flame]
         entering = [site for site in flame if site not in moth]
         if len(leaving) < 2:
-            # Nothing lies between neighbours, so the moth circles the flame.
-            return [self._moves.unseen(flame, self._trials)]
+            # No placement lies between neighbours, so try a new neighbour of the flame.
+            return [self._moves.unseen(flame, self._evaluations)]
         self._random.shuffle(leaving)
         self._random.shuffle(entering)
         shared = [site for site in moth if site in flame]
@@ -82,31 +82,31 @@ class _Search:
     def _relink(
         self, moths: list[Placement], flames: list[Placement]
     ) -> tuple[list[Placement], list[Placement]]:
-        """Return each trail's best placement, and every placement on the trails."""
-        trails = [
-            self._trail(moth, flames[turn % len(flames)])
-            + [self._moves.unseen(moth, self._trials) for _ in range(_SIDESTEPS)]
+        """Return the best placement on each relinking path, and every placement on those paths."""
+        paths = [
+            self._relinking_path(moth, flames[turn % len(flames)])
+            + [self._moves.unseen(moth, self._evaluations) for _ in range(_NEIGHBOURS_PER_MOTH)]
             for turn, moth in enumerate(moths)
         ]
-        visited = self._trials.evaluate([placement for trail in trails for placement in trail])
+        visited = self._evaluations.evaluate([placement for path in paths for placement in path])
         if not visited:
             return [], []
-        costs = self._trials.costs(visited)
+        costs = self._evaluations.costs(visited)
         # Weights drawn anew each time spread the children along the front.
         weights = np.array([self._random.expovariate(1) for _ in self._problem.objectives])
         keys = np.column_stack([costs[:, :2], (normalised(costs[:, OBJECTIVES]) * weights).sum(axis=1)])
         key_of = dict(zip(visited, keys.tolist(), strict=True))
-        affordable = ([placement for placement in trail if placement in key_of] for trail in trails)
-        return [min(trail, key=key_of.__getitem__) for trail in affordable if trail], visited
+        evaluated = ([placement for placement in path if placement in key_of] for path in paths)
+        return [min(path, key=key_of.__getitem__) for path in evaluated if path], visited
 
     def _perturb(self, moths: list[Placement]) -> list[Placement]:
-        shaken = self._random.sample(moths, len(moths))
+        perturbed = self._random.sample(moths, len(moths))
         for turn in range(self._random.randint(1, len(moths))):
             swaps = self._random.randint(1, max(1, self._problem.k // 2))
-            shaken[turn] = self._moves.moved(shaken[turn], swaps)
-        return self._trials.evaluate(shaken) or moths
+            perturbed[turn] = self._moves.moved(perturbed[turn], swaps)
+        return self._evaluations.evaluate(perturbed) or moths
 
 
-def search(trials: Trials, seed: int) -> None:
-    """Spend the allowance, or stop where no new placement turns up."""
-    _Search(trials, seed).run()
+def search(evaluations: Evaluations, seed: int) -> None:
+    """Search until the budget is spent, or until no new placement is found."""
+    _Search(evaluations, seed).run()

@@ -10,7 +10,7 @@ import numpy as np
 from placement.solvers.budget import Placement
 from placement.solvers.problem import Problem
 
-_MOST_REDRAWS = 10
+_MAX_REDRAWS = 10
 
 
 class Moves:
@@ -21,7 +21,7 @@ class Moves:
         self._by_distance = cache(self._sort_by_distance)
 
     def placement(self) -> Placement:
-        """Draw sites from a region of any size, from a tight knot to the whole network."""
+        """Draw sites from a region of any size, from a few neighbours to the whole network."""
         k, around = self._problem.k, self._by_distance(self.random.choice(self._candidates))
         size = round(k * (len(around) / k) ** self.random.random())
         return tuple(sorted(self.random.sample(around[:size], k)))
@@ -42,7 +42,7 @@ class Moves:
 
     def unseen(self, placement: Placement, seen: Container[Placement]) -> Placement:
         """Return the placement if it is new, else try to find a new one a move or a few away."""
-        for _ in range(_MOST_REDRAWS):
+        for _ in range(_MAX_REDRAWS):
             if placement not in seen:
                 break
             placement = self.moved(placement, 1)

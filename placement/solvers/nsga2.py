@@ -1,4 +1,4 @@
-"""pymoo's NSGA-II, the paper's rival, with operators for sets of k sites."""
+"""pymoo's NSGA-II, which the paper compares against, with operators for sets of k sites."""
 
 import random
 from typing import Any
@@ -11,7 +11,7 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 
-from placement.solvers.budget import Placement, Trials
+from placement.solvers.budget import Evaluations, Placement
 from placement.solvers.dominance import OBJECTIVES
 from placement.solvers.mfcpo import POPULATION
 from placement.solvers.moves import Moves
@@ -19,11 +19,11 @@ from placement.solvers.moves import Moves
 # pymoo would print this to standard output, which carries our result.
 Config.warnings["not_compiled"] = False
 
-_MOST_IDLE_GENERATIONS = 20
+_MAX_IDLE_GENERATIONS = 20
 
 
 class _SharedSitesCrossover(Crossover):
-    """Both children keep the sites that their parents share, and the others are dealt between them."""
+    """Both children keep the sites that their parents share, and the others are split at random."""
 
     def __init__(self, draw: random.Random) -> None:
         super().__init__(n_parents=2, n_offsprings=2)
@@ -32,48 +32,48 @@ class _SharedSitesCrossover(Crossover):
     def _do(self, problem: Problem, parents: Any, *_: Any, **__: Any) -> Any:
         children = np.empty_like(parents)
         for mating, (one, other) in enumerate(zip(*parents.tolist(), strict=True)):
-            shared, dealt = list(set(one) & set(other)), sorted(set(one) ^ set(other))
-            self._draw.shuffle(dealt)
-            children[:, mating] = sorted(shared + dealt[::2]), sorted(shared + dealt[1::2])
+            shared, unshared = list(set(one) & set(other)), sorted(set(one) ^ set(other))
+            self._draw.shuffle(unshared)
+            children[:, mating] = sorted(shared + unshared[::2]), sorted(shared + unshared[1::2])
         return children
 
 
 class _SwapMutation(Mutation):
     """Each site moves with probability 1/k. A child that was seen before moves again."""
 
-    def __init__(self, trials: Trials, moves: Moves) -> None:
+    def __init__(self, evaluations: Evaluations, moves: Moves) -> None:
         super().__init__()
-        self._trials, self._moves = trials, moves
+        self._evaluations, self._moves = evaluations, moves
 
     def _do(self, problem: Problem, children: Any, *_: Any, **__: Any) -> Any:
         return np.array([self._mutated(tuple(child)) for child in children.tolist()])
 
     def _mutated(self, child: Placement) -> Placement:
         count = sum(self._moves.random.random() < 1 / len(child) for _ in child)
-        return self._moves.unseen(self._moves.moved(child, count), self._trials)
+        return self._moves.unseen(self._moves.moved(child, count), self._evaluations)
 
 
-def evolve(trials: Trials, seed: int) -> None:
-    """Spend the allowance, or stop where no new placement turns up."""
-    moves, problem = Moves(trials.problem, seed), trials.problem
+def evolve(evaluations: Evaluations, seed: int) -> None:
+    """Search until the budget is spent, or until no new placement is found."""
+    moves, problem = Moves(evaluations.problem, seed), evaluations.problem
     algorithm = NSGA2(
         pop_size=POPULATION,
         sampling=np.array([moves.placement() for _ in range(POPULATION)]),
         crossover=_SharedSitesCrossover(moves.random),
-        mutation=_SwapMutation(trials, moves),
+        mutation=_SwapMutation(evaluations, moves),
         eliminate_duplicates=False,
     )
     shape = Problem(n_var=problem.k, n_obj=len(problem.objectives), n_ieq_constr=1, vtype=int)
     algorithm.setup(shape, termination=NoTermination(), seed=moves.random.getrandbits(32))
     idle = 0
-    while idle < _MOST_IDLE_GENERATIONS:
-        generation, known = algorithm.ask(), len(trials)
-        placements = trials.evaluate(list(map(tuple, generation.get("X").tolist())))
-        if trials.spent:
+    while idle < _MAX_IDLE_GENERATIONS:
+        generation, known = algorithm.ask(), len(evaluations)
+        placements = evaluations.evaluate(list(map(tuple, generation.get("X").tolist())))
+        if evaluations.spent:
             return
-        costs = trials.costs(placements)
+        costs = evaluations.costs(placements)
         # One number that orders as ours do: by the count of violations, then by their degree.
         violation = costs[:, :1] + costs[:, 1:2] / (1 + costs[:, 1:2])
         generation.set("F", costs[:, OBJECTIVES], "G", violation, "H", np.empty((len(costs), 0)))
         algorithm.tell(infills=generation)
-        idle = idle + 1 if len(trials) == known else 0
+        idle = idle + 1 if len(evaluations) == known else 0

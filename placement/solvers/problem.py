@@ -18,13 +18,13 @@ from placement.solvers.dominance import best_rows
 # Equal costs reached by different sums must compare as equal.
 COST_DECIMALS = 9
 
-# Work comes in pieces of about this length, which keeps progress and stopping prompt.
-PIECE_NS = 50_000_000
+# Work comes in chunks of about this length, which keeps progress and stopping prompt.
+CHUNK_NS = 50_000_000
 
 
 @dataclass(frozen=True)
 class Problem:
-    """To a solver, a placement is `k` of the `candidates`. The `required` sites come on top."""
+    """To a solver, a placement is `k` of the `candidates`. The `required` sites are added to it."""
 
     evaluator: Evaluator
     candidates: Indices
@@ -38,7 +38,7 @@ class Problem:
 
     @cached_property
     def evaluation_ns(self) -> float:
-        """Estimate one evaluation's time from sizes. Choices made by a clock would not follow the seed."""
+        """Estimate one evaluation's time from sizes. Timing it would make runs irreproducible."""
         evaluator, k = self.evaluator, self.k + len(self.required)
         nodes, links = evaluator.node_count, len(evaluator.graph.delay_ms)
         for_each_hop = 10 if evaluator.model.nearest else 30 + 5 * k
@@ -51,7 +51,7 @@ class Problem:
 
     @property
     def new_paths_ns(self) -> float:
-        """Estimate what an evaluation takes besides, while none of its candidate paths is known yet.
+        """Estimate an evaluation's extra time while none of its candidate paths is known yet.
 
         Up to four links a node, the search for them is local, and small beside the rest.
         """
@@ -62,7 +62,7 @@ class Problem:
     @property
     def batch_size(self) -> int:
         each_ns = self.evaluation_ns + self.new_paths_ns
-        return SETUP_LANES * math.ceil(min(PIECE_NS / each_ns, 10_000) / SETUP_LANES)
+        return SETUP_LANES * math.ceil(min(CHUNK_NS / each_ns, 10_000) / SETUP_LANES)
 
     def sites(self, placements: Indices) -> Indices:
         """Add the required sites to each placement."""
@@ -79,7 +79,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Run:
+class RunContext:
     """How a solver may use the machine. It calls the two functions from its own thread only."""
 
     pool: Executor

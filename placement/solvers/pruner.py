@@ -9,8 +9,8 @@ import numpy as np
 
 from placement.kernels import pruning
 from placement.kernels.arrays import Costs, Floats, Indices
-from placement.kernels.pruning import Endings, Reach, Scratch, Singles, Space, sift
-from placement.solvers.bounds import flow_shares, rounding_ms, site_reach
+from placement.kernels.pruning import Float32s, Scratch, SearchSpace, SiteBounds, Suffixes, prune
+from placement.solvers.bounds import flow_shares, rounding_ms, site_bounds
 from placement.solvers.dominance import OBJECTIVES
 from placement.solvers.problem import Problem
 
@@ -19,12 +19,12 @@ _BOUND_OF = {
     "avg_latency_ms": pruning.AVG_LATENCY,
     "max_latency_ms": pruning.MAX_LATENCY,
     "failover_latency_ms": pruning.MAX_LATENCY,
-    "inter_controller_ms": pruning.MAX_SPREAD,
-    "avg_inter_controller_ms": pruning.AVG_SPREAD,
+    "inter_controller_ms": pruning.MAX_INTER_CONTROLLER,
+    "avg_inter_controller_ms": pruning.AVG_INTER_CONTROLLER,
 }
 
-# Longer endings fill more lanes, but their tables should stay in the processor's cache.
-_MOST_ENDING_CELLS = 500_000
+# Longer suffixes fill more lanes, but their tables should stay in the processor's cache.
+_MAX_SUFFIX_CELLS = 500_000
 
 
 class _Scratch(threading.local):
@@ -32,27 +32,27 @@ class _Scratch(threading.local):
         self.tables = Scratch.for_size(node_count, k)
 
 
-class Sieve:
-    """Sifts the ways to add `free` candidates to some fixed sites. Several threads may use one at once."""
+class Pruner:
+    """Prunes the placements that add `free` candidates to some fixed sites. It is thread-safe."""
 
     def __init__(self, problem: Problem, free: int) -> None:
         evaluator, candidates = problem.evaluator, problem.candidates
         count, k = evaluator.node_count, problem.k + len(problem.required)
         self._problem, self._free, self._scratch = problem, free, _Scratch(count, k)
-        ending_size = 1
+        suffix_size = 1
         while (
-            ending_size + 1 < free
-            and count * math.comb(len(candidates), ending_size + 1) <= _MOST_ENDING_CELLS
+            suffix_size + 1 < free
+            and count * math.comb(len(candidates), suffix_size + 1) <= _MAX_SUFFIX_CELLS
         ):
-            ending_size += 1
-        sites = site_reach(evaluator)
+            suffix_size += 1
+        sites = site_bounds(evaluator)
         across_links = evaluator.model.nearest and "flow_setup_ms" in problem.objectives
-        self._space = Space(
+        self._space = SearchSpace(
             candidates=candidates,
-            ways=_ways(len(candidates), free),
+            binomials=_binomials(len(candidates), free),
             sites=sites,
-            later=_later(sites, candidates if free > ending_size else candidates[:0]),
-            endings=_endings(sites, candidates, ending_size),
+            later=_later(sites, candidates if free > suffix_size else candidates[:0]),
+            suffixes=_suffixes(sites, candidates, suffix_size),
             flows=flow_shares(evaluator, across_links=across_links),
             pair_count=max(1, math.comb(k, 2)),
         )
@@ -62,20 +62,20 @@ class Sieve:
         self.ns_per_placement = 0.5 * terms
 
     def survivors(
-        self, front_costs: Floats, fixed: Indices, numbers: range, most: int
+        self, front_costs: Floats, fixed: Indices, numbers: range, max_count: int
     ) -> tuple[Indices, range]:
-        """Return up to `most` placements that may yet join the front, and the numbers still to sift."""
-        found = np.empty((most, self._free), np.int32)
-        bar = int(front_costs[0, 0]), self._thresholds(front_costs)
-        reached, count = sift(
-            self._space, self._scratch.tables, fixed, *bar, numbers.start, numbers.stop, found
+        """Return up to `max_count` placements that may yet join the front, and the numbers left to check."""
+        found = np.empty((max_count, self._free), np.int32)
+        cutoffs = int(front_costs[0, 0]), self._thresholds(front_costs)
+        reached, count = prune(
+            self._space, self._scratch.tables, fixed, *cutoffs, numbers.start, numbers.stop, found
         )
         return found[:count], range(reached, numbers.stop)
 
-    def _thresholds(self, front_costs: Floats) -> Singles:
-        """Bounds above all of a row are worse than a member of the front, however they were rounded."""
+    def _thresholds(self, front_costs: Floats) -> Float32s:
+        """Return a row for each member of the front. Bounds above a whole row are surely dominated."""
         objectives = self._problem.objectives
-        # Any objectives would do for a placement that breaks the limits less than the front does.
+        # If the front is infeasible, a placement with less violation beats it whatever its objectives.
         if front_costs[0, 0] or not _BOUND_OF.keys() >= set(objectives):
             return np.empty((0, pruning.VIOLATIONS), np.float32)
         thresholds = np.full((len(front_costs), pruning.VIOLATIONS), -np.inf, np.float32)
@@ -85,37 +85,37 @@ class Sieve:
         return thresholds
 
 
-def _ways(candidate_count: int, free: int) -> Costs:
-    # No stem leads to more placements than there are. Capping the unused entries keeps them from overflowing.
+def _binomials(candidate_count: int, free: int) -> Costs:
+    # No prefix leads to more placements than there are. Capping the unused entries prevents overflow.
     total = math.comb(candidate_count, free)
-    ways = np.zeros((free + 1, candidate_count + 1), np.int64)
-    ways[0] = 1
+    binomials = np.zeros((free + 1, candidate_count + 1), np.int64)
+    binomials[0] = 1
     for left in range(1, free + 1):
-        ways[left, :-1] = np.minimum(np.cumsum(ways[left - 1, :0:-1])[::-1], total)
-    return ways
+        binomials[left, :-1] = np.minimum(np.cumsum(binomials[left - 1, :0:-1])[::-1], total)
+    return binomials
 
 
-def _later(sites: Reach, candidates: Indices) -> Reach:
+def _later(sites: SiteBounds, candidates: Indices) -> SiteBounds:
     unranked = sites.key[candidates] & (1 << pruning.RANK_SHIFT) - 1
-    tables = unranked, sites.latency_ms[candidates], sites.request_ms[candidates]
-    return Reach(*(np.minimum.accumulate(table[::-1])[::-1].copy() for table in tables))
+    tables = unranked, sites.latency_ms[candidates], sites.packet_in_ms[candidates]
+    return SiteBounds(*(np.minimum.accumulate(table[::-1])[::-1].copy() for table in tables))
 
 
-def _endings(sites: Reach, candidates: Indices, size: int) -> Endings:
+def _suffixes(sites: SiteBounds, candidates: Indices, size: int) -> Suffixes:
     listed = np.fromiter(chain.from_iterable(combinations(candidates.tolist(), size)), np.int32).reshape(
         -1, size
     )
     padded = np.pad(listed, ((0, pruning.LANE_STEP), (0, 0)), "edge")
 
-    def over_sites(combine: np.ufunc, table: Indices | Singles) -> Any:
+    def over_sites(combine: np.ufunc, table: Indices | Float32s) -> Any:
         return combine.reduce(table[padded.T]).T.copy()
 
-    reach = Reach(*(over_sites(np.minimum, table) for table in sites))
+    minima = SiteBounds(*(over_sites(np.minimum, table) for table in sites))
     between_ms = sites.latency_ms[padded[:, :, np.newaxis], padded[:, np.newaxis]]
-    return Endings(
-        reach=reach,
-        farthest_ms=over_sites(np.maximum, sites.latency_ms) if size > 1 else reach.latency_ms,
-        summed_ms=over_sites(np.add, sites.latency_ms) if size > 1 else reach.latency_ms,
+    return Suffixes(
+        minima=minima,
+        farthest_ms=over_sites(np.maximum, sites.latency_ms) if size > 1 else minima.latency_ms,
+        summed_ms=over_sites(np.add, sites.latency_ms) if size > 1 else minima.latency_ms,
         own_farthest_ms=between_ms.max(axis=(1, 2)),
         own_summed_ms=between_ms.sum(axis=(1, 2)) / np.float32(2),
         sites=listed,

@@ -3,24 +3,24 @@
 from dataclasses import dataclass
 from itertools import combinations
 
-from placement.solvers.budget import Trials
+from placement.solvers.budget import Evaluations
 from placement.solvers.exact import Enumeration
-from placement.solvers.local_search import polish
+from placement.solvers.local_search import local_search
 from placement.solvers.mfcpo import search
-from placement.solvers.problem import Front, Problem, Run
+from placement.solvers.problem import Front, Problem, RunContext
 
-_USUAL_EVALUATIONS = 20_000
-_LEAST_EVALUATIONS = 200
+_DEFAULT_EVALUATIONS = 20_000
+_MIN_EVALUATIONS = 200
 
 # Estimates of one core's time.
 _SEARCH_NS = 30e9
 _AUTO_EXACT_NS = 15e9
-_SIFTING_NS_PER_NODE = 1
+_PRUNING_NS_PER_NODE = 1
 
-# So few placements are evaluated sooner than bounds are set up, let alone compiled.
-_MOST_UNSIFTED = 2000
+# Evaluating this many placements is quicker than setting up the bounds, let alone compiling their kernel.
+_MAX_WITHOUT_PRUNING = 2000
 
-# Shares of the budget: the search that gives the bounds something to beat, and that before local swaps.
+# Shares of the budget: for the exact solver's initial front, and for NS-MFCPO before local search.
 _WARM_UP_SHARE = 0.1
 _SEARCH_SHARE = 0.3
 # The first of them needs no more than this share of all placements.
@@ -28,63 +28,67 @@ _WARM_UP_COVERAGE = 0.01
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverResult:
     front: Front
     solver: str
     evaluations: int  # with the placements that a bound ruled out
-    polished: bool = False
+    used_local_search: bool = False
 
 
-def solve(problem: Problem, run: Run, solver: str, budget: int | None, seed: int) -> Outcome:
+def solve(problem: Problem, run: RunContext, solver: str, budget: int | None, seed: int) -> SolverResult:
     """The exact solver has no budget, and neither has `auto` where it is exact."""
     if budget is None or solver == "exact":
         budget = _default_budget(problem)
     total = problem.placement_count
     must_enumerate = solver == "exact" or (solver == "auto" and total <= budget)
-    if total == 1 or (must_enumerate and total <= _MOST_UNSIFTED):
-        trials = Trials(problem, run, total)
-        trials.evaluate(list(combinations(problem.candidates.tolist(), problem.k)))
-        return Outcome(trials.front(), "exact" if solver == "auto" else solver, len(trials))
+    if total == 1 or (must_enumerate and total <= _MAX_WITHOUT_PRUNING):
+        evaluations = Evaluations(problem, run, total)
+        evaluations.evaluate(list(combinations(problem.candidates.tolist(), problem.k)))
+        return SolverResult(evaluations.front(), "exact" if solver == "auto" else solver, len(evaluations))
 
-    trials = Trials(problem, run, budget)
+    evaluations = Evaluations(problem, run, budget)
     if solver == "nsga2":
         from placement.solvers.nsga2 import evolve
 
-        evolve(trials, seed)
+        evolve(evaluations, seed)
     elif solver == "mfcpo":
-        search(trials, seed)
+        search(evaluations, seed)
     else:
-        return _enumerate(trials, run, seed, regardless=must_enumerate) or _search_and_polish(trials, seed)
-    return Outcome(trials.front(), solver, len(trials))
+        return _enumerate(evaluations, run, seed, forced=must_enumerate) or _search_then_local_search(
+            evaluations, seed
+        )
+    return SolverResult(evaluations.front(), solver, len(evaluations))
 
 
 def _default_budget(problem: Problem) -> int:
-    """Paths are kept, so finding them counts only where finding them all would take too long."""
-    are_paths_dear = problem.new_paths_ns * len(problem.candidates) > _SEARCH_NS
-    each_ns = problem.evaluation_ns + problem.new_paths_ns * are_paths_dear
-    return min(_USUAL_EVALUATIONS, max(_LEAST_EVALUATIONS, int(_SEARCH_NS / each_ns)))
+    """Paths are cached, so finding them counts only where finding them all would take too long."""
+    are_paths_costly = problem.new_paths_ns * len(problem.candidates) > _SEARCH_NS
+    each_ns = problem.evaluation_ns + problem.new_paths_ns * are_paths_costly
+    return min(_DEFAULT_EVALUATIONS, max(_MIN_EVALUATIONS, int(_SEARCH_NS / each_ns)))
 
 
-def _enumerate(trials: Trials, run: Run, seed: int, *, regardless: bool) -> Outcome | None:
-    problem = trials.problem
-    regardless = regardless or problem.placement_count * problem.evaluation_ns <= _AUTO_EXACT_NS
-    least_ns = problem.placement_count * problem.evaluator.node_count * _SIFTING_NS_PER_NODE
-    if not regardless and least_ns > _AUTO_EXACT_NS:
+def _enumerate(evaluations: Evaluations, run: RunContext, seed: int, *, forced: bool) -> SolverResult | None:
+    problem = evaluations.problem
+    forced = forced or problem.placement_count * problem.evaluation_ns <= _AUTO_EXACT_NS
+    min_ns = problem.placement_count * problem.evaluator.node_count * _PRUNING_NS_PER_NODE
+    if not forced and min_ns > _AUTO_EXACT_NS:
         return None
-    trials.allow_share(min(_WARM_UP_SHARE, _WARM_UP_COVERAGE * problem.placement_count / trials.budget))
-    search(trials, seed)
-    enumeration = Enumeration(problem, trials.front())
-    if not regardless and enumeration.estimated_ns() > _AUTO_EXACT_NS:
+    evaluations.allow_share(
+        min(_WARM_UP_SHARE, _WARM_UP_COVERAGE * problem.placement_count / evaluations.budget)
+    )
+    search(evaluations, seed)
+    enumeration = Enumeration(problem, evaluations.front())
+    if not forced and enumeration.estimated_ns() > _AUTO_EXACT_NS:
         return None
     enumeration.finish(run)
-    return Outcome(enumeration.front, "exact", max(enumeration.settled, len(trials)))
+    return SolverResult(enumeration.front, "exact", max(enumeration.settled, len(evaluations)))
 
 
-def _search_and_polish(trials: Trials, seed: int) -> Outcome:
-    trials.allow_share(_SEARCH_SHARE)
-    search(trials, seed)
-    trials.allow_share(1)
-    polished = not trials.spent
-    if polished:
-        polish(trials, seed)
-    return Outcome(trials.front(), "mfcpo", len(trials), polished)
+def _search_then_local_search(evaluations: Evaluations, seed: int) -> SolverResult:
+    evaluations.allow_share(_SEARCH_SHARE)
+    search(evaluations, seed)
+    evaluations.allow_share(1)
+    used_local_search = not evaluations.spent
+    if used_local_search:
+        local_search(evaluations, seed)
+    return SolverResult(evaluations.front(), "mfcpo", len(evaluations), used_local_search)

@@ -1,1 +1,1 @@
-"""Maps, reports, plots and the live page. Each module imports its own heavy libraries."""
+"""Maps, reports and plots. Each module imports its own heavy libraries."""

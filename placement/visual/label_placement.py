@@ -10,7 +10,7 @@ import numpy as np
 _SIDES = (1, -1, 1j, -1j, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j)
 _GAP = 1.5
 _FARTHER_GAPS = (_GAP, 6, 12, 20)
-_BREATHING_ROOM = 3 + 1j
+_LABEL_PADDING = 3 + 1j
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def label_centres(marks: Sequence[Mark], room: complex) -> list[complex | None]:
             spots = list(_beside(mark, _FARTHER_GAPS))
             centre = next((each for each in spots if fits(each, mark.size, may_cover=True)), spots[0])
         if centre is not None:
-            centres[count + number], sizes[count + number] = centre, mark.size + _BREATHING_ROOM
+            centres[count + number], sizes[count + number] = centre, mark.size + _LABEL_PADDING
         chosen.append(centre)
     return chosen
 

@@ -1,4 +1,4 @@
-"""What every map of one network shares: positions, and the loads that the engine reckons with."""
+"""What every map of one network shares: positions, and the loads that the engine uses."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -11,11 +11,11 @@ from placement.visual.positions import map_positions
 
 
 class Atlas:
-    """Lists of figures are in the order of the network's links."""
+    """Lists of values are in the order of the network's links."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self.network, self.settings = network, settings
-        # The engine's own figures, since a preset replaces the network's. They don't depend on k.
+        # The engine's own values, since a preset replaces the network's. They don't depend on k.
         self._graph, _, _ = build_inputs(network, settings, 1)
         self.capacities_mbps: list[float] = self._graph.capacity_mbps.tolist()
         self._link_numbers = {frozenset((link.a, link.b)): at for at, link in enumerate(network.links)}

@@ -19,12 +19,12 @@ from placement.visual.label_placement import Mark, label_centres
 from placement.visual.map_data import Atlas
 from placement.visual.style import DOMAIN_COLOURS
 
-_IDLE_COLOUR, _KEY_COLOUR, _ALARM_COLOUR = "0.78", "0.35", "#b3261e"
+_IDLE_COLOUR, _LEGEND_COLOUR, _ALARM_COLOUR = "0.78", "0.35", "#b3261e"
 _SITE_POINTS = 8.0
 _DASH_POINTS = 3.5
 _POINTS_PER_INCH = 72
-_MOST_LABEL_CHARACTERS = 48
-_MOST_LABELS = 400
+_MAX_LABEL_CHARACTERS = 48
+_MAX_LABELS = 400
 
 
 def map_height_inches(atlas: Atlas, width_inches: float) -> float:
@@ -36,9 +36,9 @@ def draw_map(figure: Figure, axes: Axes, atlas: Atlas, solution: Solution) -> No
     """Draw it last: it fixes the figure's layout, which the labels' places depend on."""
     names, at = atlas.network.names, atlas.positions
     colours = dict(zip(solution.controllers, cycle(DOMAIN_COLOURS)))
-    thinning = float(np.clip(8 / math.sqrt(len(names)), 0.3, 1))
-    switch_points = 5.5 * thinning
-    _draw_links(axes, atlas, solution, colours, thinning)
+    line_scale = float(np.clip(8 / math.sqrt(len(names)), 0.3, 1))
+    switch_points = 5.5 * line_scale
+    _draw_links(axes, atlas, solution, colours, line_scale)
 
     def scatter(shown: list[str], points: float, marker: str, edge: str, is_filled: bool = True) -> None:
         fill = [colours[solution.assignment[name]] for name in shown] if is_filled else "none"
@@ -47,64 +47,64 @@ def draw_map(figure: Figure, axes: Axes, atlas: Atlas, solution: Solution) -> No
             xs, ys, points**2, marker=marker, facecolors=fill, edgecolors=edge, linewidths=0.6, zorder=3
         )
 
-    offenders = sorted({violation.switch for violation in solution.violations})
+    violators = sorted({violation.switch for violation in solution.violations})
     scatter(list(names), switch_points, "o", "white")
-    scatter(offenders, switch_points + 3, "o", _ALARM_COLOUR, is_filled=False)
+    scatter(violators, switch_points + 3, "o", _ALARM_COLOUR, is_filled=False)
     scatter(list(solution.controllers), _SITE_POINTS, "s", "black")
     axes.margins(0.09, 0.07)
     axes.set_aspect("equal", adjustable="datalim")
     axes.invert_yaxis()
     axes.set_axis_off()
-    key = _key(thinning, bool(offenders))
+    key = _legend(line_scale, bool(violators))
     figure.legend(
         handles=key, loc="outside lower center", ncols=len(key), columnspacing=1.2, handlelength=1.4
     )
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
-    _draw_labels(figure, axes, atlas, solution, switch_points + (3 if offenders else 0))
+    _draw_labels(figure, axes, atlas, solution, switch_points + (3 if violators else 0))
 
 
-def _width_points(utilization: float, thinning: float) -> float:
-    return thinning * (0.6 + 4 * min(utilization, 1))
+def _width_points(utilization: float, line_scale: float) -> float:
+    return line_scale * (0.6 + 4 * min(utilization, 1))
 
 
 def _draw_links(
-    axes: Axes, atlas: Atlas, solution: Solution, colours: dict[str, str], thinning: float
+    axes: Axes, atlas: Atlas, solution: Solution, colours: dict[str, str], line_scale: float
 ) -> None:
     users = defaultdict(set)
     for path in solution.control_paths.values():
         for number in atlas.links_along(path):
             users[number].add(colours[path[-1]])
-    strands = []
+    strokes = []
     for number, (link, share) in enumerate(
         zip(atlas.network.links, atlas.utilizations(solution), strict=True)
     ):
-        ends, width = (atlas.positions[link.a], atlas.positions[link.b]), _width_points(share, thinning)
+        ends, width = (atlas.positions[link.a], atlas.positions[link.b]), _width_points(share, line_scale)
         dash = _DASH_POINTS / width  # Matplotlib's dashes are in line widths.
-        # Domains that share a link take turns in dashes.
+        # Domains that share a link alternate in dashes.
         for turn, colour in enumerate(sorted(users[number]) or [_IDLE_COLOUR]):
             pattern = (turn * dash, (dash, dash * (len(users[number]) - 1))) if turn else "solid"
-            strands.append((ends, colour, width, pattern))
-    if strands:
-        segments, shades, widths, patterns = map(list, zip(*strands, strict=True))
+            strokes.append((ends, colour, width, pattern))
+    if strokes:
+        segments, shades, widths, patterns = map(list, zip(*strokes, strict=True))
         axes.add_collection(LineCollection(segments, colors=shades, linewidths=widths, linestyles=patterns))
 
 
-def _key(thinning: float, has_offenders: bool) -> list[Line2D]:
+def _legend(line_scale: float, has_violations: bool) -> list[Line2D]:
     def line(colour: str, utilization: float, label: str) -> Line2D:
-        width = _width_points(utilization, thinning)
+        width = _width_points(utilization, line_scale)
         return Line2D([], [], color=colour, linewidth=width, solid_capstyle="butt", label=label)
 
     ring = Line2D(
         [], [], linestyle="", marker="o", color=_ALARM_COLOUR, fillstyle="none", label="breaks a limit"
     )
     return [
-        Line2D([], [], linestyle="", marker="s", color=_KEY_COLOUR, label="controller site"),
+        Line2D([], [], linestyle="", marker="s", color=_LEGEND_COLOUR, label="controller site"),
         line(_IDLE_COLOUR, 0, "no control path"),
-        line(_KEY_COLOUR, 0.1, "10 % utilized"),
-        line(_KEY_COLOUR, 0.5, "50 %"),
-        line(_KEY_COLOUR, 1, "100 % or more"),
-        *([ring] if has_offenders else []),
+        line(_LEGEND_COLOUR, 0.1, "10 % utilized"),
+        line(_LEGEND_COLOUR, 0.5, "50 %"),
+        line(_LEGEND_COLOUR, 1, "100 % or more"),
+        *([ring] if has_violations else []),
     ]
 
 
@@ -123,9 +123,9 @@ def _draw_labels(figure: Figure, axes: Axes, atlas: Atlas, solution: Solution, s
     for name in sorted(places, key=lambda name: (name not in sites, -len(angles[name]))):
         is_site = name in sites
         font = FontProperties(size=7.5, weight="bold") if is_site else FontProperties(size=6)
-        text = name[:_MOST_LABEL_CHARACTERS] + "…" * (len(name) > _MOST_LABEL_CHARACTERS)
+        text = name[:_MAX_LABEL_CHARACTERS] + "…" * (len(name) > _MAX_LABEL_CHARACTERS)
         # A page has no room for the rest, and measuring text is slow.
-        is_tried = is_site or len(marks) < _MOST_LABELS
+        is_tried = is_site or len(marks) < _MAX_LABELS
         width = text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] if is_tried else 1e9
         radius = (_SITE_POINTS + 1 if is_site else switch_points) / 2
         marks.append(

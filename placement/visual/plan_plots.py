@@ -14,7 +14,7 @@ from placement.visual.map_plot import draw_map, map_height_inches
 from placement.visual.matplotlib_setup import WIDTH_INCHES
 from placement.visual.style import CAPTIONS, DOMAIN_COLOURS
 
-_TITLE_AND_KEY_INCHES = 0.6
+_TITLE_AND_LEGEND_INCHES = 0.6
 _CHART_INCHES = 2.1
 _CHARTS_IN_A_ROW = 3
 _AXIS_LABEL_CHARACTERS = 26
@@ -22,7 +22,7 @@ _BLUE, _ORANGE = DOMAIN_COLOURS[:2]
 
 
 def draw_solution(figure: Figure, atlas: Atlas, solution: Solution) -> None:
-    figure.set_figheight(map_height_inches(atlas, WIDTH_INCHES) + _TITLE_AND_KEY_INCHES)
+    figure.set_figheight(map_height_inches(atlas, WIDTH_INCHES) + _TITLE_AND_LEGEND_INCHES)
     draw_map(figure, figure.subplots(), atlas, solution)
 
 
@@ -36,7 +36,7 @@ def draw_plan(figure: Figure, atlas: Atlas, plan: Plan) -> None:
         _CHART_INCHES * math.ceil(len(others) / _CHARTS_IN_A_ROW),
         map_height_inches(atlas, WIDTH_INCHES),
     ]
-    figure.set_figheight(sum(heights) + _TITLE_AND_KEY_INCHES)
+    figure.set_figheight(sum(heights) + _TITLE_AND_LEGEND_INCHES)
     rows = figure.add_gridspec(2, 1, height_ratios=heights)
     above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     charts = _charts(above, len(others))
@@ -63,7 +63,7 @@ def draw_sweep(figure: Figure, sweep: Sweep) -> None:
     """Draw each objective's best value against k."""
     objectives, counts = sweep.steps[0].plan.objectives, [step.k for step in sweep.steps]
     figure.set_figheight(
-        _CHART_INCHES * math.ceil(len(objectives) / _CHARTS_IN_A_ROW) + _TITLE_AND_KEY_INCHES
+        _CHART_INCHES * math.ceil(len(objectives) / _CHARTS_IN_A_ROW) + _TITLE_AND_LEGEND_INCHES
     )
     charts = _charts(figure, len(objectives))
     for axes, name in zip(charts, objectives, strict=True):

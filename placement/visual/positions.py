@@ -16,7 +16,7 @@ from placement.network import Node
 Points = dict[str, complex]
 
 # Kamada-Kawai's time grows with the square of the nodes, so larger networks keep its starting layout.
-_MOST_RELAXED_NODES = 250
+_MAX_RELAXED_NODES = 250
 _LANDMARKS = 40
 # Added to each link, as a share of the mean delay, so that the switches of one city stay apart.
 _LINK_PADDING = 0.3
@@ -98,9 +98,9 @@ def _by_delay(graph: nx.Graph, part: list[str]) -> Points:
     if len(part) < 3:
         return {name: complex(place) for place, name in enumerate(part)}
     rows = _main_axes(_landmark_distances(graph, part))
-    if len(part) <= _MOST_RELAXED_NODES:
+    if len(part) <= _MAX_RELAXED_NODES:
         lengths = {name: nx.single_source_dijkstra_path_length(graph, name) for name in part}
-        # Twins, such as two leaves of one node, start at one spot and would never part.
+        # Symmetric nodes, such as two leaves of one node, start at one point and need noise to separate.
         start = rows + np.random.default_rng(0).normal(0, 0.01, rows.shape)
         start *= max(max(row.values()) for row in lengths.values())
         layout = nx.kamada_kawai_layout(nx.empty_graph(part), lengths, dict(zip(part, start, strict=True)))
@@ -109,7 +109,7 @@ def _by_delay(graph: nx.Graph, part: list[str]) -> Points:
 
 
 def _landmark_distances(graph: nx.Graph, part: list[str]) -> NDArray[np.float64]:
-    """Return each node's squared distances to a few far-flung ones, centred as in Pivot MDS."""
+    """Return each node's squared distances to a few distant landmarks, centred as in Pivot MDS."""
     columns, nearest = [], np.full(len(part), np.inf)
     for _ in range(min(_LANDMARKS, len(part))):
         lengths = nx.single_source_dijkstra_path_length(graph, part[nearest.argmax()])
@@ -128,14 +128,14 @@ def _main_axes(rows: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _spread(points: Points) -> Points:
     """Set the nodes of one spot in a spiral around it, so that each can be seen."""
-    crowds = defaultdict(list)
+    groups = defaultdict(list)
     for name, point in sorted(points.items()):
-        crowds[round(point.real, _SAME_SPOT_DIGITS), round(point.imag, _SAME_SPOT_DIGITS)].append(name)
+        groups[round(point.real, _SAME_SPOT_DIGITS), round(point.imag, _SAME_SPOT_DIGITS)].append(name)
     step = min(_WIDEST_SPREAD_STEP, 0.3 / math.sqrt(len(points)))
     return {
         name: points[name] + step * math.sqrt(turn) * math.e ** (1j * _GOLDEN_ANGLE * turn)
-        for crowd in crowds.values()
-        for turn, name in enumerate(crowd)
+        for group in groups.values()
+        for turn, name in enumerate(group)
     }
 
 

@@ -1,4 +1,4 @@
-"""Solutions in the compact form that `assets/solutions.js` unpacks. Switches go by their numbers."""
+"""Solutions in the compact form that `assets/solutions.js` unpacks. Switches are given by index."""
 
 from collections import defaultdict
 from typing import Any
@@ -12,23 +12,23 @@ _END_OF_PATH = -1
 
 
 class Packer:
-    """Control paths mostly end alike, within a solution and across a front, so each ending is kept once."""
+    """Control paths share suffixes, within a solution and across a front, so each suffix is stored once."""
 
     def __init__(self, atlas: Atlas, delay_scale: float = 1.0) -> None:
         self._atlas, self._index, self._delay_scale = atlas, atlas.network.index, delay_scale
         self._steps: dict[tuple[int, int], int] = {}
 
     def solution(self, solution: Solution) -> dict[str, Any]:
-        offenders = defaultdict(list)
+        violators = defaultdict(list)
         for violation in solution.violations:
-            offenders[violation.limit].append(self._index(violation.switch))
+            violators[violation.limit].append(self._index(violation.switch))
         return {
             "sites": list(map(self._index, solution.controllers)),
             "first_steps": [
                 self._first_step(solution.control_paths[name]) for name in self._atlas.network.names
             ],
             "utilization_permille": [round(1000 * share) for share in self._atlas.utilizations(solution)],
-            "offenders": list(offenders.items()),
+            "violators": list(violators.items()),
             "broken_limits": explain_violations(solution.violations),
             **scores(solution),
         }

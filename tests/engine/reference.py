@@ -20,10 +20,10 @@ from placement import Link, Network, Node
 from placement.routes import Routes
 
 
-def random_network(seed, most_nodes=12):
+def random_network(seed, max_nodes=12):
     """Half of the networks have few distinct delays, zero among them, so that routes tie."""
     draw = random.Random(seed)
-    names = [f"n{index}" for index in range(draw.randint(4, most_nodes))]
+    names = [f"n{index}" for index in range(draw.randint(4, max_nodes))]
     draw.shuffle(names)
     pairs = {tuple(sorted((name, draw.choice(names[:index])))) for index, name in enumerate(names) if index}
     pairs.update(draw.sample(list(combinations(sorted(names), 2)), draw.randint(0, len(names))))
@@ -70,15 +70,17 @@ def failures_on(network, path):
 
 def flow_setup_ms(network, paths, route, baseline=False):
     latency = {name: delay_ms(network, paths[name]) for name in route}
-    runs = [list(run) for _, run in groupby(route, lambda name: paths[name][-1])]
-    total = sum(delay_ms(network, (one[-1], other[0])) for one, other in pairwise(runs))
-    for run in runs:
-        waits = [latency[name] + delay_ms(network, run[position:]) for position, name in enumerate(run)]
-        total += latency[run[0]] + (waits[0] if baseline else max(waits))
+    segments = [list(segment) for _, segment in groupby(route, lambda name: paths[name][-1])]
+    total = sum(delay_ms(network, (one[-1], other[0])) for one, other in pairwise(segments))
+    for segment in segments:
+        waits = [
+            latency[name] + delay_ms(network, segment[position:]) for position, name in enumerate(segment)
+        ]
+        total += latency[segment[0]] + (waits[0] if baseline else max(waits))
     return total
 
 
-def figures(network, path, load_mbps, extra_mbps=0):
+def path_metrics(network, path, load_mbps, extra_mbps=0):
     shares = [
         (link.background_mbps + load_mbps[link] + extra_mbps) / link.capacity_mbps
         for link in links_on(network, path)
@@ -136,7 +138,7 @@ def metrics(network, paths, baseline=False, controller_failures=1):
     routes, load_mbps = routes_over(network.links), control_loads(network, paths)
     sites = {path[-1] for path in paths.values()}
     delays, hops, shares, reliabilities = zip(
-        *(figures(network, path, load_mbps) for path in paths.values()), strict=True
+        *(path_metrics(network, path, load_mbps) for path in paths.values()), strict=True
     )
     demands = network.demands or dict.fromkeys(product(network.names, repeat=2), 1)
     weighted = [
@@ -197,16 +199,16 @@ def cluster(network, sites, weights, capacity_mbps=math.inf):
             continue
         loads = control_loads(network, paths), node.control_load_mbps
         masters = {name: path[-1] for name, path in paths.items()} | {site: site for site in sites}
-        roomy = [
+        with_capacity = [
             site
             for site in sites
             if sum(each.control_load_mbps for each in network.nodes if masters.get(each.name) == site)
             <= capacity_mbps - node.control_load_mbps
         ]
-        shortest = [routes.between(node.name, site) for site in sorted(roomy or sites)]
-        site = best_scored({path: figures(network, path, *loads) for path in shortest}, weights)[-1]
+        shortest = [routes.between(node.name, site) for site in sorted(with_capacity or sites)]
+        site = best_scored({path: path_metrics(network, path, *loads) for path in shortest}, weights)[-1]
         rated = {
-            path: figures(network, path, *loads)
+            path: path_metrics(network, path, *loads)
             for path in islice(disjoint_paths(network, node.name, site), 8)
         }
         least = min(sum(degrees(row, limits)) for row in rated.values())

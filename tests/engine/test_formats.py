@@ -1,4 +1,4 @@
-"""Each format's reader, on a small file of our own with that format's oddities."""
+"""Each format's reader, on a small file of our own with that format's irregularities."""
 
 import json
 from dataclasses import replace
@@ -38,7 +38,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["zoo.gml", "zoo.graphml"])
-def test_every_oddity_of_the_zoo_is_repaired_and_noted(name):
+def test_every_irregularity_of_the_zoo_is_repaired_and_noted(name):
     network = load_network(FILES / name)
     assert figures(network) == {
         ("Port #0", "Port #1"): (0, 12_500),
@@ -67,7 +67,7 @@ def test_every_oddity_of_the_zoo_is_repaired_and_noted(name):
     assert all(words in str(refusal.value) for words in expected[1:])
 
 
-def test_the_zoo_goes_on_with_one_delay_and_with_its_external_nodes():
+def test_the_zoo_loads_with_one_delay_and_with_its_external_nodes():
     network = load_network(FILES / "zoo.gml", link_delay_ms=3, keep_external=True)
     assert {link.delay_ms for link in network.links} == {3} and "Upstream" in network.names
 
@@ -234,9 +234,9 @@ def test_every_format_survives_being_saved_again(edited, name, encoding):
         (("zoo.graphml", "</graph>", "</graph><graph/>"), "2 graphs"),
         (("sndlib.txt", "30.50", "inf"), "line 21, column demand"),
         (("sndlib.txt", "( Côte 007 )", "( Cote 007 )"), "line 17: .*Did you mean 'Côte'"),
-        (("sndlib.txt", "  )\n)", ""), "cut short"),
+        (("sndlib.txt", "  )\n)", ""), "truncated"),
         (("sndlib.xml", "622.0", "-622"), "line 10, column capacity: .*negative"),
-        (("repetita.graph", "EDGES 4", "EDGES 5"), "promises 5 EDGES and has 4"),
+        (("repetita.graph", "EDGES 4", "EDGES 5"), "declares 5 EDGES and has 4"),
         (("repetita.graph", "bw delay", "delay bw"), "line 8: a line of EDGES must be"),
         (("repetita.demands",), "--demands"),
         (("latencies.intra", "Côte7 12.5", "Côte7"), "line 3: a line must hold"),
@@ -249,7 +249,7 @@ def test_every_format_survives_being_saved_again(edited, name, encoding):
         (("node-link.json", " ]\n}", ""), "line 9, column 1: this is not valid JSON"),
     ],
 )
-def test_a_damaged_file_is_refused_with_the_place(edited, change, message):
+def test_a_damaged_file_is_refused_with_the_location(edited, change, message):
     with pytest.raises(InputError, match=message):
         load_network(edited(*change))
 

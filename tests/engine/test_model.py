@@ -17,7 +17,7 @@ SEEDS = range(60)
 
 
 @pytest.fixture
-def three_runs():
+def three_segments():
     """Route a-b-c | d | e, with control latencies 6, 10, 6 | 3 | 15."""
     route = [("a", "b", 2), ("b", "c", 6), ("c", "d", 6), ("d", "e", 5)]
     control = [("a", "X", 6), ("b", "X", 10), ("c", "X", 6), ("d", "Y", 3), ("e", "Z", 15)]
@@ -26,28 +26,28 @@ def three_runs():
     return network, evaluate(network, list("XYZ"), control_paths=paths)
 
 
-def test_a_packet_waits_for_its_slowest_rule(three_runs):
-    assert flow_setup_times(*three_runs, [("a", "c")]) == approx([22])
+def test_a_packet_waits_for_its_slowest_rule(three_segments):
+    assert flow_setup_times(*three_segments, [("a", "c")]) == approx([22])
 
 
-def test_runs_add_up_with_the_links_between_them(three_runs):
-    assert flow_setup_times(*three_runs, [("a", "e")]) == approx([69])
+def test_segments_add_up_with_the_links_between_them(three_segments):
+    assert flow_setup_times(*three_segments, [("a", "e")]) == approx([69])
 
 
-def test_a_flow_within_one_switch_costs_a_round_trip(three_runs):
-    assert flow_setup_times(*three_runs, [("b", "b")]) == approx([20])
+def test_a_flow_within_one_switch_costs_a_round_trip(three_segments):
+    assert flow_setup_times(*three_segments, [("b", "b")]) == approx([20])
 
 
-def test_the_baseline_never_waits(three_runs):
-    assert flow_setup_times(*three_runs, [("a", "c"), ("a", "e")], Settings(flow_model="baseline")) == approx(
-        [20, 67]
-    )
+def test_the_baseline_never_waits(three_segments):
+    assert flow_setup_times(
+        *three_segments, [("a", "c"), ("a", "e")], Settings(flow_model="baseline")
+    ) == approx([20, 67])
 
 
-def test_processing_times_count_for_each_switch_and_request():
+def test_processing_times_count_for_each_switch_and_packet_in():
     network = network_of(("a", "b", 5), ("b", "c", 5))
     solution = evaluate(network, ["c"], NEAREST)
-    # The packet meets three switches; the request and its answer meet two more each.
+    # The packet meets three switches; the packet-in and the flow-mod meet two more each.
     assert flow_setup_times(network, solution, [("a", "c")], Settings(hop_ms=0.1, request_ms=2)) == approx(
         [32.7]
     )
@@ -55,7 +55,7 @@ def test_processing_times_count_for_each_switch_and_request():
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("flow_model", ["generalized", "baseline"])
-def test_the_kernel_equals_the_run_by_run_formula(seed, flow_model):
+def test_the_kernel_equals_the_per_segment_formula(seed, flow_model):
     network = reference.random_network(seed)
     failures = 1 + (flow_model == "baseline")
     settings = Settings(priority="PV4", flow_model=flow_model, controller_failures=failures)
@@ -66,7 +66,7 @@ def test_the_kernel_equals_the_run_by_run_formula(seed, flow_model):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_clustering_and_violations_equal_the_plain_twin(seed):
+def test_clustering_and_violations_equal_the_reference(seed):
     network, settings = reference.random_network(seed), Settings(priority=f"PV{seed % 4 + 1}")
     sites = reference.random_sites(network, seed)
     solution, paths = (
@@ -78,13 +78,13 @@ def test_clustering_and_violations_equal_the_plain_twin(seed):
     expected = [
         degree
         for path in paths.values()
-        for degree in reference.degrees(reference.figures(network, path, loads), limits)
+        for degree in reference.degrees(reference.path_metrics(network, path, loads), limits)
     ]
     assert [violation.degree for violation in solution.violations] == approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_clustering_passes_over_full_controllers_as_the_plain_twin_does(seed):
+def test_clustering_skips_full_controllers_as_the_reference_does(seed):
     network = reference.random_network(seed)
     sites = random.Random(seed).sample(network.names, 3)
     capacity_mbps = sum(node.control_load_mbps for node in network.nodes) / 2.8
@@ -93,13 +93,13 @@ def test_clustering_passes_over_full_controllers_as_the_plain_twin_does(seed):
     assert evaluate(network, sites, settings).control_paths == expected
 
 
-def test_a_full_controller_is_passed_over_by_bwm_and_is_a_violation_under_nearest():
+def test_a_full_controller_is_skipped_by_bwm_and_is_a_violation_under_nearest():
     network = network_of(("a", "b", 1), ("a", "c", 1), ("c", "d", 5))
-    roomy, full = (
+    with_capacity, full = (
         evaluate(network, ["a", "d"], replace(NEAREST, assign=assign, controller_capacity_mbps=300))
         for assign in ("bwm", "nearest")
     )
-    assert (roomy.assignment["c"], roomy.violations) == ("d", ())
+    assert (with_capacity.assignment["c"], with_capacity.violations) == ("d", ())
     assert full.violations == (
         Violation(switch="a", limit="controller_capacity_mbps", value=450, allowed=300, degree=0.5),
     )
@@ -127,10 +127,10 @@ def test_a_placement_scores_the_same_to_the_bit_in_any_lane_and_alone(seed):
     assert evaluator.scores(placements, ["flow_setup_ms"])[:, 0].tolist() == alone
 
 
-def test_a_store_of_paths_that_keeps_filling_up_changes_nothing(internet2, monkeypatch):
+def test_a_path_cache_that_keeps_filling_up_changes_nothing(internet2, monkeypatch):
     expected = plan(internet2, 2).front
     monkeypatch.setattr("placement.model.evaluator._FIRST_STORE_CELLS", 8)
-    monkeypatch.setattr("placement.model.evaluator._MOST_STORE_CELLS", 64)
+    monkeypatch.setattr("placement.model.evaluator._MAX_STORE_CELLS", 64)
     assert plan(internet2, 2).front == expected
 
 
@@ -162,7 +162,7 @@ def test_shuffling_the_input_changes_nothing(seed, solver):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_routes_are_shortest_and_so_is_every_stretch_of_one(seed):
+def test_routes_are_shortest_and_so_is_every_subpath_of_one(seed):
     network = reference.random_network(seed)
     graph = nx.Graph([(link.a, link.b, {"weight": link.delay_ms}) for link in network.links])
     routes = reference.routes_over(network.links)

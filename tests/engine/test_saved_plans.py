@@ -64,7 +64,7 @@ def test_a_later_or_damaged_plan_is_refused(tmp_path, change, message):
         load_plan(tmp_path / "plan.json")
 
 
-def test_a_failed_write_leaves_every_old_file_and_no_draft(tmp_path, monkeypatch):
+def test_a_failed_write_leaves_every_old_file_and_no_temporary_file(tmp_path, monkeypatch):
     old = tmp_path / "old"
     old.write_bytes(b"old")
     with pytest.raises(InputError, match=r"absent.*No such file"):

@@ -30,7 +30,7 @@ def read(tmp_path):
         NODES.replace("name", "id").replace("0.02", "2%").replace("-", "−"),
     ],
 )
-def test_a_node_table_gives_places_loads_and_failures(read, table):
+def test_a_node_table_gives_coordinates_loads_and_failures(read, table):
     network = read(nodes=table)
     assert network.nodes == (
         Node("007", 0, 0.5, control_load_mbps=120.5, failure_probability=0.005),
@@ -94,6 +94,6 @@ def test_demands_are_read_as_a_matrix_or_as_pairs(read, table):
         ("demands", "0,1,2\n1,0,2\n2,1,0\n", "names of nodes"),
     ],
 )
-def test_a_bad_table_is_refused_with_the_place(read, kind, table, message):
+def test_a_bad_table_is_refused_with_the_location(read, kind, table, message):
     with pytest.raises(InputError, match=message):
         read(**{kind: table})

@@ -184,6 +184,6 @@ def test_a_front_that_breaks_a_limit_needlessly_covers_nothing_and_has_no_volume
         (2, {"workers": 0}, "workers"),
     ],
 )
-def test_bad_requests_are_refused(internet2, k, options, message):
+def test_bad_arguments_are_refused(internet2, k, options, message):
     with pytest.raises(InputError, match=message):
         plan(internet2, k, **options)

@@ -146,7 +146,7 @@ def test_three_decimals_are_decimals_in_a_plain_file(read):
 
 
 @pytest.mark.parametrize("delay", ["1,500", "1.500"])
-def test_no_link_takes_fifteen_hundred_milliseconds(read, delay):
+def test_an_ambiguous_delay_in_ms_is_read_as_decimals(read, delay):
     network = read(f"source;target;delay_ms\na;b;{delay}\n")
     assert network.links == (Link("a", "b", 1.5),) and "decimal mark" in network.notes[0]
 
@@ -175,12 +175,12 @@ def test_a_code_page_is_recognised_and_noted(read, code_page, names):
 
 
 @pytest.mark.parametrize(
-    ("code_page", "rival", "names"),
+    ("code_page", "other", "names"),
     [("cp949", "cp936", ("부산", "서울")), ("cp1254", "cp1250", ("Eskişehir", "Muğla"))],
 )
-def test_a_code_page_that_could_be_two_is_refused_with_both_readings(read, code_page, rival, names):
+def test_a_code_page_that_could_be_two_is_refused_with_both_readings(read, code_page, other, names):
     content = "source,target,delay_ms\n{},{},1\n".format(*names).encode(code_page)
-    with pytest.raises(InputError, match=f"line 2.*{rival}.*{code_page}, which gives '{names[0]}'"):
+    with pytest.raises(InputError, match=f"line 2.*{other}.*{code_page}, which gives '{names[0]}'"):
         read(content)
     assert read(content, encoding=code_page).names == names
     with pytest.raises(InputError, match="Unknown encoding 'hex'"):
@@ -196,7 +196,7 @@ def test_a_missing_unit_and_an_unknown_column_are_noted(read):
     assert network.notes == ("Ignored the column 'owner'.", "'latency' names no unit. Took it to be in ms.")
 
 
-def test_a_misspelt_file_name_gets_its_neighbours(read, tmp_path):
+def test_a_misspelt_file_name_gets_a_suggestion(read, tmp_path):
     read(CLEAN)
     with pytest.raises(InputError, match=r"Did you mean '.*net\.csv'"):
         load_network(str(tmp_path / "nett.csv"))

@@ -42,14 +42,14 @@ def test_every_metric_has_a_caption():
 @pytest.mark.parametrize(
     "settings", [Settings(), Settings(assign="nearest"), Settings(preset="paper", seed=3)]
 )
-def test_the_fullest_link_on_a_control_path_is_the_mlucp(internet2, settings):
+def test_the_busiest_link_on_a_control_path_is_the_mlucp(internet2, settings):
     links = [replace(link, background_mbps=37.0 * (at % 9)) for at, link in enumerate(internet2.links)]
     network = replace(internet2, links=links)
     solution = evaluate(network, ["Chicago", "Seattle", "Houston"], settings)
     used = {frozenset(step) for path in solution.control_paths.values() for step in pairwise(path)}
     shares = zip(network.links, Atlas(network, settings).utilizations(solution), strict=True)
-    fullest = max(share for link, share in shares if {link.a, link.b} in used)
-    assert fullest == pytest.approx(solution.metrics.mlucp)
+    busiest = max(share for link, share in shares if {link.a, link.b} in used)
+    assert busiest == pytest.approx(solution.metrics.mlucp)
 
 
 def test_choosing_a_point_shows_its_solution(page, open_report, internet2):
@@ -93,9 +93,9 @@ def test_a_sweep_of_three_objectives_offers_each_k_and_each_axis(page, open_repo
         solution = step["plan"]["front"][step["plan"]["chosen"]]
         assert masters(page) == solution["assignment"]
         assert page.locator(".point").count() == len(step["plan"]["front"])
-        offenders = {violation["switch"] for violation in solution["violations"]}
-        assert page.locator("[data-alarm]").count() == len(offenders)
-        expect(page.locator("#limits")).to_contain_text("fails on" if offenders else "No limit is broken")
+        violators = {violation["switch"] for violation in solution["violations"]}
+        assert page.locator("[data-alarm]").count() == len(violators)
+        expect(page.locator("#limits")).to_contain_text("fails on" if violators else "No limit is broken")
     assert not sweep["steps"][0]["feasible"]
     page.get_by_label("Up", exact=True).select_option("min_reliability")
     expect(page.locator("#front")).to_contain_text("Least reliability (%)")

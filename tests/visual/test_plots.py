@@ -50,7 +50,7 @@ def test_a_sweep_plots_each_objective_against_k(tmp_path):
     assert {"Path loss (%)", "breaks a limit"} <= set(shown)
 
 
-def test_a_lone_node_is_plotted_and_missing_letters_get_one_warning(tmp_path, capsys):
+def test_a_single_node_is_plotted_and_missing_letters_get_one_warning(tmp_path, capsys):
     network = Network([Node("東京")], [])
     write_map_plot(tmp_path / "map.png", network, Settings(), evaluate(network, ["東京"]))
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")

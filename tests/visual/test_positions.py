@@ -25,9 +25,9 @@ AWKWARD = {
     "parts": unlocated(nx.disjoint_union_all([nx.cycle_graph(6), nx.complete_graph(4), nx.empty_graph(2)])),
     "a large grid": unlocated(nx.grid_2d_graph(50, 40)),
     "one spot": ([Node(name, 5, 5) for name in "abc"], [("a", "b", 0.0), ("b", "c", 0.0)]),
-    "twins": ([Node("a", 5, 5), Node("b", 5, 5), Node("c", 9, 9)], [("a", "b", 0.0)]),
+    "two at one spot": ([Node("a", 5, 5), Node("b", 5, 5), Node("c", 9, 9)], [("a", "b", 0.0)]),
     "a pole": ([Node("a", 90, 0), Node("b", 90, 90)], []),
-    "a stray": ([Node("a", 5, 5), Node("b", 6, 6), Node("c")], [("a", "b", 1.0)]),
+    "an isolated node": ([Node("a", 5, 5), Node("b", 6, 6), Node("c")], [("a", "b", 1.0)]),
     "odd links": ([*map(Node, "abc")], [("a", "b", 1), ("b", "a", 5), ("c", "c", 1), ("c", "gone", 1)]),
 }
 

@@ -2,14 +2,14 @@
 
 from placement.errors import InputError
 from placement.io.notes import Notes
-from placement.io.raw_network import ListedLink, Listing
+from placement.io.raw_network import RawLink, RawNetwork
 from placement.io.tables.cells import name_at, note_unknown_columns, rows_of_values
 from placement.io.tables.columns import LINK_FIELDS, SOURCE, TARGET
 from placement.io.tables.csv_file import parse_table
 from placement.io.text.decode import TextFile
 
 
-def read_edge_list(file: TextFile, notes: Notes) -> Listing | None:
+def read_edge_list(file: TextFile, notes: Notes) -> RawNetwork | None:
     """Return nothing if the file has no header of an edge list."""
     table = parse_table(file, (SOURCE, TARGET, *LINK_FIELDS), {SOURCE, TARGET}.issubset, "links")
     if table is None:
@@ -17,24 +17,24 @@ def read_edge_list(file: TextFile, notes: Notes) -> Listing | None:
     note_unknown_columns(table, LINK_FIELDS, notes)
     if not table.rows:
         raise InputError(f"{file.path} has a header but no links.")
-    listing = Listing(file.path.stem, str(file.path), notes)
+    raw = RawNetwork(file.path.stem, str(file.path), notes)
     for line, values in rows_of_values(table, notes):
-        link = ListedLink(name_at(table, line, SOURCE), name_at(table, line, TARGET), values)
-        listing.add_link_by_names(file.at(line), link)
+        link = RawLink(name_at(table, line, SOURCE), name_at(table, line, TARGET), values)
+        raw.add_link_by_names(file.at(line), link)
     titles = [table.columns[end].title for end in (SOURCE, TARGET)]
-    if len(table.columns) == 2 and any(len(title) == 1 and title in listing.nodes for title in titles):
+    if len(table.columns) == 2 and any(len(title) == 1 and title in raw.nodes for title in titles):
         raise InputError(
             f"{file.at(table.header.line)} could be a header or a link. Start the file with source,target."
         )
-    _note_lookalikes(listing)
-    return listing
+    _note_similar_names(raw)
+    return raw
 
 
-def _note_lookalikes(listing: Listing) -> None:
+def _note_similar_names(raw: RawNetwork) -> None:
     first_spelling: dict[str, str] = {}
-    for name in sorted(listing.nodes):
+    for name in sorted(raw.nodes):
         other = first_spelling.setdefault(" ".join(name.casefold().split()), name)
         if other != name:
-            listing.notes.remark(
+            raw.notes.remark(
                 f"{other!r} and {name!r} differ only in case or spacing, and were kept as two nodes."
             )

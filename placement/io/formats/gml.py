@@ -4,19 +4,19 @@ import re
 from collections import Counter
 
 from placement.errors import InputError
-from placement.io.formats.networkx_graph import LINE, list_graph
+from placement.io.formats.networkx_graph import LINE, read_graph
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
-from placement.io.raw_network import Listing
+from placement.io.raw_network import RawNetwork
 from placement.io.text.decode import TextFile
 
 _TOKEN = re.compile(r'\n|"[^"]*"|#[^\n]*|[\[\]"]|[^\s\[\]"]+')
 _COUNTED = {"node": "nodes", "edge": "links"}
-# NetworkX takes these as orders, and refuses the parallel links that the Topology Zoo is full of.
+# NetworkX treats these keys specially, and refuses the parallel links that the Topology Zoo is full of.
 _RESERVED = ("multigraph", "key")
 
 
-def read_gml(file: TextFile, notes: Notes) -> Listing:
+def read_gml(file: TextFile, notes: Notes) -> RawNetwork:
     import networkx as nx
 
     lines = _prepared(file)
@@ -30,7 +30,7 @@ def read_gml(file: TextFile, notes: Notes) -> Listing:
             f"{file.path} can't be read as GML: each node needs one id, and each edge one source and one "
             "target, in brackets."
         ) from None
-    return list_graph(graph, file.path.stem, str(file.path), notes)
+    return read_graph(graph, file.path.stem, str(file.path), notes)
 
 
 def _prepared(file: TextFile) -> list[str]:

@@ -4,15 +4,15 @@ import warnings
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from placement.errors import InputError, did_you_mean
-from placement.io.formats.networkx_graph import LINE, list_graph
+from placement.io.formats.networkx_graph import LINE, read_graph
 from placement.io.notes import Notes
-from placement.io.raw_network import Listing
+from placement.io.raw_network import RawNetwork
 from placement.io.text.xml_text import XmlFile
 
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 
 
-def read_graphml(xml: XmlFile, notes: Notes) -> Listing:
+def read_graphml(xml: XmlFile, notes: Notes) -> RawNetwork:
     import networkx as nx
 
     path, graphs = xml.file.path, xml.root.findall("graph")
@@ -27,13 +27,18 @@ def read_graphml(xml: XmlFile, notes: Notes) -> Listing:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of ports, which make no difference to us.
             graph = nx.parse_graphml(tostring(xml.root, encoding="unicode"), force_multigraph=True)
-    except (nx.NetworkXError, TypeError) as error:  # The second: an attribute named like its own arguments.
+    except nx.NetworkXError as error:
         raise InputError(f"{path} can't be read as GraphML: {str(error).rstrip('.')}.") from None
-    return list_graph(graph, path.stem, str(path), notes)
+    except TypeError:
+        raise InputError(
+            f"{path} can't be read as GraphML: an attribute has a name that NetworkX reserves, such as "
+            "node_for_adding. Rename it."
+        ) from None
+    return read_graph(graph, path.stem, str(path), notes)
 
 
 def _flatten_groups(graph: Element, notes: Notes) -> None:
-    """A node that holds a graph is a box drawn round other nodes."""
+    """A node that holds a graph only groups other nodes in a drawing."""
     groups = {node for node in graph.iter("node") if node.find("graph") is not None}
     if groups:
         ends = {edge.get(end) for edge in graph.iter("edge") for end in ("source", "target")}

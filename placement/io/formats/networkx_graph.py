@@ -6,7 +6,7 @@ from typing import Any
 
 from placement.errors import InputError
 from placement.io.notes import Notes
-from placement.io.raw_network import ListedLink, ListedNode, Listing, Role, Values, as_name
+from placement.io.raw_network import RawLink, RawNetwork, RawNode, Role, Values, as_name
 from placement.io.tables.columns import (
     CAPACITY,
     DELAY,
@@ -17,8 +17,8 @@ from placement.io.tables.columns import (
     Column,
     Field,
     choose_columns,
+    likely_field,
     recognise,
-    resembled,
     unit_key,
 )
 from placement.io.tables.units import read_quantity, read_values
@@ -35,9 +35,9 @@ _ZOO_SPEEDS = ("LinkSpeedRaw", "LinkSpeed", "LinkSpeedUnits")
 _UNIT_ATTRIBUTES = {CAPACITY: "capacity_unit", DELAY: "delay_unit", DISTANCE: "distance_unit"}
 
 
-def list_graph(graph: Any, name: str, origin: str, notes: Notes) -> Listing:
-    """List a NetworkX graph of any kind."""
-    reader = GraphReader(Listing(name, origin, notes), graph.graph, graph.is_directed())
+def read_graph(graph: Any, name: str, origin: str, notes: Notes) -> RawNetwork:
+    """Read a NetworkX graph of any kind."""
+    reader = GraphReader(RawNetwork(name, origin, notes), graph.graph, graph.is_directed())
     for key, attributes in graph.nodes(data=True):
         reader.add_node(key, attributes)
     for source, target, attributes in graph.edges(data=True):
@@ -46,8 +46,8 @@ def list_graph(graph: Any, name: str, origin: str, notes: Notes) -> Listing:
 
 
 class GraphReader:
-    def __init__(self, listing: Listing, graph_attributes: Attributes, is_directed: bool) -> None:
-        self._listing, self._graph, self._is_directed = listing, graph_attributes, is_directed
+    def __init__(self, raw: RawNetwork, graph_attributes: Attributes, is_directed: bool) -> None:
+        self._raw, self._graph, self._is_directed = raw, graph_attributes, is_directed
         self._columns: dict[tuple[tuple[Field, ...], tuple[Any, ...]], list[Column]] = {}
         self._is_drawn = False
 
@@ -59,9 +59,9 @@ class GraphReader:
         label = next((as_name(folded[one]) for one in ("label", "name") if folded.get(one) is not None), key)
         if len(label.splitlines()) > 1 or "\t" in label:
             label = " ".join(label.split())
-            self._listing.notes.repair(f"Put the label {label!r} on one line.")
+            self._raw.notes.repair(f"Put the label {label!r} on one line.")
         values = self._values(where, attributes, NODE_FIELDS)
-        self._listing.add_node(where, key, ListedNode(label, values, _role(folded)))
+        self._raw.add_node(where, key, RawNode(label, values, _role(folded)))
 
     def add_link(self, source: object, target: object, own: Attributes) -> None:
         ends, attributes = [as_name(source), as_name(target)], self._with_defaults("edge_default", own)
@@ -73,27 +73,27 @@ class GraphReader:
             title: value for title, value in attributes.items() if not speed or title not in _ZOO_SPEEDS
         }
         values = speed | self._values(where, others, LINK_FIELDS)
-        self._listing.add_link(where, ListedLink(ends[0], ends[1], values))
+        self._raw.add_link(where, RawLink(ends[0], ends[1], values))
 
-    def finish(self) -> Listing:
-        listing = self._listing
-        if self._is_drawn and not any("lat" in node.values for node in listing.nodes.values()):
-            listing.not_degrees = "its nodes have drawing positions, and no attributes named lat and lon"
+    def finish(self) -> RawNetwork:
+        raw = self._raw
+        if self._is_drawn and not any("lat" in node.values for node in raw.nodes.values()):
+            raw.why_not_degrees = "its nodes have drawing positions, and no attributes named lat and lon"
         self._add_demands(self._graph.get("demands") or {})
-        return listing
+        return raw
 
     def _add_demands(self, demands: object) -> None:
         """They are {source id: {destination id: weight}}, as in TopoHub, or that as JSON text."""
-        listing = self._listing
-        where = f"{listing.origin}, attribute demands"
+        raw = self._raw
+        where = f"{raw.origin}, attribute demands"
         if isinstance(demands, str):
             demands = parse_json(where, demands)
         if not isinstance(demands, Mapping) or not all(isinstance(row, Mapping) for row in demands.values()):
             raise InputError(f"{where}: this must map each source to its destinations and their weights.")
         for source, row in demands.items():
             for destination, cell in row.items():
-                weight = read_quantity(where, cell, Column("demands", DEMAND), listing.notes)
-                listing.add_demand(where, as_name(source), as_name(destination), weight)
+                weight = read_quantity(where, cell, Column("demands", DEMAND), raw.notes)
+                raw.add_demand(where, as_name(source), as_name(destination), weight)
 
     def _with_defaults(self, kind: str, own: Attributes) -> Attributes:
         defaults = self._graph.get(kind)
@@ -101,7 +101,7 @@ class GraphReader:
 
     def _where(self, attributes: Attributes, what: str) -> str:
         line = f", line {attributes[LINE]}" if LINE in attributes else ""
-        return f"{self._listing.origin}{line}, {what}"
+        return f"{self._raw.origin}{line}, {what}"
 
     def _values(self, where: str, attributes: Attributes, fields: tuple[Field, ...]) -> Values:
         shape = fields, tuple(attributes)
@@ -109,7 +109,7 @@ class GraphReader:
             titles = [title for title in attributes if isinstance(title, str)]
             self._columns[shape] = self._choose(where, titles, fields)
         cells = {column: attributes[column.title] for column in self._columns[shape]}
-        return read_values(f"{where}, attribute", cells, self._listing.notes)
+        return read_values(f"{where}, attribute", cells, self._raw.notes)
 
     def _choose(self, where: str, titles: list[str], fields: tuple[Field, ...]) -> list[Column]:
         try:
@@ -117,11 +117,9 @@ class GraphReader:
         except ValueError as error:
             raise InputError(f"{where}: {error}.") from None
         for title in titles:
-            meant = resembled(title, [known for known in fields if known not in columns])
+            meant = likely_field(title, [known for known in fields if known not in columns])
             if meant and not recognise(title, fields):
-                self._listing.notes.repair(
-                    f"Ignored the attribute {title!r}. If it is {meant.name}, name it so."
-                )
+                self._raw.notes.repair(f"Ignored the attribute {title!r}. If it is {meant.name}, name it so.")
         return [column if column.unit else self._with_graph_unit(column) for column in columns.values()]
 
     def _with_graph_unit(self, column: Column) -> Column:
@@ -130,7 +128,7 @@ class GraphReader:
             return column
         unit = str(self._graph[attribute])
         if unit_key(unit) not in column.field.units:
-            raise InputError(f"{self._listing.origin}, attribute {attribute}: unknown unit {unit!r}.")
+            raise InputError(f"{self._raw.origin}, attribute {attribute}: unknown unit {unit!r}.")
         return replace(column, unit=unit_key(unit))
 
     def _zoo_speed(self, where: str, attributes: Attributes) -> Values:
@@ -141,8 +139,8 @@ class GraphReader:
             column, cell = Column(speed, CAPACITY, "bps"), f"{attributes[speed]} {attributes[prefix]}"
         else:
             return {}
-        self._listing.notes.remark("Took capacities from the Topology Zoo's link speeds.")
-        return read_values(f"{where}, attribute", {column: cell}, self._listing.notes)
+        self._raw.notes.remark("Took capacities from the Topology Zoo's link speeds.")
+        return read_values(f"{where}, attribute", {column: cell}, self._raw.notes)
 
 
 def _role(attributes: Attributes) -> Role:

@@ -6,10 +6,10 @@ from typing import Any
 from placement.errors import InputError
 from placement.io.formats.networkx_graph import GraphReader
 from placement.io.notes import Notes
-from placement.io.raw_network import Listing
+from placement.io.raw_network import RawNetwork
 
 
-def read_node_link(path: Path, document: Any, notes: Notes) -> Listing:
+def read_node_link(path: Path, document: Any, notes: Notes) -> RawNetwork:
     """`networkx.node_link_graph` is no use here: it overwrites parallel links, and invents missing nodes."""
     lists = [key for key in ("links", "edges") if isinstance(document, dict) and key in document]
     if len(lists) != 1 or "nodes" not in document:
@@ -20,7 +20,7 @@ def read_node_link(path: Path, document: Any, notes: Notes) -> Listing:
     nodes, links = _objects(path, document, "nodes"), _objects(path, document, lists[0])
     attributes = document.get("graph")
     reader = GraphReader(
-        Listing(path.stem, str(path), notes),
+        RawNetwork(path.stem, str(path), notes),
         attributes if isinstance(attributes, dict) else {},
         is_directed=document.get("directed") is not False,
     )

@@ -4,58 +4,58 @@ from collections.abc import Collection, Mapping
 
 from placement.errors import InputError
 from placement.io.notes import listed
-from placement.io.raw_network import Listing, Values
-from placement.io.tables.cells import name_at, note_unknown_columns, place_of, rows_of_values
+from placement.io.raw_network import RawNetwork, Values
+from placement.io.tables.cells import cell_location, name_at, note_unknown_columns, rows_of_values
 from placement.io.tables.columns import ID, LATITUDE, LONGITUDE, NAME, NODE_FIELDS, Field
 from placement.io.tables.csv_file import Table, from_cell, parse_table
 from placement.io.text.decode import TextFile
 
 
-def apply_node_table(file: TextFile, listing: Listing, name_of_id: Mapping[str, str]) -> None:
+def apply_node_table(file: TextFile, raw: RawNetwork, name_of_id: Mapping[str, str]) -> None:
     """The table's values take the place of the network's own."""
-    table = parse_table(file, (NAME, ID, *NODE_FIELDS), _suffices, "nodes")
+    table = parse_table(file, (NAME, ID, *NODE_FIELDS), _has_required, "nodes")
     if table is None or not table.rows:
         raise InputError(
             f"{file.path} is not a node table. It needs rows under a header with name and any of "
             f"{', '.join(known.name for known in NODE_FIELDS)}."
         )
-    note_unknown_columns(table, NODE_FIELDS, listing.notes)
+    note_unknown_columns(table, NODE_FIELDS, raw.notes)
     if (LATITUDE in table.columns) != (LONGITUDE in table.columns):
         raise InputError(f"{file.at(table.header.line)}: give both of the columns lat and lon, or neither.")
     if LATITUDE in table.columns:
-        listing.not_degrees = ""
+        raw.why_not_degrees = ""
 
-    key, line_of = _naming_column(table, listing), dict[str, int]()
-    for line, values in rows_of_values(table, listing.notes):
+    key, line_of = _naming_column(table, raw), dict[str, int]()
+    for line, values in rows_of_values(table, raw.notes):
         name = name_at(table, line, key)
         name = name_of_id.get(name, name) if key is ID else name
-        listing.require_nodes(place_of(table, line, key), name)
+        raw.require_nodes(cell_location(table, line, key), name)
         if line_of.setdefault(name, line) != line:
             raise InputError(f"{file.at(line)}: {name} already has a row, on line {line_of[name]}.")
-        _require_on_earth(table, line, values)
-        listing.nodes[name].values |= values
-    if absent := listing.with_role("switch") - line_of.keys():
-        listing.notes.remark(f"{file.path.name} has no row for {listed(absent)}.")
+        _check_coordinates(table, line, values)
+        raw.nodes[name].values |= values
+    if absent := raw.with_role("switch") - line_of.keys():
+        raw.notes.remark(f"{file.path.name} has no row for {listed(absent)}.")
 
 
-def _suffices(found: Collection[Field]) -> bool:
+def _has_required(found: Collection[Field]) -> bool:
     return (NAME in found or ID in found) and any(known in found for known in NODE_FIELDS)
 
 
-def _naming_column(table: Table, listing: Listing) -> Field:
+def _naming_column(table: Table, raw: RawNetwork) -> Field:
     """A table with both ids and names goes by the names, unless the links go by the ids."""
 
     def matches(known: Field) -> int:
-        return sum(from_cell(row[known.name]) in listing.nodes for row in table.rows.values())
+        return sum(from_cell(row[known.name]) in raw.nodes for row in table.rows.values())
 
     return max((known for known in (NAME, ID) if known in table.columns), key=matches)
 
 
-def _require_on_earth(table: Table, line: int, values: Values) -> None:
-    for known, most in ((LATITUDE, 90), (LONGITUDE, 180)):
-        if abs(values.get(known.name, 0)) > most:
+def _check_coordinates(table: Table, line: int, values: Values) -> None:
+    for known, limit in ((LATITUDE, 90), (LONGITUDE, 180)):
+        if abs(values.get(known.name, 0)) > limit:
             raise InputError(
-                f"{place_of(table, line, known)}: {values[known.name]:g} is not between -{most} and {most} "
-                "degrees. Are the columns swapped? If they are pixels, "
+                f"{cell_location(table, line, known)}: {values[known.name]:g} is not between -{limit} and "
+                f"{limit} degrees. Are the columns swapped? If they are pixels, "
                 "leave them out and give --link-delay-ms."
             )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from placement.errors import InputError
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
-from placement.io.raw_network import ListedLink, ListedNode, Listing
+from placement.io.raw_network import RawLink, RawNetwork, RawNode
 from placement.io.tables.columns import CAPACITY, DELAY, DEMAND, LATITUDE, LONGITUDE, Column
 from placement.io.tables.units import read_quantity, read_values
 from placement.io.text.decode import TextFile
@@ -22,44 +22,44 @@ _LINK = Column("bw", CAPACITY, "kbps"), Column("delay", DELAY, "us")
 Rows = list[tuple[str, dict[str, str]]]
 
 
-def read_repetita(file: TextFile, notes: Notes) -> Listing:
+def read_repetita(file: TextFile, notes: Notes) -> RawNetwork:
     sections = _sections(file)
     if "NODES" not in sections:
         raise InputError(
             f"{file.path} holds REPETITA demands, not a network. "
             "Give its .graph file, and this one with --demands."
         )
-    listing = Listing(file.path.stem, str(file.path), notes, is_numbered=True)
+    raw = RawNetwork(file.path.stem, str(file.path), notes, is_numbered=True)
     for position, (where, row) in enumerate(sections["NODES"]):
         place = read_values(f"{where}, column", {column: row[column.title] for column in _PLACE}, notes)
-        is_placed = any(place.values())  # REPETITA writes 0 0 for a place that it doesn't know.
-        listing.add_node(where, str(position), ListedNode(row["label"], place if is_placed else {}))
+        is_placed = any(place.values())  # REPETITA writes 0 0 for an unknown location.
+        raw.add_node(where, str(position), RawNode(row["label"], place if is_placed else {}))
     for where, row in sections.get("EDGES", ()):
         values = read_values(f"{where}, column", {column: row[column.title] for column in _LINK}, notes)
-        listing.add_link(where, ListedLink(row["src"], row["dest"], values))
-    _add_demands(sections.get("DEMANDS", []), listing, list(listing.nodes))
-    return listing
+        raw.add_link(where, RawLink(row["src"], row["dest"], values))
+    _add_demands(sections.get("DEMANDS", []), raw, list(raw.nodes))
+    return raw
 
 
-def add_repetita_demands(file: TextFile, listing: Listing, names_by_position: Sequence[str]) -> None:
-    if not listing.is_numbered:
+def add_repetita_demands(file: TextFile, raw: RawNetwork, names_by_position: Sequence[str]) -> None:
+    if not raw.is_numbered:
         raise InputError(f"{file.path} names nodes by their positions, so it needs its REPETITA .graph file.")
-    _add_demands(_sections(file).get("DEMANDS", []), listing, names_by_position)
+    _add_demands(_sections(file).get("DEMANDS", []), raw, names_by_position)
 
 
-def _add_demands(rows: Rows, listing: Listing, keys: Sequence[str]) -> None:
+def _add_demands(rows: Rows, raw: RawNetwork, keys: Sequence[str]) -> None:
     key_at = {str(position): key for position, key in enumerate(keys)}
     for where, row in rows:
         for end in ("src", "dest"):
             if row[end] not in key_at:
-                raise InputError(f"{where}, column {end}: {listing.name} has no node number {row[end]}.")
-        weight = read_quantity(f"{where}, column bw", row["bw"], Column("bw", DEMAND), listing.notes)
-        listing.add_demand(where, key_at[row["src"]], key_at[row["dest"]], weight)
+                raise InputError(f"{where}, column {end}: {raw.name} has no node number {row[end]}.")
+        weight = read_quantity(f"{where}, column bw", row["bw"], Column("bw", DEMAND), raw.notes)
+        raw.add_demand(where, key_at[row["src"]], key_at[row["dest"]], weight)
 
 
 def _sections(file: TextFile) -> dict[str, Rows]:
     sections: dict[str, Rows] = {}
-    promised: dict[str, int] = {}
+    declared: dict[str, int] = {}
     section = ""
     for line, text in enumerate(file.text.split("\n"), 1):
         words = text.split()
@@ -71,8 +71,8 @@ def _sections(file: TextFile) -> dict[str, Rows]:
             and re.fullmatch(r"\d{1,18}", words[1])
         ):
             section = words[0]
-            sections[section], promised[section] = [], int(words[1])
-            require_within_limit(file.path, promised[section], _SECTIONS[section][0])
+            sections[section], declared[section] = [], int(words[1])
+            require_within_limit(file.path, declared[section], _SECTIONS[section][0])
             continue
         if not section:
             raise InputError(f"{file.at(line)}: expected NODES or DEMANDS, and their number.")
@@ -83,8 +83,9 @@ def _sections(file: TextFile) -> dict[str, Rows]:
             sections[section].append((file.at(line), dict(zip(titles, words, strict=True))))
             require_within_limit(file.path, len(sections[section]), things)
     for section, rows in sections.items():
-        if len(rows) != promised[section]:
+        if len(rows) != declared[section]:
             raise InputError(
-                f"{file.path} promises {promised[section]} {section} and has {len(rows)}. Was it cut short?"
+                f"{file.path} declares {declared[section]} {section} and has {len(rows)}. "
+                "Is the file truncated?"
             )
     return sections

@@ -4,7 +4,7 @@ import io
 
 from placement.errors import InputError
 from placement.io.notes import Notes
-from placement.io.raw_network import ListedLink, Listing
+from placement.io.raw_network import RawLink, RawNetwork
 from placement.io.tables.columns import DELAY, Column
 from placement.io.tables.units import read_values
 from placement.io.text.decode import TextFile
@@ -12,7 +12,7 @@ from placement.io.text.decode import TextFile
 _LATENCY = Column("3", DELAY, "ms")
 
 
-def read_rocketfuel(file: TextFile, notes: Notes) -> Listing:
+def read_rocketfuel(file: TextFile, notes: Notes) -> RawNetwork:
     path = file.path
     # Only its name tells a file of routing weights from one of latencies.
     if path.name.lower().endswith("weights.intra"):
@@ -21,7 +21,7 @@ def read_rocketfuel(file: TextFile, notes: Notes) -> Listing:
         )
     if "latencies" not in path.name.lower():
         notes.remark("The file has no header. Took the third value of each line to be a delay in ms.")
-    listing = Listing(path.stem, str(path), notes)
+    raw = RawNetwork(path.stem, str(path), notes)
     for line, text in enumerate(io.StringIO(file.text), 1):
         words = text.split()
         if not words or words[0].startswith("#"):
@@ -29,5 +29,5 @@ def read_rocketfuel(file: TextFile, notes: Notes) -> Listing:
         if len(words) != 3:
             raise InputError(f"{file.at(line)}: a line must hold two nodes and a latency in ms, and no more.")
         values = read_values(f"{file.at(line)}, column", {_LATENCY: words[2]}, notes)
-        listing.add_link_by_names(file.at(line), ListedLink(words[0], words[1], values))
-    return listing
+        raw.add_link_by_names(file.at(line), RawLink(words[0], words[1], values))
+    return raw

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from placement.errors import InputError
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
-from placement.io.raw_network import ListedLink, ListedNode, Listing, as_name
+from placement.io.raw_network import RawLink, RawNetwork, RawNode, as_name
 from placement.io.tables.columns import CAPACITY, DEMAND, LATITUDE, LONGITUDE, Column, unit_key
 from placement.io.tables.units import read_quantity, read_values
 from placement.io.text.decode import TextFile
@@ -16,7 +16,7 @@ from placement.io.text.xml_text import XmlFile
 _X, _Y = Column("longitude", LONGITUDE), Column("latitude", LATITUDE)
 _NAME = r"[^\s()]+"
 _ENDS = rf"{_NAME} \( ({_NAME}) ({_NAME}) \)"
-# Each section's lines, once single spaces part their words and brackets; and how to tell a user of that.
+# Each section's lines, with single spaces between tokens: the pattern, and its form for error messages.
 _LINES = {
     "NODES": (rf"({_NAME})(?: \( (\S+) (\S+) \))?", "name ( longitude latitude )"),
     "LINKS": (
@@ -26,12 +26,12 @@ _LINES = {
     "DEMANDS": (rf"{_ENDS} \S+ (\S+) \S+", "id ( source target ) unit value length"),
 }
 
-Entry = tuple[str, str, str | None, str | None]  # Its place in the file, and three words.
+Entry = tuple[str, str, str | None, str | None]  # Its location in the file, and three tokens.
 
 
 @dataclass
 class Sndlib:
-    """A node's words are its name, x and y. A link's or a demand's are its ends and its size."""
+    """A node's tokens are its name, x and y. A link's or a demand's are its ends and its size."""
 
     file: TextFile
     entries: dict[str, list[Entry]] = field(default_factory=lambda: {section: [] for section in _LINES})
@@ -72,18 +72,18 @@ def parse_xml_form(xml: XmlFile) -> Sndlib:
     return parsed
 
 
-def list_sndlib(parsed: Sndlib, notes: Notes) -> Listing:
+def read_sndlib(parsed: Sndlib, notes: Notes) -> RawNetwork:
     path = parsed.file.path
     if parsed.entries["DEMANDS"] and not parsed.entries["LINKS"]:
         raise InputError(
             f"{path} holds demands but no links. Give its network, and this file with --demands."
         )
-    listing = Listing(path.stem, str(path), notes)
+    raw = RawNetwork(path.stem, str(path), notes)
     for where, name, x, y in parsed.entries["NODES"]:
         values = read_values(f"{where}, column", {_X: x, _Y: y}, notes)
-        listing.add_node(where, as_name(name), ListedNode(as_name(name), values))
-    if parsed.is_in_pixels and not listing.not_degrees:
-        listing.not_degrees = "the file says so"
+        raw.add_node(where, as_name(name), RawNode(as_name(name), values))
+    if parsed.is_in_pixels and not raw.why_not_degrees:
+        raw.why_not_degrees = "the file says so"
 
     unit = unit_key(parsed.unit)
     if unit not in CAPACITY.units:
@@ -93,19 +93,19 @@ def list_sndlib(parsed: Sndlib, notes: Notes) -> Listing:
     for where, source, target, size in parsed.entries["LINKS"]:
         capacity_mbps = read_quantity(f"{where}, column capacity", size, installed, notes)
         values = {CAPACITY.name: capacity_mbps} if capacity_mbps else {}
-        listing.add_link(where, ListedLink(as_name(source), as_name(target), values))
-    if not any(link.values for link in listing.links):
+        raw.add_link(where, RawLink(as_name(source), as_name(target), values))
+    if not any(link.values for link in raw.links):
         notes.remark(
             "No link has capacity installed, only modules on offer, so each has the default capacity."
         )
-    add_sndlib_demands(parsed, listing)
-    return listing
+    add_sndlib_demands(parsed, raw)
+    return raw
 
 
-def add_sndlib_demands(parsed: Sndlib, listing: Listing) -> None:
+def add_sndlib_demands(parsed: Sndlib, raw: RawNetwork) -> None:
     for where, source, target, size in parsed.entries["DEMANDS"]:
-        weight = read_quantity(f"{where}, column demand", size, Column("demand", DEMAND), listing.notes)
-        listing.add_demand(where, as_name(source), as_name(target), weight)
+        weight = read_quantity(f"{where}, column demand", size, Column("demand", DEMAND), raw.notes)
+        raw.add_demand(where, as_name(source), as_name(target), weight)
 
 
 def _sectioned_lines(file: TextFile) -> Iterator[tuple[str, str, str]]:
@@ -127,4 +127,4 @@ def _sectioned_lines(file: TextFile) -> Iterator[tuple[str, str, str]]:
                 depth += text.count("(") - text.count(")")
             yield section, file.at(line), text
     if section:
-        raise InputError(f"{file.path} ends inside its {section} section. Was it cut short?")
+        raise InputError(f"{file.path} ends inside its {section} section. Is the file truncated?")

@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from placement.io.notes import Notes
-from placement.io.raw_network import ListedLink, ListedNode, Listing
+from placement.io.raw_network import RawLink, RawNetwork, RawNode
 from placement.network import FIBRE_KM_PER_MS
 
 
@@ -20,21 +20,19 @@ def topohub_keys() -> list[str]:
     )
 
 
-def read_topohub(key: str, notes: Notes) -> Listing:
+def read_topohub(key: str, notes: Notes) -> RawNetwork:
     # `topohub.get` reads in the locale's encoding, which garbles accented names.
     data = json.loads((_folder() / f"{key}.json").read_bytes())
-    listing = Listing(key, key, notes)
+    raw = RawNetwork(key, key, notes)
     for node in data["nodes"]:
         # Gabriel graphs are drawn on a plane, in kilometres.
         place = {} if key.startswith("gabriel/") else {"lon": node["pos"][0], "lat": node["pos"][1]}
-        listing.add_node(
-            key, str(node["id"]), ListedNode(" ".join(str(node.get("name") or "").split()), place)
-        )
+        raw.add_node(key, str(node["id"]), RawNode(" ".join(str(node.get("name") or "").split()), place))
     for edge in data["edges"]:
         # TopoHub takes lengths from pixels too, as if they were degrees.
-        delay = {} if listing.not_degrees else {"delay_ms": edge["dist"] / FIBRE_KM_PER_MS}
-        listing.add_link(key, ListedLink(str(edge["source"]), str(edge["target"]), delay))
+        delay = {} if raw.why_not_degrees else {"delay_ms": edge["dist"] / FIBRE_KM_PER_MS}
+        raw.add_link(key, RawLink(str(edge["source"]), str(edge["target"]), delay))
     for source, row in data["graph"]["demands"].items():
         for destination, weight in row.items():
-            listing.add_demand(key, source, destination, weight)
-    return listing
+            raw.add_demand(key, source, destination, weight)
+    return raw

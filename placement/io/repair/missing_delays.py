@@ -4,79 +4,77 @@ import math
 
 from placement.errors import InputError
 from placement.io.notes import counted, listed
-from placement.io.raw_network import ListedLink, Listing
+from placement.io.raw_network import RawLink, RawNetwork
 from placement.network import great_circle_delay_ms
 
 # A tenth of a metre. A leaf then stands exactly where its neighbour does, whatever the solver's rounding.
 _INFERRED_DECIMALS = 6
 
 
-def forget_pixels(listing: Listing) -> None:
-    placed = [node for node in listing.nodes.values() if "lat" in node.values]
-    if listing.not_degrees and placed:
-        listing.notes.repair(f"Dropped the coordinates, which are not degrees: {listing.not_degrees}.")
+def drop_pixel_coordinates(raw: RawNetwork) -> None:
+    placed = [node for node in raw.nodes.values() if "lat" in node.values]
+    if raw.why_not_degrees and placed:
+        raw.notes.repair(f"Dropped the coordinates, which are not degrees: {raw.why_not_degrees}.")
         for node in placed:
             del node.values["lat"], node.values["lon"]
 
 
-def fill_delays(listing: Listing, link_delay_ms: float | None) -> None:
-    lacking = [link for link in listing.links if "delay_ms" not in link.values]
+def fill_delays(raw: RawNetwork, link_delay_ms: float | None) -> None:
+    lacking = [link for link in raw.links if "delay_ms" not in link.values]
     if link_delay_ms is not None:
-        _give_one_delay(listing, lacking, link_delay_ms)
+        _apply_default_delay(raw, lacking, link_delay_ms)
     elif lacking:
-        _require_located(listing, lacking)
-        _infer_places(listing)
-        if len(lacking) < len(listing.links):
-            listing.notes.repair(
-                f"Took the delay from the distance, where none was given: {_pairs(lacking)}."
-            )
+        _require_located(raw, lacking)
+        _infer_coordinates(raw)
+        if len(lacking) < len(raw.links):
+            raw.notes.repair(f"Took the delay from the distance, where none was given: {_pairs(lacking)}.")
         for link in lacking:
-            one, other = (listing.nodes[end].values for end in (link.source, link.target))
+            one, other = (raw.nodes[end].values for end in (link.source, link.target))
             link.values["delay_ms"] = great_circle_delay_ms(
                 (one["lat"], one["lon"]), (other["lat"], other["lon"])
             )
 
 
-def _give_one_delay(listing: Listing, lacking: list[ListedLink], delay_ms: float) -> None:
-    junctions = listing.with_role("junction")
+def _apply_default_delay(raw: RawNetwork, lacking: list[RawLink], delay_ms: float) -> None:
+    junctions = raw.with_role("junction")
     for link in lacking:
         # A switch's leg to a junction is half of the link that will take its place.
         switch_ends = sum(end not in junctions for end in (link.source, link.target))
         link.values["delay_ms"] = delay_ms * switch_ends / 2
-    listing.notes.remark(
+    raw.notes.remark(
         f"Gave a delay of {delay_ms:g} ms to {counted(len(lacking), 'link')} that had none."
         if lacking
         else "--link-delay-ms changed nothing: every link has a delay of its own."
     )
 
 
-def _require_located(listing: Listing, lacking: list[ListedLink]) -> None:
-    switches = listing.with_role("switch")
-    located = sum("lat" in listing.nodes[name].values for name in switches)
+def _require_located(raw: RawNetwork, lacking: list[RawLink]) -> None:
+    switches = raw.with_role("switch")
+    located = sum("lat" in raw.nodes[name].values for name in switches)
     if 2 * located >= len(switches):
         return
     given = (
         "no delay_ms"
-        if len(lacking) == len(listing.links)
+        if len(lacking) == len(raw.links)
         else f"no delay_ms for {counted(len(lacking), 'link')}, such as {_pairs(lacking[:1])}"
     )
     places = (
-        f"its coordinates are pixels, not degrees ({listing.not_degrees})"
-        if listing.not_degrees
+        f"its coordinates are pixels, not degrees ({raw.why_not_degrees})"
+        if raw.why_not_degrees
         else f"{located} of its {len(switches)} switches have coordinates, which is fewer than half"
     )
     raise InputError(
-        f"The delays of {listing.origin} can't be known: it gives {given}, and {places}. Give one delay for "
+        f"The delays of {raw.origin} can't be known: it gives {given}, and {places}. Give one delay for "
         "every such link with --link-delay-ms, as in --link-delay-ms 1, or coordinates with --nodes FILE."
     )
 
 
-def _infer_places(listing: Listing) -> None:
+def _infer_coordinates(raw: RawNetwork) -> None:
     """Put each node without coordinates at the mean of its neighbours, all at once.
 
     The mean is of vectors from the Earth's centre, so that it is right across the date line.
     """
-    unplaced = sorted(name for name, node in listing.nodes.items() if "lat" not in node.values)
+    unplaced = sorted(name for name, node in raw.nodes.items() if "lat" not in node.values)
     if not unplaced:
         return
     import numpy as np
@@ -84,27 +82,29 @@ def _infer_places(listing: Listing) -> None:
     from scipy.sparse.linalg import splu
 
     row = {name: position for position, name in enumerate(unplaced)}
-    laplacian, pulls = dok_array((len(row), len(row))), np.zeros((len(row), 3))
-    steps = {
-        step for link in listing.links for step in ((link.source, link.target), (link.target, link.source))
-    }
+    laplacian, known_sums = dok_array((len(row), len(row))), np.zeros((len(row), 3))
+    steps = {step for link in raw.links for step in ((link.source, link.target), (link.target, link.source))}
     for near, far in sorted(step for step in steps if step[0] in row):
         laplacian[row[near], row[near]] += 1
         if far in row:
             laplacian[row[near], row[far]] = -1
         else:
-            lat, lon = (math.radians(listing.nodes[far].values[axis]) for axis in ("lat", "lon"))
-            pulls[row[near]] += math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
-    for name, (x, y, z) in zip(unplaced, splu(laplacian.tocsc()).solve(pulls), strict=True):
+            lat, lon = (math.radians(raw.nodes[far].values[axis]) for axis in ("lat", "lon"))
+            known_sums[row[near]] += (
+                math.cos(lat) * math.cos(lon),
+                math.cos(lat) * math.sin(lon),
+                math.sin(lat),
+            )
+    for name, (x, y, z) in zip(unplaced, splu(laplacian.tocsc()).solve(known_sums), strict=True):
         angles = {"lat": math.atan2(z, math.hypot(x, y)), "lon": math.atan2(y, x)}
         place = {axis: round(math.degrees(angle), _INFERRED_DECIMALS) for axis, angle in angles.items()}
-        listing.nodes[name].values |= place
-    if switches := listing.with_role("switch").intersection(unplaced):
-        listing.notes.repair(
+        raw.nodes[name].values |= place
+    if switches := raw.with_role("switch").intersection(unplaced):
+        raw.notes.repair(
             f"Inferred the missing coordinates of {counted(len(switches), 'node')} from their neighbours: "
             f"{listed(switches)}."
         )
 
 
-def _pairs(links: list[ListedLink]) -> str:
+def _pairs(links: list[RawLink]) -> str:
     return listed({" – ".join(sorted((link.source, link.target))) for link in links})

@@ -7,55 +7,55 @@ from itertools import combinations, pairwise
 
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes, counted, listed
-from placement.io.raw_network import Listing
+from placement.io.raw_network import RawNetwork
 from placement.network import Link, numbers_of
 
 Ends = tuple[str, str]
-# The links between two nodes, apart by the end that they were listed from.
+# The links between two nodes, grouped by the end that was listed as the source.
 Copies = dict[str, list[Link]]
 
 
-def merged_links(listing: Listing) -> list[Link]:
+def merged_links(raw: RawNetwork) -> list[Link]:
     by_ends: defaultdict[Ends, Copies] = defaultdict(lambda: defaultdict(list))
-    for listed_link in listing.links:
-        link = Link(listed_link.source, listed_link.target, **listed_link.values)
-        by_ends[link.a, link.b][listed_link.source].append(link)
-    links = _merge_all(by_ends, listing.notes)
-    if junctions := listing.with_role("junction"):
+    for raw_link in raw.links:
+        link = Link(raw_link.source, raw_link.target, **raw_link.values)
+        by_ends[link.a, link.b][raw_link.source].append(link)
+    links = _merge_all(by_ends, raw.notes)
+    if junctions := raw.with_role("junction"):
         by_ends.clear()
-        for link in _without_junctions(links, junctions, listing):
+        for link in _without_junctions(links, junctions, raw):
             by_ends[link.a, link.b][link.a].append(link)
-        links = _merge_all(by_ends, listing.notes)
+        links = _merge_all(by_ends, raw.notes)
     return links
 
 
 def _merge_all(by_ends: dict[Ends, Copies], notes: Notes) -> list[Link]:
-    links, parallel, lopsided, two_way = [], [], [], 0
+    links, parallel, asymmetric, two_way = [], [], [], 0
     for (a, b), copies in sorted(by_ends.items()):
         links.append(_merge(copies))
         two_way += len(copies) == 2
         if (count := max(map(len, copies.values()))) > 1:
             parallel.append(f"{a} – {b} ({count})")
         if len(copies) == 2 and _merge({a: copies[a]}) != _merge({b: copies[b]}):
-            lopsided.append(f"{a} – {b}")
+            asymmetric.append(f"{a} – {b}")
     if parallel:
         notes.repair(
             f"Merged parallel links, with the least delay and capacities summed: {listed(parallel)}."
         )
     if two_way:
         notes.repair(f"Links listed in both directions were counted once: {two_way}.")
-    if lopsided:
+    if asymmetric:
         notes.repair(
-            f"Took the lesser delay and capacity where the two directions differ: {listed(lopsided)}."
+            f"Took the lesser delay and capacity where the two directions differ: {listed(asymmetric)}."
         )
     return links
 
 
 def _merge(copies: Copies) -> Link:
     """A link that is listed in both directions is one link, not two in parallel."""
-    everyone = [link for direction in copies.values() for link in direction]
-    quickest = min(everyone, key=lambda link: (link.delay_ms, -link.failure_probability))
-    if len(everyone) == 1:
+    all_links = [link for direction in copies.values() for link in direction]
+    quickest = min(all_links, key=lambda link: (link.delay_ms, -link.failure_probability))
+    if len(all_links) == 1:
         return quickest
     totals = {
         "capacity_mbps": min(math.fsum(link.capacity_mbps for link in way) for way in copies.values()),
@@ -64,7 +64,7 @@ def _merge(copies: Copies) -> Link:
     return Link(quickest.a, quickest.b, **numbers_of(quickest) | totals)
 
 
-def _without_junctions(links: list[Link], junctions: set[str], listing: Listing) -> Iterable[Link]:
+def _without_junctions(links: list[Link], junctions: set[str], raw: RawNetwork) -> Iterable[Link]:
     """A junction is a shared line or medium, whose switches reach each other with no switch between."""
     import networkx as nx
 
@@ -73,8 +73,8 @@ def _without_junctions(links: list[Link], junctions: set[str], listing: Listing)
     direct_count = len(kept)
     for shared in sorted(map(sorted, nx.connected_components(graph.subgraph(junctions)))):
         switches = sorted({far for near in shared for far in graph[near]} - junctions)
-        require_within_limit(listing.origin, len(kept) + math.comb(len(switches), 2), "links")
-        # Lines lead out to the switches, and only the first switch has one that leads in.
+        require_within_limit(raw.origin, len(kept) + math.comb(len(switches), 2), "links")
+        # Arcs lead from junctions to switches. Only the source has arcs in, so no path crosses a switch.
         outward = nx.DiGraph((near, far, graph.edges[near, far]) for near in shared for far in graph[near])
         paths = {}
         for a in switches:
@@ -84,7 +84,7 @@ def _without_junctions(links: list[Link], junctions: set[str], listing: Listing)
             outward.remove_edges_from(inward)
         for a, b in combinations(switches, 2):
             kept.append(_in_series(a, b, [graph.edges[step]["link"] for step in pairwise(paths[a][b])]))
-    listing.notes.repair(
+    raw.notes.repair(
         f"Replaced {counted(len(junctions), 'hyperedge node')}, where a line branches, by "
         f"{counted(len(kept) - direct_count, 'link')} between the switches on it: {listed(junctions)}."
     )

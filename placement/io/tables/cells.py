@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from placement.errors import InputError
 from placement.io.notes import Notes
 from placement.io.raw_network import Values
-from placement.io.tables.columns import DELAY, DELAY_FIELDS, LATITUDE, LONGITUDE, Column, Field, resembled
+from placement.io.tables.columns import DELAY, DELAY_FIELDS, LATITUDE, LONGITUDE, Column, Field, likely_field
 from placement.io.tables.csv_file import Table, from_cell
 from placement.io.tables.numbers import decimal_marks, is_ambiguous
 from placement.io.tables.units import read_values, split_unit
@@ -14,11 +14,11 @@ from placement.io.tables.units import read_values, split_unit
 def name_at(table: Table, line: int, known: Field) -> str:
     name = from_cell(table.rows[line][known.name])
     if not name:
-        raise InputError(f"{place_of(table, line, known)}: the node's name is missing.")
+        raise InputError(f"{cell_location(table, line, known)}: the node's name is missing.")
     return name
 
 
-def place_of(table: Table, line: int, known: Field) -> str:
+def cell_location(table: Table, line: int, known: Field) -> str:
     return f"{table.file.at(line)}, column {table.columns[known].title}"
 
 
@@ -49,10 +49,10 @@ def marks_in_use(cells: Iterable[tuple[Column, str]], delimiter: str, notes: Not
 
 
 def note_unknown_columns(table: Table, fields: Sequence[Field], notes: Notes) -> None:
-    """Passing over a misspelt column would plan on a default in its place."""
+    """Ignoring a misspelt column would plan on a default in its place."""
     present = {*table.columns, *(() if table.columns.keys().isdisjoint(DELAY_FIELDS) else DELAY_FIELDS)}
     for title in table.unknown_titles:
-        if meant := resembled(title, [known for known in fields if known not in present]):
+        if meant := likely_field(title, [known for known in fields if known not in present]):
             raise InputError(
                 f"{table.file.at(table.header.line)}: unknown column {title!r}. If it is {meant.name}, "
                 "name it so and give it in that unit; if not, rename or remove it."

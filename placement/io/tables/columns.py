@@ -16,8 +16,8 @@ def _units(spellings: Mapping[float, str]) -> dict[str, float]:
 
 
 def _rate_spellings(*prefixes: str) -> str:
-    endings = ("bps", "bs", "bit", "bits", "bitps", "bitsec", "bsec", "bitpersec", "bitspersecond", "")
-    return " ".join(prefix + ending for prefix in prefixes for ending in endings)
+    suffixes = ("bps", "bs", "bit", "bits", "bitps", "bitsec", "bsec", "bitpersec", "bitspersecond", "")
+    return " ".join(prefix + suffix for prefix in prefixes for suffix in suffixes)
 
 
 _TIME = _units(
@@ -39,11 +39,11 @@ _RATE = _units(
 )
 _LENGTH = _units({1: "km kilometres kilometers", 1e-3: "m metres meters", 1.609344: "mi mile miles"})
 _SHARE = _units({0.01: "percent pct"})
-# Far above any real figure, and far below what would overflow when added up.
-_MOST = 1e18
+# Far above any real value, and far below what would overflow when added up.
+_MAX_VALUE = 1e18
 _DEGREES = "deg degree degrees"
 
-# GB/s is bytes by the book, and bits in many a network diagram.
+# GB/s is bytes by the standard, but often bits in network diagrams.
 BYTE_RATE = re.compile(r"[kKMGT]B(/s|ps)")
 
 
@@ -74,8 +74,12 @@ DELAY = Field(
 )
 ROUND_TRIP = Field("rtt_ms", "rtt roundtrip roundtriptime roundtripdelay", _TIME, "ms", high=MAX_DELAY_MS)
 DISTANCE = Field("distance_km", "distance dist length", _LENGTH, "km", high=MAX_DELAY_MS * FIBRE_KM_PER_MS)
-CAPACITY = Field("capacity_mbps", "capacity cap bandwidth bw speed rate bitrate", _RATE, "Mbps", high=_MOST)
-BACKGROUND = Field("background_mbps", "background backgroundload load traffic", _RATE, "Mbps", high=_MOST)
+CAPACITY = Field(
+    "capacity_mbps", "capacity cap bandwidth bw speed rate bitrate", _RATE, "Mbps", high=_MAX_VALUE
+)
+BACKGROUND = Field(
+    "background_mbps", "background backgroundload load traffic", _RATE, "Mbps", high=_MAX_VALUE
+)
 FAILURE = Field(
     "failure_probability",
     "failure failureprob failprob failprobability pfail pfailure probabilityoffailure unavailability",
@@ -86,12 +90,12 @@ NAME = Field("name", "node label site switch city router pop hostname sitename s
 ID = Field("id")
 LATITUDE = Field("lat", "latitude", _units({1: f"{_DEGREES} n", -1: "s"}), low=-math.inf)
 LONGITUDE = Field("lon", "longitude long lng", _units({1: f"{_DEGREES} e", -1: "w"}), low=-math.inf)
-CONTROL_LOAD = Field("control_load_mbps", "controlload load controltraffic", _RATE, "Mbps", high=_MOST)
+CONTROL_LOAD = Field("control_load_mbps", "controlload load controltraffic", _RATE, "Mbps", high=_MAX_VALUE)
 DEMAND = Field(
     "demand",
     "demands weight value demandvalue traffic volume flows rate bw bandwidth mbps",
     _RATE,
-    high=_MOST,
+    high=_MAX_VALUE,
 )
 
 # In order of preference.
@@ -121,13 +125,13 @@ def recognise(title: str, fields: tuple[Field, ...]) -> Column | None:
 
 def choose_columns(titles: Iterable[str], fields: tuple[Field, ...]) -> dict[Field, Column]:
     """Our own name for a field beats a synonym. A ValueError says that two titles are as good."""
-    rivals: dict[Field, list[Column]] = {}
+    matches: dict[Field, list[Column]] = {}
     for column in filter(None, (recognise(title, fields) for title in titles)):
-        rivals.setdefault(column.field, []).append(column)
-    for superseded in [known for known in DELAY_FIELDS if known in rivals][1:]:
-        del rivals[superseded]
+        matches.setdefault(column.field, []).append(column)
+    for superseded in [known for known in DELAY_FIELDS if known in matches][1:]:
+        del matches[superseded]
     chosen = {}
-    for known, columns in rivals.items():
+    for known, columns in matches.items():
         best = [one for one in columns if _words(one.title) == _words(known.name)] or columns
         if len(best) > 1:
             raise ValueError(
@@ -138,7 +142,7 @@ def choose_columns(titles: Iterable[str], fields: tuple[Field, ...]) -> dict[Fie
     return chosen
 
 
-def resembled(title: str, fields: Sequence[Field]) -> Field | None:
+def likely_field(title: str, fields: Sequence[Field]) -> Field | None:
     """Return the field that an unknown title seems to be meant as: misspelt, or in a unit that we lack."""
     words = _words(title)
     for known in fields:
@@ -173,11 +177,11 @@ def _spellings(fields: tuple[Field, ...]) -> dict[str, tuple[Field, str | None]]
     bare: dict[str, tuple[Field, str | None]] = {}
     with_unit: dict[str, tuple[Field, str | None]] = {}
     for known in fields:
-        stems = known.synonyms.split() + ([] if known.assumed_unit else ["".join(_words(known.name))])
-        for stem in (prefix + one for prefix in ("", "link", "node", "oneway") for one in stems):
+        bases = known.synonyms.split() + ([] if known.assumed_unit else ["".join(_words(known.name))])
+        for base in (prefix + one for prefix in ("", "link", "node", "oneway") for one in bases):
             # Among links, "lat" is a latency only if a unit of time follows.
-            if not (known is DELAY and stem.endswith("lat")):
-                bare.setdefault(stem, (known, None))
-            with_unit |= {stem + joint + unit: (known, unit) for unit in known.units for joint in ("", "in")}
+            if not (known is DELAY and base.endswith("lat")):
+                bare.setdefault(base, (known, None))
+            with_unit |= {base + joint + unit: (known, unit) for unit in known.units for joint in ("", "in")}
     units_alone = {"ms": DELAY, "km": DISTANCE, "mbps": CAPACITY, "gbps": CAPACITY}
     return {unit: (known, unit) for unit, known in units_alone.items() if known in fields} | with_unit | bare

@@ -58,14 +58,16 @@ def read_table(path: Path, names: Sequence[str]) -> Table:
 
 
 def parse_table(
-    file: TextFile, fields: tuple[Field, ...], suffices: Callable[[Collection[Field]], bool], things: str
+    file: TextFile, fields: tuple[Field, ...], has_required: Callable[[Collection[Field]], bool], things: str
 ) -> Table | None:
-    """Return nothing if no line has titles that suffice. Each row is one of `things`, which have a limit."""
+    """Return nothing if no line has the required columns. Each row is one of `things`, which have a limit."""
 
     def is_header(titles: list[str], delimiter: str) -> bool:
         found = [column.field for title in titles if (column := recognise(title, fields))]
         # A sentence, such as "Links from A to B", is not a header.
-        return suffices(found) and (len(found) == len(titles) if delimiter == " " else not _has_data(titles))
+        return has_required(found) and (
+            len(found) == len(titles) if delimiter == " " else not _has_data(titles)
+        )
 
     header = find_header(file, is_header)
     if header is None:
@@ -141,7 +143,8 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[obje
 def as_cell(value: object) -> str:
     if isinstance(value, str) and _FORMULA.match(value):
         return f"'{value}"  # Else a spreadsheet would run the name as a formula.
-    return f"{value:.4f}" if isinstance(value, float) else str(value)
+    # Adding zero turns -0.0 into 0.0.
+    return f"{round(value, 4) + 0.0:.4f}" if isinstance(value, float) else str(value)
 
 
 def from_cell(cell: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
 
-from placement.errors import InputError
+from placement.errors import InputError, shown
 from placement.io.notes import Notes
 from placement.io.raw_network import Values
 from placement.io.tables.columns import (
@@ -72,20 +72,20 @@ def _quantity(cell: object, column: Column, notes: Notes, marks: set[str] | None
     known, (number, own_unit) = column.field, _number_and_unit(cell, marks)
     unit = unit_key(own_unit) or column.unit
     if BYTE_RATE.fullmatch(own_unit):
-        raise ValueError(f"{cell!r} could be in bits or bytes; write it in Mbps or Gbps")
+        raise ValueError(f"{shown(cell)} could be in bits or bytes; write it in Mbps or Gbps")
     if unit is not None and unit not in known.units:
         raise ValueError(
-            f"{cell!r} is not a number{f' in {known.assumed_unit}' if known.assumed_unit else ''}"
+            f"{shown(cell)} is not a number{f' in {known.assumed_unit}' if known.assumed_unit else ''}"
         )
     if not math.isfinite(number):
-        raise ValueError(f"{cell!r} is not a finite number")
+        raise ValueError(f"{shown(cell)} is not a finite number")
     if unit is None and known.assumed_unit:
         if known.assumed_unit == "Mbps" and number >= _LARGEST_BARE_MBPS:
-            raise ValueError(f"{cell!r} is too large for Mbps; give the unit, as in {column.title}_bps")
+            raise ValueError(f"{shown(cell)} is too large for Mbps; give the unit, as in {column.title}_bps")
         notes.remark(f"{column.title!r} names no unit. Took it to be in {known.assumed_unit}.")
     scale = known.units[unit] if unit else 1
     if scale < 0 and number < 0:
-        raise ValueError(f"{cell!r} has both a sign and a hemisphere")
+        raise ValueError(f"{shown(cell)} has both a sign and a hemisphere")
     # In decimal, 1913 µs is exactly the 1.913 ms that a clean file would have.
     value = number if scale == 1 else float(Decimal(repr(number)) * Decimal(repr(scale)))
     _check_range(cell, value, known)
@@ -96,10 +96,10 @@ def _number_and_unit(cell: object, marks: set[str] | None) -> tuple[float, str]:
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return float(cell), ""
     if not isinstance(cell, str):
-        raise ValueError("the value is missing" if cell is None else f"{cell!r:.60} is not a number")
+        raise ValueError("the value is missing" if cell is None else f"{shown(cell):.60} is not a number")
     digits, unit = split_unit(cell)
     if digits and not is_number(digits):
-        raise ValueError(f"{cell!r:.60} is not a number")
+        raise ValueError(f"{shown(cell):.60} is not a number")
     if marks is None:
         marks = set() if "," in digits else {"."}
     return parse_number(digits, marks), unit
@@ -107,8 +107,8 @@ def _number_and_unit(cell: object, marks: set[str] | None) -> tuple[float, str]:
 
 def _check_range(cell: object, value: float, known: Field) -> None:
     if value < known.low:
-        raise ValueError(f"{cell!r} is negative")
+        raise ValueError(f"{shown(cell)} is negative")
     if value == 0 and known is CAPACITY:
         raise ValueError("a capacity must be above 0")
     if value > known.high or math.isinf(value):
-        raise ValueError(f"{cell!r} is above the limit of {known.high:g} {known.assumed_unit}".strip())
+        raise ValueError(f"{shown(cell)} is above the limit of {known.high:g} {known.assumed_unit}".strip())

@@ -1,4 +1,4 @@
-"""Tell which code page a file that doesn't say is in, from the words that each one makes of its bytes."""
+"""Detect a file's legacy code page, by checking which one decodes it to plausible words."""
 
 import re
 import unicodedata
@@ -38,46 +38,48 @@ _WORD = re.compile(r"[^\x00-@\[-`{-\x7f]+")
 _SAMPLE_CHARACTERS = 1 << 18
 
 
-def plausible_readings(data: bytes) -> dict[str, str]:
+def plausible_decodings(data: bytes) -> dict[str, str]:
     """Return the different texts that are made of likely words, by code page."""
-    readings: dict[str, str] = {}
+    decodings: dict[str, str] = {}
     for code_page in (*_ALPHABETS, *_SCRIPTS):
         try:
             text = data.decode(code_page)
         except UnicodeDecodeError:
             continue
-        if text not in readings.values() and all(_is_likely(word, code_page) for word in odd_words(text)):
-            readings[code_page] = text
+        if text not in decodings.values() and all(
+            _is_likely(word, code_page) for word in non_ascii_words(text)
+        ):
+            decodings[code_page] = text
             # Western is by far the commonest, and most of its words would fit its neighbours too.
             if code_page == WESTERN and not _SELDOM_WESTERN.search(text):
                 break
     # The pages of DOS and old Macs are rare, and make a likely word of almost anything.
-    windows = {page: text for page, text in readings.items() if page not in ("cp850", "mac-roman")}
-    return windows or readings
+    windows = {page: text for page, text in decodings.items() if page not in ("cp850", "mac-roman")}
+    return windows or decodings
 
 
-def odd_words(text: str) -> list[str]:
+def non_ascii_words(text: str) -> list[str]:
     """Return the first words that are not plain ASCII, each once."""
     lines = "\n".join(line for line in text.splitlines() if not line.isascii())[:_SAMPLE_CHARACTERS]
     return list(dict.fromkeys(word for word in _WORD.findall(_SIGNS.sub(" ", lines)) if not word.isascii()))
 
 
 def _is_likely(word: str, code_page: str) -> bool:
-    has_stray_capital = not word.isupper() and any(char.isupper() and not char.isascii() for char in word[1:])
+    has_inner_capital = not word.isupper() and any(char.isupper() and not char.isascii() for char in word[1:])
     if (
         not word.isalpha()
-        or has_stray_capital
+        or has_inner_capital
         or (code_page == WESTERN and _NOT_WESTERN.search(word.lower()))
     ):
         return False
     if code_page in _SCRIPTS:
-        return _is_everyday(word, code_page) and re.fullmatch(_SCRIPTS[code_page], word.lower()) is not None
+        return _is_common(word, code_page) and re.fullmatch(_SCRIPTS[code_page], word.lower()) is not None
     accented = {char if char == "İ" else char.lower() for char in word if not char.isascii()}
     has_plain_letter = len(word) < 3 or any(char.isascii() for char in word)
     return has_plain_letter and any(accented.issubset(alphabet) for alphabet in _ALPHABETS[code_page])
 
 
-def _is_everyday(word: str, code_page: str) -> bool:
+def _is_common(word: str, code_page: str) -> bool:
     """The East Asian pages make a character of almost any two bytes, but put the everyday ones first."""
     if unicodedata.east_asian_width(word[0]) != "W":
         return True

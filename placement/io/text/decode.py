@@ -9,7 +9,7 @@ from pathlib import Path
 from placement.errors import InputError
 from placement.io.limits import MAX_FILE_BYTES
 from placement.io.notes import Notes
-from placement.io.text.code_pages import WESTERN, odd_words, plausible_readings
+from placement.io.text.code_pages import WESTERN, non_ascii_words, plausible_decodings
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -35,7 +35,7 @@ class TextFile:
 def read_text(path: Path) -> str:
     """Return the text of a file that must be in a Unicode encoding."""
     data = _read_bytes(path)
-    return _tidied(path, _decoded(path, data, _marked_encoding(data) or "utf-8"))
+    return _normalized(path, _decoded(path, data, _marked_encoding(data) or "utf-8"))
 
 
 def read_text_file(path: Path, notes: Notes, encoding: str | None = None) -> TextFile:
@@ -43,7 +43,7 @@ def read_text_file(path: Path, notes: Notes, encoding: str | None = None) -> Tex
     data = _read_bytes(path)
     known = _marked_encoding(data) or _legacy_or_utf8(data, encoding)
     text = _decoded(path, data, known) if known else _guessed(path, data, notes)
-    return TextFile(path, _tidied(path, text))
+    return TextFile(path, _normalized(path, text))
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -102,15 +102,15 @@ def _guessed(path: Path, data: bytes, notes: Notes) -> str:
     _require_text(path, data.decode("latin-1"))
     leniently = data.decode(errors="replace")
     where = f"{path}, line {leniently.count(chr(10), 0, leniently.index(chr(0xFFFD))) + 1}"
-    readings = plausible_readings(data)
-    if len(readings) == 1:
-        ((code_page, text),) = readings.items()
+    decodings = plausible_decodings(data)
+    if len(decodings) == 1:
+        ((code_page, text),) = decodings.items()
         notes.repair(
             f"{path.name} is not UTF-8. Read it as {code_page}{_examples(text)}. "
             "If that is wrong, give its code page with --encoding."
         )
         return text
-    choices = "".join(f" It could be {page}{_examples(text)}." for page, text in readings.items())
+    choices = "".join(f" It could be {page}{_examples(text)}." for page, text in decodings.items())
     raise InputError(
         f"{where}: this is not UTF-8 text, and its code page can't be told.{choices} "
         "Give that with --encoding, as in --encoding cp1250, or save the file as UTF-8."
@@ -118,7 +118,7 @@ def _guessed(path: Path, data: bytes, notes: Notes) -> str:
 
 
 def _examples(text: str) -> str:
-    words = odd_words(text)[:5]
+    words = non_ascii_words(text)[:5]
     return f", which gives {', '.join(repr(word[:40]) for word in words)}" if words else ""
 
 
@@ -127,7 +127,7 @@ def _require_text(path: Path, text: str) -> None:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
 
 
-def _tidied(path: Path, text: str) -> str:
+def _normalized(path: Path, text: str) -> str:
     """Give plain line ends, and compose accents so that names compare equal."""
     _require_text(path, text)
     text = text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -48,10 +48,10 @@ function drawAxes(chart, across, up) {
 /** Return the number of the place nearest to the pointer, or -1. Marks may overlap, or be too small to hit. */
 function nearestPlace(chart, places, event) {
   const pointer = new DOMPoint(event.clientX, event.clientY).matrixTransform(chart.getScreenCTM().inverse());
-  let [nearest, leastDistance] = [-1, 24];
+  let [nearest, minDistance] = [-1, 24];
   places.forEach(([x, y], at) => {
     const distance = Math.hypot(x - pointer.x, y - pointer.y);
-    if (distance < leastDistance) [nearest, leastDistance] = [at, distance];
+    if (distance < minDistance) [nearest, minDistance] = [at, distance];
   });
   return nearest;
 }

@@ -21,13 +21,13 @@ class DomainColours {
   #slots = new Map();
   #present = new Set();
 
-  /** With `spareAbsent`, a newcomer takes an absent name's colour only when the palette has no other. */
+  /** With `spareAbsent`, a new name takes an absent name's colour only when the palette has no other. */
   update(names, { spareAbsent }) {
-    const stayers = names.filter((name) => this.#present.has(name));
-    const taken = new Set(stayers.map((name) => this.#slots.get(name)));
-    const newcomers = names.filter((name) => !this.#present.has(name));
-    newcomers.sort((a, b) => this.#slots.has(b) - this.#slots.has(a));
-    for (const name of newcomers) {
+    const remaining = names.filter((name) => this.#present.has(name));
+    const taken = new Set(remaining.map((name) => this.#slots.get(name)));
+    const added = names.filter((name) => !this.#present.has(name));
+    added.sort((a, b) => this.#slots.has(b) - this.#slots.has(a));
+    for (const name of added) {
       if (!this.#slots.has(name) || taken.has(this.#slots.get(name))) {
         const used = new Set(this.#slots.values());
         const canSpare = spareAbsent && used.size < DATA.colours.length;

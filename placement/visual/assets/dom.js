@@ -69,13 +69,16 @@ function buttonGroup(parent, captions, onChoice) {
 const dot = (colour) =>
   svg("svg", { class: "dot", viewBox: "-6 -6 12 12", "aria-hidden": true }, svg("circle", { r: 5, fill: colour }));
 
+const NEGATIVE_ZERO = /^-(?=[0.]+$)/;
+
 function figure(value) {
   const size = Math.abs(value);
   const digits = Number.isInteger(value) ? 0 : size >= 100 ? 1 : size >= 1 ? 2 : 3;
-  return value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  const text = value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  return text.replace(NEGATIVE_ZERO, "");
 }
 
-const signed = (value) => (value === 0 ? "0" : `${value > 0 ? "+" : "−"}${figure(Math.abs(value))}`);
+const signed = (value) => (Math.abs(value) < 0.0005 ? "0" : `${value > 0 ? "+" : "−"}${figure(Math.abs(value))}`);
 const percent = (share) => `${(100 * share).toFixed(1)} %`;
 const counted = (count, one, many = `${one}s`) => `${figure(count)} ${count === 1 ? one : many}`;
 const switchCount = (count) => counted(count, "switch", "switches");

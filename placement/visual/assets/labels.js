@@ -5,11 +5,11 @@ const LABEL_GAP = 3;
 const CELL_SIZE = 48;
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 const FARTHER_GAPS = [LABEL_GAP, 12, 24, 40];
-const MOST_ATTEMPTS = 4;
+const MAX_ATTEMPTS = 4;
 const FEW_LEFT_OUT = 8;
 
 /** Boxes that are taken, filed by grid cell so that thousands can be tested in one frame. */
-class TakenSpace {
+class OccupiedSpace {
   #cells = new Map();
 
   *#cellsOf({ left, top, right, bottom }) {
@@ -55,7 +55,7 @@ function placeLabels(marks, width, height, spacing) {
   let order = marks.filter(({ x, y }) => x >= 0 && x <= width && y >= 0 && y <= height);
   let best = [];
   // Where only a few are left out, they mostly fit if they choose before their neighbours.
-  for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const placed = placeInOrder(order, width, height, spacing);
     if (placed.length > best.length) best = placed;
     if (placed.length === order.length || order.length - placed.length > FEW_LEFT_OUT) break;
@@ -66,7 +66,7 @@ function placeLabels(marks, width, height, spacing) {
 }
 
 function placeInOrder(visible, width, height, spacing) {
-  const [shapes, labels, placed] = [new TakenSpace(), new TakenSpace(), []];
+  const [shapes, labels, placed] = [new OccupiedSpace(), new OccupiedSpace(), []];
   for (const { x, y, radius, isRequired } of visible) {
     (isRequired ? labels : shapes).take(boxAround(x, y, 1.5 * radius, 1.5 * radius));
   }

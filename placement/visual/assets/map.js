@@ -102,7 +102,7 @@ class NetworkMap {
       viewport,
       focus,
       radius: clamp(Math.round(roomPx / 4) / 2, 2.5, 6),
-      thinning: clamp(roomPx / 70, 0.45, 1),
+      lineScale: clamp(roomPx / 70, 0.45, 1),
       coloursByUtilization: this.#coloursByUtilization,
       litPairs: new Set(stepKeys(selected?.path ?? [])),
     };

@@ -1,15 +1,15 @@
 // The map's legend.
 
-const linkWidth = (utilization, thinning) => 1.2 + 6 * thinning * Math.min(utilization, 1);
+const linkWidth = (utilization, lineScale) => 1.2 + 6 * lineScale * Math.min(utilization, 1);
 
 function keyEntry(shapes, caption) {
   const sample = svg("svg", { class: "sample", viewBox: "-11 -9 22 18", "aria-hidden": true }, shapes);
   return html("li", {}, sample, caption);
 }
 
-function mapKey(scene, { coloursByUtilization, thinning }) {
+function mapKey(scene, { coloursByUtilization, lineScale }) {
   const linkEntry = (colour, utilization, caption) => {
-    const width = linkWidth(utilization, thinning);
+    const width = linkWidth(utilization, lineScale);
     return keyEntry(svg("line", { x1: -10, x2: 10, stroke: colour, "stroke-width": width }), caption);
   };
   const grey = "#59636e";

@@ -2,23 +2,23 @@
 
 const LANE_PX = 7;
 const DASH_PX = 7;
-const MOST_LABEL_CHARACTERS = 48;
+const MAX_LABEL_CHARACTERS = 48;
 
-const textRuler = document.createElement("canvas").getContext("2d");
+const measuringContext = document.createElement("canvas").getContext("2d");
 const textWidths = new Map();
 
 function textWidth(text, isBold) {
   const key = `${isBold} ${text}`;
   if (!textWidths.has(key)) {
-    textRuler.font = `${isBold ? "700 12.5px" : "11px"} ${getComputedStyle(document.body).fontFamily}`;
-    textWidths.set(key, textRuler.measureText(text).width);
+    measuringContext.font = `${isBold ? "700 12.5px" : "11px"} ${getComputedStyle(document.body).fontFamily}`;
+    textWidths.set(key, measuringContext.measureText(text).width);
   }
   return textWidths.get(key);
 }
 
 function labelText({ name, site }) {
   const characters = [...(site?.caption ?? name)];
-  return characters.slice(0, MOST_LABEL_CHARACTERS).join("") + (characters.length > MOST_LABEL_CHARACTERS ? "…" : "");
+  return characters.slice(0, MAX_LABEL_CHARACTERS).join("") + (characters.length > MAX_LABEL_CHARACTERS ? "…" : "");
 }
 
 const stepKeys = (path) => path.slice(1).map((name, at) => pairKey(path[at], name));
@@ -45,7 +45,7 @@ function prepareScene(scene) {
   return { ...scene, nodes, links, byName };
 }
 
-function drawLinks(layer, links, { viewport, thinning, coloursByUtilization, litPairs, focus }) {
+function drawLinks(layer, links, { viewport, lineScale, coloursByUtilization, litPairs, focus }) {
   const create = ({ key }) => svg("g", { class: "link", "data-link": key });
   for (const [group, link] of keepChildren(layer, links, ({ key }) => key, create)) {
     const [from, to] = [viewport.toPixels(link.from), viewport.toPixels(link.to)];
@@ -53,12 +53,12 @@ function drawLinks(layer, links, { viewport, thinning, coloursByUtilization, lit
     const d = `M${[from, to].map(({ x, y }) => `${(x + dx).toFixed(1)} ${(y + dy).toFixed(1)}`).join("L")}`;
     const domainColours = link.colours.length ? link.colours : [IDLE_LINK_COLOUR];
     const colours = coloursByUtilization ? [utilizationColour(link.utilization)] : domainColours;
-    // The first strand is wide and unseen, for the pointer. Domains that share a link take turns in dashes.
-    for (const [strand, turn] of keepChildren(group, [-1, ...colours.keys()], String, () => svg("path"))) {
-      setAttributes(strand, {
+    // The first stroke is wide and unseen, for the pointer. Domains that share a link alternate in dashes.
+    for (const [stroke, turn] of keepChildren(group, [-1, ...colours.keys()], String, () => svg("path"))) {
+      setAttributes(stroke, {
         d,
         stroke: colours[turn] ?? "transparent",
-        "stroke-width": turn < 0 ? 10 : linkWidth(link.utilization, thinning).toFixed(2),
+        "stroke-width": turn < 0 ? 10 : linkWidth(link.utilization, lineScale).toFixed(2),
         "stroke-dasharray": turn > 0 && `${DASH_PX} ${DASH_PX * (colours.length - 1)}`,
         "stroke-dashoffset": turn > 0 && DASH_PX * turn,
       });
@@ -93,7 +93,7 @@ function drawSwitches(layer, nodes, { viewport, radius, focus }) {
   }
 }
 
-function drawLabels(layer, nodes, { viewport, radius, thinning, focus }) {
+function drawLabels(layer, nodes, { viewport, radius, lineScale, focus }) {
   const marks = nodes.map((node) => ({
     node,
     ...viewport.toPixels(node),
@@ -106,7 +106,7 @@ function drawLabels(layer, nodes, { viewport, radius, thinning, focus }) {
   const degree = (mark) => mark.node.linkAngles.length;
   marks.sort((a, b) => b.isRequired - a.isRequired || hasAlarm(b) - hasAlarm(a) || degree(b) - degree(a));
   // On a crowded map, labels that touch would hide the links and leave in doubt whose they are.
-  const placed = placeLabels(marks, viewport.width, viewport.height, 24 * (1 - thinning));
+  const placed = placeLabels(marks, viewport.width, viewport.height, 24 * (1 - lineScale));
   for (const [text, { mark, box }] of keepChildren(layer, placed, ({ mark }) => mark.node.name, () => svg("text"))) {
     const { site, label } = mark.node;
     setAttributes(text, { x: box.left.toFixed(1), y: (box.bottom - 3).toFixed(1), class: site ? "label site" : "label" });

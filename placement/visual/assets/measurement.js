@@ -1,4 +1,4 @@
-// The report of a measurement, and of its twin with nearest assignment if there is one.
+// The report of a measurement, and of the run with nearest assignment if there is one.
 
 const map = new NetworkMap(byId("map"));
 const longestMs = DATA.runs.flatMap(({ flows }) => flows).reduce((most, flow) => Math.max(most, ...flow.slice(2)), 0);
@@ -46,7 +46,7 @@ function showRun(number) {
   drawScatter(byId("scatter"), byId("readout"), run.flows, longestMs);
   showTimes(run.summary);
   showErrors(run.summary);
-  setContent(byId("calibration"), `Calibrated on other flows: ${figure(hopMs)} ms a hop, ${figure(requestMs)} ms a request.`);
+  setContent(byId("calibration"), `Calibrated on other flows: ${figure(hopMs)} ms per hop, ${figure(requestMs)} ms per packet-in.`);
   setContent(byId("sites"), siteNames(run.solution).join(", "));
   showLimits(byId("limits"), run.solution);
 }
@@ -55,7 +55,7 @@ function showDifference(gap) {
   byId("run-picker").hidden = false;
   setContent(
     byId("difference"),
-    `On the same ${counted(gap.flows, "flow")}, BWM less nearest is ${signed(gap.measured_ms)} ms measured ` +
+    `On the same ${counted(gap.flows, "flow")}, BWM minus nearest is ${signed(gap.measured_ms)} ms measured ` +
       `(95 % interval ${signed(gap.low_ms)} to ${signed(gap.high_ms)}), ${signed(gap.model_ms)} ms modelled.`,
   );
 }

@@ -37,8 +37,8 @@ function drawFront() {
 function showPlan(number) {
   plan = DATA.plans[number];
   const hint = plan.front.length > 1 ? " Click a point, or use the arrow keys." : "";
-  const lone = DATA.objectives.length === 1 ? " Only the horizontal axis is an objective." : "";
-  setContent(byId("standing"), `${counted(plan.front.length, "solution")}, ${plan.standing}.${hint}${lone}`);
+  const singleObjectiveNote = DATA.objectives.length === 1 ? " Only the horizontal axis is an objective." : "";
+  setContent(byId("standing"), `${counted(plan.front.length, "solution")}, ${plan.standing}.${hint}${singleObjectiveNote}`);
   const rows = plan.front.map((solution, at) => {
     const sites = siteNames(solution).join(", ") + (at === plan.chosen ? "\u00a0★" : "");
     const values = [...DATA.objectives.map((name) => solution.metrics[name]), solution.violation_count];
@@ -51,7 +51,7 @@ function showPlan(number) {
 }
 
 function setUpAxisPickers() {
-  // A lone objective still needs a second axis.
+  // A single objective still needs a second axis.
   const names = [...new Set([...DATA.objectives, ...Object.keys(DATA.metrics)])];
   const offered = names.slice(0, Math.max(2, DATA.objectives.length));
   axisPickers.forEach((picker, at) => {

@@ -1,4 +1,4 @@
-// Unpack a report's solutions, which packing.py packed, into scenes and tables.
+// Unpack a report's solutions, which report_json.py encoded, into scenes and tables.
 
 const switchName = (number) => DATA.nodes[number][0];
 const siteNames = (solution) => solution.sites.map(switchName);
@@ -14,7 +14,7 @@ function pathFrom(firstStep) {
 function sceneOf(solution) {
   const [sites, brokenLimits] = [siteNames(solution), new Map()];
   siteColours.update(sites, { spareAbsent: false });
-  for (const [limit, numbers] of solution.offenders) for (const number of numbers) addTo(brokenLimits, number, limit);
+  for (const [limit, numbers] of solution.violators) for (const number of numbers) addTo(brokenLimits, number, limit);
   const nodes = DATA.nodes.map(([name, x, y], number) => {
     const path = pathFrom(solution.first_steps[number]);
     const [master, colour] = [path.at(-1), siteColours.of(path.at(-1))];

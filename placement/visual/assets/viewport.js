@@ -1,6 +1,6 @@
 // Pan and zoom, by pointer, wheel and keyboard.
 
-const MOST_ZOOM = 400;
+const MAX_ZOOM = 400;
 const ZOOM_STEP = 1.6;
 const DRAG_THRESHOLD_PX = 4;
 const MAP_MARGIN_PX = { x: 56, y: 34 };
@@ -70,7 +70,7 @@ class Viewport {
   /** The point at (dx, dy) pixels from the centre stays where it is. */
   zoomBy(factor, dx = 0, dy = 0) {
     const [middle, before] = [this.#middle, this.scale];
-    this.zoom = clamp(this.zoom * factor, 1, MOST_ZOOM);
+    this.zoom = clamp(this.zoom * factor, 1, MAX_ZOOM);
     const shift = 1 / before - 1 / this.scale;
     if (this.zoom === 1) this.fit();
     else this.centreOn({ x: middle.x + dx * shift, y: middle.y + dy * shift });
