@@ -30,7 +30,25 @@ def evaluate(
     *,
     control_paths: Mapping[str, Sequence[str]] | None = None,
 ) -> Solution:
-    """Cluster the switches around controllers at `sites`, or score the given control paths as they are."""
+    """Assign the switches to controllers at `sites`, and score the result.
+
+    Args:
+        network: The network to evaluate on.
+        sites: The names of the nodes that have a controller.
+        settings: The model's settings; `Settings()` by default.
+        control_paths: For every switch, the nodes from it to its master's site. If given, these paths are
+            scored as they are, and no clustering is done.
+
+    Raises:
+        InputError: There is no site, a site is unknown or repeated, or a control path is missing, has a
+            loop, or doesn't follow links to a site.
+
+    Example:
+        >>> from placement import Settings, evaluate, load_network
+        >>> solution = evaluate(load_network("abilene"), ["Denver", "Atlanta"], Settings(assign="nearest"))
+        >>> solution.control_paths["Seattle"]
+        ('Seattle', 'Denver')
+    """
     from placement.model.evaluator import Evaluator
 
     indices = _site_indices(network, sites)
@@ -45,7 +63,25 @@ def evaluate(
 def flow_setup_times(
     network: Network, solution: Solution, flows: Iterable[tuple[str, str]], settings: Settings | None = None
 ) -> list[float]:
-    """Return the modelled setup time in milliseconds of each (source, destination) flow."""
+    """Return the modelled setup time of each flow, in milliseconds.
+
+    Args:
+        network: The network of the solution.
+        solution: Gives the sites and the control paths.
+        flows: Pairs of a source switch and a destination switch.
+        settings: Gives `flow_model`, `hop_ms` and `request_ms`; `Settings()` by default.
+
+    Raises:
+        InputError: A flow names an unknown switch, or the solution doesn't fit the network.
+
+    Example:
+        The packet-in takes 5 ms, the flow-mod 5 ms, and the packet itself 5 ms.
+
+        >>> from placement import Link, Network, Node, evaluate, flow_setup_times
+        >>> network = Network([Node("a"), Node("b")], [Link("a", "b", 5)])
+        >>> flow_setup_times(network, evaluate(network, ["b"]), [("a", "b")])
+        [15.0]
+    """
     from placement.model.evaluator import Evaluator
 
     indices = _site_indices(network, solution.controllers)
@@ -68,12 +104,35 @@ def plan(
     progress: Callable[[int, int], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
 ) -> Plan:
-    """Find the front of placements of `k` controllers, and recommend one.
+    """Find the Pareto front of placements of `k` controllers, and recommend one.
 
-    Controllers stand at all `required` sites, and otherwise among `candidates` if given. `evaluations` is a
-    search's budget: 20,000 by default, and less on large networks. `workers` threads give the same result as
-    one. `progress` is called with the work done and the work in all. Once `time_limit_s` has passed or
-    `should_stop` returns true, the best so far is returned.
+    If no placement meets every limit, the front holds those that violate them least. That is not an error.
+
+    Args:
+        network: The network to plan for.
+        k: The number of controllers, including the required ones.
+        settings: The model's settings; `Settings()` by default.
+        solver: "exact", "mfcpo", "nsga2", or "auto", which is exact where that takes seconds.
+        objectives: One or more field names of `Metrics`.
+        evaluations: A search's budget: 20,000 by default, and less on large networks. It doesn't limit the
+            exact solver.
+        candidates: The nodes that may have a controller; all by default.
+        required: The nodes that must have a controller, whether or not they are candidates.
+        time_limit_s: After this time, return the best front so far.
+        workers: The number of threads, from 1 to 256. The result is the same for any number.
+        progress: Called with the number of placements done and the total.
+        should_stop: Polled between batches. Once it returns true, return the best front so far.
+
+    Raises:
+        InputError: A name is unknown or repeated, a number is out of range, `k` doesn't fit the candidates
+            and required sites, or the exact solver is asked for more than 10¹¹ placements.
+
+    Example:
+        >>> from placement import Limits, Settings, load_network, plan
+        >>> settings = Settings(assign="nearest", limits=Limits.off())
+        >>> result = plan(load_network("internet2"), 2, settings, objectives=["flow_setup_ms"])
+        >>> result.recommended.controllers
+        ('Chicago', 'Salt Lake City')
     """
     started_s, settings = time.perf_counter(), settings or Settings()
     fixed, free = site_choices(network, candidates, required)

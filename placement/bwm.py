@@ -17,9 +17,23 @@ _XI_TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Judgements:
-    """How many times the best criterion outweighs each one, and each one the worst, from 1 to 9.
+    """The pairwise comparisons of the Best-Worst Method (BWM), as ratios from 1 to 9.
 
-    The best criterion is the one with a 1 in `best_to_others`, the worst has a 1 in `others_to_worst`.
+    Args:
+        best_to_others: How many times more the best criterion matters than each one. The best has a 1.
+        others_to_worst: How many times more each criterion matters than the worst. The worst has a 1.
+
+    Raises:
+        InputError: A ratio is out of range, a vector has no 1, the lengths differ, or the two vectors
+            disagree on the ratio of the best criterion to the worst.
+
+    Example:
+        Delay matters four times as much as utilization, and twice as much as hops.
+
+        >>> from placement import Judgements, Settings
+        >>> settings = Settings(priority=Judgements((1, 2, 4), (4, 2, 1)))
+        >>> [round(weight, 2) for weight in settings.weights.values]
+        [0.57, 0.29, 0.14]
     """
 
     best_to_others: Sequence[float]
@@ -45,6 +59,20 @@ class Judgements:
 
 @dataclass(frozen=True)
 class Weights:
+    """The criteria weights that `best_worst` returns.
+
+    Attributes:
+        values: One weight for each criterion. They sum to 1.
+        xi: The model's optimal ξ, which is the largest deviation from a comparison.
+        consistency_ratio: The non-linear model's ξ divided by the consistency index; 0 is fully consistent.
+        warning: A message if the consistency ratio is above 0.25, and otherwise None.
+
+    Example:
+        >>> from placement import Judgements, best_worst
+        >>> best_worst(Judgements((1, 3), (3, 1)))
+        Weights(values=(0.75, 0.25), xi=0.0, consistency_ratio=0.0, warning=None)
+    """
+
     values: tuple[float, ...]
     xi: float
     consistency_ratio: float
@@ -52,7 +80,21 @@ class Weights:
 
 
 def best_worst(judgements: Judgements, model: BwmModel = "nonlinear") -> Weights:
-    """Return the weights that fit the judgements best under the given model."""
+    """Return the weights that fit the comparisons best, by the Best-Worst Method.
+
+    Args:
+        judgements: The comparisons, for any number of criteria.
+        model: "nonlinear" or "linear", which are Rezaei's two models.
+
+    Raises:
+        InputError: The model is unknown.
+
+    Example:
+        >>> from placement import Judgements, best_worst
+        >>> weights = best_worst(Judgements((8, 2, 1), (1, 5, 8)))
+        >>> [round(weight, 2) for weight in weights.values], round(weights.xi, 2)
+        ([0.07, 0.34, 0.59], 0.26)
+    """
     require_choice("BWM model", model, get_args(BwmModel))
     best, worst = _best_and_worst(judgements)
     span = judgements.best_to_others[worst]

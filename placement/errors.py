@@ -7,7 +7,16 @@ from numbers import Integral, Number, Real
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. The message names the cause and the fix."""
+    """Raised for bad input. Its one argument is a message that names the cause and the fix.
+
+    Example:
+        >>> from placement import InputError, evaluate, load_network
+        >>> try:
+        ...     evaluate(load_network("abilene"), ["Denvr"])
+        ... except InputError as error:
+        ...     print(error)
+        abilene has no node 'Denvr'. Did you mean 'Denver'?
+    """
 
 
 class OperationError(RuntimeError):

@@ -27,6 +27,24 @@ _UNFIT_IN_NAMES = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufff
 
 @dataclass(frozen=True)
 class Node:
+    """A switch, which is also a possible site for a controller.
+
+    Args:
+        name: Text that is not blank and has no control characters.
+        lat: The latitude in degrees. Give both coordinates or neither.
+        lon: The longitude in degrees.
+        control_load_mbps: The control traffic between the switch and its master.
+        failure_probability: The probability that the node has failed, from 0 to 1.
+
+    Raises:
+        InputError: The name is not valid, a number is out of range, or only one coordinate is given.
+
+    Example:
+        >>> from placement import Node
+        >>> Node("Bern", 46.95, 7.45, control_load_mbps=80)
+        Node(name='Bern', lat=46.95, lon=7.45, control_load_mbps=80, failure_probability=0.01)
+    """
+
     name: str
     lat: float | None = None
     lon: float | None = None
@@ -48,7 +66,25 @@ class Node:
 
 @dataclass(frozen=True)
 class Link:
-    """An undirected link. Its ends are stored in name order."""
+    """An undirected link. Its ends are stored in name order.
+
+    Args:
+        a: The name of the node at one end.
+        b: The name of the node at the other end.
+        delay_ms: The one-way delay, from 0 to 100,000.
+        capacity_mbps: The capacity, above 0.
+        background_mbps: The load on the link besides control traffic.
+        failure_probability: The probability that the link has failed, from 0 to 1.
+
+    Raises:
+        InputError: A number is out of range.
+
+    Example:
+        >>> from placement import Link
+        >>> link = Link("Zürich", "Bern", 0.5)
+        >>> link.a, link.b, link.capacity_mbps
+        ('Bern', 'Zürich', 1500.0)
+    """
 
     a: str
     b: str
@@ -73,10 +109,25 @@ class Link:
 
 @dataclass(frozen=True)
 class Network:
-    """A connected network with at most one link between two nodes.
+    """A connected network with at most one link between two nodes. Nodes and links are sorted by name.
 
-    `demands` weighs flows by (source, destination); without it all ordered pairs count alike.
-    `notes` says what was repaired when the network was read.
+    Args:
+        nodes: From 1 to 5,000 nodes with different names.
+        links: The links between them.
+        name: Used in messages and titles.
+        demands: The weight of the flows from each source to each destination. By default all ordered pairs
+            have the same weight.
+        notes: What was repaired or assumed when the network was read.
+
+    Raises:
+        InputError: The network is empty, too large or disconnected, a name is repeated or unknown, a link
+            is repeated or is a self-loop, a demand is negative, or all demands are zero.
+
+    Example:
+        >>> from placement import Link, Network, Node
+        >>> network = Network([Node("b"), Node("a")], [Link("a", "b", 2.5)], demands={("a", "b"): 1})
+        >>> [node.name for node in network.nodes]
+        ['a', 'b']
     """
 
     nodes: Sequence[Node]
@@ -96,6 +147,13 @@ class Network:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
+        """The names of the nodes, sorted.
+
+        Example:
+            >>> from placement import load_network
+            >>> load_network("abilene").names[:3]
+            ('Atlanta', 'Chicago', 'Denver')
+        """
         return tuple(node.name for node in self.nodes)
 
     @cached_property
@@ -103,7 +161,19 @@ class Network:
         return {name: position for position, name in enumerate(self.names)}
 
     def index(self, name: str) -> int:
-        """Return the position of a node in `nodes`."""
+        """Return the position of a node in `nodes`.
+
+        Args:
+            name: The node's name.
+
+        Raises:
+            InputError: No node has that name.
+
+        Example:
+            >>> from placement import load_network
+            >>> load_network("abilene").index("Denver")
+            2
+        """
         if name not in self._positions:
             raise InputError(f"{self.name} has no node {shown(name)}.{did_you_mean(name, self.names)}")
         return self._positions[name]

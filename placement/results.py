@@ -6,6 +6,29 @@ from dataclasses import dataclass, fields
 
 @dataclass(frozen=True, kw_only=True)
 class Metrics:
+    """A solution's scores. Each can be an objective of `plan`; docs/model.md defines them.
+
+    Attributes:
+        flow_setup_ms: The mean flow setup time, weighted by demand.
+        inter_controller_ms: The greatest delay between two sites.
+        avg_latency_ms: The mean one-way delay of the control paths.
+        max_latency_ms: The greatest one-way delay of a control path.
+        mlucp: The maximum link utilization on control paths, as a fraction of capacity.
+        path_loss: The summed failure probabilities along a control path, averaged over the switches.
+        imbalance_mbps: The largest domain's control load minus the smallest domain's.
+        max_hops: The greatest number of links on a control path.
+        min_reliability: The lowest reliability of a control path. Only this metric is maximised.
+        avg_inter_controller_ms: The mean delay between two sites.
+        failover_latency_ms: The greatest control latency after `Settings.controller_failures` failures.
+        cut_off_switches: The most switches that two failures can disconnect from every controller.
+
+    Example:
+        >>> from placement import Link, Network, Node, evaluate
+        >>> metrics = evaluate(Network([Node("a"), Node("b")], [Link("a", "b", 5)]), ["a"]).metrics
+        >>> metrics.avg_latency_ms, metrics.max_latency_ms, metrics.mlucp
+        (2.5, 5.0, 0.1)
+    """
+
     flow_setup_ms: float
     inter_controller_ms: float
     avg_latency_ms: float
@@ -33,9 +56,20 @@ def cost_sign(metric: str) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Violation:
-    """A switch's control path, or the controller at that switch, breaks one limit.
+    """One limit that a switch's control path, or the controller at that switch, violates.
 
-    `degree` is the excess as a share of the limit.
+    Attributes:
+        switch: The switch, or the controller's site.
+        limit: A field name of `Limits`, or "controller_capacity_mbps".
+        value: The value of the path or the controller.
+        allowed: The limit's value.
+        degree: The excess, as a fraction of the limit.
+
+    Example:
+        >>> from placement import Limits, Link, Network, Node, Settings, evaluate
+        >>> network = Network([Node("a"), Node("b")], [Link("a", "b", 5)])
+        >>> evaluate(network, ["a"], Settings(limits=Limits(delay_ms=4, hops=1))).violations
+        (Violation(switch='b', limit='delay_ms', value=5.0, allowed=4.0, degree=0.25),)
     """
 
     switch: str
@@ -47,7 +81,21 @@ class Violation:
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """Sites, each switch's master, and its control path from the switch to that master's site."""
+    """A placement, with each switch's master and control path.
+
+    Attributes:
+        controllers: The sites, sorted by name.
+        assignment: For each switch, the site of its master.
+        control_paths: For each switch, the nodes from it to its master's site.
+        violations: The limits that are violated. A feasible solution has none.
+        metrics: The solution's scores.
+
+    Example:
+        >>> from placement import Link, Network, Node, evaluate
+        >>> solution = evaluate(Network([Node("a"), Node("b")], [Link("a", "b", 5)]), ["a"])
+        >>> solution.assignment, solution.control_paths
+        ({'a': 'a', 'b': 'a'}, {'a': ('a',), 'b': ('b', 'a')})
+    """
 
     controllers: tuple[str, ...]
     assignment: Mapping[str, str]
@@ -58,10 +106,25 @@ class Solution:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """A front, sorted by its objectives. `exact` says that no placement can improve it.
+    """A Pareto front and a recommendation, as `plan` returns them.
 
-    `evaluations` includes the placements that the exact solver ruled out by a bound. `polished` says that
-    local swaps finished the search, and `stopped` that the time limit or the caller cut the work short.
+    Attributes:
+        front: The non-dominated solutions, sorted by their objectives.
+        chosen: The index in `front` of the recommended solution.
+        reason: A sentence that explains the recommendation.
+        objectives: The names of the metrics that were optimised.
+        solver: The solver that ran: "exact", "mfcpo" or "nsga2".
+        exact: Whether the front is proven optimal.
+        evaluations: How many placements were evaluated, or pruned by the exact solver.
+        seconds: How long planning took.
+        polished: Whether local search ran after NS-MFCPO.
+        stopped: Whether the time limit or the caller ended the work early.
+
+    Example:
+        >>> from placement import load_network, plan
+        >>> result = plan(load_network("abilene"), 2)
+        >>> result.solver, result.exact, result.evaluations
+        ('exact', True, 55)
     """
 
     front: tuple[Solution, ...]
@@ -77,4 +140,11 @@ class Plan:
 
     @property
     def recommended(self) -> Solution:
+        """The solution nearest to the ideal point, which is `front[chosen]`.
+
+        Example:
+            >>> from placement import load_network, plan
+            >>> plan(load_network("internet2"), 2, required=["Miami", "Boston"]).recommended.controllers
+            ('Boston', 'Miami')
+        """
         return self.front[self.chosen]

@@ -26,7 +26,22 @@ PRIORITIES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """Limits on each control path: a number, "off", or "default" for one that follows from the network."""
+    """Limits on each control path. Each is a number above 0, "off", or "default".
+
+    Args:
+        delay_ms: The maximum one-way delay. The default is 0.4 of the network's delay diameter.
+        hops: The maximum number of links. The default is 0.4 of the hop diameter.
+        utilization: The maximum utilization of a link, up to 1. The default is 0.8 × (1 − k/n).
+        reliability: The minimum reliability, up to 1. The default is that of a path at the hop limit.
+
+    Raises:
+        InputError: A limit is out of range, or is some other word.
+
+    Example:
+        >>> from placement import Limits
+        >>> Limits(delay_ms=10, hops="off")
+        Limits(delay_ms=10, hops='off', utilization='default', reliability='default')
+    """
 
     delay_ms: Limit = "default"
     hops: Limit = "default"
@@ -41,16 +56,41 @@ class Limits:
 
     @classmethod
     def off(cls) -> "Limits":
+        """Return limits that are all turned off.
+
+        Example:
+            >>> from placement import Limits, Settings, evaluate, load_network
+            >>> evaluate(load_network("abilene"), ["Seattle"], Settings(limits=Limits.off())).violations
+            ()
+        """
         return cls(delay_ms="off", hops="off", utilization="off", reliability="off")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`priority` is PV1..PV4, or judgements on delay, hops and utilization, in that order.
+    """The model's settings. docs/model.md explains the model.
 
-    `hop_ms` and `request_ms` are the calibrated model's processing times in a switch and a controller.
-    `controller_capacity_mbps` is the most control load that one controller may master.
-    `controller_failures` is how many fail at once in the metric `failover_latency_ms`.
+    Args:
+        assign: "bwm" for two-phase clustering, or "nearest" for the nearest site over the shortest path.
+        priority: "PV1" to "PV4", or `Judgements` on delay, hops and utilization, in that order.
+        bwm_model: "nonlinear" or "linear"; see `best_worst`.
+        limits: The limits on each control path.
+        flow_model: "generalized", or "baseline", in which only a segment's first switch waits for its rule.
+        hop_ms: A switch's processing time for each packet.
+        request_ms: A controller's processing time for each packet-in.
+        preset: "default", or "paper" for the paper's random capacities, loads and flows.
+        seed: Seeds the searches and the preset.
+        controller_capacity_mbps: The maximum control load of one controller, or None for no limit.
+        controller_failures: How many controllers fail at once in the metric `failover_latency_ms`.
+
+    Raises:
+        InputError: A choice is unknown, a number is out of range, or `priority` doesn't have three criteria.
+
+    Example:
+        >>> from placement import Limits, Settings
+        >>> settings = Settings(priority="PV4", limits=Limits(delay_ms=10))
+        >>> settings.assign, settings.limits.delay_ms
+        ('bwm', 10)
     """
 
     assign: Assign = "bwm"
@@ -83,6 +123,13 @@ class Settings:
 
     @cached_property
     def weights(self) -> Weights:
+        """The weights of delay, hops and utilization that follow from `priority`.
+
+        Example:
+            >>> from placement import Settings
+            >>> Settings(priority="PV4").weights.values
+            (0.125, 0.125, 0.75)
+        """
         judgements = self.priority if isinstance(self.priority, Judgements) else PRIORITIES[self.priority]
         return best_worst(judgements, self.bwm_model)
 

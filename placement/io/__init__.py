@@ -34,11 +34,27 @@ def load_network(
     encoding: str | None = None,
     strict: bool = False,
 ) -> Network:
-    """Load `internet2`, `abilene`, a TopoHub key such as `topozoo/AttMpls`, a file or a NetworkX graph.
+    """Read a network and repair it. The result's `notes` list what was repaired or assumed.
 
-    `nodes` is a node table and `demands` a demand file. `link_delay_ms` goes to each link that has no delay.
-    `keep_external` takes the Topology Zoo's external nodes as switches. `encoding` is the code page of files
-    that are not Unicode. What had to be repaired is in the network's `notes`; `strict` refuses it instead.
+    Args:
+        source: "internet2", "abilene", a TopoHub key such as "topozoo/AttMpls", the path of a file in one of
+            the formats of docs/networks.md, or a NetworkX graph.
+        nodes: A CSV table of the nodes' coordinates, control loads and failure probabilities.
+        demands: A CSV, SNDlib or REPETITA file of demands, which replace the source's own.
+        link_delay_ms: The delay of each link that has none. Without it, such a delay follows from distance.
+        keep_external: Treat the Topology Zoo's external nodes as switches, instead of dropping them.
+        encoding: The code page of files that are not Unicode. It is detected by default.
+        strict: Refuse a network that needs any repair.
+
+    Raises:
+        InputError: The source is unknown, unreadable, malformed, ambiguous or too large, its delays can't
+            be determined, or it needs a repair and `strict` is set.
+
+    Example:
+        >>> from placement import load_network
+        >>> network = load_network("internet2")
+        >>> len(network.nodes), len(network.links)
+        (34, 42)
     """
     from placement.io.load import open_source
 

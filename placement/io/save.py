@@ -14,9 +14,23 @@ from placement.network import Link, Network, Node, numbers_of
 
 
 def save_network(network: Network, path: str | os.PathLike[str]) -> list[Path]:
-    """Write .graphml, .gml, node-link .json or .csv, by the file's name. Return the files written.
+    """Write a network atomically, and return the paths of the files written.
 
-    A CSV file holds only links, so NAME.nodes.csv and NAME.demands.csv go beside it where they are needed.
+    A CSV file holds only links, so NAME.nodes.csv and NAME.demands.csv are written too if they are needed.
+
+    Args:
+        network: The network to write.
+        path: Its suffix selects the format: .graphml, .gml, .json (node-link) or .csv.
+
+    Raises:
+        InputError: The suffix is unknown, a file can't be written, or a CSV file would have no links.
+
+    Example:
+        >>> import tempfile
+        >>> from placement import load_network, save_network
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     [path.name for path in save_network(load_network("internet2"), f"{folder}/net.csv")]
+        ['net.csv', 'net.nodes.csv']
     """
     contents = network_files(network, Path(path))
     write_files(contents)
