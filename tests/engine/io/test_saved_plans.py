@@ -20,7 +20,7 @@ from placement import (
 )
 from placement.io.atomic_write import write_files
 
-SAMPLE = Path(__file__).parent / "stored" / "plan-1.json"
+SAMPLE = Path(__file__).parents[1] / "stored" / "plan-1.json"
 
 
 def test_format_1_opens_whole():
