@@ -21,10 +21,13 @@ def best_value(front: Sequence[Solution], metric: str) -> float:
 
 def recommend(front: Sequence[Solution], objectives: Sequence[str]) -> tuple[int, str]:
     """Return the solution nearest to the ideal point, and why. A tie goes to the first objective."""
-    standing = "breaks the limits least" if front[0].violations else "breaks no limit"
+    feasibility = "breaks the limits least" if front[0].violations else "breaks no limit"
     if len(front) == 1:
         among = "such placement" if front[0].violations else "placement that does so"
-        return 0, f"It {standing}, and no other {among} was found to be better in {' or '.join(objectives)}."
+        return (
+            0,
+            f"It {feasibility}, and no other {among} was found to be better in {' or '.join(objectives)}.",
+        )
 
     values = {name: [getattr(solution.metrics, name) for solution in front] for name in objectives}
     best = {name: best_value(front, name) for name in objectives}
@@ -37,12 +40,12 @@ def recommend(front: Sequence[Solution], objectives: Sequence[str]) -> tuple[int
         return round(math.hypot(*shares), 9)
 
     chosen = min(range(len(front)), key=distance_to_ideal)
-    figures = ", ".join(
+    details = ", ".join(
         f"{name} is {values[name][chosen]:.4g} (best {best[name]:.4g})" for name in objectives
     )
     return chosen, (
-        f"It {standing}, and of the front's {len(front)} solutions none is nearer to being best in every "
-        f"objective at once, each scaled to its range: {figures}."
+        f"It {feasibility}, and of the front's {len(front)} solutions none is nearer to being best in every "
+        f"objective at once, each scaled to its range: {details}."
     )
 
 

@@ -38,8 +38,8 @@ def _bars(
     axes: Axes, groups: Sequence[object], series: Mapping[str, list[list[float]]], *, whiskers: bool = True
 ) -> None:
     width = 0.8 / len(series)
-    for turn, (label, samples) in enumerate(series.items()):
-        positions = np.arange(len(groups)) + (turn + 0.5) * width - 0.4
+    for index, (label, samples) in enumerate(series.items()):
+        positions = np.arange(len(groups)) + (index + 0.5) * width - 0.4
         spread = np.std(samples, axis=1) if whiskers else None
         axes.bar(
             positions, np.mean(samples, axis=1), width, yerr=spread, label=label, error_kw={"linewidth": 0.8}

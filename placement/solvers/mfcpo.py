@@ -39,7 +39,7 @@ class _Search:
             spent = max(iteration / max_iterations, len(evaluations) / evaluations.allowance)
             flame_count = round(POPULATION - spent * (POPULATION - 1))
             pools = (archive, first_front, moths)
-            flames = [self._random.choice(pools[turn % len(pools)]) for turn in range(flame_count)]
+            flames = [self._random.choice(pools[index % len(pools)]) for index in range(flame_count)]
             children, visited = self._relink(moths, flames)
             moths, first_front = self._select(moths + children)
 
@@ -84,9 +84,9 @@ class _Search:
     ) -> tuple[list[Placement], list[Placement]]:
         """Return the best placement on each relinking path, and every placement on those paths."""
         paths = [
-            self._relinking_path(moth, flames[turn % len(flames)])
+            self._relinking_path(moth, flames[index % len(flames)])
             + [self._moves.unseen(moth, self._evaluations) for _ in range(_NEIGHBOURS_PER_MOTH)]
-            for turn, moth in enumerate(moths)
+            for index, moth in enumerate(moths)
         ]
         visited = self._evaluations.evaluate([placement for path in paths for placement in path])
         if not visited:
@@ -101,9 +101,9 @@ class _Search:
 
     def _perturb(self, moths: list[Placement]) -> list[Placement]:
         perturbed = self._random.sample(moths, len(moths))
-        for turn in range(self._random.randint(1, len(moths))):
+        for index in range(self._random.randint(1, len(moths))):
             swaps = self._random.randint(1, max(1, self._problem.k // 2))
-            perturbed[turn] = self._moves.moved(perturbed[turn], swaps)
+            perturbed[index] = self._moves.moved(perturbed[index], swaps)
         return self._evaluations.evaluate(perturbed) or moths
 
 

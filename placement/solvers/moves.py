@@ -30,14 +30,14 @@ class Moves:
         """Replace `count` sites. A new site is drawn near the one it replaces, or near another."""
         count = min(count, len(placement), len(self._candidates) - len(placement))
         sites, taken = self.random.sample(placement, len(placement)), set(placement)
-        for turn in range(count):
+        for index in range(count):
             around = self._by_distance(
-                sites[turn] if self.random.random() < 0.5 else self.random.choice(sites)
+                sites[index] if self.random.random() < 0.5 else self.random.choice(sites)
             )
             # Each tenfold range of ranks is as likely as the next, so that no site is out of reach.
             skipped = int((len(around) - len(taken) + 1) ** self.random.random()) - 1
-            sites[turn] = next(islice(filterfalse(taken.__contains__, around), skipped, None))
-            taken.add(sites[turn])
+            sites[index] = next(islice(filterfalse(taken.__contains__, around), skipped, None))
+            taken.add(sites[index])
         return tuple(sorted(sites))
 
     def unseen(self, placement: Placement, seen: Container[Placement]) -> Placement:

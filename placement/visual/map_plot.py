@@ -82,8 +82,8 @@ def _draw_links(
         ends, width = (atlas.positions[link.a], atlas.positions[link.b]), _width_points(share, line_scale)
         dash = _DASH_POINTS / width  # Matplotlib's dashes are in line widths.
         # Domains that share a link alternate in dashes.
-        for turn, colour in enumerate(sorted(users[number]) or [_IDLE_COLOUR]):
-            pattern = (turn * dash, (dash, dash * (len(users[number]) - 1))) if turn else "solid"
+        for index, colour in enumerate(sorted(users[number]) or [_IDLE_COLOUR]):
+            pattern = (index * dash, (dash, dash * (len(users[number]) - 1))) if index else "solid"
             strokes.append((ends, colour, width, pattern))
     if strokes:
         segments, shades, widths, patterns = map(list, zip(*strokes, strict=True))

@@ -133,9 +133,9 @@ def _spread(points: Points) -> Points:
         groups[round(point.real, _SAME_SPOT_DIGITS), round(point.imag, _SAME_SPOT_DIGITS)].append(name)
     step = min(_WIDEST_SPREAD_STEP, 0.3 / math.sqrt(len(points)))
     return {
-        name: points[name] + step * math.sqrt(turn) * math.e ** (1j * _GOLDEN_ANGLE * turn)
+        name: points[name] + step * math.sqrt(index) * math.e ** (1j * _GOLDEN_ANGLE * index)
         for group in groups.values()
-        for turn, name in enumerate(group)
+        for index, name in enumerate(group)
     }
 
 

@@ -11,6 +11,8 @@ from placement import Settings, evaluate, flow_setup_times
 from sdnplace.render.measurement_report import write_measurement_report_and_plot
 from tests.helpers.map_page import masters
 
+pytestmark = pytest.mark.browser
+
 SITES = "Chicago", "Houston", "Seattle"
 
 

@@ -14,6 +14,7 @@ from sdnplace.render.plan_report import plan_report
 from tests.helpers.in_process import run_json
 from tests.helpers.map_page import labels, masters, overlapping_labels, switch
 from tests.helpers.odd_names import ODD_NAMES
+from tests.helpers.support import REPOSITORY
 
 
 @pytest.fixture
@@ -52,6 +53,15 @@ def test_the_busiest_link_on_a_control_path_is_the_mlucp(internet2, settings):
     assert busiest == pytest.approx(solution.metrics.mlucp)
 
 
+@pytest.mark.browser
+def test_a_number_that_rounds_to_zero_has_no_sign(page):
+    page.set_content('<p id="data">{}</p>')
+    page.add_script_tag(path=REPOSITORY / "placement/visual/assets/dom.js")
+    shown = page.evaluate("[figure(-0), figure(-0.0001), signed(-0.0001), figure(-0.5), signed(-0.5)]")
+    assert shown == ["0", "0.000", "0", "-0.500", "−0.500"]
+
+
+@pytest.mark.browser
 def test_choosing_a_point_shows_its_solution(page, open_report, internet2):
     result = open_report("internet2", "-k", 4, "--no-limits")
     front, chosen = result["front"], result["chosen"]
@@ -86,6 +96,7 @@ def test_choosing_a_point_shows_its_solution(page, open_report, internet2):
     )
 
 
+@pytest.mark.browser
 def test_a_sweep_of_three_objectives_offers_each_k_and_each_axis(page, open_report):
     sweep = open_report("abilene", "-k", "1..4", "--objectives", "flow_setup_ms,mlucp,min_reliability")
     for step in sweep["steps"]:
@@ -103,6 +114,7 @@ def test_a_sweep_of_three_objectives_offers_each_k_and_each_axis(page, open_repo
     expect(page.locator("[data-site]")).to_have_count(1)
 
 
+@pytest.mark.browser
 def test_names_stay_text_on_a_front_of_one_point(page, open_report, odd_network_file):
     options = "--require", ODD_NAMES[0], "--require", "__proto__", "--objectives", "max_hops"
     (solution,) = open_report(odd_network_file, "-k", 2, "--assign", "nearest", *options)["front"]
@@ -118,6 +130,7 @@ def test_names_stay_text_on_a_front_of_one_point(page, open_report, odd_network_
     expect(page.locator("img")).to_have_count(0)
 
 
+@pytest.mark.browser
 def test_a_large_report_is_small_and_zooming_in_brings_labels_out(page, tmp_path):
     network = load_network("gabriel/300/0")
     front = tuple(evaluate(network, network.names[start::60]) for start in range(6))

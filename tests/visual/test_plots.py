@@ -26,6 +26,7 @@ def test_a_plans_plot_has_units_and_every_name_as_typed(odd_network_file, tmp_pa
     assert any(odd_network_file.stem in text for text in shown)
 
 
+@pytest.mark.slow
 def test_a_pdf_embeds_truetype_fonts_and_is_the_same_each_time(tmp_path):
     for name in "one.pdf", "other.PDF":
         run("evaluate", "abilene", "--at", "Denver", "--plot", tmp_path / name)
@@ -57,8 +58,9 @@ def test_a_single_node_is_plotted_and_missing_letters_get_one_warning(tmp_path, 
     assert capsys.readouterr().err.count("lacks some letters") == 1
 
 
-def test_labels_never_overlap_and_required_ones_are_all_placed():
-    draw = random.Random(0).uniform
+@pytest.mark.parametrize("seed", range(5))
+def test_labels_never_overlap_and_required_ones_are_all_placed(seed):
+    draw = random.Random(seed).uniform
     marks = [Mark(complex(draw(0, 300), draw(0, 200)), 3, 30 + 8j, is_required=at < 8) for at in range(300)]
     centres = label_centres(marks, 300 + 200j)
     placed = [centre for centre in centres if centre is not None]

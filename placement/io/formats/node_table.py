@@ -43,7 +43,7 @@ def _has_required(found: Collection[Field]) -> bool:
 
 
 def _naming_column(table: Table, raw: RawNetwork) -> Field:
-    """A table with both ids and names goes by the names, unless the links go by the ids."""
+    """If a table has both ids and names, use the column that matches more nodes."""
 
     def matches(known: Field) -> int:
         return sum(from_cell(row[known.name]) in raw.nodes for row in table.rows.values())

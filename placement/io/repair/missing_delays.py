@@ -7,7 +7,7 @@ from placement.io.notes import counted, listed
 from placement.io.raw_network import RawLink, RawNetwork
 from placement.network import great_circle_delay_ms
 
-# A tenth of a metre. A leaf then stands exactly where its neighbour does, whatever the solver's rounding.
+# A tenth of a metre. A leaf then has exactly its neighbour's position, despite rounding.
 _INFERRED_DECIMALS = 6
 
 

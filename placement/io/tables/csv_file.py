@@ -109,7 +109,7 @@ def records(file: TextFile, header: Header, width: int) -> Iterator[tuple[int, l
             if len(cells) > width:
                 raise InputError(
                     f"{file.at(line)}: there are more values than column names. "
-                    f"Put quotes round a value that holds {header.delimiter!r}."
+                    f"Put quotes around a value that holds {header.delimiter!r}."
                 )
             if cells and cells[-1].endswith(end):
                 if cells != [end]:

@@ -112,7 +112,7 @@ def _guessed(path: Path, data: bytes, notes: Notes) -> str:
         return text
     choices = "".join(f" It could be {page}{_examples(text)}." for page, text in decodings.items())
     raise InputError(
-        f"{where}: this is not UTF-8 text, and its code page can't be told.{choices} "
+        f"{where}: this is not UTF-8 text, and its code page can't be detected.{choices} "
         "Give that with --encoding, as in --encoding cp1250, or save the file as UTF-8."
     )
 

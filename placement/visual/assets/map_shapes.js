@@ -54,13 +54,13 @@ function drawLinks(layer, links, { viewport, lineScale, coloursByUtilization, li
     const domainColours = link.colours.length ? link.colours : [IDLE_LINK_COLOUR];
     const colours = coloursByUtilization ? [utilizationColour(link.utilization)] : domainColours;
     // The first stroke is wide and unseen, for the pointer. Domains that share a link alternate in dashes.
-    for (const [stroke, turn] of keepChildren(group, [-1, ...colours.keys()], String, () => svg("path"))) {
+    for (const [stroke, index] of keepChildren(group, [-1, ...colours.keys()], String, () => svg("path"))) {
       setAttributes(stroke, {
         d,
-        stroke: colours[turn] ?? "transparent",
-        "stroke-width": turn < 0 ? 10 : linkWidth(link.utilization, lineScale).toFixed(2),
-        "stroke-dasharray": turn > 0 && `${DASH_PX} ${DASH_PX * (colours.length - 1)}`,
-        "stroke-dashoffset": turn > 0 && DASH_PX * turn,
+        stroke: colours[index] ?? "transparent",
+        "stroke-width": index < 0 ? 10 : linkWidth(link.utilization, lineScale).toFixed(2),
+        "stroke-dasharray": index > 0 && `${DASH_PX} ${DASH_PX * (colours.length - 1)}`,
+        "stroke-dashoffset": index > 0 && DASH_PX * index,
       });
     }
     setAttributes(group, { "data-utilization": link.utilization });

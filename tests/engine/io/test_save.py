@@ -19,6 +19,7 @@ from placement import (
     save_network,
     save_plan,
 )
+from placement.io.tables.csv_file import as_cell
 from tests.helpers.networks import network_of
 
 AWKWARD_NAMES = [
@@ -65,6 +66,7 @@ def random_network(seed):
 
 
 @pytest.mark.parametrize("suffix", [".graphml", ".gml", ".json", ".csv"])
+@pytest.mark.slow
 def test_what_is_written_is_read_back_exactly(tmp_path, suffix):
     for seed in range(100):
         network = random_network(seed)
@@ -103,6 +105,10 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
         ["007", "'=1+1", 1, 1500],
         ["007", "x;@y", 2, 1500],
     ]
+
+
+def test_a_cell_that_rounds_to_zero_has_no_sign():
+    assert [as_cell(value) for value in (-0.0, -1e-9, -0.5)] == ["0.0000", "0.0000", "-0.5000"]
 
 
 def test_an_unknown_format_writes_nothing(tmp_path, internet2):

@@ -10,9 +10,8 @@ from pytest import approx
 from placement import InputError, Limits, Link, Network, Settings, Violation, evaluate, flow_setup_times, plan
 from placement.model.evaluator import Evaluator
 from tests.engine import reference
-from tests.helpers.networks import network_of
+from tests.helpers.networks import NEAREST, network_of
 
-NEAREST = Settings(assign="nearest", limits=Limits.off())
 SEEDS = range(60)
 
 

@@ -14,8 +14,8 @@ from placement.results import METRIC_NAMES
 from placement.solvers.problem import Problem
 from placement.solvers.pruner import Pruner
 from tests.engine import reference
+from tests.helpers.networks import NEAREST
 
-NEAREST = Settings(assign="nearest", limits=Limits.off())
 BOUNDED = [
     "flow_setup_ms",
     "avg_latency_ms",

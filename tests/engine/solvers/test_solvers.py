@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,9 +12,7 @@ from placement.model.evaluator import Evaluator
 from placement.recommend import explain_violations
 from placement.solvers.dominance import crowding_distances, ranks
 from placement.solvers.indicators import coverage, hypervolume, hypervolume_share, plan_coverage
-from tests.helpers.networks import network_of
-
-NEAREST = Settings(assign="nearest", limits=Limits.off())
+from tests.helpers.networks import NEAREST, network_of
 
 
 def points(solutions):
@@ -40,13 +39,14 @@ def test_the_known_optima_of_internet2(internet2, k, mean_ms, worst_ms, setup_ms
 
 
 @pytest.mark.parametrize("settings", [Settings(), NEAREST])
+@pytest.mark.slow
 def test_the_searches_come_close_to_the_exact_front_on_a_fraction_of_the_placements(internet2, settings):
     exact = plan(internet2, 5, settings, solver="exact")
-    for solver in ("mfcpo", "nsga2"):
-        found = plan(internet2, 5, settings, solver=solver)
+    for solver, seed in product(("mfcpo", "nsga2"), range(3)):
+        found = plan(internet2, 5, replace(settings, seed=seed), solver=solver)
         assert not found.exact and found.evaluations == 20_000 < math.comb(34, 5) / 10
         assert plan_coverage(exact, found) == 1
-        assert hypervolume_share(found, exact) >= 0.99
+        assert hypervolume_share(found, exact) >= 0.99, (solver, seed)
 
 
 @pytest.mark.parametrize("solver", ["mfcpo", "nsga2"])
@@ -59,6 +59,7 @@ def test_a_search_keeps_to_its_budget_and_its_seed(internet2, solver, k, budget)
 
 
 @pytest.mark.parametrize(("solver", "k"), [("exact", 5), ("mfcpo", 9), ("nsga2", 9), ("auto", 12)])
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_plan(internet2, solver, k):
     one, other = (
         replace(plan(internet2, k, solver=solver, evaluations=1500, workers=workers), seconds=0)
@@ -67,6 +68,7 @@ def test_any_number_of_workers_gives_the_same_plan(internet2, solver, k):
     assert one == other
 
 
+@pytest.mark.slow
 def test_auto_is_exact_where_bounds_make_that_quick_and_else_says_what_it_did(internet2):
     quick, slow = (plan(internet2, 8, settings, evaluations=3000) for settings in (NEAREST, Settings()))
     assert (quick.solver, quick.exact, quick.polished, quick.evaluations) == (
@@ -78,9 +80,10 @@ def test_auto_is_exact_where_bounds_make_that_quick_and_else_says_what_it_did(in
     assert (slow.solver, slow.exact, slow.polished, slow.evaluations) == ("mfcpo", False, True, 3000)
 
 
-def test_no_single_swap_improves_what_auto_returns():
+@pytest.mark.parametrize("seed", range(4))
+def test_no_single_swap_improves_what_auto_returns(seed):
     network = load_network("gabriel/100/0")
-    found = plan(network, 8, NEAREST, objectives=["avg_latency_ms"], evaluations=2000)
+    found = plan(network, 8, replace(NEAREST, seed=seed), objectives=["avg_latency_ms"], evaluations=2000)
     sites = {network.index(site) for site in found.recommended.controllers}
     swapped = [sorted(sites - {old} | {new}) for old in sites for new in range(100) if new not in sites]
     latencies_ms = Evaluator(network, NEAREST, 8).scores(np.array(swapped, np.int32), [])[:, AVG_LATENCY]
@@ -144,6 +147,26 @@ def test_constrained_dominance_ranks_by_count_then_degree_then_pareto():
         [[2, 0.1, 0, 0], [1, 9.0, 0, 0], [1, 0.5, 9, 9], [0, 0, 6, 6], [0, 0, 5, 5], [0, 0, 1, 8]]
     )
     assert ranks(costs).tolist() == [4, 3, 2, 1, 0, 0]
+
+
+@pytest.mark.parametrize("objective_count", [1, 2, 3, 4])
+def test_each_rank_is_what_nothing_dominates_once_the_lower_ranks_are_removed(objective_count):
+    def dominates(one, other):
+        if one[:2] != other[:2]:
+            return one[:2] < other[:2]
+        return one != other and all(a <= b for a, b in zip(one, other, strict=True))
+
+    for seed in range(10):
+        # Few distinct values give ties and duplicates.
+        costs = (
+            np.random.default_rng(seed).integers(
+                [2, 2, *[4] * objective_count], size=(40, 2 + objective_count)
+            )
+            / 2
+        )
+        rows = list(zip(costs.tolist(), ranks(costs).tolist(), strict=True))
+        for row, rank in rows:
+            assert rank == 1 + max((lower for other, lower in rows if dominates(other, row)), default=-1)
 
 
 def test_crowding_distance_is_the_gap_between_neighbours():
