@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Solver = Literal["auto", "exact", "mfcpo", "nsga2"]
 
 DEFAULT_OBJECTIVES = ("flow_setup_ms", "inter_controller_ms")
-MOST_WORKERS = 256
+MAX_WORKERS = 256
 
 _MAX_EXACT_PLACEMENTS = 10**11
 
@@ -213,7 +213,7 @@ def _check_arguments(
     if time_limit_s is not None:
         require_number("The time limit in seconds", time_limit_s, above_low=True)
     require_whole("The number of workers", workers, 1)
-    require_number("The number of workers", workers, 1, MOST_WORKERS)
+    require_number("The number of workers", workers, 1, MAX_WORKERS)
     if isinstance(objectives, str) or not objectives or len(set(objectives)) < len(objectives):
         raise InputError(f"List one or more different objectives from {', '.join(METRIC_NAMES)}.")
     for name in objectives:

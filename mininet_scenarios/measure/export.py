@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mininet_scenarios.measure.compare import Measurement
 from mininet_scenarios.measure.records import ComparedFlow
-from placement.io.atomic_write import replacing
+from placement.io.atomic_write import open_atomic
 from placement.io.tables.csv_file import write_table
 from placement.visual.matplotlib_setup import render
 
@@ -28,7 +28,7 @@ def write_csv(measurement: Measurement, path: Path) -> None:
 
 def write_plot(measurement: Measurement, title: str, path: Path) -> None:
     image = render(partial(draw_measurements, runs={"": measurement}), title, path.suffix)
-    with replacing(path) as file:
+    with open_atomic(path) as file:
         file.write(image)
 
 

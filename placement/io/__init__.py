@@ -13,7 +13,7 @@ FilePath = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadOptions:
     """How to read a source. `load_network` explains the fields."""
 
     nodes: FilePath | None = None
@@ -58,7 +58,7 @@ def load_network(
     """
     from placement.io.load import open_source
 
-    reading = Reading(
+    read_options = ReadOptions(
         nodes=nodes,
         demands=demands,
         link_delay_ms=link_delay_ms,
@@ -66,4 +66,4 @@ def load_network(
         encoding=encoding,
         strict=strict,
     )
-    return open_source(source, reading)[0]
+    return open_source(source, read_options)[0]

@@ -13,7 +13,7 @@ from placement.errors import InputError
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def open_atomic(path: Path) -> Iterator[BinaryIO]:
     """Yield a file that takes the place of `path` once it is complete. Any failure leaves `path` alone."""
     if path.exists() and not path.is_file():  # A pipe or a device must not be renamed away.
         with path.open("wb") as stream:
@@ -38,7 +38,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
     with ExitStack() as stack:
         for path, content in contents.items():
             stack.enter_context(_as_input_error(path))
-            file = stack.enter_context(replacing(path))
+            file = stack.enter_context(open_atomic(path))
             file.write(content)
             file.flush()
 

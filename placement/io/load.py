@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from placement.errors import InputError, did_you_mean, require_number
-from placement.io import FilePath, Reading
+from placement.io import FilePath, ReadOptions
 from placement.io.formats.detect import add_demand_file, read_network_file, read_stored
 from placement.io.formats.internet2 import internet2
 from placement.io.formats.networkx_graph import read_graph
@@ -28,24 +28,26 @@ if TYPE_CHECKING:
 _BUILT_IN = ("internet2", "abilene")
 
 
-def open_source(source: "FilePath | Graph", reading: Reading) -> tuple[Network, Stored | None]:
+def open_source(source: "FilePath | Graph", read_options: ReadOptions) -> tuple[Network, Stored | None]:
     """Also return the record, if the source is a saved plan or a snapshot."""
-    if reading.link_delay_ms is not None:
-        require_number("--link-delay-ms", reading.link_delay_ms, 0, MAX_DELAY_MS)
+    if read_options.link_delay_ms is not None:
+        require_number("--link-delay-ms", read_options.link_delay_ms, 0, MAX_DELAY_MS)
     notes = Notes()
-    raw, record = _read_source(source, notes, reading.encoding)
-    (keep_external_nodes if reading.keep_external else drop_external_nodes)(raw)
+    raw, record = _read_source(source, notes, read_options.encoding)
+    (keep_external_nodes if read_options.keep_external else drop_external_nodes)(raw)
     name_of_id = name_nodes(raw)
     drop_pixel_coordinates(raw)
-    if reading.nodes is not None:
-        apply_node_table(read_text_file(Path(reading.nodes), notes, reading.encoding), raw, name_of_id)
-    if reading.demands is not None:
-        file = read_text_file(Path(reading.demands), notes, reading.encoding)
+    if read_options.nodes is not None:
+        apply_node_table(
+            read_text_file(Path(read_options.nodes), notes, read_options.encoding), raw, name_of_id
+        )
+    if read_options.demands is not None:
+        file = read_text_file(Path(read_options.demands), notes, read_options.encoding)
         add_demand_file(file, raw, list(name_of_id.values()))
-    if raw.demands and (reading.demands is not None or not isinstance(record, StoredPlan)):
+    if raw.demands and (read_options.demands is not None or not isinstance(record, StoredPlan)):
         notes.remark(f"Flows are weighted by {counted(len(raw.demands), 'demand')}.")
-    network = repaired(raw, reading.link_delay_ms)
-    if reading.strict and notes.repairs:
+    network = repaired(raw, read_options.link_delay_ms)
+    if read_options.strict and notes.repairs:
         raise InputError(
             f"--strict refuses {raw.origin}, which needs these repairs: {' '.join(notes.repairs)}"
         )

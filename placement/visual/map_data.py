@@ -10,7 +10,7 @@ from placement.settings import Settings
 from placement.visual.positions import map_positions
 
 
-class Atlas:
+class MapData:
     """Lists of values are in the order of the network's links."""
 
     def __init__(self, network: Network, settings: Settings) -> None:

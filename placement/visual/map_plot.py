@@ -16,7 +16,7 @@ from matplotlib.textpath import text_to_path
 
 from placement.results import Solution
 from placement.visual.label_placement import Mark, label_centres
-from placement.visual.map_data import Atlas
+from placement.visual.map_data import MapData
 from placement.visual.style import DOMAIN_COLOURS
 
 _IDLE_COLOUR, _LEGEND_COLOUR, _ALARM_COLOUR = "0.78", "0.35", "#b3261e"
@@ -27,18 +27,18 @@ _MAX_LABEL_CHARACTERS = 48
 _MAX_LABELS = 400
 
 
-def map_height_inches(atlas: Atlas, width_inches: float) -> float:
-    across, down = np.ptp(list(atlas.positions.values()), axis=0)
+def map_height_inches(map_data: MapData, width_inches: float) -> float:
+    across, down = np.ptp(list(map_data.positions.values()), axis=0)
     return width_inches * float(np.clip(0.85 * down / max(across, 0.01), 0.35, 0.85))
 
 
-def draw_map(figure: Figure, axes: Axes, atlas: Atlas, solution: Solution) -> None:
+def draw_map(figure: Figure, axes: Axes, map_data: MapData, solution: Solution) -> None:
     """Draw it last: it fixes the figure's layout, which the labels' places depend on."""
-    names, at = atlas.network.names, atlas.positions
+    names, at = map_data.network.names, map_data.positions
     colours = dict(zip(solution.controllers, cycle(DOMAIN_COLOURS)))
     line_scale = float(np.clip(8 / math.sqrt(len(names)), 0.3, 1))
     switch_points = 5.5 * line_scale
-    _draw_links(axes, atlas, solution, colours, line_scale)
+    _draw_links(axes, map_data, solution, colours, line_scale)
 
     def scatter(shown: list[str], points: float, marker: str, edge: str, is_filled: bool = True) -> None:
         fill = [colours[solution.assignment[name]] for name in shown] if is_filled else "none"
@@ -61,7 +61,7 @@ def draw_map(figure: Figure, axes: Axes, atlas: Atlas, solution: Solution) -> No
     )
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
-    _draw_labels(figure, axes, atlas, solution, switch_points + (3 if violators else 0))
+    _draw_labels(figure, axes, map_data, solution, switch_points + (3 if violators else 0))
 
 
 def _width_points(utilization: float, line_scale: float) -> float:
@@ -69,17 +69,20 @@ def _width_points(utilization: float, line_scale: float) -> float:
 
 
 def _draw_links(
-    axes: Axes, atlas: Atlas, solution: Solution, colours: dict[str, str], line_scale: float
+    axes: Axes, map_data: MapData, solution: Solution, colours: dict[str, str], line_scale: float
 ) -> None:
     users = defaultdict(set)
     for path in solution.control_paths.values():
-        for number in atlas.links_along(path):
+        for number in map_data.links_along(path):
             users[number].add(colours[path[-1]])
     strokes = []
     for number, (link, share) in enumerate(
-        zip(atlas.network.links, atlas.utilizations(solution), strict=True)
+        zip(map_data.network.links, map_data.utilizations(solution), strict=True)
     ):
-        ends, width = (atlas.positions[link.a], atlas.positions[link.b]), _width_points(share, line_scale)
+        ends, width = (
+            (map_data.positions[link.a], map_data.positions[link.b]),
+            _width_points(share, line_scale),
+        )
         dash = _DASH_POINTS / width  # Matplotlib's dashes are in line widths.
         # Domains that share a link alternate in dashes.
         for index, colour in enumerate(sorted(users[number]) or [_IDLE_COLOUR]):
@@ -108,14 +111,16 @@ def _legend(line_scale: float, has_violations: bool) -> list[Line2D]:
     ]
 
 
-def _draw_labels(figure: Figure, axes: Axes, atlas: Atlas, solution: Solution, switch_points: float) -> None:
+def _draw_labels(
+    figure: Figure, axes: Axes, map_data: MapData, solution: Solution, switch_points: float
+) -> None:
     points_per_pixel, sites = _POINTS_PER_INCH / figure.dpi, solution.controllers
     places = {
         name: complex(*(axes.transData.transform(position) - axes.bbox.p0)) * points_per_pixel
-        for name, position in atlas.positions.items()
+        for name, position in map_data.positions.items()
     }
     angles = defaultdict(list)
-    for link in atlas.network.links:
+    for link in map_data.network.links:
         angles[link.a].append(cmath.phase(places[link.b] - places[link.a]))
         angles[link.b].append(cmath.phase(places[link.a] - places[link.b]))
     marks: list[Mark] = []

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from placement.results import Plan, Solution
 from placement.sweep import Sweep
-from placement.visual.map_data import Atlas
+from placement.visual.map_data import MapData
 from placement.visual.map_plot import draw_map, map_height_inches
 from placement.visual.matplotlib_setup import WIDTH_INCHES
 from placement.visual.style import CAPTIONS, DOMAIN_COLOURS
@@ -21,20 +21,20 @@ _AXIS_LABEL_CHARACTERS = 26
 _BLUE, _ORANGE = DOMAIN_COLOURS[:2]
 
 
-def draw_solution(figure: Figure, atlas: Atlas, solution: Solution) -> None:
-    figure.set_figheight(map_height_inches(atlas, WIDTH_INCHES) + _TITLE_AND_LEGEND_INCHES)
-    draw_map(figure, figure.subplots(), atlas, solution)
+def draw_solution(figure: Figure, map_data: MapData, solution: Solution) -> None:
+    figure.set_figheight(map_height_inches(map_data, WIDTH_INCHES) + _TITLE_AND_LEGEND_INCHES)
+    draw_map(figure, figure.subplots(), map_data, solution)
 
 
-def draw_plan(figure: Figure, atlas: Atlas, plan: Plan) -> None:
+def draw_plan(figure: Figure, map_data: MapData, plan: Plan) -> None:
     """Draw the front, as each further objective against the first, above the recommended solution's map."""
     first, *others = plan.objectives
     if not others:
-        draw_solution(figure, atlas, plan.recommended)
+        draw_solution(figure, map_data, plan.recommended)
         return
     heights = [
         _CHART_INCHES * math.ceil(len(others) / _CHARTS_IN_A_ROW),
-        map_height_inches(atlas, WIDTH_INCHES),
+        map_height_inches(map_data, WIDTH_INCHES),
     ]
     figure.set_figheight(sum(heights) + _TITLE_AND_LEGEND_INCHES)
     rows = figure.add_gridspec(2, 1, height_ratios=heights)
@@ -56,7 +56,7 @@ def draw_plan(figure: Figure, atlas: Atlas, plan: Plan) -> None:
         axes.set(xlabel=_axis_label(first), ylabel=_axis_label(other))
         axes.margins(0.08)
     above.legend(*charts[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    draw_map(figure, below.subplots(), atlas, plan.recommended)
+    draw_map(figure, below.subplots(), map_data, plan.recommended)
 
 
 def draw_sweep(figure: Figure, sweep: Sweep) -> None:

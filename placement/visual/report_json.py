@@ -5,17 +5,17 @@ from typing import Any
 
 from placement.recommend import explain_violations
 from placement.results import Solution, cost_sign
-from placement.visual.map_data import Atlas
+from placement.visual.map_data import MapData
 from placement.visual.style import CAPTIONS
 
 _END_OF_PATH = -1
 
 
-class Packer:
+class SolutionEncoder:
     """Control paths share suffixes, within a solution and across a front, so each suffix is stored once."""
 
-    def __init__(self, atlas: Atlas, delay_scale: float = 1.0) -> None:
-        self._atlas, self._index, self._delay_scale = atlas, atlas.network.index, delay_scale
+    def __init__(self, map_data: MapData, delay_scale: float = 1.0) -> None:
+        self._map_data, self._index, self._delay_scale = map_data, map_data.network.index, delay_scale
         self._steps: dict[tuple[int, int], int] = {}
 
     def solution(self, solution: Solution) -> dict[str, Any]:
@@ -25,9 +25,9 @@ class Packer:
         return {
             "sites": list(map(self._index, solution.controllers)),
             "first_steps": [
-                self._first_step(solution.control_paths[name]) for name in self._atlas.network.names
+                self._first_step(solution.control_paths[name]) for name in self._map_data.network.names
             ],
-            "utilization_permille": [round(1000 * share) for share in self._atlas.utilizations(solution)],
+            "utilization_permille": [round(1000 * share) for share in self._map_data.utilizations(solution)],
             "violators": list(violators.items()),
             "broken_limits": explain_violations(solution.violations),
             **scores(solution),
@@ -35,12 +35,12 @@ class Packer:
 
     def shared(self) -> dict[str, Any]:
         """Return what the solutions refer to. Call it after the last of them."""
-        atlas, index = self._atlas, self._index
+        map_data, index = self._map_data, self._index
         return {
-            "nodes": [(name, *atlas.positions[name]) for name in atlas.network.names],
+            "nodes": [(name, *map_data.positions[name]) for name in map_data.network.names],
             "links": [
                 (index(link.a), index(link.b), round(link.delay_ms * self._delay_scale, 4), round(mbps, 3))
-                for link, mbps in zip(atlas.network.links, atlas.capacities_mbps, strict=True)
+                for link, mbps in zip(map_data.network.links, map_data.capacities_mbps, strict=True)
             ],
             "steps": list(self._steps),
             "metrics": {

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from placement import Limits, Settings
-from placement.api import MOST_WORKERS
+from placement.api import MAX_WORKERS
 from placement.settings import parse_limit, parse_priority
 from sdnplace.console import fixed, note, warn
 from sdnplace.options.groups import flag_group
@@ -20,7 +20,7 @@ Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use;
 
 def usable_cores() -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(count or 1, MOST_WORKERS)
+    return min(count or 1, MAX_WORKERS)
 
 
 def _limit(flag: str, what: str) -> Any:

@@ -37,7 +37,7 @@ def resume(source: Source, flags: Settings, context: Context) -> Resumed:
     ]
     note(f"Took the settings from {source.name}{', except for ' if changed else ''}{', '.join(changed)}.")
     sites = tuple(sorted({path[-1] for path in record.control_paths.values()}.intersection(network.names)))
-    is_as_saved = not changed and source.reading.nodes is None
+    is_as_saved = not changed and source.read_options.nodes is None
     return Resumed(network, settings, sites, record.control_paths if is_as_saved else {})
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from placement import Network
-from placement.io import Reading
+from placement.io import ReadOptions
 from placement.io.schema import Stored
 from sdnplace.console import note
 from sdnplace.options.groups import flag_group
@@ -17,18 +17,18 @@ from sdnplace.options.groups import flag_group
 @dataclass(frozen=True)
 class Source:
     name: str
-    reading: Reading = field(default_factory=Reading)
+    read_options: ReadOptions = field(default_factory=ReadOptions)
 
     @property
     def files(self) -> list[Path]:
-        given = self.name, self.reading.nodes, self.reading.demands
+        given = self.name, self.read_options.nodes, self.read_options.demands
         return [Path(path) for path in given if path is not None and os.path.lexists(path)]
 
     def open(self) -> tuple[Network, Stored | None]:
         """Also return the record, if SRC is a saved plan or a snapshot."""
         from placement.io.load import open_source
 
-        network, record = open_source(self.name, self.reading)
+        network, record = open_source(self.name, self.read_options)
         for text in network.notes:
             note(text)
         return network, record
@@ -71,7 +71,7 @@ def _source(
     ] = None,
     strict: Annotated[bool, Option("--strict", help="Refuse a network that needs any repair.")] = False,
 ) -> Source:
-    reading = Reading(
+    read_options = ReadOptions(
         nodes=node_table,
         demands=demand_file,
         link_delay_ms=link_delay_ms,
@@ -79,7 +79,7 @@ def _source(
         encoding=encoding,
         strict=strict,
     )
-    return Source(src, reading)
+    return Source(src, read_options)
 
 
 with_source_flags = flag_group("source", _source)

@@ -10,9 +10,9 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure.compare import Measurement, difference
 from mininet_scenarios.measure.export import draw_measurements
 from placement import Network
-from placement.visual.map_data import Atlas
+from placement.visual.map_data import MapData
 from placement.visual.pages import measurement_page
-from placement.visual.report_json import Packer
+from placement.visual.report_json import SolutionEncoder
 from sdnplace.options.report import (
     assignment_rule,
     network_size,
@@ -51,7 +51,7 @@ def write_measurement_report_and_plot(
 
 def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:
     network, settings = layout.network, layout.settings
-    packer = Packer(Atlas(network, settings), layout.delay_scale)
+    encoder = SolutionEncoder(MapData(network, settings), layout.delay_scale)
     conditions = [
         network_size(network),
         assignment_rule(settings),
@@ -60,14 +60,14 @@ def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:
     ]
     data: dict[str, Any] = {
         "subtitle": " · ".join(conditions),
-        "runs": [_packed_run(packer, network, *named) for named in zip(_RUN_NAMES, runs, strict=False)],
+        "runs": [_encoded_run(encoder, network, *named) for named in zip(_RUN_NAMES, runs, strict=False)],
         "difference": asdict(difference(runs[0], runs[1], settings.seed)) if len(runs) > 1 else None,
     }
     title = f"{network_title(network)}, k = {len(runs[0].solution.controllers)}, measured"
-    return measurement_page(title, data | packer.shared())
+    return measurement_page(title, data | encoder.shared())
 
 
-def _packed_run(packer: Packer, network: Network, name: str, run: Measurement) -> dict[str, Any]:
+def _encoded_run(encoder: SolutionEncoder, network: Network, name: str, run: Measurement) -> dict[str, Any]:
     flows = [
         (
             *map(network.index, (flow.src, flow.dst)),
@@ -78,7 +78,7 @@ def _packed_run(packer: Packer, network: Network, name: str, run: Measurement) -
     masters = run.solution.assignment.items()
     return {
         "name": name,
-        "solution": packer.solution(run.solution),
+        "solution": encoder.solution(run.solution),
         "flows": flows,
         "sent": run.sent,
         "confirmed_count": sum(run.roles.get(switch) == [site] for switch, site in masters),

@@ -12,9 +12,9 @@ from placement import Network, Plan, Settings, Solution
 from placement.model.evaluator import Evaluator
 from placement.results import cost_sign
 from placement.sweep import Step, Sweep
-from placement.visual.map_data import Atlas
+from placement.visual.map_data import MapData
 from placement.visual.pages import plan_page
-from placement.visual.report_json import Packer, scores
+from placement.visual.report_json import SolutionEncoder, scores
 from placement.visual.style import CAPTIONS
 from sdnplace.options.report import (
     assignment_rule,
@@ -30,16 +30,16 @@ from sdnplace.render.plan_tables import front_status, verdict
 def write_plan_report_and_plot(
     report: Path | None, plot: Path | None, network: Network, settings: Settings, result: Plan | Sweep
 ) -> None:
-    atlas = Atlas(network, settings)
+    map_data = MapData(network, settings)
     if report is not None:
-        write_report(report, plan_report(atlas, result))
+        write_report(report, plan_report(map_data, result))
     if plot is not None:
         from placement.visual.plan_plots import draw_plan, draw_sweep
 
         drawing = (
             partial(draw_sweep, sweep=result)
             if isinstance(result, Sweep)
-            else partial(draw_plan, atlas=atlas, plan=result)
+            else partial(draw_plan, map_data=map_data, plan=result)
         )
         write_plot(plot, plot_title(network, _counts(result), settings), drawing)
 
@@ -47,22 +47,22 @@ def write_plan_report_and_plot(
 def write_map_plot(plot: Path, network: Network, settings: Settings, solution: Solution) -> None:
     from placement.visual.plan_plots import draw_solution
 
-    drawing = partial(draw_solution, atlas=Atlas(network, settings), solution=solution)
+    drawing = partial(draw_solution, map_data=MapData(network, settings), solution=solution)
     write_plot(plot, plot_title(network, len(solution.controllers), settings), drawing)
 
 
-def plan_report(atlas: Atlas, result: Plan | Sweep) -> str:
-    packer, plans = Packer(atlas), _plans(result)
+def plan_report(map_data: MapData, result: Plan | Sweep) -> str:
+    encoder, plans = SolutionEncoder(map_data), _plans(result)
     data: dict[str, Any] = {
-        "subtitle": f"{network_size(atlas.network)} · {assignment_rule(atlas.settings)}",
+        "subtitle": f"{network_size(map_data.network)} · {assignment_rule(map_data.settings)}",
         "objectives": plans[0].objectives,
-        "plans": [_packed_plan(atlas, packer, plan) for plan in plans],
+        "plans": [_encoded_plan(map_data, encoder, plan) for plan in plans],
         "first_shown": 0,
     }
     if isinstance(result, Sweep):
-        data["sweep"] = {"verdict": verdict(result), "steps": list(map(_packed_step, result.steps))}
+        data["sweep"] = {"verdict": verdict(result), "steps": list(map(_encoded_step, result.steps))}
         data["first_shown"] = (result.least_feasible_k or result.steps[-1].k) - result.steps[0].k
-    return plan_page(f"{network_title(atlas.network)}, k = {_counts(result)}", data | packer.shared())
+    return plan_page(f"{network_title(map_data.network)}, k = {_counts(result)}", data | encoder.shared())
 
 
 def _plans(result: Plan | Sweep) -> list[Plan]:
@@ -74,19 +74,19 @@ def _counts(result: Plan | Sweep) -> str:
     return f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
 
 
-def _packed_plan(atlas: Atlas, packer: Packer, plan: Plan) -> dict[str, Any]:
-    front, network = list(map(packer.solution, plan.front)), atlas.network
-    if atlas.settings.assign != "nearest":
+def _encoded_plan(map_data: MapData, encoder: SolutionEncoder, plan: Plan) -> dict[str, Any]:
+    front, network = list(map(encoder.solution, plan.front)), map_data.network
+    if map_data.settings.assign != "nearest":
         # One evaluator serves the whole front, because making one computes every route.
         nearest = Evaluator(
-            network, replace(atlas.settings, assign="nearest"), len(plan.recommended.controllers)
+            network, replace(map_data.settings, assign="nearest"), len(plan.recommended.controllers)
         )
         for packed in front:
             packed["nearest"] = scores(nearest.solution(np.array(packed["sites"], np.int32)))
     return {"front": front, "chosen": plan.chosen, "reason": plan.reason, "standing": front_status(plan)}
 
 
-def _packed_step(step: Step) -> dict[str, Any]:
+def _encoded_step(step: Step) -> dict[str, Any]:
     def in_units(values: Mapping[str, float]) -> list[float]:
         return [round(value * CAPTIONS[name].factor, 6) for name, value in values.items()]
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from placement import Plan, Settings, evaluate, load_network
 from placement.results import METRIC_NAMES
-from placement.visual.map_data import Atlas
+from placement.visual.map_data import MapData
 from placement.visual.style import CAPTIONS
 from sdnplace.render.plan_report import plan_report
 from tests.helpers.in_process import run_json
@@ -48,7 +48,7 @@ def test_the_busiest_link_on_a_control_path_is_the_mlucp(internet2, settings):
     network = replace(internet2, links=links)
     solution = evaluate(network, ["Chicago", "Seattle", "Houston"], settings)
     used = {frozenset(step) for path in solution.control_paths.values() for step in pairwise(path)}
-    shares = zip(network.links, Atlas(network, settings).utilizations(solution), strict=True)
+    shares = zip(network.links, MapData(network, settings).utilizations(solution), strict=True)
     busiest = max(share for link, share in shares if {link.a, link.b} in used)
     assert busiest == pytest.approx(solution.metrics.mlucp)
 
@@ -145,7 +145,7 @@ def test_a_large_report_is_small_and_zooming_in_brings_labels_out(page, tmp_path
         evaluations=6,
         seconds=0,
     )
-    report = plan_report(Atlas(network, Settings()), plan)
+    report = plan_report(MapData(network, Settings()), plan)
     assert len(re.search(r'id="data">(.*?)</script>', report)[1]) < len(json.dumps(asdict(plan))) / 4
 
     (tmp_path / "large.html").write_text(report, "utf-8")

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from placement.errors import InputError
-from placement.io.atomic_write import replacing
+from placement.io.atomic_write import open_atomic
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
 from placement.io.raw_network import as_name
@@ -136,7 +136,7 @@ def table_bytes(columns: Sequence[str], rows: Iterable[Iterable[object]], *, exa
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    with replacing(path) as file:
+    with open_atomic(path) as file:
         file.write(table_bytes(columns, rows))
 
 
