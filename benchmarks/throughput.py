@@ -25,7 +25,7 @@ def loaded(app: str) -> Iterator[LoadGenerator]:
         port = free.getsockname()[1]
     listen = "--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(port)
     # Two ports a switch carry the whole load, which the app would otherwise take for an attack.
-    config = "--config-file", str(Path(__file__).with_name("unrationed.conf"))
+    config = "--config-file", str(Path(__file__).with_name("no_rate_limit.conf"))
     command = [sys.executable, "-m", "ryu_apps.runtime.launcher", *listen, *config, app]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:

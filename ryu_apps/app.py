@@ -1,4 +1,4 @@
-"""The Ryu app: it decodes events for an `Instance`, and carries out what that returns."""
+"""The Ryu app: it decodes events for an `Instance`, and executes the effects that it returns."""
 
 import sys
 import time
@@ -11,21 +11,24 @@ from typing import Any, ClassVar
 from placement import InputError
 from ryu_apps.api.bridge import ApiBridge
 from ryu_apps.api.recorder import Recorder
+from ryu_apps.cluster.roles import RoleChanged
 from ryu_apps.cluster.store import EtcdStore, MemoryStore
 from ryu_apps.config.files import load_config
 from ryu_apps.config.schema import Config
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.inband.beacons import Beacon
-from ryu_apps.instance import TICK_S, Effect, Instance, PlanChanged, RoleChanged
+from ryu_apps.instance import Effect, Instance, PlanChanged
 from ryu_apps.openflow import encoder
-from ryu_apps.openflow.messages import HangUp, PortCounters, PortInfo, Role, Send
-from ryu_apps.planning.job import Job, Outcome
-from ryu_apps.records import Advice, ClusterPlan, Report, Snapshot
+from ryu_apps.openflow.messages import Disconnect, PortDesc, PortStats, Role, Send
+from ryu_apps.planning.job import Job, SolveResult
+from ryu_apps.records import Advice, ClusterPlan, Report, StoreState
 from ryu_apps.runtime import connections, framework
 from ryu_apps.runtime.framework import App, Event, handler, ofp_event, ofproto
-from ryu_apps.runtime.framework_patches import repair_framework
-from ryu_apps.runtime.heartbeat_service import HeartbeatService, send_beacon
-from ryu_apps.runtime.threads import Answer, DelayedSender, Solver, StoreSync, Ticker
+from ryu_apps.runtime.framework_patches import patch_framework
+from ryu_apps.runtime.heartbeat_service import HeartbeatService
+from ryu_apps.runtime.solver_service import SolverService
+from ryu_apps.runtime.threads import Answer, DelayedSender, StoreSync, Ticker
+from ryu_apps.switch.poller import TICK_S
 
 _NO_DURATION = 2**32 - 1
 _HEADER_BYTES = 66  # Ethernet, IP and TCP, taking each message to travel alone.
@@ -42,7 +45,7 @@ class _Call(Event):
 
 
 def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
-    """Hand a method the time, the datapath id and the message, unless its connection has been replaced."""
+    """Pass a method the time, the datapath id and the message, unless its connection has been replaced."""
 
     def decorate(method: Callable[..., _Effects]) -> Any:
         @wraps(method)
@@ -51,25 +54,29 @@ def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
             if self._connections.is_current(datapath):
                 self._instance.switches[datapath.id].received_bytes += event.msg.msg_len + _HEADER_BYTES
                 queued_s = max(0, time.time() - event.timestamp)
-                self._carry_out(method(self, time.monotonic(), datapath.id, event.msg), queued_s)
+                self._execute(method(self, time.monotonic(), datapath.id, event.msg), queued_s)
 
         return handler.set_ev_cls(event_class, handler.MAIN_DISPATCHER)(on_event)
 
     return decorate
 
 
-def _port_info(port: Any) -> PortInfo:
+def _port_desc(port: Any) -> PortDesc:
     is_down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
     # A port that may raise no packet-in, such as a controller's, is not ours to use.
     is_down = is_down or port.config & ofproto.OFPPC_NO_PACKET_IN
-    return PortInfo(port.port_no, not is_down, port.curr_speed / 1000)
+    return PortDesc(port.port_no, not is_down, port.curr_speed / 1000)
 
 
-def _port_counters(stats: Any) -> PortCounters:
+def _port_stats(stats: Any) -> PortStats:
     duration_s = (
         None if stats.duration_sec == _NO_DURATION else stats.duration_sec + stats.duration_nsec / 1e9
     )
-    return PortCounters(stats.port_no, stats.rx_bytes, stats.tx_bytes, duration_s)
+    return PortStats(stats.port_no, stats.rx_bytes, stats.tx_bytes, duration_s)
+
+
+def _signed(value: float) -> str:
+    return f"{round(value, 2) + 0.0:+.2f}"  # Adding zero turns -0.0 into 0.0.
 
 
 class ControllerApp(App):
@@ -79,7 +86,7 @@ class ControllerApp(App):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        repair_framework()
+        patch_framework()
         self._heartbeats: HeartbeatService | None = None
         self._services: list[Any] = []
         self._advice: Advice | None = None
@@ -102,8 +109,8 @@ class ControllerApp(App):
             self._heartbeats = HeartbeatService(
                 config, self._on_loop(instance.on_listening), self._on_loop(instance.on_liveness)
             )
-        self._store = StoreSync(store, self._on_loop(self._on_snapshot))
-        self._solver = Solver(self._on_loop(self._on_outcome))
+        self._store = StoreSync(store, self._on_loop(self._on_store_state))
+        self._solver = SolverService(self._on_loop(self._on_solve_result))
         self._sender = DelayedSender()
         self._services = [
             *([self._heartbeats] if self._heartbeats else []),
@@ -113,7 +120,9 @@ class ControllerApp(App):
             self._store,
         ]
         if config.api.is_on:
-            self._services.insert(0, ApiBridge(config, self._on_loop(self._on_question), self._store.give))
+            self._services.insert(
+                0, ApiBridge(config, self._on_loop(self._on_state_query), self._store.submit)
+            )
 
     def stop(self) -> None:
         for service in self._services:
@@ -132,21 +141,21 @@ class ControllerApp(App):
     def _on_tick(self, now_s: float) -> _Effects:
         self._connections.on_tick(now_s)
         if self._heartbeats:
-            self._heartbeats.vouch()
+            self._heartbeats.keepalive()
         return self._instance.on_tick(now_s)
 
-    def _on_snapshot(self, now_s: float, snapshot: Snapshot) -> _Effects:
+    def _on_store_state(self, now_s: float, stored: StoreState) -> _Effects:
         if self._heartbeats:
-            self._heartbeats.meet(snapshot.reports)
-        self._recorder.on_snapshot(now_s)
-        return self._instance.on_snapshot(now_s, snapshot)
+            self._heartbeats.set_peers(stored.reports)
+        self._recorder.on_store_state(now_s)
+        return self._instance.on_store_state(now_s, stored)
 
-    def _on_outcome(self, now_s: float, outcome: Outcome | None) -> _Effects:
-        self._recorder.tallies.solves.add(now_s - self._solving_since_s)
-        self._recorder.tallies.failed_solves += outcome is None
-        return self._instance.on_outcome(now_s, outcome)
+    def _on_solve_result(self, now_s: float, result: SolveResult | None) -> _Effects:
+        self._recorder.statistics.solves.add(now_s - self._solving_since_s)
+        self._recorder.statistics.failed_solves += result is None
+        return self._instance.on_solve_result(now_s, result)
 
-    def _on_question(self, now_s: float, answer: Answer) -> None:
+    def _on_state_query(self, now_s: float, answer: Answer) -> None:
         answer(self._recorder.state(now_s))
 
     def _on_loop(self, method: Callable[..., _Effects]) -> Callable[..., None]:
@@ -154,7 +163,7 @@ class ControllerApp(App):
 
     @handler.set_ev_handler(_Call)
     def _on_call(self, call: _Call) -> None:
-        self._carry_out(call.method(time.monotonic(), *call.arguments))
+        self._execute(call.method(time.monotonic(), *call.arguments))
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.HANDSHAKE_DISPATCHER)
     def _on_opened(self, event: Any) -> None:
@@ -163,51 +172,51 @@ class ControllerApp(App):
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER)
     def _on_ready(self, event: Any) -> None:
         if self._connections.on_ready(time.monotonic(), event.datapath):
-            self._welcome(event.datapath)
+            self._on_connected(event.datapath)
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.DEAD_DISPATCHER)
     def _on_closed(self, event: Any) -> None:
         datapath = event.datapath
         if self._connections.is_current(datapath):
             self.logger.info("Switch %s disconnected.", self._config.switch(datapath.id).name)
-            self._carry_out(self._instance.on_disconnect(datapath.id))
+            self._execute(self._instance.on_disconnect(datapath.id))
         if successor := self._connections.on_closed(datapath):
-            self._welcome(successor)
+            self._on_connected(successor)
 
-    def _welcome(self, datapath: Any) -> None:
+    def _on_connected(self, datapath: Any) -> None:
         self.logger.info("Switch %s connected.", self._config.switch(datapath.id).name)
-        ports, addresses = map(_port_info, list(datapath.ports.values())), connections.addresses(datapath)
-        self._carry_out(self._instance.on_connect(time.monotonic(), datapath.id, ports, addresses))
+        ports, addresses = map(_port_desc, list(datapath.ports.values())), connections.addresses(datapath)
+        self._execute(self._instance.on_connect(time.monotonic(), datapath.id, ports, addresses))
 
     @_on_message(ofp_event.EventOFPPacketIn)
-    def _on_packet(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        return self._instance.on_packet(now_s, dpid, message.match["in_port"], bytes(message.data))
+    def _on_packet_in(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        return self._instance.on_packet_in(now_s, dpid, message.match["in_port"], bytes(message.data))
 
     @_on_message(ofp_event.EventOFPEchoReply)
-    def _on_echo(self, now_s: float, dpid: int, message: Any) -> _Effects:
+    def _on_echo_reply(self, now_s: float, dpid: int, message: Any) -> _Effects:
         if message.data == connections.CHALLENGE:
             self._connections.on_challenge_answered(now_s, dpid)
-        return self._instance.on_echo(now_s, dpid, bytes(message.data or b""))
+        return self._instance.on_echo_reply(now_s, dpid, bytes(message.data or b""))
 
     @_on_message(ofp_event.EventOFPRoleReply)
-    def _on_role(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        return self._instance.on_role(now_s, dpid, Role(message.role), message.generation_id)
+    def _on_role_reply(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        return self._instance.on_role_reply(now_s, dpid, Role(message.role), message.generation_id)
 
     @_on_message(ofp_event.EventOFPPortStatus)
-    def _on_port(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        port = _port_info(message.desc)
-        return self._instance.on_port(
+    def _on_port_status(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        port = _port_desc(message.desc)
+        return self._instance.on_port_status(
             now_s, dpid, replace(port, is_up=False) if message.reason == ofproto.OFPPR_DELETE else port
         )
 
     @_on_message(ofp_event.EventOFPPortStatsReply)
-    def _on_counters(self, now_s: float, dpid: int, message: Any) -> None:
+    def _on_port_stats(self, now_s: float, dpid: int, message: Any) -> None:
         # Each port is metered on its own, so the parts of a multipart reply need no joining.
-        self._instance.on_counters(now_s, dpid, map(_port_counters, message.body))
+        self._instance.on_port_stats(now_s, dpid, map(_port_stats, message.body))
 
     @_on_message(ofp_event.EventOFPGroupStatsReply)
-    def _on_groups(self, now_s: float, dpid: int, message: Any) -> None:
-        self._instance.on_groups(now_s, dpid, (stats.group_id for stats in message.body))
+    def _on_group_stats(self, now_s: float, dpid: int, message: Any) -> None:
+        self._instance.on_group_stats(now_s, dpid, (stats.group_id for stats in message.body))
 
     @_on_message(ofp_event.EventOFPErrorMsg)
     def _on_error(self, now_s: float, dpid: int, message: Any) -> _Effects:
@@ -215,24 +224,24 @@ class ControllerApp(App):
         if error == (ofproto.OFPET_ROLE_REQUEST_FAILED, ofproto.OFPRRFC_STALE):
             return self._instance.on_stale_role(now_s, dpid)
         if error == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE):
-            return self._instance.on_refused_as_slave(now_s, dpid)
+            return self._instance.on_is_slave_error(now_s, dpid)
         if encoder.is_group_stats_request(bytes(message.data or b"")):
-            self._instance.on_groups(now_s, dpid, ())
+            self._instance.on_group_stats(now_s, dpid, ())
             return None
         name = self._config.switch(dpid).name
-        self.logger.warning("Switch %s refused a message: %s.", name, ofproto.ofp_error_code_to_str(*error))
+        self.logger.warning("Switch %s rejected a message: %s.", name, ofproto.ofp_error_code_to_str(*error))
         return None
 
-    def _carry_out(self, effects: _Effects, queued_s: float = 0.0) -> None:
+    def _execute(self, effects: _Effects, queued_s: float = 0.0) -> None:
         """`queued_s` is how long their cause waited for the event loop."""
         for effect in effects or ():
             match effect:
                 case Send():
                     self._send(effect, queued_s)
-                case HangUp(dpid):
-                    connections.hang_up(self._connections.current[dpid])
+                case Disconnect(dpid):
+                    connections.disconnect(self._connections.current[dpid])
                 case Beacon():
-                    send_beacon(effect)
+                    connections.send_beacon(effect)
                 case Report() | ClusterPlan():
                     self._store.publish(effect)
                 case Job():
@@ -245,22 +254,22 @@ class ControllerApp(App):
 
     def _send(self, send: Send, queued_s: float) -> None:
         datapath, switch = self._connections.current[send.dpid], self._instance.switches[send.dpid]
-        data = encoder.serialise(send.messages)
+        data = encoder.encode(send.messages)
         switch.sent_bytes += len(data) + _HEADER_BYTES
         if send.due_s is None:
             connections.send(datapath, data)
         else:
             self._sender.send_at(send.due_s, datapath, data)
-        if send.asked_s is not None:
-            here_s = queued_s + max(time.monotonic(), send.due_s or 0) - send.asked_s
-            self._recorder.tallies.setups.add(here_s + switch.rtt_ms / 1000)
+        if send.packet_in_s is not None:
+            here_s = queued_s + max(time.monotonic(), send.due_s or 0) - send.packet_in_s
+            self._recorder.statistics.setups.add(here_s + switch.rtt_ms / 1000)
 
     def _announce_role(self, dpid: int, is_master: bool) -> None:
         self.logger.info(
             "%s serving %s.", "Now" if is_master else "No longer", self._config.switch(dpid).name
         )
         if is_master:
-            self._recorder.tallies.count_gain(self._config.name, self._instance.plan.switches.get(dpid))
+            self._recorder.statistics.count_gain(self._config.name, self._instance.plan.switches.get(dpid))
         self.send_event_to_observers(EventRoleChanged(dpid, is_master))
 
     def _announce_plan(self, plan: ClusterPlan) -> None:
@@ -269,11 +278,11 @@ class ControllerApp(App):
         if plan.advice and plan.advice != self._advice:
             self._advice = plan.advice
             self.logger.info(
-                "Advice: controllers at %s would change flow setup by %+.2f ms, "
-                "inter-controller latency by %+.2f ms and broken limits by %+d.",
+                "Advice: controllers at %s would change flow setup by %s ms, "
+                "inter-controller latency by %s ms and limit violations by %+d.",
                 ", ".join(self._config.switch(site).name for site in plan.advice.sites),
-                -plan.advice.flow_setup_gain_ms,
-                -plan.advice.inter_controller_gain_ms,
+                _signed(-plan.advice.flow_setup_gain_ms),
+                _signed(-plan.advice.inter_controller_gain_ms),
                 -plan.advice.fewer_violations,
             )
         masters = {dpid: assignment.master for dpid, assignment in plan.switches.items()}

@@ -1,4 +1,4 @@
-"""What instances tell each other. These classes are the stored format: change them only by its rules."""
+"""What instances share through etcd. These classes are the stored format: change them only by its rules."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
@@ -34,14 +34,14 @@ class SwitchReport:
     addresses: tuple[str, str] | None = None  # The switch's and the instance's, if they are IPv4.
     control_load_mbps: float = 0.0
     control_rules: tuple[int, ...] = ()  # The labels of the control path rules that the switch has confirmed.
-    is_ousted: bool = False  # A controller from outside the cluster has taken our master role.
+    is_ousted: bool = False  # A foreign controller has taken our master role.
     role: str | None = None  # One of ROLE_NAMES, as the switch last gave it.
 
 
 @dataclass(frozen=True)
 class Counters:
     flow_setups: int = 0
-    stray_misses: int = 0
+    stray_misses: int = 0  # Early packet-ins: packets that reached a switch before their rule.
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Assignment:
     backups: tuple[str, ...] = ()
     control_path: tuple[int, ...] = ()
     predecessor: str | None = None  # The live instance that hands the switch over.
-    has_outsider: bool = False  # Another controller has taken the switch, and we leave it alone.
+    has_outsider: bool = False  # A foreign controller is master, and we leave the switch alone.
 
 
 @dataclass(frozen=True)
@@ -108,18 +108,18 @@ class ClusterPlan:
 
 @dataclass(frozen=True)
 class Directives:
-    """The operator's standing orders: an instance for each pinned switch, and instances to keep idle."""
+    """What the operator has asked for: an instance for each pinned switch, and instances to keep idle."""
 
     pins: dict[int, str] = field(default_factory=dict)
     drained: frozenset[str] = frozenset()
-    # For each switch to be taken back from an outsider, the generation id under which it was lost.
+    # For each switch to be taken back from a foreign master, the generation id under which it was lost.
     reclaims: dict[int, int] = field(default_factory=dict)
     priority: str | None = None  # In place of the config file's.
-    replans: int = 0  # Raising it asks for a fresh plan.
+    replans: int = 0  # Incrementing it asks for a fresh plan.
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class StoreState:
     """The shared state at one moment. It is not itself stored."""
 
     reports: dict[str, Report]

@@ -1,4 +1,7 @@
-"""A short memory of bounded size."""
+"""A cache of bounded size whose entries expire.
+
+It is used for each hop of each flow setup, where cachetools' TTLCache takes three times as long.
+"""
 
 from collections import OrderedDict
 from typing import Generic, TypeVar
@@ -6,12 +9,12 @@ from typing import Generic, TypeVar
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
-_MOST_ENTRIES = 50_000
+_MAX_ENTRIES = 50_000
 
 
-class Recent(Generic[Key, Value]):
-    def __init__(self, keep_s: float) -> None:
-        self._keep_s = keep_s
+class TtlCache(Generic[Key, Value]):
+    def __init__(self, ttl_s: float) -> None:
+        self._ttl_s = ttl_s
         self._entries: OrderedDict[Key, tuple[float, Value]] = OrderedDict()
 
     def get(self, now_s: float, key: Key) -> Value | None:
@@ -20,9 +23,9 @@ class Recent(Generic[Key, Value]):
 
     def put(self, now_s: float, key: Key, value: Value) -> None:
         entries = self._entries
-        entries[key] = now_s + self._keep_s, value
+        entries[key] = now_s + self._ttl_s, value
         entries.move_to_end(key)
-        while len(entries) > _MOST_ENTRIES or next(iter(entries.values()))[0] < now_s:
+        while len(entries) > _MAX_ENTRIES or next(iter(entries.values()))[0] < now_s:
             entries.popitem(last=False)
 
     def clear(self) -> None:

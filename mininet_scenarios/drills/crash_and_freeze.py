@@ -20,6 +20,7 @@ from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, sum
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
+from ryu_apps.cluster.membership import HEARTBEAT_TIMEOUT
 
 FLOWS_PER_SECOND_EACH = 50
 PROBED_SWITCHES = 3
@@ -89,9 +90,7 @@ def soak(folder: Path, layout: Layout, seconds: float) -> Soak:
         time.sleep(seconds)
     emulation.daemons.check()
     result = summarise(packets)
-    return Soak(
-        seconds, result.sent, result.lost, count_in_logs(emulation, "controller", "has fallen silent")
-    )
+    return Soak(seconds, result.sent, result.lost, count_in_logs(emulation, "controller", HEARTBEAT_TIMEOUT))
 
 
 def _fail_instance(

@@ -14,7 +14,7 @@ from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Flow, Prober
 from mininet_scenarios.testbed.readiness import view_of
 from ryu_apps.config.schema import Config
-from ryu_apps.records import PlannedLink, Snapshot
+from ryu_apps.records import PlannedLink, StoreState
 
 WARM_UP_FLOWS = 30
 CALIBRATION_FLOWS = 60

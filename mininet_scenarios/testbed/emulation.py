@@ -23,7 +23,7 @@ from mininet_scenarios.testbed.readiness import undiscovered_hosts, why_not_read
 from ryu_apps.cluster.store import EtcdClient, StoreError
 from ryu_apps.config.schema import ApiConfig, Config
 from ryu_apps.inband.bootstrap import OPENFLOW_PORT
-from ryu_apps.records import Snapshot
+from ryu_apps.records import StoreState
 
 _READY_TIMEOUT_S = 90
 _ROLE_COLUMN_LAG_S = 15
@@ -99,9 +99,9 @@ class Emulation:
 
     def store_state(self) -> Snapshot:
         try:
-            return self.store.read_from_any()
+            return self.store.read_from_any_member()
         except StoreError:
-            return Snapshot({}, None, None)
+            return StoreState({}, None, None)
 
     def why_not_ready(self) -> str | None:
         return why_not_ready(self.layout, self.store_state())

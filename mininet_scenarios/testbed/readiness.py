@@ -4,7 +4,7 @@ from mininet_scenarios.layout import Layout
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.inband.control_paths import is_in_force
-from ryu_apps.records import Snapshot
+from ryu_apps.records import StoreState
 
 
 def view_of(state: Snapshot) -> NetworkView:

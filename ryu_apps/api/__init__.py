@@ -1,1 +1,1 @@
-"""The HTTP API. `bridge` runs in the controller; the rest runs in a process of its own."""
+"""The HTTP API. `server` runs in a process of its own, and the rest in the controller."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ryu_apps.records import Assignment
 
-WAYS_TO_GAIN = ("assignment", "handover", "failover")
+GAIN_CAUSES = ("assignment", "handover", "failover")
 
 _SETUP_BOUNDS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _SOLVE_BOUNDS_S = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
@@ -30,7 +30,7 @@ class Histogram:
 
 
 @dataclass
-class Tallies:
+class Statistics:
     setups: Histogram = field(default_factory=lambda: Histogram.over(_SETUP_BOUNDS_S))
     solves: Histogram = field(default_factory=lambda: Histogram.over(_SOLVE_BOUNDS_S))
     failed_solves: int = 0

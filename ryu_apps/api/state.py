@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ryu_apps.api.counters import Tallies
+from ryu_apps.api.counters import Statistics
 from ryu_apps.cluster.view import ClusterState
 
 
@@ -21,4 +21,4 @@ class State:
     is_in_cluster: bool
     waiting_for: tuple[int, ...]  # Switches that the plan gives this instance, and that it doesn't serve.
     changes: tuple[PlanChange, ...]  # The latest is last.
-    tallies: Tallies
+    statistics: Statistics

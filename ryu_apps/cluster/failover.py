@@ -1,8 +1,8 @@
-"""Take over a silent instance's switches at once, without waiting for the leader or for etcd.
+"""Take over a failed instance's switches at once, without waiting for the leader or for etcd.
 
 The switch is the arbiter: of two claims it keeps the one with the later id, and the leader then writes into
-the plan what the switch has decided. Each silence allows one takeover, so two live instances that can't hear
-each other don't fight.
+the plan what the switch has decided. Each detected failure allows one takeover, so two live
+instances in a partition don't keep taking the role from each other.
 """
 
 from collections.abc import Mapping
@@ -15,70 +15,74 @@ from ryu_apps.openflow.messages import Role, RoleRequest, Send
 from ryu_apps.records import Assignment, ClusterPlan
 from ryu_apps.switch.state import Switch
 
-# Each backup leaves this long to the one before it, which may be unable to reach the switch.
-_TURN_S = 0.6
+# Each backup waits this long for the one before it, which may be unable to reach the switch.
+_BACKUP_DELAY_S = 0.6
 
 
 @dataclass
-class _Suspicion:
-    suspects: frozenset[str]
-    ask_at_s: float | None  # None once the switch has been asked who its master is.
+class _Takeover:
+    failed_peers: frozenset[str]
+    query_at_s: float | None  # None once the switch has been asked who its master is.
 
 
 class Failover:
     def __init__(self, config: Config, switches: Mapping[int, Switch]) -> None:
         self._name, self._switches = config.name, switches
         self._generations = Generations(config.cluster_key)
-        self._suspicions: dict[int, _Suspicion] = {}
+        self._takeovers: dict[int, _Takeover] = {}
 
-    def on_silence(
+    def on_peer_failure(
         self,
         now_s: float,
-        fallen: frozenset[str],
+        failed: frozenset[str],
         liveness: Liveness,
         plan: ClusterPlan,
         drained: frozenset[str],
     ) -> list[Send]:
-        for suspicion in self._suspicions.values():
-            suspicion.suspects &= liveness.silent
+        for takeover in self._takeovers.values():
+            takeover.failed_peers &= liveness.failed
         sends = []
-        for dpid, assignment in plan.switches.items() if fallen else ():
+        for dpid, assignment in plan.switches.items() if failed else ():
             switch = self._switches.get(dpid)
             if switch is None or switch.serves:
                 continue
             ranked = dict.fromkeys(
                 [assignment.master, *assignment.backups, *sorted({self._name, *liveness.alive})]
             )
-            heirs = sorted((name for name in ranked if name not in liveness.silent), key=drained.__contains__)
-            turn, earlier = heirs.index(self._name), self._suspicions.get(dpid)
-            suspects = fallen | earlier.suspects if earlier else fallen
+            backups = sorted(
+                (name for name in ranked if name not in liveness.failed), key=drained.__contains__
+            )
+            rank, earlier = backups.index(self._name), self._takeovers.get(dpid)
+            failed_peers = failed | earlier.failed_peers if earlier else failed
             # What we know of its master may be out of date, so in any case the switch is asked later.
-            self._suspicions[dpid] = _Suspicion(suspects, now_s + _TURN_S * max(turn, 0.5))
-            if turn == 0:
-                sends += self._claim(switch, assignment, suspects)
+            self._takeovers[dpid] = _Takeover(failed_peers, now_s + _BACKUP_DELAY_S * max(rank, 0.5))
+            if rank == 0:
+                sends += self._claim(switch, assignment, failed_peers)
         return sends
 
     def on_tick(self, now_s: float) -> list[Send]:
         sends = []
-        for dpid, suspicion in list(self._suspicions.items()):
+        for dpid, takeover in list(self._takeovers.items()):
             switch = self._switches.get(dpid)
-            if switch is None or switch.serves or not suspicion.suspects:
-                del self._suspicions[dpid]
-            elif suspicion.ask_at_s is not None and now_s >= suspicion.ask_at_s:
-                suspicion.ask_at_s = None
+            if switch is None or switch.serves or not takeover.failed_peers:
+                del self._takeovers[dpid]
+            elif takeover.query_at_s is not None and now_s >= takeover.query_at_s:
+                takeover.query_at_s = None
                 sends.append(Send(dpid, [RoleRequest(Role.NOCHANGE)]))
         return sends
 
-    def on_role(self, switch: Switch, plan: ClusterPlan) -> list[Send]:
-        suspicion, assignment = self._suspicions.get(switch.dpid), plan.switches.get(switch.dpid)
-        if suspicion is None or (suspicion.ask_at_s is not None and not switch.serves):
+    def on_role_reply(self, switch: Switch, plan: ClusterPlan) -> list[Send]:
+        takeover, assignment = self._takeovers.get(switch.dpid), plan.switches.get(switch.dpid)
+        if takeover is None or (takeover.query_at_s is not None and not switch.serves):
             return []
-        del self._suspicions[switch.dpid]
-        return self._claim(switch, assignment, suspicion.suspects) if assignment and not switch.serves else []
+        del self._takeovers[switch.dpid]
+        return (
+            self._claim(switch, assignment, takeover.failed_peers) if assignment and not switch.serves else []
+        )
 
-    def _claim(self, switch: Switch, assignment: Assignment, suspects: frozenset[str]) -> list[Send]:
+    def _claim(self, switch: Switch, assignment: Assignment, failed_peers: frozenset[str]) -> list[Send]:
         known = newest([assignment.generation, switch.mastership.generation])
-        if assignment.has_outsider or self._generations.owner(known, suspects) is None:
+        if assignment.has_outsider or self._generations.owner(known, failed_peers) is None:
             return []
         messages = switch.mastership.take_over(self._generations.after([known], self._name))
         return [Send(switch.dpid, messages)] if messages else []

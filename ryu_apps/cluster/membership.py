@@ -1,13 +1,15 @@
-"""Who is in the cluster: the store's word, corrected by heartbeats."""
+"""Who is in the cluster: the reports in the store, corrected by heartbeats."""
 
 import logging
 
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.records import Report
 
+HEARTBEAT_TIMEOUT = "Heartbeat timeout"  # The soak drill counts this in the logs.
+
 # Long enough for every instance to write its report to an etcd that has come back empty.
 _GRACE_S = 10.0
-_FIRST_BEAT_PATIENCE_S = 10.0
+_FIRST_HEARTBEAT_TIMEOUT_S = 10.0
 
 _log = logging.getLogger("placement_app")
 
@@ -21,37 +23,37 @@ class Membership:
         self._warn_at_s: dict[str, float] = {}
 
     def reports(self) -> dict[str, Report]:
-        return {name: report for name, report in self._reports.items() if name not in self.liveness.silent}
+        return {name: report for name, report in self._reports.items() if name not in self.liveness.failed}
 
-    def silent_reports(self) -> dict[str, Report]:
-        return {name: report for name, report in self._reports.items() if name in self.liveness.silent}
+    def failed_reports(self) -> dict[str, Report]:
+        return {name: report for name, report in self._reports.items() if name in self.liveness.failed}
 
     def on_reports(self, now_s: float, stored: dict[str, Report]) -> None:
         missing = (self._reports.keys() - stored.keys()) & self.liveness.alive
         self._missing_since_s = {name: self._missing_since_s.get(name, now_s) for name in missing}
-        excused = (name for name, since_s in self._missing_since_s.items() if now_s < since_s + _GRACE_S)
-        self._reports = {name: self._reports[name] for name in excused} | stored
-        self._warn_of_the_unheard(now_s)
+        in_grace = (name for name, since_s in self._missing_since_s.items() if now_s < since_s + _GRACE_S)
+        self._reports = {name: self._reports[name] for name in in_grace} | stored
+        self._warn_of_missing_heartbeats(now_s)
 
     def on_liveness(self, liveness: Liveness) -> frozenset[str]:
-        """Return the peers that have just fallen silent."""
+        """Return the peers that have just failed."""
         before, self.liveness = self.liveness, liveness
-        for name in sorted(liveness.silent - before.silent):
-            _log.warning("Instance %s has fallen silent.", name)
-        for name in sorted(liveness.alive & before.silent):
-            _log.info("Instance %s is heard again.", name)
-        return liveness.silent - before.silent
+        for name in sorted(liveness.failed - before.failed):
+            _log.warning("%s: instance %s has failed.", HEARTBEAT_TIMEOUT, name)
+        for name in sorted(liveness.alive & before.failed):
+            _log.info("Heartbeats from instance %s have resumed.", name)
+        return liveness.failed - before.failed
 
-    def _warn_of_the_unheard(self, now_s: float) -> None:
-        unheard = self._reports.keys() - {self._own_name, *self.liveness.alive, *self.liveness.silent}
+    def _warn_of_missing_heartbeats(self, now_s: float) -> None:
+        unseen = self._reports.keys() - {self._own_name, *self.liveness.alive, *self.liveness.failed}
         self._warn_at_s = {
-            name: self._warn_at_s.get(name, now_s + _FIRST_BEAT_PATIENCE_S) for name in unheard
+            name: self._warn_at_s.get(name, now_s + _FIRST_HEARTBEAT_TIMEOUT_S) for name in unseen
         }
         for name, at_s in self._warn_at_s.items():
             if now_s >= at_s:
                 self._warn_at_s[name] = float("inf")
                 _log.warning(
-                    "No heartbeat has come from %s, so its death would be noticed late. "
+                    "No heartbeat received from %s, so its failure would be detected late. "
                     "Check heartbeat_address, cluster_key and any firewall.",
                     name,
                 )

@@ -8,8 +8,8 @@ from placement.routes import Routes
 from ryu_apps.records import ClusterPlan, Endpoint, PlannedLink
 
 
-def quickest_links(links: Iterable[PlannedLink]) -> list[PlannedLink]:
-    """Of parallel links, only the quickest carries traffic."""
+def fastest_links(links: Iterable[PlannedLink]) -> list[PlannedLink]:
+    """Of parallel links, only the fastest carries traffic."""
     by_switches: dict[tuple[int, int], PlannedLink] = {}
     for link in sorted(links, key=lambda link: (link.delay_ms, link.a, link.b)):
         by_switches.setdefault((link.a[0], link.b[0]), link)
@@ -18,10 +18,10 @@ def quickest_links(links: Iterable[PlannedLink]) -> list[PlannedLink]:
 
 class Topology:
     def __init__(self, plan: ClusterPlan) -> None:
-        links = quickest_links(plan.links)
+        links = fastest_links(plan.links)
         self.link_ends = {end for link in plan.links for end in (link.a, link.b)}
         self._names = {dpid: assignment.switch_name for dpid, assignment in plan.switches.items()}
-        self._unprepared = set(self._names)
+        self._uncomputed = set(self._names)
         self._dpids = {name: dpid for dpid, name in self._names.items()}
         self._routes = Routes(
             (self._names[link.a[0]], self._names[link.b[0]], link.delay_ms) for link in links
@@ -63,11 +63,11 @@ class Topology:
             ports.update(dict.fromkeys(branch, ports[branch[-1]]))
         return {self._dpids[node]: port for node, port in ports.items()}
 
-    def prepare(self, sources: Iterable[int]) -> None:
-        """Work out one more source's routes, so that no first packet has to wait for that."""
+    def precompute(self, sources: Iterable[int]) -> None:
+        """Compute one more source's routes, so that no first packet has to wait for that."""
         for source in sources:
-            if source in self._unprepared:
-                self._unprepared.remove(source)
+            if source in self._uncomputed:
+                self._uncomputed.remove(source)
                 self._routes.parents(self._names[source])
                 return
 

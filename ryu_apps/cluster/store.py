@@ -1,4 +1,4 @@
-"""The cluster's shared state: in etcd, or in memory for a lone instance."""
+"""The cluster's shared state: in etcd, or in memory for a standalone instance."""
 
 import time
 from base64 import b64encode
@@ -10,13 +10,13 @@ from urllib.parse import urlsplit
 
 from placement.errors import InputError, OperationError
 from ryu_apps.config.schema import EtcdAccess
-from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, Snapshot, decode, encode
+from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, StoreState, decode, encode
 
 _LEASE_S = 5
 _RENEW_S = 1.0
-_WATCH_SILENCE_S = 30
+_WATCH_TIMEOUT_S = 30
 _TIMEOUT_S = 1.5
-_OPEN = EtcdAccess()
+_NO_CREDENTIALS = EtcdAccess()
 
 _Result = TypeVar("_Result")
 
@@ -26,11 +26,11 @@ class StoreError(OperationError):
 
 
 class Store(Protocol):
-    def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
+    def exchange(self, report: Report, proposal: ClusterPlan | None) -> StoreState:
         """Publish our report, and our plan if we lead; then return the state of the whole cluster."""
 
-    def direct(self, change: Callable[[Directives], Directives]) -> None:
-        """Change the operator's orders without losing a change that someone else makes meanwhile."""
+    def update_directives(self, change: Callable[[Directives], Directives]) -> None:
+        """Change the directives without losing a change that someone else makes meanwhile."""
 
     def changes(self) -> Iterator[None]:
         """Yield whenever another instance may have changed something. It may end at any time."""
@@ -43,12 +43,12 @@ class MemoryStore:
         self._plan: ClusterPlan | None = None
         self._directives = Directives()
 
-    def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
+    def exchange(self, report: Report, proposal: ClusterPlan | None) -> StoreState:
         if _follows(proposal, self._plan):
             self._plan = proposal
-        return Snapshot({report.name: report}, self._plan, report.name, self._directives)
+        return StoreState({report.name: report}, self._plan, report.name, self._directives)
 
-    def direct(self, change: Callable[[Directives], Directives]) -> None:
+    def update_directives(self, change: Callable[[Directives], Directives]) -> None:
         self._directives = change(self._directives)
 
     def changes(self) -> Iterator[None]:
@@ -61,7 +61,7 @@ class MemoryStore:
 class EtcdClient:
     """Keys under the prefix: `leader`, `plan`, `directives`, and `instances/NAME` for each report."""
 
-    def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _OPEN) -> None:
+    def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _NO_CREDENTIALS) -> None:
         self._url_count, self._access = len(urls), access
         self._clients = cycle([_client(url, access) for url in urls])
         self._client = next(self._clients)
@@ -69,7 +69,7 @@ class EtcdClient:
         self._has_directives = False
         self._decoded: dict[tuple[str, bytes], Any] = {}
 
-    def read(self) -> Snapshot:
+    def read(self) -> StoreState:
         with self._translated_errors():
             stored = {
                 meta["key"].decode()[len(self._prefix) :]: value
@@ -84,12 +84,12 @@ class EtcdClient:
         records = {key: record for (key, _), record in self._decoded.items()}
         self._has_directives = "directives" in records
         plan, directives = records.pop("plan", None), records.pop("directives", Directives())
-        return Snapshot({report.name: report for report in records.values()}, plan, leader, directives)
+        return StoreState({report.name: report for report in records.values()}, plan, leader, directives)
 
-    def read_from_any(self) -> Snapshot:
+    def read_from_any_member(self) -> StoreState:
         return self._on_any_member(self.read)
 
-    def direct(self, change: Callable[[Directives], Directives]) -> None:
+    def update_directives(self, change: Callable[[Directives], Directives]) -> None:
         key = self._prefix + "directives"
         with self._translated_errors():
             while True:
@@ -103,7 +103,7 @@ class EtcdClient:
                     return
 
     def _on_any_member(self, attempt: Callable[[], _Result]) -> _Result:
-        """A failure moves us on to the next member. With a password, our token may merely have lapsed."""
+        """A failure moves us on to the next member. With a password, our token may only have expired."""
         for _ in range(self._url_count - (self._access.user is None)):
             with suppress(StoreError):
                 return attempt()
@@ -124,10 +124,10 @@ class EtcdClient:
             self._log_in()
             yield
         except InputError:
-            raise  # A refused order, which is a ValueError too.
+            raise  # A rejected directive, which is a ValueError too.
         except FormatError as error:
             raise StoreError(f"under {self._prefix} in etcd, {error}") from None
-        except (Etcd3Exception, OSError, KeyError, ValueError) as error:  # The last two: an odd reply.
+        except (Etcd3Exception, OSError, KeyError, ValueError) as error:  # The last two: a malformed reply.
             self._client.session.headers.pop("Authorization", None)
             where, self._client = f"{self._client.host}:{self._client.port}", next(self._clients)
             raise StoreError(
@@ -136,19 +136,19 @@ class EtcdClient:
 
 
 class EtcdStore(EtcdClient):
-    """An instance's report and its leadership hang on one lease, and vanish with it."""
+    """An instance's report and its leadership are attached to one lease, and expire with it."""
 
-    def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _OPEN) -> None:
+    def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _NO_CREDENTIALS) -> None:
         super().__init__(urls, prefix, access)
         self._lease_id: int | None = None
         self._renew_at_s = 0.0
         self._published: Report | None = None
-        self._last = Snapshot({}, None, None)
+        self._last = StoreState({}, None, None)
 
-    def exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
+    def exchange(self, report: Report, proposal: ClusterPlan | None) -> StoreState:
         return self._on_any_member(lambda: self._exchange(report, proposal))
 
-    def _exchange(self, report: Report, proposal: ClusterPlan | None) -> Snapshot:
+    def _exchange(self, report: Report, proposal: ClusterPlan | None) -> StoreState:
         with self._translated_errors():
             self._hold_lease()
             own_key, name = f"instances/{report.name}", report.name.encode()
@@ -167,13 +167,13 @@ class EtcdStore(EtcdClient):
             # Read first, so that nothing unseen or unreadable is overwritten.
             if proposal and _follows(proposal, self.read().plan):
                 self._put_if("plan", encode(proposal), guard="leader", lease_id=self._lease_id, leased=False)
-        snapshot = self.read()
+        state = self.read()
         if not self._has_directives and self._last.directives != Directives():
-            with self._translated_errors():  # etcd has lost its data, and the operator's orders with it.
+            with self._translated_errors():  # etcd has lost its data, and the directives with it.
                 self._client.create(self._prefix + "directives", encode(self._last.directives))
-            snapshot = self.read()
-        self._last = snapshot
-        return snapshot
+            state = self.read()
+        self._last = state
+        return state
 
     def changes(self) -> Iterator[None]:
         # etcd3gw's own watch brings a thread pool that never ends, and shares its connections unsafely.
@@ -181,7 +181,7 @@ class EtcdStore(EtcdClient):
         client.session.headers.update(dict(self._client.session.headers))
         request = {"key": self._key(""), "range_end": b64encode(self._prefix.encode() + b"\xff").decode()}
         with suppress(Exception), client.session:
-            url, timeout_s = client.get_url("/watch"), (_TIMEOUT_S, _WATCH_SILENCE_S)
+            url, timeout_s = client.get_url("/watch"), (_TIMEOUT_S, _WATCH_TIMEOUT_S)
             reply = client.session.post(url, json={"create_request": request}, stream=True, timeout=timeout_s)
             for _ in reply.iter_content(None):
                 yield

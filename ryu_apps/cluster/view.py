@@ -15,8 +15,8 @@ class ClusterState:
     """What one instance knows at one moment. Nothing in it changes afterwards."""
 
     reports: dict[str, Report]
-    silent: dict[str, Report]  # The last word of instances whose heartbeats have stopped.
-    own_report: Report | None  # Unlike that in `reports`, it is fresh while etcd is away.
+    failed: dict[str, Report]  # The last reports of instances whose heartbeats have stopped.
+    own_report: Report | None  # Unlike that in `reports`, it is fresh while etcd is unreachable.
     sites: dict[str, int]
     links: tuple[PlannedLink, ...]
     fingerprint: str
@@ -31,7 +31,7 @@ class NetworkView:
         self.connections: dict[int, dict[str, SwitchReport]] = {}
         self.ports: dict[int, dict[int, PortReport]] = {}
         self.links: tuple[PlannedLink, ...] = ()
-        self.fingerprint = ""  # Changes when a switch, link, instance, connection or order comes or goes.
+        self.fingerprint = ""  # Changes when a switch, link, instance, connection or directive comes or goes.
         self.directives = Directives()
         self.coarse_loads: list[int] = []
         self._config = config
@@ -46,7 +46,7 @@ class NetworkView:
         for name, report in sorted(reports.items()):
             for dpid, switch in report.switches.items():
                 self.connections.setdefault(dpid, {})[name] = switch
-        # Between two masters, the last one's word stands.
+        # Until a new master reports, the last master's report is used.
         latest = {dpid: self._served(dpid) or self._last_served.get(dpid) for dpid in self.connections}
         self._last_served = {dpid: served for dpid, served in latest.items() if served}
         self.ports = {dpid: (served.ports or {}) if served else {} for dpid, served in latest.items()}
@@ -61,6 +61,23 @@ class NetworkView:
         )
         self.fingerprint = hashlib.sha256(repr(shape).encode()).hexdigest()[:16]
         return True
+
+    def cluster_state(
+        self, failed: dict[str, Report], own_report: Report | None, plan: ClusterPlan, leader: str | None
+    ) -> ClusterState:
+        sites = {name: report.site for name, report in failed.items()}
+        sites |= {name: self.site(name) for name in self.reports}
+        return ClusterState(
+            reports=self.reports,
+            failed=failed,
+            own_report=own_report,
+            sites={name: site for name, site in sites.items() if site is not None},
+            links=self.links,
+            fingerprint=self.fingerprint,
+            plan=plan,
+            leader=leader,
+            directives=self.directives,
+        )
 
     def server(self, dpid: int) -> str | None:
         """Return the instance that says that it serves the switch; of two, the one with the later id."""
@@ -77,7 +94,7 @@ class NetworkView:
         return served.control_load_mbps if served else 0.0
 
     def site(self, name: str) -> int | None:
-        """Without a configured site, the nearest switch. It stands while it lasts, so noise moves nothing."""
+        """Without a configured site, the nearest switch, kept while it is connected to ignore noise."""
         site, switches = self.reports[name].site, self.reports[name].switches
         if site is not None or not switches:
             return site
@@ -96,7 +113,7 @@ class NetworkView:
         return None if name is None else self.connections[dpid][name]
 
     def _links(self) -> Iterator[PlannedLink]:
-        """A link counts once each end has heard the other and has timed it."""
+        """A link counts once each end has received the other's probes and measured the delay."""
         for dpid, ports in self.ports.items():
             for number, near in ports.items():
                 here = dpid, number

@@ -1,4 +1,4 @@
-"""Read Ryu's config files strictly: the framework itself passes over keys that it doesn't know."""
+"""Read Ryu's config files strictly: the framework itself ignores keys that it doesn't know."""
 
 import configparser
 import re

@@ -13,7 +13,7 @@ from placement.errors import require_choice, require_number, require_whole
 
 CONTROL_MODES = ("in-band", "out-of-band")
 
-_SHORTEST_KEY = 16
+_MIN_SECRET_LENGTH = 16
 
 
 def number(low: float, high: float = math.inf, *, above_low: bool = False) -> Callable[[str], float]:
@@ -68,8 +68,8 @@ def one_line(text: str) -> str:
 
 
 def secret(text: str) -> str:
-    if len(text) < _SHORTEST_KEY:
-        raise InputError(f"It must have at least {_SHORTEST_KEY} characters.")
+    if len(text) < _MIN_SECRET_LENGTH:
+        raise InputError(f"It must have at least {_MIN_SECRET_LENGTH} characters.")
     return text
 
 

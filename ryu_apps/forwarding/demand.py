@@ -1,11 +1,11 @@
-"""How many flows have lately entered at one switch for another."""
+"""How many flows have recently entered at one switch for another."""
 
 import heapq
 from collections import defaultdict
 
 _HALF_LIFE_S = 300.0
 _FORGET_BELOW = 0.1
-_MOST_PAIRS_REPORTED = 2000
+_MAX_PAIRS_REPORTED = 2000
 
 
 class Demand:
@@ -21,5 +21,5 @@ class Demand:
         self._decayed_s = now_s
         decayed = {pair: flows * kept for pair, flows in self._flows.items() if flows * kept >= _FORGET_BELOW}
         self._flows = defaultdict(float, decayed)
-        busiest = heapq.nlargest(_MOST_PAIRS_REPORTED, decayed, key=decayed.__getitem__)
+        busiest = heapq.nlargest(_MAX_PAIRS_REPORTED, decayed, key=decayed.__getitem__)
         return tuple((*pair, round(decayed[pair], 2)) for pair in busiest)

@@ -1,14 +1,12 @@
 """Deliver a broadcast to every edge port once, on a network with loops."""
 
-from collections.abc import Mapping
-
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.openflow.messages import PacketOut, Send
 from ryu_apps.records import Endpoint
-from ryu_apps.switch.state import Switch
+from ryu_apps.switch.registry import Switches
 
 
-def flood(frame: bytes, ingress: Endpoint, topology: Topology, switches: Mapping[int, Switch]) -> list[Send]:
+def flood(frame: bytes, ingress: Endpoint, topology: Topology, switches: Switches) -> list[Send]:
     """Send the frame straight to the edge ports of our part of the spanning tree.
 
     It crosses a link only where the tree leaves our switches, and the next master goes on from there.
@@ -26,7 +24,7 @@ def flood(frame: bytes, ingress: Endpoint, topology: Topology, switches: Mapping
         for number, far in topology.tree.get(dpid, {}).items():
             if number == in_port:
                 continue
-            if far[0] in switches and switches[far[0]].serves:
+            if switches.serves(far[0]):
                 waiting.append(far)
             else:
                 ports.append(number)

@@ -1,4 +1,4 @@
-"""Where each host is. Of two claims to one address, the one that counts more moves is the later."""
+"""Where each host is. Of two entries for one address, the one with the higher move count is the newer."""
 
 from collections.abc import Mapping
 
@@ -24,7 +24,7 @@ class Hosts:
         name, port = mac.hex(":"), self._switches[at[0]].ports[at[1]]
         moves, was_at = self._known.get(name, (0, at))
         changed = []
-        if name not in port.hosts and (evicted := port.make_room(now_s)):
+        if name not in port.hosts and (evicted := port.evict_idle_host(now_s)):
             self._known.pop(evicted, None)
             changed.append(_address(evicted))
         moves += was_at != at
@@ -36,20 +36,20 @@ class Hosts:
         return changed
 
     def merge(self, view: NetworkView) -> list[bytes]:
-        """Take in the cluster's hosts, and return those that have moved or gone."""
+        """Merge the cluster's hosts, and return those that have moved or gone."""
         ours = {dpid: switch.ports for dpid, switch in self._switches.items() if switch.serves}
-        claims = [(moves, at, mac) for mac, at, moves in view.hosts() if at[0] not in ours]
-        # Nothing says that the hosts of a switch that we have lost touch with have gone.
-        claims += [
+        entries = [(moves, at, mac) for mac, at, moves in view.hosts() if at[0] not in ours]
+        # The hosts of a disconnected switch may still be there.
+        entries += [
             (moves, at, mac)
             for mac, (moves, at) in self._known.items()
             if at[0] not in view.connections and at[0] not in ours
         ]
         for dpid, ports in ours.items():
             for number, port in ports.items():
-                claims += [(moves, (dpid, number), mac) for mac, moves in port.hosts.items()]
-        before, self._known = self._known, {mac: (moves, at) for moves, at, mac in sorted(claims)}
-        for _, at, mac in claims:
+                entries += [(moves, (dpid, number), mac) for mac, moves in port.hosts.items()]
+        before, self._known = self._known, {mac: (moves, at) for moves, at, mac in sorted(entries)}
+        for _, at, mac in entries:
             if at[0] in ours and self._known[mac][1] != at:
                 ours[at[0]][at[1]].forget(mac)
         changed = (

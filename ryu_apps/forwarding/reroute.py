@@ -4,9 +4,9 @@ import zlib
 from collections.abc import Iterable
 
 from ryu_apps.cluster.routes import Topology
-from ryu_apps.openflow.messages import KIND_MASK, Cookie, DeleteRules, Message
+from ryu_apps.openflow.messages import KIND_MASK, Cookie, FlowDelete, Message
 
-# By then, another instance has brought its own switches into line.
+# By then, another instance has updated its own switches.
 _OTHERS_CATCH_UP_S = 5.0
 
 
@@ -29,13 +29,13 @@ class Rerouter:
                 self._followed[dpid] = self._topology
 
     def deletions(self, dpid: int, is_discovery_over: bool) -> list[Message]:
-        """Rules from before our time may follow anything. They serve until we can replace them."""
+        """Rules from before our start may follow any route. They stay until we can replace them."""
         followed = self._followed.get(dpid)
         if followed is self._topology or (followed is None and not is_discovery_over):
             return []
         self._followed[dpid] = self._topology
         if followed is None:
-            return [DeleteRules(Cookie.FLOW, (), KIND_MASK)]
+            return [FlowDelete(Cookie.FLOW, (), KIND_MASK)]
         before, now = followed.first_ports(dpid), self._topology.first_ports(dpid)
         # Rules to a switch that has gone stay: it may have lost only its controllers, and still forward.
-        return [DeleteRules(flow_cookie(end)) for end, port in now.items() if before.get(end) != port]
+        return [FlowDelete(flow_cookie(end)) for end, port in now.items() if before.get(end) != port]

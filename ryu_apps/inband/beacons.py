@@ -1,6 +1,6 @@
-"""When to send beacons, from which bootstrapped switches learn a way to us round any number of faults.
+"""When to send beacons, from which bootstrapped switches learn a route to us around any number of faults.
 
-`control_rules` has the switches' side. Urgent beacons override planned control paths, which may be what is
+`bootstrap_rules` has the switches' side. Urgent beacons override planned control paths, which may be what is
 broken; the others override only the bootstrap routes.
 """
 
@@ -13,12 +13,12 @@ from ryu_apps.records import ClusterPlan, Endpoint
 from ryu_apps.switch.state import Switch
 
 # The UDP port gives a beacon's kind in its top bits, and its number in the rest.
-STANDING_PORTS, URGENT_PORTS, PORT_MASK = 0xC000, 0xE000, 0xE000
-STANDING_INTERVAL_S, URGENT_INTERVAL_S = 5, 1
+PERIODIC_PORTS, URGENT_PORTS, PORT_MASK = 0xC000, 0xE000, 0xE000
+PERIODIC_INTERVAL_S, URGENT_INTERVAL_S = 5, 1
 
 _NUMBERS = 0x2000
 _URGENT_FOR_S = 10.0  # Long enough for the leader to replace the broken paths.
-_CONNECT_PATIENCE_S = 5.0
+_CONNECT_TIMEOUT_S = 5.0
 
 
 class Beacon(NamedTuple):
@@ -37,7 +37,7 @@ class Beacons:
         self._known_links: set[tuple[Endpoint, Endpoint]] = set()
         self._links: set[tuple[Endpoint, Endpoint]] = set()
         self.missing_links = 0
-        self._is_standing = False
+        self._is_periodic = False
         self._all_present_s: float | None = None
         self._urgent_until_s = self._sent_s = -math.inf
 
@@ -47,25 +47,25 @@ class Beacons:
         self._known_switches |= plan.switches.keys()
         self._known_links |= links
         if self._links - links:
-            self._sent_s = -math.inf  # Learnt routes have no backup, so they are learnt again at once.
+            self._sent_s = -math.inf  # Learned routes have no backup, so they are learned again at once.
         self._links, self.missing_links = links, len(self._known_links - links)
 
     def on_tick(self, now_s: float) -> list[Beacon]:
-        late = {dpid for dpid, switch in self._switches.items() if switch.watchdog.is_late}
+        late = {dpid for dpid, switch in self._switches.items() if switch.keepalive.is_late}
         if late - self._late:
             self._urgent_until_s = now_s + _URGENT_FOR_S
         self._late = late
         if self._all_present_s is None or self._known_switches <= self._switches.keys():
             self._all_present_s = now_s
-        is_missing = now_s > self._all_present_s + _CONNECT_PATIENCE_S
-        # Once beacons were needed, they are for as long as the damage lasts.
-        self._is_standing = bool(late) or is_missing or (self._is_standing and self.missing_links > 0)
+        is_missing = now_s > self._all_present_s + _CONNECT_TIMEOUT_S
+        # Once started, beacons continue until the missing links are back.
+        self._is_periodic = bool(late) or is_missing or (self._is_periodic and self.missing_links > 0)
 
         is_urgent = now_s < self._urgent_until_s
-        due_s = self._sent_s + (URGENT_INTERVAL_S if is_urgent else STANDING_INTERVAL_S)
-        if now_s < due_s or not (is_urgent or self._is_standing):
+        due_s = self._sent_s + (URGENT_INTERVAL_S if is_urgent else PERIODIC_INTERVAL_S)
+        if now_s < due_s or not (is_urgent or self._is_periodic):
             return []
         self._sent_s, self._number = now_s, (self._number + 1) % _NUMBERS
-        port = (URGENT_PORTS if is_urgent else STANDING_PORTS) + self._number
+        port = (URGENT_PORTS if is_urgent else PERIODIC_PORTS) + self._number
         own = {switch.addresses[1] for switch in self._switches.values() if switch.addresses}
         return [Beacon(address, port) for address in sorted(own)]

@@ -1,4 +1,4 @@
-"""The Open vSwitch rules and groups that carry control traffic before, and in spite of, any controller."""
+"""The Open vSwitch rules and groups that carry control traffic without any controller."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,7 @@ _ADMITTED, _NOT_ADMITTED, _ADMIT = "reg7=1", "reg7=0", "set_field:1->reg7"
 _FORGET_IN_PORT = "load:0->NXM_OF_IN_PORT[]"
 _VLAN_IDS = range(1, 4095)
 _VLAN_PRESENT = 0x1000
-_WAY_BACK_TABLE = 200
+_REVERSE_PATH_TABLE = 200
 _MISSED_BEACONS = 3
 _SEEN_S = 5
 
@@ -30,7 +30,7 @@ def rule(priority: Priority, match: str, actions: str) -> str:
 
 
 def guard_rules(subnet: IPv4Network, trusted_ports: list[object]) -> Iterator[str]:
-    """Control addresses are heard only on links, a controller's port and the switch's own stack."""
+    """Control addresses are accepted only on links, a controller's port and the switch's own stack."""
     sources = f"ip,nw_src={subnet}", f"arp,arp_spa={subnet}"
     for match in (*sources, f"ip,nw_dst={subnet}", f"arp,arp_tpa={subnet}"):
         yield rule(Priority.CONTROL_GUARD, f"{_NOT_ADMITTED},{match}", "drop")
@@ -41,7 +41,7 @@ def guard_rules(subnet: IPv4Network, trusted_ports: list[object]) -> Iterator[st
                 f"{_NOT_ADMITTED},in_port={port},{match}",
                 f"{_ADMIT},resubmit(,0)",
             )
-    yield rule(Priority.CONTROL_DEAD_END, _ADMITTED, "drop")
+    yield rule(Priority.CONTROL_DROP, _ADMITTED, "drop")
 
 
 class Detours:
@@ -57,8 +57,8 @@ class Detours:
         vlan_ids = iter(_VLAN_IDS)
         for link in network.links:
             others = Routes((one.a, one.b, one.delay_ms) for one in network.links if one is not link)
-            if way_round := others.between(link.a, link.b):
-                for path, vlan_id in zip((way_round, way_round[::-1]), vlan_ids, strict=False):
+            if detour := others.between(link.a, link.b):
+                for path, vlan_id in zip((detour, detour[::-1]), vlan_ids, strict=False):
                     self._add(path, vlan_id)
 
     def group(self, near: str, far: str) -> str:
@@ -78,20 +78,20 @@ class Detours:
 
 
 def beacon_rules(own_address: str, link_ports: list[int]) -> Iterator[str]:
-    """A beacon's first copy shows the way to its controller, and goes on to every neighbour.
+    """A beacon's first copy gives the route to its controller, and goes on to every neighbour.
 
-    The switch also sends it back as a reply, which shows the switches above the way down.
+    The switch also sends it back as a reply, which gives the upstream switches the route back.
     """
-    standing = Priority.LEARNT_ROUTE, _MISSED_BEACONS * beacons.STANDING_INTERVAL_S + 1
+    periodic = Priority.LEARNED_ROUTE, _MISSED_BEACONS * beacons.PERIODIC_INTERVAL_S + 1
     urgent = Priority.URGENT_ROUTE, _MISSED_BEACONS * beacons.URGENT_INTERVAL_S + 1
     ip_up, arp_up = "eth_type=0x800,ip_dst=ip_src", "eth_type=0x806,arp_tpa=ip_src"
     ip_down, arp_down = f"{ip_up},ip_src=ip_dst", f"{arp_up},arp_spa=ip_dst"
     back = "output:NXM_OF_IN_PORT[]"
-    for ports, kinds in ((beacons.STANDING_PORTS, [standing]), (beacons.URGENT_PORTS, [standing, urgent])):
+    for ports, kinds in ((beacons.PERIODIC_PORTS, [periodic]), (beacons.URGENT_PORTS, [periodic, urgent])):
         match = f"{_ADMITTED},udp,dl_dst=ff:ff:ff:ff:ff:ff,tp_dst={ports:#x}/{beacons.PORT_MASK:#x}"
         spread = [
             _learn(Priority.BEACON_SEEN, _SEEN_S, "eth_type=0x800,nw_proto=17,ip_src,ip_dst,udp_dst"),
-            _learn(Priority.LEARNT_ROUTE, _SEEN_S, f"{ip_up},{back}", _WAY_BACK_TABLE),
+            _learn(Priority.LEARNED_ROUTE, _SEEN_S, f"{ip_up},{back}", _REVERSE_PATH_TABLE),
             *(_learn(*kind, f"{fields},{back}") for kind in kinds for fields in (ip_up, arp_up)),
             "dec_ttl",
             *(f"output:{port}" for port in link_ports),
@@ -100,9 +100,11 @@ def beacon_rules(own_address: str, link_ports: list[int]) -> Iterator[str]:
         yield rule(Priority.BEACON, f"{match},nw_dst=255.255.255.255", ",".join(spread))
         learn_down = (_learn(*kind, f"{fields},{back}") for kind in kinds for fields in (ip_down, arp_down))
         yield rule(
-            Priority.BEACON_REPLY, match, ",".join([*learn_down, "dec_ttl", f"resubmit(,{_WAY_BACK_TABLE})"])
+            Priority.BEACON_REPLY,
+            match,
+            ",".join([*learn_down, "dec_ttl", f"resubmit(,{_REVERSE_PATH_TABLE})"]),
         )
 
 
-def _learn(priority: Priority, life_s: int, fields: str, table: int = 0) -> str:
-    return f"learn(table={table},priority={priority:d},hard_timeout={life_s},{COOKIE},{fields})"
+def _learn(priority: Priority, timeout_s: int, fields: str, table: int = 0) -> str:
+    return f"learn(table={table},priority={priority:d},hard_timeout={timeout_s},{COOKIE},{fields})"

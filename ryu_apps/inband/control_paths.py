@@ -1,7 +1,7 @@
 """Put the plan's control paths on the switches, in both directions, without cutting what they carry.
 
 A rule is written only when the next switch on its path has confirmed its own. So traffic follows either
-the old way or a finished stretch of the new one, and never loops. Rules lapse unless renewed, the first of
+the old path or a complete suffix of the new one, and never loops. Rules expire unless renewed, the first of
 a path soonest, which returns an abandoned path to the bootstrap rules just as safely.
 """
 
@@ -9,40 +9,43 @@ import logging
 import socket
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.match import IPV4
 from ryu_apps.openflow.messages import (
     Action,
-    AddRule,
-    Barrier,
+    BarrierRequest,
     Cookie,
-    Echo,
+    EchoRequest,
+    FlowAdd,
+    GroupAction,
     GroupStatsRequest,
     Message,
     Priority,
     Send,
-    ToGroup,
     failover_group,
 )
 from ryu_apps.records import Assignment, ClusterPlan
+from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.state import Switch
 
 RENEW_S = 5
 TOKEN_PREFIX = b"path rules "
 
-_FIRST_RULE_LIFE_S = 3 * RENEW_S
+_FIRST_RULE_TIMEOUT_S = 3 * RENEW_S
 
 _log = logging.getLogger("placement_app")
 
 
 class _Step(NamedTuple):
-    rule: AddRule  # Without its action.
-    ports: list[int]  # Those that lead to the next switch, the quickest first.
+    rule: FlowAdd  # Without its action.
+    ports: list[int]  # Those that lead to the next switch, the fastest first.
     next_dpid: int
     next_label: int | None  # None where the next switch is the path's end.
 
@@ -56,14 +59,14 @@ def _labelled(assignment: Assignment) -> Iterator[tuple[bool, tuple[int, ...], l
 
 
 def is_in_force(assignment: Assignment, view: NetworkView) -> bool:
-    """A direction's first rule is written last, so it speaks for the rest."""
+    """A direction's first rule is written last, so it confirms the rest."""
     return all(
         labels[0] in view.control_rules(path[0]) for _, path, labels in _labelled(assignment) if labels
     )
 
 
 class ControlPaths:
-    def __init__(self, config: Config, switches: Mapping[int, Switch], view: NetworkView) -> None:
+    def __init__(self, config: Config, switches: Switches, view: NetworkView) -> None:
         self._config, self._switches, self._view = config, switches, view
         self._warned: set[tuple[int, int | None]] = set()
         self._wanted: dict[int, dict[int, _Step]] = {}
@@ -71,7 +74,16 @@ class ControlPaths:
         self._renew_at_s: dict[int, float] = {}
         self._tokens = count()
 
-    def update(self, plan: ClusterPlan) -> None:
+    def update(self, now_s: float, plan: ClusterPlan) -> list[Send]:
+        self._derive_rules(plan)
+        for switch in self._switches.served():
+            assignment = plan.switches.get(switch.dpid)
+            is_changed = assignment and switch.timed_path != assignment.control_path
+            if assignment and is_changed and is_in_force(assignment, self._view):
+                switch.time_new_path(now_s, assignment.control_path)
+        return self.advance(now_s)
+
+    def _derive_rules(self, plan: ClusterPlan) -> None:
         connections = {
             dpid: self._view.connections.get(dpid, {}).get(one.master) for dpid, one in plan.switches.items()
         }
@@ -90,8 +102,10 @@ class ControlPaths:
                 source, destination = map(socket.inet_aton, ends if is_up else ends[::-1])
                 match = ("eth_type", IPV4), ("ipv4_src", source), ("ipv4_dst", destination)
                 for at, label in enumerate(labels):
-                    life_s = _FIRST_RULE_LIFE_S + at * (RENEW_S + 1)
-                    rule = AddRule(Cookie.CONTROL_PATH, Priority.CONTROL_PATH, match, (), hard_s=life_s)
+                    timeout_s = _FIRST_RULE_TIMEOUT_S + at * (RENEW_S + 1)
+                    rule = FlowAdd(
+                        Cookie.CONTROL_PATH, Priority.CONTROL_PATH, match, (), hard_timeout_s=timeout_s
+                    )
                     next_label = labels[at + 1] if at + 1 < len(labels) else None
                     self._wanted[path[at]][label] = _Step(
                         rule, ports[path[at], path[at + 1]], path[at + 1], next_label
@@ -105,7 +119,7 @@ class ControlPaths:
     def advance(self, now_s: float) -> list[Send]:
         sends = []
         for dpid, switch in self._switches.items():
-            if not switch.serves or switch.groups is None or switch.watchdog.is_late:
+            if not switch.serves or switch.groups is None or switch.keepalive.is_late:
                 continue
             is_renewal = now_s >= self._renew_at_s.get(dpid, 0)
             if is_renewal:
@@ -124,7 +138,7 @@ class ControlPaths:
             if fresh := due.keys() - switch.path_rules.keys():
                 token = TOKEN_PREFIX + b"%d" % next(self._tokens)
                 switch.path_rules.update(dict.fromkeys(fresh, token))
-                messages += [Barrier(), Echo(token)]
+                messages += [BarrierRequest(), EchoRequest(token)]
             if messages:
                 sends.append(Send(dpid, messages))
         return sends
@@ -133,10 +147,10 @@ class ControlPaths:
         rules = self._switches[dpid].path_rules
         rules.update({label: None for label, awaited in rules.items() if awaited == token})
 
-    def _rule(self, switch: Switch, step: _Step) -> AddRule | None:
+    def _rule(self, switch: Switch, step: _Step) -> FlowAdd | None:
         groups = switch.groups or set()
         actions: list[Action] = [
-            ToGroup(failover_group(port)) for port in step.ports if failover_group(port) in groups
+            GroupAction(failover_group(port)) for port in step.ports if failover_group(port) in groups
         ]
         if not groups:
             self._warn_once(switch, None, "has no failover groups, so its control paths have no backup")
@@ -148,7 +162,7 @@ class ControlPaths:
             )
             self._warn_once(switch, step.ports[0], problem)
             return None
-        return step.rule._replace(actions=(actions[0],))
+        return replace(step.rule, actions=(actions[0],))
 
     def _warn_once(self, switch: Switch, port: int | None, problem: str) -> None:
         if (switch.dpid, port) not in self._warned:
@@ -160,7 +174,6 @@ class ControlPaths:
     def _is_ready(self, step: _Step) -> bool:
         if step.next_label is None:
             return True
-        following = self._switches.get(step.next_dpid)
-        if following and following.serves:
-            return step.next_label in following.confirmed_path_rules()
+        if self._switches.serves(step.next_dpid):
+            return step.next_label in self._switches[step.next_dpid].confirmed_path_rules()
         return step.next_label in self._view.control_rules(step.next_dpid)

@@ -1,7 +1,7 @@
 """Generation ids, which switches compare by their signed 64-bit difference.
 
-From the top, an id holds a counter, the tag of the instance that may use it, and the cluster's mark. So
-instances that can't hear each other still never pick the same id, and a switch's id names its master.
+From the top bit, an id holds a counter, the tag of the instance that may use it, and the cluster's tag.
+So partitioned instances never pick the same id, and a switch's id identifies its master.
 """
 
 import hmac
@@ -11,8 +11,8 @@ from functools import cache
 _MODULUS = 2**64
 UNSET = _MODULUS - 1
 
-# The mark comes last, so that another controller which adds one to our id spoils it.
-_MARK_VALUES = 2**12
+# The cluster's tag comes last, so that a foreign controller that increments our id changes the tag.
+_CLUSTER_TAGS = 2**12
 _OWNER_VALUES = 2**40
 
 
@@ -39,7 +39,7 @@ class Generations:
         return (counter * _OWNER_VALUES + _owner_bits(self._key, instance)) % _MODULUS
 
     def is_ours(self, generation: int) -> bool:
-        return generation % _MARK_VALUES == _owner_bits(self._key, "") % _MARK_VALUES
+        return generation % _CLUSTER_TAGS == _owner_bits(self._key, "") % _CLUSTER_TAGS
 
     def owner(self, generation: int | None, instances: Iterable[str]) -> str | None:
         bits = None if generation is None else generation % _OWNER_VALUES
@@ -48,9 +48,9 @@ class Generations:
 
 @cache
 def _owner_bits(key: str, instance: str) -> int:
-    tag, mark = (
+    tag, cluster_tag = (
         int.from_bytes(hmac.digest(key.encode(), text.encode(), "sha256")[:8], "big")
         for text in (f"generation tag {instance}", "generation mark")
     )
     # Between 2 and the last but one, so that no id is 0, 1 or unset.
-    return (tag * _MARK_VALUES + 2 + mark % (_MARK_VALUES - 3)) % _OWNER_VALUES
+    return (tag * _CLUSTER_TAGS + 2 + cluster_tag % (_CLUSTER_TAGS - 3)) % _OWNER_VALUES

@@ -6,20 +6,20 @@ ETHERNET_HEADER_BYTES = 14
 IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
 
 _VLAN_TAGS = (0x8100, 0x88A8)
-_LEAST_ETHER_TYPE = 0x0600
+_MIN_ETHER_TYPE = 0x0600
 _PORT_FIELDS = {6: ("tcp_src", "tcp_dst"), 17: ("udp_src", "udp_dst")}
-_BRIDGE_GROUP = bytes.fromhex("0180c20000")
+_LINK_LOCAL_PREFIX = bytes.fromhex("0180c20000")
 
 
-def is_group(mac: bytes) -> bool:
+def is_multicast(mac: bytes) -> bool:
     return bool(mac[0] & 1)
 
 
 def is_forwardable(frame: bytes) -> bool:
-    """A bridge passes on neither frames for the next bridge, such as LLDP's, nor those of no one sender."""
-    if len(frame) < ETHERNET_HEADER_BYTES or is_group(frame[6:12]):
+    """A bridge forwards neither link-local frames, such as LLDP, nor frames with a multicast source."""
+    if len(frame) < ETHERNET_HEADER_BYTES or is_multicast(frame[6:12]):
         return False
-    return not (frame.startswith(_BRIDGE_GROUP) and frame[5] < 0x10)
+    return not (frame.startswith(_LINK_LOCAL_PREFIX) and frame[5] < 0x10)
 
 
 def flow_match(frame: bytes) -> Match:
@@ -28,7 +28,7 @@ def flow_match(frame: bytes) -> Match:
     ether_type, payload = int.from_bytes(frame[12:14], "big"), frame[14:80]
     if ether_type in _VLAN_TAGS:
         ether_type, payload = int.from_bytes(frame[16:18], "big"), frame[18:84]
-    if ether_type < _LEAST_ETHER_TYPE or ether_type in _VLAN_TAGS:
+    if ether_type < _MIN_ETHER_TYPE or ether_type in _VLAN_TAGS:
         return addresses
     if ether_type != IPV4 or len(payload) < 20:
         return *addresses, ("eth_type", ether_type)

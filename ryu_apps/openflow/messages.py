@@ -1,14 +1,15 @@
-"""What the controller's logic asks of switches. `wire` puts these on the wire."""
+"""The OpenFlow messages that the controller's logic sends, and the parts of replies that it reads."""
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+
+from msgspec import Struct
 
 # OpenFlow 1.3's reserved ports.
-LAST_PHYSICAL_PORT = 0xFFFFFF00
-IN_PORT = 0xFFFFFFF8
-TABLE = 0xFFFFFFF9
-CONTROLLER = 0xFFFFFFFD
+OFPP_MAX = 0xFFFFFF00
+OFPP_IN_PORT = 0xFFFFFFF8
+OFPP_TABLE = 0xFFFFFFF9
+OFPP_CONTROLLER = 0xFFFFFFFD
 
 Match = tuple[tuple[str, int | bytes], ...]  # OXM field names and values; a prerequisite comes first.
 
@@ -31,13 +32,13 @@ class Cookie(IntEnum):
 
 # A flow's cookie also names its destination, in the bits that this mask leaves out.
 KIND_MASK = 0xFFFFFFFF_000000FF
-WHOLE_COOKIE = 2**64 - 1
+EXACT_COOKIE_MASK = 2**64 - 1
 
 _FIRST_FAILOVER_GROUP = 0x5344_0000
 
 
 def failover_group(port: int) -> int:
-    """Return the bootstrap group that sends out of a link's port, or round the link if it is down."""
+    """Return the bootstrap group that sends out of a link's port, or by the detour if it is down."""
     return _FIRST_FAILOVER_GROUP + port
 
 
@@ -49,9 +50,9 @@ class Priority(IntEnum):
     TABLE_MISS = 0
     BLOCKED_PORT = 1
     FLOW = 100
-    CONTROL_DEAD_END = 39_000
+    CONTROL_DROP = 39_000
     BOOTSTRAP = 40_000  # Above OpenFlow's default of 32768, so that another app's rules can't cut control.
-    LEARNT_ROUTE = 40_500
+    LEARNED_ROUTE = 40_500
     CONTROL_PATH = 41_000
     URGENT_ROUTE = 42_000
     BEACON_REPLY = 43_000
@@ -64,86 +65,93 @@ class Priority(IntEnum):
     BLOCKED_PROBES = 65_001
 
 
-class SetSource(NamedTuple):
+class SetEthSrc(Struct, frozen=True):
     mac: bytes
 
 
-class ToGroup(NamedTuple):
+class GroupAction(Struct, frozen=True):
     group: int
 
 
-Action = int | SetSource | ToGroup  # A number is a port to send to.
+Action = int | SetEthSrc | GroupAction  # A number is a port to send to.
 
 
-class AddRule(NamedTuple):
+class FlowAdd(Struct, frozen=True):
     cookie: int
     priority: Priority
     match: Match
     actions: tuple[Action, ...]
-    idle_s: int = 0
-    hard_s: int = 0
+    idle_timeout_s: int = 0
+    hard_timeout_s: int = 0
 
 
-class DeleteRules(NamedTuple):
+class FlowDelete(Struct, frozen=True):
     cookie: int
     match: Match = ()
-    cookie_mask: int = WHOLE_COOKIE
+    cookie_mask: int = EXACT_COOKIE_MASK
 
 
-class PacketOut(NamedTuple):
+class PacketOut(Struct, frozen=True):
     ports: tuple[int, ...]
     frame: bytes
-    in_port: int = CONTROLLER
+    in_port: int = OFPP_CONTROLLER
 
 
-class RoleRequest(NamedTuple):
+class RoleRequest(Struct, frozen=True):
     role: Role
     generation: int = 0
 
 
-class Echo(NamedTuple):
+class EchoRequest(Struct, frozen=True):
     token: bytes
 
 
-class PortStatsRequest(NamedTuple):
+class PortStatsRequest(Struct, frozen=True):
     pass
 
 
-class GroupStatsRequest(NamedTuple):
+class GroupStatsRequest(Struct, frozen=True):
     pass
 
 
-class Barrier(NamedTuple):
+class BarrierRequest(Struct, frozen=True):
     pass
 
 
 Message = (
-    Barrier | AddRule | DeleteRules | PacketOut | RoleRequest | Echo | PortStatsRequest | GroupStatsRequest
+    BarrierRequest
+    | FlowAdd
+    | FlowDelete
+    | PacketOut
+    | RoleRequest
+    | EchoRequest
+    | PortStatsRequest
+    | GroupStatsRequest
 )
 
 
-class Send(NamedTuple):
+class Send(Struct, frozen=True):
     """Messages for one switch, to leave together: at once, or at `due_s` on the monotonic clock."""
 
     dpid: int
     messages: list[Message]
     due_s: float | None = None
-    asked_s: float | None = None  # If they complete a flow's setup: when its request came.
+    packet_in_s: float | None = None  # If they complete a flow's setup: when its packet-in arrived.
 
 
-class HangUp(NamedTuple):
+class Disconnect(Struct, frozen=True):
     dpid: int
 
 
 @dataclass(frozen=True)
-class PortInfo:
+class PortDesc:
     number: int
     is_up: bool
     speed_mbps: float = 0.0
 
 
 @dataclass(frozen=True)
-class PortCounters:
+class PortStats:
     number: int
     rx_bytes: int
     tx_bytes: int

@@ -1,4 +1,4 @@
-"""What the leader asks of the engine, and what it gets back."""
+"""The solver's input and its result."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.records import Advice, ClusterPlan, Directives, PlannedLink
 
-# Loads go to the engine in steps, so that a trickle doesn't decide between paths that are otherwise tied.
+# Loads go to the engine in steps, so that a tiny load doesn't decide between paths that are otherwise tied.
 _UTILIZATION_STEP = 0.01
 
 
@@ -36,7 +36,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolveResult:
     """`gain` is what the choices would win over the current plan. It is infinite if that plan is broken."""
 
     job: Job
@@ -93,8 +93,8 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
 
 
 def settings_in_force(config: Config, directives: Directives) -> Settings:
-    ordered = directives.priority
-    return config.settings if ordered is None else _with_priority(config.settings, ordered)
+    directed = directives.priority
+    return config.settings if directed is None else _with_priority(config.settings, directed)
 
 
 @lru_cache(maxsize=1)

@@ -1,5 +1,6 @@
-"""The leader's next plan: mend what is broken at once, and move towards the engine's answer in rounds."""
+"""The leader's next plan: repair what is broken at once, and move towards the solver's result in rounds."""
 
+import logging
 import math
 from dataclasses import replace
 from itertools import pairwise
@@ -7,45 +8,78 @@ from itertools import pairwise
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import Generations, is_newer, newest
-from ryu_apps.planning.job import Choice, Outcome
-from ryu_apps.planning.reasons import reason_for_mending
+from ryu_apps.planning.job import Choice, Job, SolveResult
+from ryu_apps.planning.reasons import reason_for_repair
 from ryu_apps.planning.trigger import Replanner
 from ryu_apps.records import Assignment, ClusterPlan, PlannedLink, SwitchReport
 
-_ROUND_PATIENCE_S = 5.0
+_ROUND_TIMEOUT_S = 5.0
+# After etcd restarts, the first instance back must not take the others for failed.
+_NEW_LEADER_WAIT_S = 1.5
 # A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
 _DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 1.0, 0.25
+
+_log = logging.getLogger("placement_app")
 
 
 class Leader:
     def __init__(self, config: Config, view: NetworkView) -> None:
-        self.replanner = Replanner(config, view)
+        self._replanner = Replanner(config, view)
         self._config, self._view = config, view
         self._generations = Generations(config.cluster_key)
         self._round_began_s = -math.inf
+        self.name: str | None = None
+        self._leads_from_s: float | None = None
 
-    def next_plan(self, now_s: float, plan: ClusterPlan) -> ClusterPlan:
+    def on_election(self, now_s: float, name: str | None, plan: ClusterPlan) -> None:
+        """Note which instance leads, according to the store."""
+        self.name = name
+        if name != self._config.name:
+            self._leads_from_s = None
+            self._replanner.on_following(plan)
+        elif self._leads_from_s is None:
+            self._leads_from_s = now_s + (_NEW_LEADER_WAIT_S if self._config.etcd else 0)
+            _log.info("%s leads the cluster.", name)
+
+    def next_job(self, now_s: float, plan: ClusterPlan) -> list[Job]:
+        job = self._replanner.next_job(now_s, plan) if self._leads(now_s) else None
+        return [job] if job else []
+
+    def on_solve_result(self, now_s: float, result: SolveResult | None) -> None:
+        self._replanner.on_solve_result(now_s, result)
+
+    def propose(self, now_s: float, plan: ClusterPlan, stored: ClusterPlan | None) -> list[ClusterPlan]:
+        """Return the plan to publish, if this instance leads and the store doesn't have it."""
+        if not self._leads(now_s):
+            return []
+        following = self._next_plan(now_s, plan)
+        return [following] if following.version and following != stored else []
+
+    def _leads(self, now_s: float) -> bool:
+        return self._leads_from_s is not None and now_s >= self._leads_from_s
+
+    def _next_plan(self, now_s: float, plan: ClusterPlan) -> ClusterPlan:
         """Return the plan that should follow this one: the same one, if nothing calls for a change."""
-        view, target = self._view, self.replanner.target
+        view, target = self._view, self._replanner.target
         if target and target.job.fingerprint == view.fingerprint and self._is_round_over(now_s, plan):
             following = self._towards(target, plan)
             if following != plan:
                 self._round_began_s = now_s
                 return replace(following, version=plan.version + 1)
-            self.replanner.on_target_reached()
-        following = self._mended(plan)
+            self._replanner.on_target_reached()
+        following = self._repaired(plan)
         if following == plan:
             return plan
-        reason = reason_for_mending(plan, following, view.reports)
+        reason = reason_for_repair(plan, following, view.reports)
         return replace(following, version=plan.version + 1, reason=reason)
 
     def _is_round_over(self, now_s: float, plan: ClusterPlan) -> bool:
         is_done = all(
             one.has_outsider or self._view.server(dpid) == one.master for dpid, one in plan.switches.items()
         )
-        return is_done or now_s > self._round_began_s + _ROUND_PATIENCE_S
+        return is_done or now_s > self._round_began_s + _ROUND_TIMEOUT_S
 
-    def _towards(self, target: Outcome, plan: ClusterPlan) -> ClusterPlan:
+    def _towards(self, target: SolveResult, plan: ClusterPlan) -> ClusterPlan:
         links = target.job.links
         switches = self._assignments(plan, links, target.choices)
         # Only a switch that is well served where it is can wait for a later round.
@@ -62,21 +96,21 @@ class Leader:
         switches.update({dpid: kept[dpid] for dpid in waiting})
         reason = "No instance's site is among the connected switches"
         if target.summary:
-            reason = f"{self.replanner.cause}, {target.summary}"
+            reason = f"{self._replanner.cause}, {target.summary}"
         if waiting:
             reason += f"; {len(waiting)} switches wait for a later round"
         advice = target.advice if math.isinf(target.gain) else plan.advice
         solved_for = "" if waiting else self._view.fingerprint
         return ClusterPlan(plan.version, reason, switches, links, solved_for, advice)
 
-    def _mended(self, plan: ClusterPlan) -> ClusterPlan:
+    def _repaired(self, plan: ClusterPlan) -> ClusterPlan:
         view, planned = self._view, {(link.a, link.b): link for link in plan.links}
-        links = tuple(self._steadied(planned.get((link.a, link.b), link), link) for link in view.links)
-        is_judged = view.fingerprint in (plan.solved_for, self.replanner.checked)
-        solved_for = view.fingerprint if is_judged else ""
+        links = tuple(self._with_hysteresis(planned.get((link.a, link.b), link), link) for link in view.links)
+        is_solved = view.fingerprint in (plan.solved_for, self._replanner.checked)
+        solved_for = view.fingerprint if is_solved else ""
         return replace(plan, switches=self._assignments(plan, links, {}), links=links, solved_for=solved_for)
 
-    def _steadied(self, planned: PlannedLink, measured: PlannedLink) -> PlannedLink:
+    def _with_hysteresis(self, planned: PlannedLink, measured: PlannedLink) -> PlannedLink:
         change_ms = abs(measured.delay_ms - planned.delay_ms)
         has_changed = change_ms > max(_DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE * planned.delay_ms)
         return measured if has_changed and self._config.replans else planned
@@ -88,22 +122,22 @@ class Leader:
         assignments = {}
         for dpid in self._view.connections:
             one = self._assign(dpid, plan.switches.get(dpid), choices.get(dpid))
-            is_whole = all(frozenset(step) in joined for step in pairwise(one.control_path))
-            assignments[dpid] = one if is_whole else replace(one, control_path=())
+            is_intact = all(frozenset(step) in joined for step in pairwise(one.control_path))
+            assignments[dpid] = one if is_intact else replace(one, control_path=())
         return assignments
 
     def _assign(self, dpid: int, old: Assignment | None, choice: Choice | None) -> Assignment:
         """Give the switch to the first that can reach it: its pin, its master, a backup, or the nearest."""
         connected, directives = self._view.connections[dpid], self._view.directives
         seen = newest(switch.generation for switch in connected.values())
-        if old and self._has_outsider(dpid, old, seen):
+        if old and self._has_foreign_master(dpid, old, seen):
             return replace(old, control_path=(), predecessor=None, has_outsider=True)
         if old and seen is not None and is_newer(seen, old.generation):
             old = self._with_takeover(old, seen, self._generations.owner(seen, connected))
-        wish = choice or old or Choice("", (), ())
+        preferred = choice or old or Choice("", (), ())
         pin = directives.pins.get(dpid)
-        others = [*wish.backups, *sorted(connected, key=lambda name: connected[name].rtt_ms)]
-        ranked = [*([] if pin in directives.drained else [pin]), wish.master]
+        others = [*preferred.backups, *sorted(connected, key=lambda name: connected[name].rtt_ms)]
+        ranked = [*([] if pin in directives.drained else [pin]), preferred.master]
         ranked += sorted(others, key=lambda name: name in directives.drained)
         master = next(name for name in ranked if name is not None and name in connected)
 
@@ -117,13 +151,13 @@ class Leader:
             switch_name=self._config.switch(dpid).name,
             master=master,
             generation=generation,
-            backups=tuple(name for name in wish.backups if name != master),
-            control_path=wish.control_path if wish.master == master else (),
+            backups=tuple(name for name in preferred.backups if name != master),
+            control_path=preferred.control_path if preferred.master == master else (),
             predecessor=predecessor,
         )
 
     def _with_takeover(self, old: Assignment, seen: int, holder: str | None) -> Assignment:
-        """Write down what a backup has done on its own."""
+        """Record a takeover that a backup has made on its own."""
         if holder is None:
             return old
         path = old.control_path if holder == old.master else ()
@@ -132,15 +166,15 @@ class Leader:
         )
 
     def _needs_new_id(self, old: Assignment, seen: int | None, master: SwitchReport) -> bool:
-        """A later id may be an outsider's that the master has yet to notice, so that alone is not enough."""
+        """A newer id alone is not enough: it may be a foreign master's that ours has not yet noticed."""
         if old.has_outsider or self._generations.owner(old.generation, [old.master]) is None:
             return True  # The second: the cluster's key has been changed.
         if seen is None or not is_newer(seen, old.generation):
             return False
         return master.refused_as_stale or self._generations.is_ours(seen)
 
-    def _has_outsider(self, dpid: int, old: Assignment, seen: int | None) -> bool:
-        """An outsider keeps a switch until the operator reclaims it, or it restarts and forgets its id."""
+    def _has_foreign_master(self, dpid: int, old: Assignment, seen: int | None) -> bool:
+        """A foreign master keeps a switch until it is reclaimed, or it restarts and loses its id."""
         if seen is None or is_newer(old.generation, seen):
             return False
         if old.has_outsider:

@@ -1,4 +1,4 @@
-"""Ask the engine for masters and control paths on the discovered network. This runs in the worker."""
+"""Compute masters and control paths for the discovered network. This runs in the solver process."""
 
 import math
 from itertools import product
@@ -6,8 +6,8 @@ from itertools import product
 from placement import InputError, Link, Network, Settings, Solution, evaluate, plan
 from placement.network import connected_parts
 from placement.routes import Routes
-from ryu_apps.cluster.routes import quickest_links
-from ryu_apps.planning.job import Choice, Job, Outcome
+from ryu_apps.cluster.routes import fastest_links
+from ryu_apps.planning.job import Choice, Job, SolveResult
 from ryu_apps.records import Advice
 
 _ADVICE_EVALUATIONS = 2000
@@ -17,7 +17,7 @@ ASSUMED_FLOWS = 1.0
 Paths = dict[str, tuple[str, ...]]
 
 
-def solve(job: Job) -> Outcome:
+def solve(job: Job) -> SolveResult:
     """Plan each connected part that has an instance. The largest is the one described and advised on."""
     names = {dpid: node.name for dpid, node in job.nodes.items()}
     links = engine_links(job, names)
@@ -28,12 +28,12 @@ def solve(job: Job) -> Outcome:
         if site_names.intersection(members)
     ]
     if not parts:
-        return Outcome(job, {}, 0.0)
+        return SolveResult(job, {}, 0.0)
     choices = {dpid: choice for part in parts for dpid, choice in part.choices().items()}
     gain = sum(part.gain() for part in parts)
-    # The search for advice is slow, and would delay the answer to a mere change of load.
+    # The search for advice is slow, and would delay the response to a change of load.
     advice = parts[0].advice() if math.isinf(gain) else None
-    return Outcome(job, choices, gain, advice, parts[0].summary())
+    return SolveResult(job, choices, gain, advice, parts[0].summary())
 
 
 def engine_links(job: Job, names: dict[int, str]) -> list[Link]:
@@ -45,7 +45,7 @@ def engine_links(job: Job, names: dict[int, str]) -> list[Link]:
             one.capacity_mbps,
             background_mbps=one.background_mbps,
         )
-        for one in quickest_links(job.links)
+        for one in fastest_links(job.links)
     ]
 
 
@@ -113,7 +113,7 @@ class _Part:
             f"{len(network.nodes)} switches and {len(network.links)} links planned from "
             f"{', '.join(solution.controllers)}: "
             f"modelled flow setup {solution.metrics.flow_setup_ms:.2f} ms, "
-            f"broken limits {len(solution.violations)}"
+            f"limit violations {len(solution.violations)}"
         )
 
     def advice(self) -> Advice | None:
@@ -122,12 +122,12 @@ class _Part:
             self._network, self._k, settings, solver="mfcpo", evaluations=_ADVICE_EVALUATIONS
         ).recommended
         setup_gain_ms = current.metrics.flow_setup_ms - best.metrics.flow_setup_ms
-        spread_gain_ms = current.metrics.inter_controller_ms - best.metrics.inter_controller_ms
+        latency_gain_ms = current.metrics.inter_controller_ms - best.metrics.inter_controller_ms
         fewer_violations = len(current.violations) - len(best.violations)
-        if (fewer_violations, setup_gain_ms > 0 and spread_gain_ms >= 0) <= (0, False):
+        if (fewer_violations, setup_gain_ms > 0 and latency_gain_ms >= 0) <= (0, False):
             return None
         sites = tuple(self._dpids[site] for site in best.controllers)
-        return Advice(sites, setup_gain_ms, spread_gain_ms, fewer_violations)
+        return Advice(sites, setup_gain_ms, latency_gain_ms, fewer_violations)
 
     def _cost(self, paths: Paths) -> float:
         """A pinned switch is not the engine's to move, so it counts as being at its nearest site."""

@@ -1,4 +1,4 @@
-"""Put config files through all that reads them at the controller's start: the framework, then the app."""
+"""Check config files as the controller would at start-up: with the framework, then with the app."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,7 +10,7 @@ from ryu_apps.runtime import framework
 from ryu_apps.runtime.launcher import declare_settings, explain_failure
 
 
-def read_as_at_start(paths: Sequence[Path], other_apps: Iterable[str]) -> Config:
+def check_config_files(paths: Sequence[Path], other_apps: Iterable[str]) -> Config:
     load_config(paths, None)  # First, because our errors name the cause better than the framework's.
     settings, oslo = framework.cfg.CONF, framework.cfg.oslo_config.cfg
     declare_settings()

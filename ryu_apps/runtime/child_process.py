@@ -1,4 +1,4 @@
-"""The controller's helper processes, and the socket over which it talks to each."""
+"""The controller's child processes, and the socket over which it talks to each."""
 
 import os
 import pickle
@@ -37,16 +37,21 @@ class Child:
         self._process.kill()
         self._process.wait()
 
+    def exit_cause(self) -> str:
+        """Say how the process ended, once it is closed."""
+        status = self._process.returncode
+        return f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+
     def close(self) -> None:
         self.kill()
         self._socket.close()
 
 
-def become_child(*, gives_way: bool = True) -> socket.socket:
-    """Return the socket that leads to the controller. One that gives way runs at a low priority."""
-    # Ctrl-C is for the controller. A session of our own would be weighed as its equal, whatever our niceness.
+def init_child(*, low_priority: bool = True) -> socket.socket:
+    """Return the socket that leads to the controller."""
+    # Ctrl-C is for the controller. With setsid, autogroup scheduling would ignore our niceness.
     os.setpgrp()
-    if gives_way:
+    if low_priority:
         if sys.platform == "linux":  # The controller may run in a real-time class, which we must not keep.
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         os.nice(_NICENESS)
@@ -68,6 +73,6 @@ def _read(channel: socket.socket, size: int) -> bytearray:
     data = bytearray()
     while len(data) < size:
         if not (chunk := channel.recv(size - len(data))):
-            raise EOFError("it has ended")
+            raise EOFError("the connection is closed")
         data += chunk
     return data

@@ -1,4 +1,4 @@
-"""The framework's connections: which one stands for each datapath id, and sending that never blocks."""
+"""The framework's connections: which one is current for each datapath id, and sending that never blocks."""
 
 import logging
 import socket
@@ -7,19 +7,20 @@ from ipaddress import IPv4Address
 from typing import Any
 
 from ryu_apps.config.schema import Config
+from ryu_apps.inband.beacons import Beacon
 from ryu_apps.openflow import encoder
-from ryu_apps.openflow.messages import Echo
-from ryu_apps.ttl_cache import Recent
+from ryu_apps.openflow.messages import EchoRequest
+from ryu_apps.ttl_cache import TtlCache
 
 CHALLENGE = b"still there?"
 # The framework's 16 fill up in any burst, and a full queue stops the event loop.
 SEND_QUEUE_LENGTH = 4096
 
 
-_CHALLENGE_PATIENCE_S = 2.0
-_HANDSHAKE_PATIENCE_S = 20.0
+_CHALLENGE_TIMEOUT_S = 2.0
+_HANDSHAKE_TIMEOUT_S = 20.0
 _REPEAT_WARNING_S = 60.0
-_ROOM_FOR_OTHER_SENDERS = 64
+_RESERVED_FOR_OTHER_APPS = 64
 
 _log = logging.getLogger("placement_app")
 
@@ -36,56 +37,67 @@ def addresses(datapath: Any) -> tuple[str, str] | None:
 def send(datapath: Any, data: bytes) -> None:
     """The framework would wait for a switch that has stopped reading, and all the others with it."""
     queue = datapath.send_q
-    if queue is not None and queue.qsize() < SEND_QUEUE_LENGTH - _ROOM_FOR_OTHER_SENDERS:
+    if queue is not None and queue.qsize() < SEND_QUEUE_LENGTH - _RESERVED_FOR_OTHER_APPS:
         datapath.send(data)
     else:
-        hang_up(datapath)
+        disconnect(datapath)
 
 
-def hang_up(datapath: Any) -> None:
+def disconnect(datapath: Any) -> None:
     with suppress(OSError):
         datapath.socket.shutdown(socket.SHUT_RDWR)
 
 
+def send_beacon(beacon: Beacon) -> None:
+    try:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+            sender.setblocking(False)
+            sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+            sender.bind((beacon.source_address, 0))  # Which also chooses the interface.
+            sender.sendto(b"", ("255.255.255.255", beacon.port))
+    except OSError as error:
+        _log.debug("Can't send a beacon from %s: %s.", beacon.source_address, error.strerror)
+
+
 class Connections:
-    """A second connection under one datapath id is a reconnection if the first is dead, else a twin."""
+    """A second connection under one datapath id is a reconnection if the first is dead, else rejected."""
 
     def __init__(self, config: Config) -> None:
         self.current: dict[int, Any] = {}
         self._config = config
-        self._rivals: dict[int, tuple[float, Any]] = {}
-        self._greeting_until_s: dict[Any, float] = {}
-        self._warned: Recent[int, bool] = Recent(_REPEAT_WARNING_S)
+        self._duplicates: dict[int, tuple[float, Any]] = {}
+        self._handshake_until_s: dict[Any, float] = {}
+        self._warned: TtlCache[int, bool] = TtlCache(_REPEAT_WARNING_S)
 
     def is_current(self, datapath: Any) -> bool:
         return self.current.get(datapath.id) is datapath
 
     def on_opened(self, now_s: float, datapath: Any) -> None:
-        self._greeting_until_s[datapath] = now_s + _HANDSHAKE_PATIENCE_S
+        self._handshake_until_s[datapath] = now_s + _HANDSHAKE_TIMEOUT_S
 
     def on_ready(self, now_s: float, datapath: Any) -> bool:
-        """Return whether the connection now stands for its switch."""
-        self._greeting_until_s.pop(datapath, None)
+        """Return whether the connection is now its switch's current one."""
+        self._handshake_until_s.pop(datapath, None)
         if self.current.setdefault(datapath.id, datapath) is datapath:
             return True
-        until_s, earlier = self._rivals.get(datapath.id, (now_s + _CHALLENGE_PATIENCE_S, None))
+        until_s, earlier = self._duplicates.get(datapath.id, (now_s + _CHALLENGE_TIMEOUT_S, None))
         if earlier:
-            hang_up(earlier)
-        self._rivals[datapath.id] = until_s, datapath
-        send(self.current[datapath.id], encoder.serialise([Echo(CHALLENGE)]))
+            disconnect(earlier)
+        self._duplicates[datapath.id] = until_s, datapath
+        send(self.current[datapath.id], encoder.encode([EchoRequest(CHALLENGE)]))
         return False
 
     def on_challenge_answered(self, now_s: float, dpid: int) -> None:
-        if dpid not in self._rivals:
+        if dpid not in self._duplicates:
             return
-        _, twin = self._rivals.pop(dpid)
-        hang_up(twin)
+        _, duplicate = self._duplicates.pop(dpid)
+        disconnect(duplicate)
         if not self._warned.get(now_s, dpid):
             self._warned.put(now_s, dpid, True)
             _log.error(
-                "Refused the switch at %s: datapath id %016x already belongs to switch %s at %s. "
+                "Rejected the switch at %s: datapath id %016x already belongs to switch %s at %s. "
                 "Give each switch its own id.",
-                twin.address[0],
+                duplicate.address[0],
                 dpid,
                 self._config.switch(dpid).name,
                 self.current[dpid].address[0],
@@ -93,21 +105,21 @@ class Connections:
 
     def on_closed(self, datapath: Any) -> Any:
         """Return the connection that takes its place, if one was waiting."""
-        self._greeting_until_s.pop(datapath, None)
-        _, rival = self._rivals.get(datapath.id, (0, None))
-        if rival is datapath:
-            del self._rivals[datapath.id]
+        self._handshake_until_s.pop(datapath, None)
+        _, duplicate = self._duplicates.get(datapath.id, (0, None))
+        if duplicate is datapath:
+            del self._duplicates[datapath.id]
         elif self.is_current(datapath):
             del self.current[datapath.id]
-            if rival:
-                self.current[datapath.id] = self._rivals.pop(datapath.id)[1]
-                return rival
+            if duplicate:
+                self.current[datapath.id] = self._duplicates.pop(datapath.id)[1]
+                return duplicate
         return None
 
     def on_tick(self, now_s: float) -> None:
-        for datapath, until_s in self._greeting_until_s.items():
+        for datapath, until_s in self._handshake_until_s.items():
             if now_s > until_s:
-                hang_up(datapath)
-        for dpid, (until_s, _) in self._rivals.items():
+                disconnect(datapath)
+        for dpid, (until_s, _) in self._duplicates.items():
             if now_s > until_s:
-                hang_up(self.current[dpid])
+                disconnect(self.current[dpid])

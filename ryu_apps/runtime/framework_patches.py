@@ -1,4 +1,4 @@
-"""Mend the faults in Ryu's and os-ken's connections that an operator would otherwise meet."""
+"""Mend the faults in Ryu's and os-ken's connections that an operator would otherwise set_peers."""
 
 import logging
 import socket
@@ -7,33 +7,49 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from placement import InputError
 from ryu_apps.runtime import framework
-from ryu_apps.runtime.connections import SEND_QUEUE_LENGTH, hang_up
+from ryu_apps.runtime.connections import SEND_QUEUE_LENGTH, disconnect
 from ryu_apps.runtime.framework import hub
 from ryu_apps.runtime.tls import TlsSocket
 
-_TLS_HANDSHAKE_PATIENCE_S = 10.0
+_TLS_HANDSHAKE_TIMEOUT_S = 10.0
 
 _log = logging.getLogger("placement_app")
 
 _Serve = Callable[[Any, Any], None]
 
 
-@cache
-def repair_framework() -> None:
-    controller = framework.load("controller.controller")
-
+def check_patches_fit(controller: Any) -> None:
+    """The patches replace private names, which a later release of the framework may drop."""
     connection = controller.Datapath
-    initialise, receive, send = connection.__init__, connection._recv_loop, connection._send_loop
+    missing = [f"Datapath.{name}" for name in ("_recv_loop", "_send_loop") if not hasattr(connection, name)]
+    assigned = connection.__init__.__code__.co_names
+    missing += [f"Datapath.{name}" for name in ("xid", "send_q", "_send_q_sem") if name not in assigned]
+    missing += [name for name in ("StreamServer",) if not hasattr(controller, name)]
+    if missing:
+        name, wanted = ("Ryu", "ryu==4.34") if framework.IS_RYU else ("os-ken", "os-ken>=4,<6")
+        raise InputError(
+            f"This version of {name} is not supported: it has no {', '.join(missing)}. "
+            f"Run: pip install '{wanted}'"
+        )
 
-    def initialise_better(datapath: Any, *arguments: Any) -> None:
-        initialise(datapath, *arguments)
+
+@cache
+def patch_framework() -> None:
+    controller = framework.load("controller.controller")
+    check_patches_fit(controller)
+    connection = controller.Datapath
+    init, receive, send = connection.__init__, connection._recv_loop, connection._send_loop
+
+    def patched_init(datapath: Any, *arguments: Any) -> None:
+        init(datapath, *arguments)
         # `mn` probes its controller with telnet, and dies if the hello's random id is not UTF-8.
         datapath.xid = 0
         datapath.send_q = hub.Queue(SEND_QUEUE_LENGTH)
         datapath._send_q_sem = hub.BoundedSemaphore(SEND_QUEUE_LENGTH)
 
-    def receive_then_end(datapath: Any) -> None:
+    def patched_recv_loop(datapath: Any) -> None:
         """os-ken can't kill its sending thread, and reports a closed connection only once that ends."""
         try:
             receive(datapath)
@@ -41,15 +57,15 @@ def repair_framework() -> None:
             if (queue := datapath.send_q) is not None and queue.empty():
                 datapath.send(b"", close_socket=True)
 
-    def send_then_end(datapath: Any) -> None:
+    def patched_send_loop(datapath: Any) -> None:
         """Both would go on reading from a switch to which they have given up writing."""
         try:
             send(datapath)
         finally:
-            hang_up(datapath)
+            disconnect(datapath)
 
-    connection.__init__ = initialise_better
-    connection._recv_loop, connection._send_loop = receive_then_end, send_then_end
+    connection.__init__ = patched_init
+    connection._recv_loop, connection._send_loop = patched_recv_loop, patched_send_loop
     controller.StreamServer = _stream_server
 
 
@@ -67,16 +83,16 @@ def _stream_server(address: Any, serve: _Serve, **tls: Any) -> Any:
     else:
         _log.warning("Without --ca-certs, TLS lets any switch connect.")
 
-    def serve_securely(plain: socket.socket, peer: Any) -> None:
-        plain.settimeout(_TLS_HANDSHAKE_PATIENCE_S)
+    def serve_tls(plain: socket.socket, peer: Any) -> None:
+        plain.settimeout(_TLS_HANDSHAKE_TIMEOUT_S)
         try:
             secured = TlsSocket(plain, context)
         except OSError as error:
             _log.warning(
-                "Refused %s: its TLS handshake failed (%s).", peer[0], getattr(error, "reason", error)
+                "Rejected %s: its TLS handshake failed (%s).", peer[0], getattr(error, "reason", error)
             )
             plain.close()
         else:
             serve(secured, peer)
 
-    return hub.StreamServer(address, serve_securely)
+    return hub.StreamServer(address, serve_tls)

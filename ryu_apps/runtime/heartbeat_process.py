@@ -1,7 +1,7 @@
-"""The process that sends and hears an instance's heartbeats.
+"""The process that sends and receives an instance's heartbeats.
 
-In the controller, a beat would wait for the interpreter's lock, which on a busy machine can take longer than
-the peers' patience. So this process beats for it, unless it is dead, stopped or hung.
+In the controller, a heartbeat would wait for the GIL, which on a busy machine can take longer than the peers'
+timeout. So this process sends them, unless the controller is dead, stopped or hung.
 """
 
 import os
@@ -13,36 +13,36 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ryu_apps.cluster.heartbeat import BEAT_BYTES, BEATS_MISSED_BY_THE_DEAD, Heartbeats, Liveness
+from ryu_apps.cluster.heartbeat import DETECT_MULTIPLIER, HEARTBEAT_BYTES, Heartbeats, Liveness
 from ryu_apps.config.schema import Config
 from ryu_apps.records import HeartbeatAddress
-from ryu_apps.runtime.child_process import become_child, pack, receive
+from ryu_apps.runtime.child_process import init_child, pack, receive
 
-_HUNG_S = 3.0
-_REAL_TIME_RANK = 2
-_BIND_AGAIN_S = 5.0
-_MOST_READ_IN_A_ROUND = 1000
+_KEEPALIVE_TIMEOUT_S = 3.0
+_REALTIME_PRIORITY = 2
+_BIND_RETRY_S = 5.0
+_MAX_READS_PER_ROUND = 1000
 
 
 class _Controller:
-    """Its event loop keeps sending the peers' addresses, and so vouches for itself."""
+    """Its event loop keeps sending the peers' addresses, which serves as a keepalive."""
 
     def __init__(self, channel: socket.socket) -> None:
         self.peers: dict[str, HeartbeatAddress] = {}
-        self._channel, self._pid, self._vouched_s = channel, os.getppid(), time.monotonic()
+        self._channel, self._pid, self._keepalive_s = channel, os.getppid(), time.monotonic()
         self._selector = selectors.DefaultSelector()
         self._selector.register(channel, selectors.EVENT_READ)
 
-    def tell(self, news: HeartbeatAddress | Liveness | str) -> None:
-        self._channel.sendall(pack(news))
+    def send(self, message: HeartbeatAddress | Liveness | str) -> None:
+        self._channel.sendall(pack(message))
 
     def listen_for(self, duration_s: float) -> None:
         until_s = time.monotonic() + duration_s
         while self._selector.select(max(0, until_s - time.monotonic())):
-            self.peers, self._vouched_s = receive(self._channel), time.monotonic()
+            self.peers, self._keepalive_s = receive(self._channel), time.monotonic()
 
     def is_hung(self) -> bool:
-        return time.monotonic() > self._vouched_s + _HUNG_S
+        return time.monotonic() > self._keepalive_s + _KEEPALIVE_TIMEOUT_S
 
     def is_stopped(self) -> bool:
         try:
@@ -71,42 +71,42 @@ def _bind(config: Config) -> socket.socket:
     return channel
 
 
-def _beat(config: Config, channel: socket.socket, controller: _Controller) -> None:
+def _exchange_heartbeats(config: Config, channel: socket.socket, controller: _Controller) -> None:
     host, port = channel.getsockname()[:2]
     own, liveness = HeartbeatAddress(host, port, secrets.randbits(63)), Liveness()
     heartbeats = Heartbeats(config.cluster_key, own.incarnation)
-    controller.tell(own)
+    controller.send(own)
     while True:
-        controller.listen_for(config.failover_s / BEATS_MISSED_BY_THE_DEAD)
+        controller.listen_for(config.failover_s / DETECT_MULTIPLIER)
         if controller.is_stopped():
-            continue  # What we heard meanwhile would be stale when it came to read it.
-        heartbeats.meet(controller.peers)
+            continue  # Liveness sent now would be stale when the controller resumes.
+        heartbeats.set_peers(controller.peers)
         with suppress(OSError):
-            for _ in range(_MOST_READ_IN_A_ROUND):
-                heartbeats.on_beat(channel.recv(BEAT_BYTES + 1))
-        beats = heartbeats.next_round()
-        for data, peer in () if controller.is_hung() else beats:
+            for _ in range(_MAX_READS_PER_ROUND):
+                heartbeats.on_heartbeat(channel.recv(HEARTBEAT_BYTES + 1))
+        due = heartbeats.next_round()
+        for data, peer in () if controller.is_hung() else due:
             with suppress(OSError):
                 channel.sendto(data, (peer.host, peer.port))
         if heartbeats.liveness() != liveness:
             liveness = heartbeats.liveness()
-            controller.tell(liveness)
+            controller.send(liveness)
 
 
 def _main() -> None:
-    parent = become_child(gives_way=False)
-    with suppress(OSError, AttributeError):  # Where we may. A round's work is small and bounded.
-        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_REAL_TIME_RANK))
+    parent = init_child(low_priority=False)
+    with suppress(OSError, AttributeError):  # Where permitted. A round's work is small and bounded.
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_REALTIME_PRIORITY))
     with suppress(EOFError, ConnectionError):
         config, controller = receive(parent), _Controller(parent)
         while True:
             try:
                 channel = _bind(config)
             except OSError as error:
-                controller.tell(str(error))
-                controller.listen_for(_BIND_AGAIN_S)
+                controller.send(str(error))
+                controller.listen_for(_BIND_RETRY_S)
             else:
-                _beat(config, channel, controller)
+                _exchange_heartbeats(config, channel, controller)
 
 
 if __name__ == "__main__":

@@ -12,12 +12,14 @@ from typing import NoReturn
 
 # With Python's 5 ms, a thread that has just read a packet-in could wait that long for its turn.
 _THREAD_SWITCH_S = 0.0005
-_CLOSING_TIME_S = 3
+_SHUTDOWN_TIMEOUT_S = 3
 _SIGNAL_POLL_S = 0.5
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     from ryu_apps.runtime import framework
+
+    from placement import InputError  # isort: skip - Ryu must patch the standard library first.
 
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     asked_to_stop = False
@@ -31,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         nonlocal asked_to_stop
         asked_to_stop = True
         signal.signal(signal.SIGALRM, lambda *_: _exit(0))
-        signal.alarm(_CLOSING_TIME_S)
+        signal.alarm(_SHUTDOWN_TIMEOUT_S)
         framework.hub.spawn(close_apps)
 
     signal.signal(signal.SIGINT, stop)
@@ -47,11 +49,16 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         status = 0 if asked_to_stop else 1
     except SystemExit as stopped:
         status = stopped.code if isinstance(stopped.code, int) else 1
-    except (framework.cfg.oslo_config.cfg.Error, UnicodeDecodeError, ModuleNotFoundError) as error:
+    except (
+        framework.cfg.oslo_config.cfg.Error,
+        UnicodeDecodeError,
+        ModuleNotFoundError,
+        InputError,
+    ) as error:
         print(f"Error: {explain_failure(error)}", file=sys.stderr)
         status = 2
     except Exception:
-        logging.getLogger(__name__).exception("The controller could not go on.")
+        logging.getLogger(__name__).exception("The controller stopped on an unexpected error.")
         status = 1
     _exit(status)
 
@@ -73,7 +80,7 @@ def explain_failure(error: Exception) -> str:
 
 
 def declare_settings() -> None:
-    """Make known the framework's flags and keys. Ryu's manager has done so as it was imported."""
+    """Register the framework's flags and keys. Ryu's manager has done so as it was imported."""
     from ryu_apps.runtime.framework import IS_RYU, cfg, load
 
     if IS_RYU:

@@ -1,10 +1,10 @@
 """Signed LLDP probes, and the rules that report and reflect them.
 
-The far switch hands a probe to its own master, which learns who is at the other end. It also sends the
+The far switch sends a probe to its own master, which learns who is at the other end. It also sends the
 probe back, so that the sender times the link on one clock.
 
-Each probe quotes the last one heard on its port. Only a probe that quotes a recent one of ours shows a link,
-so a recording shows none.
+Each probe carries the id of the last one received on its port. Only a probe with a recent id of ours confirms
+a link, so a replayed probe confirms none.
 """
 
 import hmac
@@ -12,7 +12,7 @@ import struct
 from typing import NamedTuple
 
 from ryu_apps.openflow.match import LLDP
-from ryu_apps.openflow.messages import CONTROLLER, IN_PORT, AddRule, Cookie, Priority, SetSource
+from ryu_apps.openflow.messages import OFPP_CONTROLLER, OFPP_IN_PORT, Cookie, FlowAdd, Priority, SetEthSrc
 
 # Not LLDP's usual group address, which the framework's topology app claims at the highest priority.
 _DESTINATION = bytes.fromhex("0180c2000003")
@@ -26,13 +26,13 @@ _FIELDS = struct.Struct("!QIQQ")
 _SIGNATURE_BYTES = 16
 
 PROBE_RULES = (
-    AddRule(
+    FlowAdd(
         Cookie.BASE,
         Priority.PROBE,
         (("eth_src", _OUTBOUND), ("eth_type", LLDP)),
-        (CONTROLLER, SetSource(_REFLECTED), IN_PORT),
+        (OFPP_CONTROLLER, SetEthSrc(_REFLECTED), OFPP_IN_PORT),
     ),
-    AddRule(Cookie.BASE, Priority.PROBE, (("eth_src", _REFLECTED), ("eth_type", LLDP)), (CONTROLLER,)),
+    FlowAdd(Cookie.BASE, Priority.PROBE, (("eth_src", _REFLECTED), ("eth_type", LLDP)), (OFPP_CONTROLLER,)),
 )
 
 
@@ -68,7 +68,7 @@ def build(probe: Probe, key: bytes) -> bytes:
 
 
 def parse(frame: bytes, key: bytes) -> Probe | None:
-    """Return the probe, unless the frame is cut short or was not signed with this key."""
+    """Return the probe, unless the frame is truncated or was not signed with this key."""
     if len(frame) < _FRAME_BYTES:
         return None
     probe = Probe(*_FIELDS.unpack_from(frame, _FRAME_BYTES - 2 - _SIGNATURE_BYTES - _FIELDS.size))

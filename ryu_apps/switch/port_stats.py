@@ -1,12 +1,12 @@
 """A port's load, from its byte counters."""
 
-from ryu_apps.openflow.messages import PortCounters
+from ryu_apps.openflow.messages import PortStats
 
 _UNSUPPORTED = 2**64 - 1
 
 
 def coarse_load(load_mbps: float, capacity_mbps: float) -> int:
-    """Return utilization in tenths: a change in that is worth telling the leader at once."""
+    """Return utilization in tenths: a change in that is reported to the leader at once."""
     return round(10 * load_mbps / capacity_mbps)
 
 
@@ -15,9 +15,9 @@ class LoadMeter:
 
     def __init__(self, load_mbps: float = 0.0) -> None:
         self.load_mbps = load_mbps
-        self._last: tuple[float, PortCounters] | None = None
+        self._last: tuple[float, PortStats] | None = None
 
-    def read(self, now_s: float, counters: PortCounters) -> None:
+    def read(self, now_s: float, counters: PortStats) -> None:
         # The switch's own clock is free of the control path's jitter.
         at_s = now_s if counters.duration_s is None else counters.duration_s
         last, self._last = self._last, (at_s, counters)
@@ -26,6 +26,6 @@ class LoadMeter:
         then_s, before = last
         pairs = (before.rx_bytes, counters.rx_bytes), (before.tx_bytes, counters.tx_bytes)
         growth = [new - old for old, new in pairs if _UNSUPPORTED not in (old, new)]
-        # After a reset the last figure stands until the next reading.
+        # After a reset the last value is kept until the next reading.
         if growth and min(growth) >= 0 and at_s > then_s:
             self.load_mbps = max(growth) * 8 / (at_s - then_s) / 1e6

@@ -1,8 +1,8 @@
-"""Bring one connection's role into line with the plan, and hand a switch over without losing a request.
+"""Bring one connection's role into line with the plan, and hand a switch over without losing a packet-in.
 
-In a handover the successor becomes EQUAL, so that it hears packet-ins too, and has the switch send a START
+In a handover the successor becomes EQUAL, so that it gets packet-ins too, and has the switch send a START
 marker to both. The old master serves what came before the marker, the successor what comes after. Once the
-old master has sent all that it owes, it has the switch send DRAINED, and the successor takes the role.
+old master has sent its pending messages, it has the switch send DRAINED, and the successor takes the role.
 """
 
 from enum import IntEnum
@@ -10,42 +10,43 @@ from struct import Struct
 from typing import NamedTuple
 
 from ryu_apps.openflow.generation_id import UNSET, Generations, is_newer, newest
-from ryu_apps.openflow.messages import CONTROLLER, Barrier, Message, PacketOut, Role, RoleRequest
+from ryu_apps.openflow.messages import OFPP_CONTROLLER, BarrierRequest, Message, PacketOut, Role, RoleRequest
 from ryu_apps.records import Assignment
 
 # The successor takes the role anyway after the first; the old master resumes after the second if it can.
-_DRAIN_PATIENCE_S = 1.5
-_SUCCESSOR_PATIENCE_S = 4.0
+_DRAIN_TIMEOUT_S = 1.5
+_SUCCESSOR_TIMEOUT_S = 4.0
 
 _MARKER_HEADER = bytes.fromhex("0180c2000003 0253444e5003 88b5")
 _MARKER_FIELDS = Struct("!BQ37x")
 
 
-class Stage(IntEnum):
+class HandoverStage(IntEnum):
     START = 1
     DRAINED = 2
 
 
 class Marker(NamedTuple):
-    stage: Stage
+    stage: HandoverStage
     generation: int
 
     def messages(self) -> list[Message]:
-        return [Barrier(), PacketOut((CONTROLLER,), _MARKER_HEADER + _MARKER_FIELDS.pack(*self))]
+        return [BarrierRequest(), PacketOut((OFPP_CONTROLLER,), _MARKER_HEADER + _MARKER_FIELDS.pack(*self))]
 
 
 def parse_marker(in_port: int, frame: bytes) -> Marker | None:
-    """No host can forge one, because no frame of a host comes in on the CONTROLLER port."""
+    """No host can forge one, because no frame of a host comes in on the OFPP_CONTROLLER port."""
     fields = frame.removeprefix(_MARKER_HEADER)
-    if in_port != CONTROLLER or fields == frame or len(fields) != _MARKER_FIELDS.size:
+    if in_port != OFPP_CONTROLLER or fields == frame or len(fields) != _MARKER_FIELDS.size:
         return None
     return Marker(*_MARKER_FIELDS.unpack(fields))
 
 
 class Mastership:
-    """`role` and `generation` are what the switch last said; `role` is None until it has answered.
+    """`role` and `generation` are what the switch last replied; `role` is None until it has answered.
 
-    `serves` says whether the switch's requests are ours. It differs from the role during a handover.
+    `serves` says whether this instance handles the switch's packet-ins. During a handover it differs
+    from the role.
     """
 
     def __init__(self, generations: Generations) -> None:
@@ -53,19 +54,19 @@ class Mastership:
         self.role: Role | None = None
         self.generation: int | None = None
         self.refused_as_stale = False
-        self.is_ousted = False
+        self.lost_master_role = False
         self.serves = False
         self._serving_generation = self._claimed_generation = 0
         self._is_claiming = False  # Until the switch answers, a request to be SLAVE would undo the claim.
-        self._asked: RoleRequest | None = None
-        self._claim: RoleRequest | None = None  # Kept back until the old master has drained.
+        self._last_request: RoleRequest | None = None
+        self._claim: RoleRequest | None = None  # Deferred until the old master has drained.
         self._claim_by_s = 0.0
         self._yielded_until_s: float | None = None
 
     def on_reply(self, role: Role, generation: int) -> None:
         if role is Role.SLAVE and self.role is Role.MASTER:
-            # One of ours would have used a later id, with the cluster's mark.
-            self.is_ousted = generation == self._serving_generation or not self._generations.is_ours(
+            # An instance of this cluster would have used a newer id with the cluster's tag.
+            self.lost_master_role = generation == self._serving_generation or not self._generations.is_ours(
                 generation
             )
         self.role = role
@@ -74,42 +75,42 @@ class Mastership:
         if role is Role.SLAVE:
             self.serves, self._yielded_until_s = False, None
         elif role is Role.MASTER and self._yielded_until_s is None and self._claim is None:
-            self.serves, self.is_ousted = True, False
+            self.serves, self.lost_master_role = True, False
             self._serving_generation = self._claimed_generation
 
     def on_stale(self) -> list[Message]:
-        """Read the switch's id, so that the leader can go above it."""
+        """Read the switch's id, so that the leader can pick a newer one."""
         self.refused_as_stale, self.serves, self._is_claiming = True, False, False
         return [RoleRequest(Role.NOCHANGE)]
 
-    def on_refused_as_slave(self) -> list[Message]:
-        """OpenFlow 1.3 doesn't tell a master of its demotion. It finds out when a write is refused."""
+    def on_is_slave_error(self) -> list[Message]:
+        """OpenFlow 1.3 doesn't tell a master of its demotion. It finds out when a write is rejected."""
         was_serving, self.serves = self.serves, False
         return [RoleRequest(Role.NOCHANGE)] if was_serving else []
 
     def take_over(self, generation: int) -> list[Message]:
         """Claim the role from a master that can't hand it over."""
-        if self.role is None or self.is_ousted:
+        if self.role is None or self.lost_master_role:
             return []
-        self._claim = self._asked = RoleRequest(Role.MASTER, generation)
+        self._claim = self._last_request = RoleRequest(Role.MASTER, generation)
         self._yielded_until_s = None
         return self._take_role()
 
     def on_marker(self, now_s: float, marker: Marker) -> list[Message]:
-        """The messages returned must leave after all else that is owed to the switch."""
+        """The messages returned must be sent after all pending messages for the switch."""
         if self._claim and self._claim.generation == marker.generation:
-            if marker.stage == Stage.DRAINED:
+            if marker.stage == HandoverStage.DRAINED:
                 return self._take_role()
             # A switch doesn't check the id of a request to be EQUAL, so we do.
             self.serves = not is_newer(self.generation, marker.generation)
             self._serving_generation = marker.generation
         elif (
             self.serves
-            and marker.stage == Stage.START
+            and marker.stage == HandoverStage.START
             and is_newer(marker.generation, self._serving_generation)
         ):
-            self.serves, self._claim, self._yielded_until_s = False, None, now_s + _SUCCESSOR_PATIENCE_S
-            return Marker(Stage.DRAINED, marker.generation).messages()
+            self.serves, self._claim, self._yielded_until_s = False, None, now_s + _SUCCESSOR_TIMEOUT_S
+            return Marker(HandoverStage.DRAINED, marker.generation).messages()
         return []
 
     def on_tick(self, now_s: float) -> list[Message]:
@@ -121,28 +122,28 @@ class Mastership:
         return []
 
     def reconcile(self, now_s: float, assignment: Assignment, own_name: str) -> list[Message]:
-        """Each request is made once, so an instance that was ousted doesn't fight back."""
+        """Each request is made once, so an instance that lost the role doesn't contend for it."""
         is_handing_over = self.serves or self._claim or self._yielded_until_s is not None or self._is_claiming
         is_planned = assignment.master == own_name and self.role is not None and not assignment.has_outsider
         if is_planned and is_newer(self.generation, assignment.generation):
             is_planned, self.refused_as_stale = False, not self.serves
         if assignment.has_outsider and self.generation is None:
-            return []  # The switch has restarted, which the leader tells by its id being unset.
+            return []  # The switch has restarted, which the leader detects by its id being unset.
         if is_planned:
             wanted = RoleRequest(Role.MASTER, assignment.generation)
         elif self.role is Role.EQUAL and not is_handing_over:
             wanted = RoleRequest(Role.SLAVE, newest([assignment.generation, self.generation]) or 0)
         else:
             return []  # A master serves on until its successor's marker, which leaves no gap.
-        if wanted == self._asked:
+        if wanted == self._last_request:
             return []
-        self._asked, self._yielded_until_s = wanted, None
+        self._last_request, self._yielded_until_s = wanted, None
         if wanted.role is Role.SLAVE:
             return [wanted]
-        self._claim, self._claim_by_s, self.refused_as_stale = wanted, now_s + _DRAIN_PATIENCE_S, False
+        self._claim, self._claim_by_s, self.refused_as_stale = wanted, now_s + _DRAIN_TIMEOUT_S, False
         if self.serves or assignment.predecessor is None:
             return self._take_role()
-        return [RoleRequest(Role.EQUAL), *Marker(Stage.START, wanted.generation).messages()]
+        return [RoleRequest(Role.EQUAL), *Marker(HandoverStage.START, wanted.generation).messages()]
 
     def _take_role(self) -> list[Message]:
         claim, self._claim = self._claim, None

@@ -33,7 +33,7 @@ def check_config(
 ) -> None:
     """Read config files as the controller would, without starting it or contacting anything."""
     from placement import InputError
-    from ryu_apps.runtime.check_config import read_as_at_start
+    from ryu_apps.runtime.check_config import check_config_files
 
     paths = [*(config_files or ()), *(files or ())]
     if not paths:

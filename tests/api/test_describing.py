@@ -1,4 +1,4 @@
-"""What the API says of a simulated cluster, and what that cluster does on its orders."""
+"""What the API says of a simulated cluster, and what that cluster does on a directive."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from placement import Limits, Settings
 from ryu_apps.api.recorder import Recorder
 from ryu_apps.api.server.views import Description
 from ryu_apps.api.state import State
-from ryu_apps.cluster import orders
+from ryu_apps.cluster import directives
 from tests.helpers.networks import network_of
 from tests.helpers.simulation import Simulation
 
@@ -35,11 +35,11 @@ def confirmed(cluster, site="b"):
     return {role.switch: role.confirmed for role in described(cluster, site).roles()}
 
 
-def give(cluster, order):
-    cluster.directives = order.apply(cluster.directives)
+def apply(cluster, directive):
+    cluster.directives = directive.apply(cluster.directives)
     assert not described(cluster.run(0.2)).plan(0).is_settled
     plan = described(cluster.run(6)).plan(0)
-    assert plan.is_settled and plan.reason.startswith("On the operator's orders")
+    assert plan.is_settled and plan.reason.startswith("On the operator's directive")
     return plan
 
 
@@ -54,11 +54,11 @@ def test_links_have_their_measured_delay_and_utilization(cluster):
 
 def test_a_new_priority_moves_a_switch_and_can_be_undone(cluster):
     assert confirmed(cluster) == cluster.masters() and confirmed(cluster)["x"] == ["b"]
-    assert give(cluster, orders.SetPriority("1.0,9.0,9.0/9.0,1.0,1.0")).weights["delay"] == pytest.approx(
-        9 / 11
-    )
+    assert apply(cluster, directives.SetPriority("1.0,9.0,9.0/9.0,1.0,1.0")).weights[
+        "delay"
+    ] == pytest.approx(9 / 11)
     assert confirmed(cluster) == cluster.masters() and confirmed(cluster)["x"] == ["a"]
-    assert give(cluster, orders.SetPriority(None)).priority == "PV3"
+    assert apply(cluster, directives.SetPriority(None)).priority == "PV3"
     assert confirmed(cluster)["x"] == ["b"]
 
 
@@ -70,7 +70,7 @@ def test_a_replan_needs_no_gain():
     port = cluster.layout.control.wiring[cluster.layout.name(first_hop), "x"]
     cluster.offered_mbps[first_hop, port] = 1400
     assert cluster.run(15).masters()["x"] == [master]
-    give(cluster, orders.Replan())
+    apply(cluster, directives.Replan())
     assert cluster.masters()["x"] != [master]
 
 

@@ -17,12 +17,13 @@ from itertools import count
 
 from ryu_apps.cluster.heartbeat import Heartbeats, Liveness
 from ryu_apps.config.schema import Config
-from ryu_apps.instance import TICK_S, Instance
+from ryu_apps.instance import Instance
 from ryu_apps.openflow import messages
 from ryu_apps.openflow.generation_id import UNSET, is_newer
-from ryu_apps.openflow.messages import HangUp, PortInfo, Role, RoleRequest, Send
-from ryu_apps.planning.job import Choice, Job, Outcome
-from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, Snapshot
+from ryu_apps.openflow.messages import Disconnect, PortDesc, Role, RoleRequest, Send
+from ryu_apps.planning.job import Choice, Job, SolveResult
+from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
+from ryu_apps.switch.poller import TICK_S
 
 KEY = "the cluster's key"
 LEASE_S = 5
@@ -56,7 +57,7 @@ class History:
     def __init__(self, seed):
         self.draw, self.now_s = random.Random(seed), 0.0
         self.names, self.dpids = "abcd"[: self.draw.randint(2, 4)], (1, 2, 3)
-        self.loss, self.most_delay_s = self.draw.choice((0, 0.1, 0.5)), self.draw.choice((0.01, 0.1, 0.6))
+        self.loss, self.max_delay_s = self.draw.choice((0, 0.1, 0.5)), self.draw.choice((0.01, 0.1, 0.6))
         self.seen = Counter()
         self.processes, self.generations, self.claimants = {}, {}, {}
         self.leases, self.leader, self.plan, self.directives = {}, None, None, Directives()
@@ -67,12 +68,19 @@ class History:
         for name in self.names:
             self.start(name)
         self.run(self.draw.uniform(0, 6))
-        faults = [self.crash, self.freeze, self.deafen, self.stall, self.reconnect, self.restart_switch]
-        faults += [self.stop_store, self.give_order]
+        faults = [
+            self.crash,
+            self.freeze,
+            self.drop_heartbeats,
+            self.stall,
+            self.reconnect,
+            self.restart_switch,
+        ]
+        faults += [self.stop_store, self.give_directive]
         for _ in range(self.draw.randint(2, 12)):
             self.after(self.draw.uniform(0, TROUBLE_S), self.inject, self.draw.choice(faults))
         self.run(TROUBLE_S)
-        self.loss, self.most_delay_s = 0, 0.01
+        self.loss, self.max_delay_s = 0, 0.01
         self.run(max([0, *(end_s - self.now_s for end_s in self.until_s.values() if end_s < math.inf)]))
 
         deadline_s, good_since_s = self.now_s + LONGEST_RECOVERY_S, self.now_s
@@ -129,7 +137,7 @@ class History:
     def freeze(self, process, _, duration_s):
         process.frozen_until_s = self.until_s[process] = max(process.frozen_until_s, self.now_s + duration_s)
 
-    def deafen(self, process, _, duration_s):
+    def drop_heartbeats(self, process, _, duration_s):
         for other in self.draw.sample(self.names, self.draw.randint(1, len(self.names))):
             self.until_s[other, process.name] = self.now_s + duration_s
 
@@ -157,7 +165,7 @@ class History:
         if self.draw.random() < 0.5:
             self.leases, self.leader, self.plan = {}, None, None
 
-    def give_order(self, process, dpid, _):
+    def give_directive(self, process, dpid, _):
         drained = frozenset(self.draw.sample(self.names, self.draw.randint(0, 1)))
         self.directives = Directives({dpid: process.name}, drained)
 
@@ -175,7 +183,7 @@ class History:
         self.now_s = until_s
 
     def delay_s(self):
-        return self.most_delay_s * self.draw.random() ** 3
+        return self.max_delay_s * self.draw.random() ** 3
 
     def on(self, process, action, *arguments):
         """Run something in a process. A frozen one gets to it later, in order."""
@@ -211,7 +219,7 @@ class History:
                     self.note_claims(process, dpid, batch, method)
                     if connection := process.connections.get(dpid):
                         self.carry(connection, "down", self.handle, connection, batch)
-                case HangUp(dpid):
+                case Disconnect(dpid):
                     self.after(0, self.reconnect, process, dpid)
                 case Report():
                     process.report = effect
@@ -219,7 +227,13 @@ class History:
                     process.proposal = effect
                 case Job():
                     self.after(
-                        self.delay_s(), self.on, process, self.tell, process, "on_outcome", self.solve(effect)
+                        self.delay_s(),
+                        self.on,
+                        process,
+                        self.tell,
+                        process,
+                        "on_solve_result",
+                        self.solve(effect),
                     )
 
     def note_claims(self, process, dpid, batch, cause):
@@ -236,7 +250,7 @@ class History:
             master, *backups = self.draw.sample(names, len(names))
             choices[dpid] = Choice(master, tuple(backups), (dpid,))
         is_new = self.plan is None or self.plan.solved_for != job.fingerprint
-        return Outcome(job, choices, math.inf if is_new else 0.0)
+        return SolveResult(job, choices, math.inf if is_new else 0.0)
 
     # Heartbeats
 
@@ -244,7 +258,7 @@ class History:
         for data, peer in process.heartbeats.next_round():
             if self.until_s[process.name, peer.host] <= self.now_s and self.draw.random() >= self.loss:
                 for _ in range(1 + (self.draw.random() < self.loss / 5)):
-                    self.after(self.delay_s(), self.processes[peer.host].heartbeats.on_beat, data)
+                    self.after(self.delay_s(), self.processes[peer.host].heartbeats.on_heartbeat, data)
         if (liveness := process.heartbeats.liveness()) != process.liveness:
             process.liveness = liveness
             self.tell(process, "on_liveness", liveness)
@@ -259,9 +273,11 @@ class History:
         self.leases = {name: lease for name, lease in self.leases.items() if lease[0] > self.now_s}
         if self.leader not in [holder for _, holder, _ in self.leases.values()]:
             self.leader = None
-        is_away = self.until_s["store", process.name] > self.now_s or self.draw.random() < self.loss / 2
+        is_unreachable = (
+            self.until_s["store", process.name] > self.now_s or self.draw.random() < self.loss / 2
+        )
         snapshot = None
-        if report and not is_away and self.leases.get(process.name, (0, process))[1] is process:
+        if report and not is_unreachable and self.leases.get(process.name, (0, process))[1] is process:
             self.leases[process.name] = self.now_s + LEASE_S, process, report
             self.leader = self.leader or process
             if (
@@ -272,14 +288,14 @@ class History:
                 self.plan = proposal
             if self.draw.random() >= self.loss / 2:
                 reports = {name: report for name, (_, _, report) in self.leases.items()}
-                snapshot = Snapshot(reports, self.plan, self.leader.name, self.directives)
+                snapshot = StoreState(reports, self.plan, self.leader.name, self.directives)
         self.after(self.delay_s(), self.on, process, self.end_exchange, process, snapshot)
 
     def end_exchange(self, process, snapshot):
         if snapshot:
             others = {name: one.heartbeat for name, one in snapshot.reports.items() if name != process.name}
-            process.heartbeats.meet(others)
-            self.tell(process, "on_snapshot", snapshot)
+            process.heartbeats.set_peers(others)
+            self.tell(process, "on_store_state", snapshot)
         self.after(self.draw.uniform(0, 0.6), self.on, process, self.begin_exchange, process)
 
     # Switches
@@ -289,7 +305,7 @@ class History:
             self.after(wait_s + 0.01, self.connect, process, dpid)
         elif process.is_running:
             process.connections[dpid] = Connection(process, dpid)
-            self.on(process, self.tell, process, "on_connect", dpid, [PortInfo(1, True)], None)
+            self.on(process, self.tell, process, "on_connect", dpid, [PortDesc(1, True)], None)
 
     def disconnect(self, process, dpid):
         process.instance.on_disconnect(dpid)
@@ -314,16 +330,16 @@ class History:
     def handle(self, connection, batch):
         for message in batch:
             match message:
-                case messages.Echo(token):
-                    self.reply(connection, "on_echo", token)
+                case messages.EchoRequest(token):
+                    self.reply(connection, "on_echo_reply", token)
                 case RoleRequest(role, generation):
                     self.change_role(connection, role, generation)
-                case messages.PacketOut() | messages.AddRule() if connection.role is Role.SLAVE:
-                    self.reply(connection, "on_refused_as_slave")
-                case messages.PacketOut((messages.CONTROLLER,), frame, in_port):
+                case messages.PacketOut() | messages.FlowAdd() if connection.role is Role.SLAVE:
+                    self.reply(connection, "on_is_slave_error")
+                case messages.PacketOut((messages.OFPP_CONTROLLER,), frame, in_port):
                     for listener in self.connections_to(connection.dpid):
                         if listener.role is not Role.SLAVE:
-                            self.reply(listener, "on_packet", in_port, frame)
+                            self.reply(listener, "on_packet_in", in_port, frame)
 
     def change_role(self, connection, role, generation):
         dpid = connection.dpid
@@ -336,7 +352,7 @@ class History:
         for other in self.connections_to(dpid) if role is Role.MASTER else ():
             other.role = Role.SLAVE if other.role is Role.MASTER else other.role
         connection.role = role or connection.role
-        self.reply(connection, "on_role", connection.role, self.generations.get(dpid, UNSET))
+        self.reply(connection, "on_role_reply", connection.role, self.generations.get(dpid, UNSET))
 
 
 def check_histories(seeds):

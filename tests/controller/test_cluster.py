@@ -44,7 +44,7 @@ def test_each_switch_has_the_master_that_the_engine_chooses(wan, internet2):
     assert all(Role.EQUAL not in roles.values() for roles in wan.roles.values())
 
 
-def test_first_packets_take_the_models_time_and_one_request_for_each_run(wan, internet2):
+def test_first_packets_take_the_models_time_and_one_packet_in_for_each_segment(wan, internet2):
     routes, masters, draw = wan.layout.control.routes, wan.masters(), random.Random(1)
     paths = {name: wan.layout.shortest_path(name, site) for name, (site,) in masters.items()}
     solution, flows = (
@@ -58,8 +58,8 @@ def test_first_packets_take_the_models_time_and_one_request_for_each_run(wan, in
         assert end == (destination, HOST_PORT)
         times_ms.append(time_ms)
     assert times_ms == approx(flow_setup_times(internet2, solution, flows), abs=0.06)
-    runs = sum(len(list(groupby(routes.between(*flow), masters.get))) for flow in flows)
-    assert (total(wan, "flow_setups") - setups_before, total(wan, "stray_misses")) == (runs, 0)
+    segments = sum(len(list(groupby(routes.between(*flow), masters.get))) for flow in flows)
+    assert (total(wan, "flow_setups") - setups_before, total(wan, "stray_misses")) == (segments, 0)
 
 
 @pytest.mark.parametrize("destination", [BROADCAST, bytes.fromhex("333300000001"), mac(200)])

@@ -2,12 +2,12 @@
 
 import pytest
 
-from ryu_apps.cluster.heartbeat import BEATS_MISSED_BY_THE_DEAD, Heartbeats, Liveness
-from ryu_apps.inband.beacons import PORT_MASK, STANDING_PORTS, URGENT_PORTS
+from ryu_apps.cluster.heartbeat import DETECT_MULTIPLIER, Heartbeats, Liveness
+from ryu_apps.inband.beacons import PERIODIC_PORTS, PORT_MASK, URGENT_PORTS
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow import messages
 from ryu_apps.openflow.generation_id import Generations, is_newer
-from ryu_apps.openflow.messages import Cookie, PortInfo
+from ryu_apps.openflow.messages import Cookie, PortDesc
 from ryu_apps.records import HeartbeatAddress
 from tests.helpers.networks import NEAREST, RING, TRIANGLE, A, B, C, D, E
 from tests.helpers.simulated_cluster import arrivals, kill, masters_of, port_of
@@ -41,32 +41,32 @@ def test_no_two_instances_or_clusters_pick_one_id():
 
 def pair(other_key="key"):
     one, other = Heartbeats("key", 1), Heartbeats(other_key, 2)
-    one.meet({"other": HeartbeatAddress("", 0, 2)})
-    other.meet({"one": HeartbeatAddress("", 0, 1)})
+    one.set_peers({"other": HeartbeatAddress("", 0, 2)})
+    other.set_peers({"one": HeartbeatAddress("", 0, 1)})
     return one, other
 
 
-def test_a_peer_is_silent_after_six_missed_beats_and_a_recording_does_not_revive_it():
+def test_a_peer_has_failed_after_six_missed_heartbeats_and_a_replay_does_not_revive_it():
     one, other = pair()
     ((beat, _),) = other.next_round()
     states = []
-    for _ in range(BEATS_MISSED_BY_THE_DEAD + 1):
-        one.on_beat(beat)
+    for _ in range(DETECT_MULTIPLIER + 1):
+        one.on_heartbeat(beat)
         one.next_round()
-        states.append(bool(one.liveness().silent))
-    assert states == [False] * BEATS_MISSED_BY_THE_DEAD + [True]
-    one.on_beat(other.next_round()[0][0])
+        states.append(bool(one.liveness().failed))
+    assert states == [False] * DETECT_MULTIPLIER + [True]
+    one.on_heartbeat(other.next_round()[0][0])
     assert one.liveness() == Liveness(alive=frozenset({"other"}))
 
 
-def test_no_altered_foreign_or_reflected_beat_counts():
-    (one, other), (_, stranger), restarted = pair(), pair("a guess"), Heartbeats("key", 3)
-    restarted.meet({"other": HeartbeatAddress("", 0, 2)})
+def test_no_altered_foreign_or_reflected_heartbeat_counts():
+    (one, other), (_, foreign), restarted = pair(), pair("a guess"), Heartbeats("key", 3)
+    restarted.set_peers({"other": HeartbeatAddress("", 0, 2)})
     beat = other.next_round()[0][0]
     flipped = [beat[:at] + bytes([beat[at] ^ 1]) + beat[at + 1 :] for at in range(len(beat))]
-    for data in (*flipped, b"", beat[:-1], beat + b"x", stranger.next_round()[0][0], one.next_round()[0][0]):
-        one.on_beat(data)
-    restarted.on_beat(beat)
+    for data in (*flipped, b"", beat[:-1], beat + b"x", foreign.next_round()[0][0], one.next_round()[0][0]):
+        one.on_heartbeat(data)
+    restarted.on_heartbeat(beat)
     assert one.liveness() == restarted.liveness() == Liveness()
 
 
@@ -85,7 +85,7 @@ def test_planned_backups_take_over_in_one_round_trip(ring, dead, has_store):
     assert arrivals(ring, B, E, 2000) == [(E, HOST_PORT)]
 
 
-def test_a_second_death_without_the_store_is_survived_and_then_written_down(ring):
+def test_a_second_failure_without_the_store_is_survived_and_then_recorded(ring):
     ring.has_store = False
     for dead in "cd":
         kill(ring, dead)
@@ -107,22 +107,22 @@ def test_the_next_backup_steps_in_for_one_that_cannot_reach_the_switch(ring):
     assert ring.run(1).masters()["b"] == [second]
 
 
-def test_live_instances_that_cannot_hear_each_other_do_not_fight():
+def test_live_instances_in_a_partition_do_not_contend():
     simulation = Simulation(RING, "ad").settle()
     simulation.has_store = False
-    simulation.fall_silent("a"), simulation.fall_silent("d")
+    simulation.miss_heartbeats("a"), simulation.miss_heartbeats("d")
     generations = dict(simulation.run(5).generations)
     assert simulation.run(60).generations == generations
     assert arrivals(simulation, B, E) == [(E, HOST_PORT)]
 
 
-def test_an_instance_that_is_heard_survives_the_loss_of_its_report_for_a_while(ring):
+def test_an_instance_with_heartbeats_survives_the_loss_of_its_report_for_a_while(ring):
     plan = ring.plan
     ring.tell("a", "on_liveness", Liveness(alive=frozenset("cd")))
     began_s = ring.now_s
     while ring.plan == plan and ring.now_s < began_s + 20:
         ring.reports.pop("d", None)
-        ring.instances["d"]._next_report_s = float("inf")
+        ring.instances["d"]._reporter._next_report_s = float("inf")
         ring.run(0.1)
     assert ring.now_s > began_s + 5 and "d" not in masters_of(ring.plan).values()
 
@@ -138,24 +138,24 @@ def test_a_cut_removes_just_the_rules_whose_routes_change(ring, has_store):
     assert arrivals(ring, A, C) == [(C, HOST_PORT)]
 
 
-def test_flows_return_to_a_mended_link(ring):
+def test_flows_return_to_a_repaired_link(ring):
     wires, frame = dict(ring.wires), udp_frame(mac(B), mac(C))
     ring.cut("b", "c")
     ring.run(5).send(frame, (B, HOST_PORT))
     for dpid, port in wires.keys() - ring.wires.keys():
         for site in ring.instances:
-            ring.tell(site, "on_port", dpid, PortInfo(port, True))
+            ring.tell(site, "on_port_status", dpid, PortDesc(port, True))
     ring.wires = wires
     ring.run(5).send(frame, (B, HOST_PORT))
     assert ring.send(frame, (B, HOST_PORT)) == [((C, HOST_PORT), pytest.approx(3))]
 
 
-def test_a_cut_that_comes_while_a_switch_has_no_master_is_made_good(ring):
+def test_a_cut_that_comes_while_a_switch_has_no_master_is_still_routed_around(ring):
     assert arrivals(ring, A, C) == [(C, HOST_PORT)]
     ring.has_store = False
     ring.crash("a")
     ring.cut("b", "c")
-    ring.run(0.2).fall_silent("a")
+    ring.run(0.2).miss_heartbeats("a")
     assert arrivals(ring.run(0.2), A, C) == [(C, HOST_PORT)]
 
 
@@ -181,17 +181,17 @@ def test_installed_flows_outlast_a_switchs_loss_of_every_controller(ring):
     assert arrivals(ring, C, B) == [(B, HOST_PORT)]
 
 
-def test_beacons_are_sent_only_when_a_switch_stops_answering_and_while_the_damage_lasts():
+def test_beacons_are_sent_only_when_a_switch_stops_answering_and_until_the_links_are_back():
     simulation = Simulation(RING, "a", control="in-band").settle()
     simulation.cut("d", "e")
     assert simulation.run(30).beacons == []
     simulation.unreachable.add(("a", C))
     simulation.run(4).unreachable.clear()
-    simulation.tell("a", "on_echo", C, b"")
+    simulation.tell("a", "on_echo_reply", C, b"")
     kinds = [beacon.port & PORT_MASK for _, _, beacon in simulation.run(60).beacons]
     assert (
         kinds[0] == URGENT_PORTS
-        and kinds[-1] == STANDING_PORTS
+        and kinds[-1] == PERIODIC_PORTS
         and simulation.beacons[-1][0] > simulation.now_s - 6
     )
     assert len({beacon.port for _, _, beacon in simulation.beacons}) == len(kinds)
@@ -207,7 +207,7 @@ def test_a_switch_without_groups_gets_plain_rules_and_is_named(caplog):
     simulation.settle()
     assert [type(rule.actions[0]) for dpid in (A, B) for rule in path_rules(simulation, dpid)] == [
         int,
-        messages.ToGroup,
+        messages.GroupAction,
     ]
     assert caplog.text.count("Switch a has no failover groups") == 1
 
@@ -222,7 +222,7 @@ def test_no_control_path_uses_a_link_until_the_bootstrap_knows_it(caplog):
     assert list(map(port_of, path_rules(simulation.run(6), A))) == [port]
 
 
-def test_a_parallel_link_takes_over_from_its_twin():
+def test_a_parallel_link_takes_over_from_the_other():
     simulation = Simulation(RING, "a")
     simulation.wires |= {(A, 9): ((B, 9), 0.003), (B, 9): ((A, 9), 0.003)}
     for dpid in (A, B):

@@ -65,17 +65,17 @@ def test_neither_idle_callers_nor_a_switch_that_stops_reading_hold_up_the_others
 
         try:
             wait_for(lambda: greeting(port))
-            load, deaf = LoadGenerator(port, 1), FakeSwitch(2, port)
+            load, stalled = LoadGenerator(port, 1), FakeSwitch(2, port)
             before = resources()
             for _ in range(30):
                 greeting(port)
             wait_for(lambda: resources() <= before + 4)
 
-            while not deaf.was_asked_its_role:
-                deaf.read(Tally())
+            while not stalled.was_asked_its_role:
+                stalled.read(Tally())
             with pytest.raises(ConnectionError):
                 for _ in range(20_000):
-                    deaf._send(2, bytes(10_000))  # An echo request.
+                    stalled._send(2, bytes(10_000))  # An echo request.
             assert load.run(0.5, 1, 1).rules > 0
             load.close()
         finally:

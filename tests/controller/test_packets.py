@@ -8,7 +8,7 @@ from pytest import approx
 
 from ryu_apps.openflow import encoder, messages
 from ryu_apps.openflow import match as frames
-from ryu_apps.openflow.messages import AddRule, Cookie, PortCounters, Priority
+from ryu_apps.openflow.messages import Cookie, FlowAdd, PortStats, Priority
 from ryu_apps.records import PortReport
 from ryu_apps.switch import lldp
 from ryu_apps.switch.port_stats import LoadMeter
@@ -42,7 +42,7 @@ def test_a_flows_rule_is_encoded_as_the_framework_would(name, protocol, layer, t
         else [ethernet.ethernet(**MACS)]
     )
     frame = frame_of(*link_layer, ipv4.ipv4(proto=protocol, src="10.0.0.1", dst="10.0.0.2"), layer(40000, 80))
-    rule = AddRule(Cookie.FLOW, Priority.FLOW, (("in_port", 3), *frames.flow_match(frame)), (4,), 30)
+    rule = FlowAdd(Cookie.FLOW, Priority.FLOW, (("in_port", 3), *frames.flow_match(frame)), (4,), 30)
     fields = {f"eth_{end}": mac for end, mac in MACS.items()} | {f"{name}_src": 40000, f"{name}_dst": 80}
     match = parser.OFPMatch(
         in_port=3, eth_type=0x800, ip_proto=protocol, ipv4_src="10.0.0.1", ipv4_dst="10.0.0.2", **fields
@@ -50,21 +50,21 @@ def test_a_flows_rule_is_encoded_as_the_framework_would(name, protocol, layer, t
     theirs = parser.OFPFlowMod(
         DATAPATH, Cookie.FLOW, idle_timeout=30, priority=100, match=match, instructions=applying(output(4))
     )
-    assert encoder.serialise([rule]) == encoded(theirs)
+    assert encoder.encode([rule]) == encoded(theirs)
 
 
 def test_the_other_messages_are_encoded_as_the_framework_would():
     rewrite = applying(parser.OFPActionSetField(eth_src=MACS["src"]), output(ofp.OFPP_IN_PORT))
     anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
     pairs = {
-        AddRule(
+        FlowAdd(
             Cookie.BASE,
             Priority.TABLE_MISS,
             (),
-            (messages.SetSource(b"\2\0\0\0\0\1"), messages.IN_PORT),
-            hard_s=15,
+            (messages.SetEthSrc(b"\2\0\0\0\0\1"), messages.OFPP_IN_PORT),
+            hard_timeout_s=15,
         ): parser.OFPFlowMod(DATAPATH, Cookie.BASE, hard_timeout=15, priority=0, instructions=rewrite),
-        messages.DeleteRules(Cookie.FLOW): parser.OFPFlowMod(
+        messages.FlowDelete(Cookie.FLOW): parser.OFPFlowMod(
             DATAPATH, Cookie.FLOW, 2**64 - 1, command=ofp.OFPFC_DELETE, priority=0, **anywhere
         ),
         messages.PacketOut((1, 2), b"frame"): parser.OFPPacketOut(
@@ -73,21 +73,27 @@ def test_the_other_messages_are_encoded_as_the_framework_would():
         messages.RoleRequest(messages.Role.MASTER, 2**63): parser.OFPRoleRequest(
             DATAPATH, ofp.OFPCR_ROLE_MASTER, 2**63
         ),
-        messages.PacketOut((messages.TABLE,), b"frame", 3): parser.OFPPacketOut(
+        messages.PacketOut((messages.OFPP_TABLE,), b"frame", 3): parser.OFPPacketOut(
             DATAPATH, ofp.OFP_NO_BUFFER, 3, [output(ofp.OFPP_TABLE)], b"frame"
         ),
-        messages.DeleteRules(Cookie.FLOW, (), messages.KIND_MASK): parser.OFPFlowMod(
+        messages.FlowDelete(Cookie.FLOW, (), messages.KIND_MASK): parser.OFPFlowMod(
             DATAPATH, Cookie.FLOW, messages.KIND_MASK, command=ofp.OFPFC_DELETE, priority=0, **anywhere
         ),
-        AddRule(Cookie.BASE, Priority.FLOW, (), (messages.ToGroup(9),)): parser.OFPFlowMod(
+        FlowAdd(Cookie.BASE, Priority.FLOW, (), (messages.GroupAction(9),)): parser.OFPFlowMod(
             DATAPATH, Cookie.BASE, priority=100, instructions=applying(parser.OFPActionGroup(9))
         ),
-        messages.Echo(b"token"): parser.OFPEchoRequest(DATAPATH, b"token"),
+        messages.EchoRequest(b"token"): parser.OFPEchoRequest(DATAPATH, b"token"),
         messages.PortStatsRequest(): parser.OFPPortStatsRequest(DATAPATH, 0, ofp.OFPP_ANY),
+        messages.BarrierRequest(): parser.OFPBarrierRequest(DATAPATH),
+        messages.GroupStatsRequest(): parser.OFPGroupStatsRequest(DATAPATH),
     }
-    assert encoder.serialise([messages.Barrier()]) == encoded(parser.OFPBarrierRequest(DATAPATH))
-    assert encoder.serialise([messages.GroupStatsRequest()]) == encoded(parser.OFPGroupStatsRequest(DATAPATH))
-    assert encoder.serialise(pairs) == b"".join(map(encoded, pairs.values()))
+    assert len(pairs) == 11
+    assert encoder.encode(pairs) == b"".join(map(encoded, pairs.values()))
+
+
+def test_messages_of_different_types_are_never_equal():
+    assert messages.BarrierRequest() == messages.BarrierRequest() != messages.PortStatsRequest()
+    assert messages.GroupAction(1) != messages.Disconnect(1)
 
 
 @pytest.mark.parametrize("fragment", [{"flags": 1}, {"offset": 185}])
@@ -99,11 +105,11 @@ def test_fragments_match_on_ports_of_zero(fragment):
 def test_a_frame_cut_anywhere_still_gives_a_rule_on_its_addresses():
     frame = frame_of(ethernet.ethernet(**MACS), ipv4.ipv4(proto=6), tcp.tcp(5, 6))
     for size in range(frames.ETHERNET_HEADER_BYTES, len(frame)):
-        rule = AddRule(Cookie.FLOW, Priority.FLOW, frames.flow_match(frame[:size]), (1,))
-        assert frame[:6] in encoder.serialise([rule])
+        rule = FlowAdd(Cookie.FLOW, Priority.FLOW, frames.flow_match(frame[:size]), (1,))
+        assert frame[:6] in encoder.encode([rule])
 
 
-def test_a_probe_is_valid_lldp_and_any_change_spoils_it():
+def test_a_probe_is_valid_lldp_and_any_change_invalidates_it():
     probe = lldp.Probe(2**64 - 1, 7, 99, 98)
     frame = lldp.build(probe, b"key")
     assert packet.Packet(frame).get_protocol(their_lldp.lldp).tlvs[0].chassis_id == b"f" * 16
@@ -132,7 +138,7 @@ def test_a_probe_is_valid_lldp_and_any_change_spoils_it():
 def test_load_from_counters(readings, load_mbps):
     meter = LoadMeter()
     for turn, reading in enumerate(readings):
-        meter.read(turn * 5.0, PortCounters(1, *reading))
+        meter.read(turn * 5.0, PortStats(1, *reading))
     assert meter.load_mbps == approx(load_mbps)
 
 
@@ -149,7 +155,11 @@ def test_a_full_port_takes_a_new_host_only_in_place_of_an_idle_one():
         sum(port.learn(0, str(number), 0) for number in range(3 * MAX_HOSTS)) == len(port.hosts) == MAX_HOSTS
     )
     port.learn(500, "0", 0)
-    assert (port.make_room(10), port.make_room(500), port.learn(500, "new", 0)) == (None, "1", True)
+    assert (port.evict_idle_host(10), port.evict_idle_host(500), port.learn(500, "new", 0)) == (
+        None,
+        "1",
+        True,
+    )
 
 
 def test_an_inherited_delay_stands_until_the_new_master_has_a_full_window():

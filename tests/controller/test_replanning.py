@@ -16,7 +16,7 @@ from ryu_apps.openflow import messages
 from ryu_apps.openflow.messages import Cookie, Role
 from ryu_apps.planning.job import build_job
 from ryu_apps.records import Directives
-from ryu_apps.switch.role import Marker, Stage
+from ryu_apps.switch.role import HandoverStage, Marker
 from tests.helpers.networks import NEAREST, RING, SITES, TRIANGLE, A, B, C, D, E, network_of
 from tests.helpers.simulated_cluster import masters_of, port_of
 from tests.helpers.simulation import SPARE_PORT, Simulation, mac, udp_frame
@@ -49,7 +49,7 @@ def trace(simulation, dpid, site, upwards):
     return tuple(path[::step])
 
 
-def test_control_paths_change_and_lapse_without_ever_looping(internet2):
+def test_control_paths_change_and_expire_without_ever_looping(internet2):
     simulation = Simulation(internet2, SITES, control="in-band", settings=PV4, stats_interval_s=1).settle()
     draw, versions, detours = random.Random(3), set(), 0
 
@@ -57,7 +57,7 @@ def test_control_paths_change_and_lapse_without_ever_looping(internet2):
         for _ in range(round(duration_s / 0.01)):
             seen = len(simulation.received)
             simulation.run(0.01)
-            if any(isinstance(one[-1], messages.AddRule) for one in simulation.received[seen:]):
+            if any(isinstance(one[-1], messages.FlowAdd) for one in simulation.received[seen:]):
                 for dpid, one in simulation.plan.switches.items():
                     trace(simulation, dpid, one.master, True), trace(simulation, dpid, one.master, False)
 
@@ -186,7 +186,7 @@ def test_advise_only_plans_but_writes_no_role_path_or_flow():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_handovers_lose_no_request_and_serve_none_twice(seed):
+def test_handovers_lose_no_packet_in_and_serve_none_twice(seed):
     simulation, draw = Simulation(RING, "abd"), random.Random(seed)
     simulation.latency_s = {pair: draw.uniform(0.001, 0.060) for pair in simulation.latency_s}
     simulation.settle()
@@ -219,7 +219,7 @@ def test_a_handover_ends_with_one_master_though_one_side_dies(dying):
     assert [end for end, _ in simulation.send(udp_frame(mac(B), mac(E)), (B, HOST_PORT))] == [(E, HOST_PORT)]
 
 
-def test_a_waiting_frame_goes_with_its_switch():
+def test_a_buffered_frame_goes_with_its_switch():
     simulation = Simulation(RING, "ad", settings=NEAREST).settle()
     simulation.directives = replace(simulation.directives, pins={B: "d"})
     assert (E, SPARE_PORT) in [
@@ -229,5 +229,5 @@ def test_a_waiting_frame_goes_with_its_switch():
 
 def test_a_host_cannot_start_a_handover():
     simulation = Simulation(RING, "ad", settings=NEAREST).settle()
-    simulation.send(Marker(Stage.START, 999).messages()[-1].frame, (B, HOST_PORT))
+    simulation.send(Marker(HandoverStage.START, 999).messages()[-1].frame, (B, HOST_PORT))
     assert simulation.instances["a"].switches[B].serves

@@ -94,7 +94,7 @@ def test_a_lapsed_token_is_replaced_and_the_watch_works(settings, tmp_path):
 )
 def test_a_stranger_gets_nothing(settings, changes, tmp_path):
     with pytest.raises(StoreError, match="etcd at") as refusal:
-        EtcdClient.read_from_any(connect(tmp_path, settings, **changes))
+        EtcdClient.read_from_any_member(connect(tmp_path, settings, **changes))
     assert "password of ours" not in str(refusal.value) and "a wrong password" not in str(refusal.value)
 
 

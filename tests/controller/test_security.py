@@ -1,4 +1,4 @@
-"""Outside controllers and hostile hosts, on simulated switches."""
+"""Foreign controllers and hostile hosts, on simulated switches."""
 
 import random
 
@@ -17,7 +17,7 @@ from tests.helpers.networks import NEAREST, RING, A, B, C, D, E
 from tests.helpers.simulated_cluster import arrivals, kill
 from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
 
-WRITES = (messages.AddRule, messages.DeleteRules, messages.PacketOut)
+WRITES = (messages.FlowAdd, messages.FlowDelete, messages.PacketOut)
 
 
 @pytest.fixture
@@ -25,22 +25,22 @@ def ring():
     return Simulation(RING, "acd", settings=NEAREST).settle()
 
 
-def oust(simulation, dpid, step):
-    simulation.roles[dpid] = dict.fromkeys(simulation.roles[dpid], Role.SLAVE) | {"stranger": Role.MASTER}
+def take_as_foreign_master(simulation, dpid, step):
+    simulation.roles[dpid] = dict.fromkeys(simulation.roles[dpid], Role.SLAVE) | {"foreign": Role.MASTER}
     simulation.generations[dpid] += step
     return simulation.run(5)
 
 
 @pytest.mark.parametrize("step", [0, 1, 2**50 + 7], ids=["our own id", "the next", "far ahead"])
-def test_an_outsider_keeps_its_switch_until_it_is_reclaimed(ring, step, caplog):
-    since_s = oust(ring, B, step).now_s
-    assert caplog.text.count("outside the cluster has taken switch b") == 1
+def test_a_foreign_master_keeps_its_switch_until_it_is_reclaimed(ring, step, caplog):
+    since_s = take_as_foreign_master(ring, B, step).now_s
+    assert caplog.text.count("foreign controller has become master of switch b") == 1
     ring.directives = Directives(pins={B: "d"})
     ring.connect("c", B)
     ring.run(10)
     ring.roles[B].setdefault("a", Role.SLAVE)
     kill(ring, "a")
-    assert ring.run(30).masters()["b"] == ["stranger"]
+    assert ring.run(30).masters()["b"] == ["foreign"]
     assert not [
         one
         for at_s, _, dpid, one in ring.received
@@ -50,17 +50,17 @@ def test_an_outsider_keeps_its_switch_until_it_is_reclaimed(ring, step, caplog):
 
     ring.directives = Directives(reclaims={B: ring.plan.switches[B].generation})
     assert ring.run(10).masters()["b"] == ["c"]
-    assert oust(ring, B, step).run(20).masters()["b"] == ["stranger"]
+    assert take_as_foreign_master(ring, B, step).run(20).masters()["b"] == ["foreign"]
 
 
 def test_losing_a_sites_own_switch_does_not_make_the_plan_look_broken(ring):
-    oust(ring, A, 1).run(30)
+    take_as_foreign_master(ring, A, 1).run(30)
     leader = ring.instances["a"]
     assert solve(build_job(ring.configs["a"], leader._view, ring.plan)).gain == 0
 
 
 def test_a_switch_that_restarts_is_ours_again(ring):
-    oust(ring, B, 1)
+    take_as_foreign_master(ring, B, 1)
     del ring.generations[B], ring.roles[B]
     for site in ring.instances:
         ring.connect(site, B)
@@ -71,7 +71,7 @@ def probes_seen_at(simulation, end):
     return [frame for _, at, frame in simulation.delivered if at == end and lldp.is_ours(frame)]
 
 
-def test_forged_and_cut_probes_make_no_link(ring):
+def test_forged_and_truncated_probes_make_no_link(ring):
     links, draw = ring.plan.links, random.Random(1)
     for near, far in ((A, C), (C, A)):
         forged = lldp.build(lldp.Probe(far, HOST_PORT, 1), b"a guess")
@@ -82,7 +82,7 @@ def test_forged_and_cut_probes_make_no_link(ring):
     assert arrivals(ring, A, C) == [(C, HOST_PORT)]
 
 
-def test_recorded_probes_make_no_link_even_between_two_hosts_that_also_reflect(ring):
+def test_replayed_probes_make_no_link_even_between_two_hosts_that_also_reflect(ring):
     ends, links = [(A, HOST_PORT), (C, HOST_PORT)], ring.plan.links
     ring.run(10)
     recordings = [probes_seen_at(ring, end) for end in ends]
@@ -109,14 +109,14 @@ def test_asking_for_an_absent_host_makes_one_packet_for_each_port_and_tree_link(
 def test_a_flooding_port_is_blocked_at_the_switch_and_no_other_is(ring, kind, caplog):
     probe = lldp.build(lldp.Probe(1, 1, 1), b"a guess")
     assert arrivals(ring, B, D, 1) == [(D, HOST_PORT)]
-    heard = ring.instances["a"].on_packet
-    requests = []
-    ring.instances["a"].on_packet = lambda *arguments: requests.append(arguments) or heard(*arguments)
+    heard = ring.instances["a"].on_packet_in
+    packet_ins = []
+    ring.instances["a"].on_packet_in = lambda *arguments: packet_ins.append(arguments) or heard(*arguments)
     for port in range(2, 10_000):
         frame = udp_frame(mac(B), BROADCAST if kind == "broadcasts" else mac(E), port)
         ring.receive((B, HOST_PORT), probe if kind == "probes" else frame)
         ring.run(0.0001)
-    assert len(requests) < 700 and caplog.text.count("Port 1 of switch b exceeds") == 1
+    assert len(packet_ins) < 700 and caplog.text.count("Port 1 of switch b exceeds") == 1
     ring.run(0.1)
     assert [end for end, _ in ring.send(udp_frame(mac(B), mac(D), 1), (B, HOST_PORT), 0.1)] == [
         (D, HOST_PORT)

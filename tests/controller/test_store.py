@@ -105,10 +105,10 @@ def test_orders_given_at_the_same_time_both_stand(join):
 
     def pin(orders):
         if interruptions and interruptions.pop():
-            other.direct(lambda theirs: replace(theirs, drained=ORDERS.drained))
+            other.update_directives(lambda theirs: replace(theirs, drained=ORDERS.drained))
         return replace(ORDERS, drained=orders.drained)
 
-    one.direct(pin)
+    one.update_directives(pin)
     assert other.exchange(WEST, None).directives == ORDERS
 
 
@@ -125,7 +125,7 @@ def test_a_dead_endpoint_is_passed_over(join):
 
 def test_the_operators_orders_return_to_an_emptied_store(join, etcd_port, prefix):
     east = join()
-    east.direct(lambda _: ORDERS)
+    east.update_directives(lambda _: ORDERS)
     east.exchange(EAST, PLAN)
     Etcd3Client("127.0.0.1", etcd_port).delete_prefix(prefix)
     assert east.exchange(EAST, None).directives == join().read().directives == ORDERS

@@ -13,7 +13,7 @@ def arrivals(simulation, source, destination, port=1000):
 
 def port_of(rule):
     (action,) = rule.actions
-    return action.group - messages.failover_group(0) if isinstance(action, messages.ToGroup) else action
+    return action.group - messages.failover_group(0) if isinstance(action, messages.GroupAction) else action
 
 
 def masters_of(plan):
@@ -25,4 +25,4 @@ def kill(simulation, site):
     report = simulation.reports[site]
     simulation.crash(site)
     simulation.reports[site] = report
-    simulation.fall_silent(site)
+    simulation.miss_heartbeats(site)

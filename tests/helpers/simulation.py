@@ -12,13 +12,14 @@ from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import Config, SwitchConfig
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.inband.bootstrap import HOST_PORT
-from ryu_apps.instance import TICK_S, Instance
+from ryu_apps.instance import Instance
 from ryu_apps.openflow import match, messages
 from ryu_apps.openflow.generation_id import is_newer
-from ryu_apps.openflow.messages import PortCounters, PortInfo, Role, Send
+from ryu_apps.openflow.messages import PortDesc, PortStats, Role, Send
 from ryu_apps.planning.job import Job
 from ryu_apps.planning.solve import solve
-from ryu_apps.records import ClusterPlan, Directives, Report, Snapshot, decode, encode
+from ryu_apps.records import ClusterPlan, Directives, Report, StoreState, decode, encode
+from ryu_apps.switch.poller import TICK_S
 from tests.engine.reference import delay_ms
 
 BROADCAST = b"\xff" * 6
@@ -90,7 +91,7 @@ class Simulation:
         ports = [HOST_PORT, SPARE_PORT, *(port for near, port in self.wires if near == dpid)]
         self.roles[dpid][site] = Role.EQUAL
         self.tell(
-            site, "on_connect", dpid, [PortInfo(port, True) for port in ports], self.addresses(site, dpid)
+            site, "on_connect", dpid, [PortDesc(port, True) for port in ports], self.addresses(site, dpid)
         )
 
     def addresses(self, site, dpid):
@@ -130,7 +131,7 @@ class Simulation:
         for roles in self.roles.values():
             del roles[site]
 
-    def fall_silent(self, site, *listeners):
+    def miss_heartbeats(self, site, *listeners):
         for listener in listeners or self.instances.keys() - {site}:
             alive = frozenset(self.instances) - {site, listener}
             self.tell(listener, "on_liveness", Liveness(alive, frozenset(self.configs) - alive - {listener}))
@@ -140,7 +141,7 @@ class Simulation:
         for dpid, port in (end, self.wires[end][0]):
             del self.wires[dpid, port]
             for site in () if silently else self.instances:
-                self._reply(site, dpid, "on_port", PortInfo(port, False))
+                self._reply(site, dpid, "on_port_status", PortDesc(port, False))
 
     def receive(self, at, frame):
         fields = {("in_port", at[1]), *match.flow_match(frame)}
@@ -151,9 +152,9 @@ class Simulation:
     def tell(self, site, method, *arguments):
         if site in self.instances:
             for effect in getattr(self.instances[site], method)(self.now_s, *arguments) or ():
-                self._carry_out(site, effect)
+                self._execute(site, effect)
 
-    def _carry_out(self, site, effect):
+    def _execute(self, site, effect):
         match effect:
             case Send(dpid, batch, due_s):
                 delay_s = max(0, (due_s or 0) - self.now_s) + self.latency_s[site, dpid]
@@ -168,7 +169,7 @@ class Simulation:
             case ClusterPlan():
                 self.plan = decode(encode(effect), ClusterPlan)
             case Job():
-                self._after(0.05, self.tell, site, "on_outcome", solve(effect))
+                self._after(0.05, self.tell, site, "on_solve_result", solve(effect))
 
     def _after(self, delay_s, action, *arguments):
         heapq.heappush(self._events, (self.now_s + delay_s, next(self._turns), action, arguments))
@@ -178,15 +179,15 @@ class Simulation:
             self._sent_bytes[end] += round(load_mbps * 125_000 * TICK_S)
         for dpid, rules in self.rules.items():
             for key, rule in list(rules.items()):
-                if 0 < rule.hard_s <= self.now_s - self.written_s[dpid, rule.match]:
+                if 0 < rule.hard_timeout_s <= self.now_s - self.written_s[dpid, rule.match]:
                     del rules[key]
         for site in self.instances:
             self.tell(site, "on_tick")
             if self.has_store:
                 self.tell(
                     site,
-                    "on_snapshot",
-                    Snapshot(dict(self.reports), self.plan, min(self.instances), self.directives),
+                    "on_store_state",
+                    StoreState(dict(self.reports), self.plan, min(self.instances), self.directives),
                 )
         self._after(TICK_S, self._tick)
 
@@ -199,32 +200,32 @@ class Simulation:
             return
         self.received.append((self.now_s, site, dpid, message))
         match message:
-            case messages.Barrier():
+            case messages.BarrierRequest():
                 pass
-            case messages.Echo(token):
-                self._reply(site, dpid, "on_echo", token)
-            case messages.RoleRequest():
-                self._change_role(site, dpid, *message)
+            case messages.EchoRequest(token):
+                self._reply(site, dpid, "on_echo_reply", token)
+            case messages.RoleRequest(role, generation):
+                self._change_role(site, dpid, role, generation)
             case messages.GroupStatsRequest():
-                self._reply(site, dpid, "on_groups", self.groups[dpid])
+                self._reply(site, dpid, "on_group_stats", self.groups[dpid])
             case messages.PortStatsRequest():
                 sent = {port: self._sent_bytes[near, port] for near, port in self.wires if near == dpid}
                 self._reply(
                     site,
                     dpid,
-                    "on_counters",
-                    [PortCounters(port, 0, size, self.now_s) for port, size in sent.items()],
+                    "on_port_stats",
+                    [PortStats(port, 0, size, self.now_s) for port, size in sent.items()],
                 )
             case _ if self.roles[dpid][site] is Role.SLAVE:
-                self._reply(site, dpid, "on_refused_as_slave")
-            case messages.AddRule():
+                self._reply(site, dpid, "on_is_slave_error")
+            case messages.FlowAdd():
                 self.written_s[dpid, message.match] = self.now_s
                 self.rules[dpid][message.priority, message.match] = message
-            case messages.DeleteRules(cookie, fields, mask):
+            case messages.FlowDelete(cookie, fields, mask):
                 for key, rule in list(self.rules[dpid].items()):
                     if rule.cookie & mask == cookie and set(rule.match).issuperset(fields):
                         del self.rules[dpid][key]
-            case messages.PacketOut((messages.TABLE,), frame, in_port):
+            case messages.PacketOut((messages.OFPP_TABLE,), frame, in_port):
                 self.receive((dpid, in_port), frame)
             case messages.PacketOut(ports, frame, in_port):
                 self._apply((dpid, in_port), ports, frame)
@@ -240,19 +241,19 @@ class Simulation:
             if role is Role.MASTER:
                 roles.update({other: Role.SLAVE for other in roles if roles[other] is Role.MASTER})
             roles[site], self.generations[dpid] = role, generation
-        self._reply(site, dpid, "on_role", roles[site], self.generations.get(dpid, 2**64 - 1))
+        self._reply(site, dpid, "on_role_reply", roles[site], self.generations.get(dpid, 2**64 - 1))
 
     def _apply(self, at, actions, frame):
         dpid, in_port = at
         for action in actions:
-            if isinstance(action, messages.SetSource):
+            if isinstance(action, messages.SetEthSrc):
                 frame = frame[:6] + action.mac + frame[12:]
-            elif action == messages.CONTROLLER:
+            elif action == messages.OFPP_CONTROLLER:
                 for site, role in self.roles[dpid].items():
                     if role is not Role.SLAVE and site in self.instances:
-                        self._reply(site, dpid, "on_packet", in_port, frame)
+                        self._reply(site, dpid, "on_packet_in", in_port, frame)
             elif action != in_port:
-                end = dpid, in_port if action == messages.IN_PORT else action
+                end = dpid, in_port if action == messages.OFPP_IN_PORT else action
                 if end in self.wires:
                     self._after(self.wires[end][1], self.receive, self.wires[end][0], frame)
                 else:

@@ -1,4 +1,4 @@
-"""A real lone instance on loopback, with two switches that speak just enough OpenFlow."""
+"""A real standalone instance on loopback, with two switches that speak just enough OpenFlow."""
 
 import subprocess
 import threading
@@ -38,11 +38,11 @@ def samples(text):
     }
 
 
-def api_pid(parent):
+def child_pids(parent, module):
     children = [
         pid for task in Path(f"/proc/{parent}/task").glob("*/children") for pid in task.read_text().split()
     ]
-    return next(int(pid) for pid in children if b"api.server" in Path(f"/proc/{pid}/cmdline").read_bytes())
+    return [int(pid) for pid in children if module in Path(f"/proc/{pid}/cmdline").read_text()]
 
 
 def _keep_answering(switch, tally):
@@ -52,8 +52,8 @@ def _keep_answering(switch, tally):
 
 
 @contextmanager
-def lone_instance(folder, settings="", port=None):
-    port, openflow_port, config = port or free_port(), free_port(), folder / "lone.conf"
+def standalone_instance(folder, settings="", port=None):
+    port, openflow_port, config = port or free_port(), free_port(), folder / "standalone.conf"
     config.write_text(
         f"[placement]\nname = solo\napi_address = 127.0.0.1:{port}\napi_token = {TOKEN}\n{settings}\n"
         f"[switch:1]\nname = {ODD_NAME}\nlat = 47.4\nlon = 8.5\n",

@@ -66,7 +66,7 @@ def test_two_instances_discover_plan_forward_and_fail_over(framework):
     layout = Layout(LOOPS, ("a", "d"), Settings(assign="nearest"))
     seen = run_isolated(forward_and_fail_over, layout)
     assert seen["logs"].count(f"runs on {framework}.") == 2
-    assert "Traceback" not in seen["logs"] and "refused a message" not in seen["logs"]
+    assert "Traceback" not in seen["logs"] and "rejected a message" not in seen["logs"]
     assert (seen["pings"], seen["fragmented"], seen["transfer"]) == (3, 3, True)
 
     measurement = compare(layout, seen["observation"])

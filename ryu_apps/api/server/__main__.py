@@ -6,24 +6,24 @@ import sys
 from contextlib import suppress
 
 from ryu_apps.config.schema import Config
-from ryu_apps.runtime.child_process import become_child, receive
+from ryu_apps.runtime.child_process import init_child, receive
 
-_MOST_CONNECTIONS = 256
+_MAX_CONNECTIONS = 256
 
 
 async def _serve(config: Config, parent: socket.socket, listener: socket.socket) -> None:
     # Not at the top, so that their long load runs at a child's low priority.
     import uvicorn
 
-    from ryu_apps.api.server.controller_client import ControllerLink
+    from ryu_apps.api.server.controller_client import ControllerClient
     from ryu_apps.api.server.routes import build_api
 
-    link = ControllerLink(*await asyncio.open_connection(sock=parent))
+    client = ControllerClient(*await asyncio.open_connection(sock=parent))
     settings = uvicorn.Config(
-        build_api(config, link),
+        build_api(config, client),
         ssl_certfile=config.api.cert_file,
         ssl_keyfile=config.api.key_file,
-        limit_concurrency=_MOST_CONNECTIONS,
+        limit_concurrency=_MAX_CONNECTIONS,
         log_level="error",
         proxy_headers=False,
         server_header=False,
@@ -34,7 +34,7 @@ async def _serve(config: Config, parent: socket.socket, listener: socket.socket)
 
 
 def _main() -> None:
-    parent = become_child()
+    parent = init_child()
     with suppress(EOFError, ConnectionError):
         asyncio.run(_serve(receive(parent), parent, socket.socket(fileno=int(sys.argv[1]))))
 

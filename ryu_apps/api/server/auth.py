@@ -8,21 +8,21 @@ from urllib.parse import urlsplit
 from ryu_apps.config.schema import ApiConfig, is_loopback
 
 
-class Refusal(NamedTuple):
+class Denial(NamedTuple):
     status: int
     detail: str
 
 
-def refusal(api: ApiConfig, method: str, host_header: str, authorization: str) -> Refusal | None:
+def denial(api: ApiConfig, method: str, host_header: str, authorization: str) -> Denial | None:
     is_change = method not in ("GET", "HEAD")
     # A hostile web page can point its own name at loopback, so the name that was asked for counts too.
     if not is_change and is_loopback(api.host) and _names_loopback(host_header):
         return None
     if api.token is None:
         what = "Changes need" if is_change else "Requests under another name than loopback need"
-        return Refusal(403, f"{what} a token. Set api_token in this instance's config file.")
+        return Denial(403, f"{what} a token. Set api_token in this instance's config file.")
     if not hmac.compare_digest(_token_in(authorization, is_change), api.token.encode()):
-        return Refusal(401, "The token is missing or wrong. It is api_token in this instance's config file.")
+        return Denial(401, "The token is missing or wrong. It is api_token in this instance's config file.")
     return None
 
 

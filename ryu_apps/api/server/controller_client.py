@@ -11,41 +11,43 @@ import msgspec
 
 from placement.errors import OperationError
 from ryu_apps.api.state import State
-from ryu_apps.cluster.orders import Order
+from ryu_apps.cluster.directives import Directive
 from ryu_apps.runtime.child_process import LENGTH_BYTES, pack
 
 # However many clients ask, the controller is asked at most this often.
 _FRESH_S = 0.2
-_STATE_PATIENCE_S = 2.0
-_ORDER_PATIENCE_S = 20.0
+_STATE_TIMEOUT_S = 2.0
+_DIRECTIVE_TIMEOUT_S = 20.0
 
 
-class ControllerLink:
+class ControllerClient:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._writer, self._numbers = writer, count()
         self._awaited: dict[int, asyncio.Future[Any]] = {}
         self._reading: asyncio.Task[State] | None = None
         self._fresh_until_s = 0.0
-        self._one_order_at_a_time = asyncio.Lock()
+        self._directive_lock = asyncio.Lock()
         self._listening = asyncio.create_task(self._listen(reader))
 
     async def state(self) -> State:
         if self._reading is None or (self._reading.done() and time.monotonic() > self._fresh_until_s):
             self._reading = asyncio.create_task(self._read_state())
         try:
-            return await asyncio.wait_for(asyncio.shield(self._reading), _STATE_PATIENCE_S)
+            return await asyncio.wait_for(asyncio.shield(self._reading), _STATE_TIMEOUT_S)
         except asyncio.TimeoutError:
             raise OperationError("The controller doesn't answer. It is frozen or overloaded.") from None
 
-    async def give(self, order: Order) -> State:
-        """Return a state that has the order in it."""
-        async with self._one_order_at_a_time:
+    async def submit(self, directive: Directive) -> State:
+        """Return a state that has the directive in it."""
+        async with self._directive_lock:
             try:
-                refusal = await asyncio.wait_for(self._ask(order), _ORDER_PATIENCE_S)
+                error = await asyncio.wait_for(self._ask(directive), _DIRECTIVE_TIMEOUT_S)
             except asyncio.TimeoutError:
-                raise OperationError("The controller doesn't answer. It may yet store the order.") from None
-            if refusal:
-                raise refusal
+                raise OperationError(
+                    "The controller doesn't answer. It may yet store the directive."
+                ) from None
+            if error:
+                raise error
             self._reading = None
             return await self.state()
 
@@ -54,10 +56,10 @@ class ControllerLink:
         self._fresh_until_s = time.monotonic() + _FRESH_S
         return msgspec.msgpack.decode(data, type=State)
 
-    def _ask(self, order: Order | None) -> "asyncio.Future[Any]":
+    def _ask(self, directive: Directive | None) -> "asyncio.Future[Any]":
         number = next(self._numbers)
         answer = self._awaited[number] = asyncio.get_running_loop().create_future()
-        self._writer.write(pack((number, order)))
+        self._writer.write(pack((number, directive)))
         return answer
 
     async def _listen(self, reader: asyncio.StreamReader) -> None:
@@ -68,4 +70,4 @@ class ControllerLink:
                 if not (awaited := self._awaited.pop(number)).cancelled():
                     awaited.set_result(answer)
         except (EOFError, ConnectionError):
-            os._exit(0)  # The controller has gone, and its successor will want the port at once.
+            os._exit(0)  # The controller has exited, and a restarted one needs the port at once.

@@ -1,4 +1,4 @@
-"""Keep the switches' places on the live map."""
+"""Keep the switches' positions on the live map."""
 
 import asyncio
 
@@ -8,19 +8,19 @@ from ryu_apps.api.server.views import Description, Positions
 from ryu_apps.config.schema import Config
 
 
-class Mapper:
-    """Only a switch or link never seen before lays the map out afresh, so a fault doesn't shake it."""
+class MapLayout:
+    """Only a switch or link never seen before lays the map out again, so a fault moves no switch."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
         self._positions: Positions = {}
         self._joined: set[tuple[str, str]] = set()
-        self._one_at_a_time = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def positions(self, description: Description) -> Positions:
         switches = {description.name(dpid): self._config.switch(dpid) for dpid in description.dpids}
         delays_ms = {(link.a, link.b): link.delay_ms for link in description.links()}
-        async with self._one_at_a_time:
+        async with self._lock:
             if switches.keys() - self._positions.keys() or delays_ms.keys() - self._joined:
                 nodes = [Node(name, own.lat, own.lon) for name, own in switches.items()]
                 links = [(*ends, delay_ms) for ends, delay_ms in delays_ms.items()]

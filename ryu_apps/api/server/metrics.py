@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-from ryu_apps.api.counters import WAYS_TO_GAIN, Histogram
+from ryu_apps.api.counters import GAIN_CAUSES, Histogram
 from ryu_apps.api.server.views import Description
 from ryu_apps.api.state import State
 from ryu_apps.config.schema import Config
@@ -38,15 +38,15 @@ class _Metrics(Collector):
 
     def _cluster(self) -> Iterator[Metric]:
         state, cluster = self._state, self._state.cluster
-        strays = sum(role.confirmed != [role.planned] for role in self._description.roles())
-        for name, meaning, value in (
+        unconfirmed = sum(role.confirmed != [role.planned] for role in self._description.roles())
+        for name, help_text, value in (
             ("in_cluster", "1 while this instance reaches etcd, or needs none.", state.is_in_cluster),
             ("leader", "1 if this instance leads.", state.is_in_cluster and cluster.leader == self._name),
             ("instances", "Live instances.", len(cluster.reports)),
             ("plan_version", "The plan that this instance follows.", cluster.plan.version),
-            ("switches_unconfirmed", "Switches that have not confirmed their planned master.", strays),
+            ("switches_unconfirmed", "Switches that have not confirmed their planned master.", unconfirmed),
         ):
-            yield _gauge(name, meaning, (), [((), value)])
+            yield _gauge(name, help_text, (), [((), value)])
 
     def _switches(self) -> Iterator[Metric]:
         switches = {self._description.name(dpid): one for dpid, one in self._own.switches.items()}
@@ -58,7 +58,7 @@ class _Metrics(Collector):
         )
         yield _gauge(
             "control_round_trip_seconds",
-            "The least of the last eight echoes between this instance and the switch.",
+            "Minimum RTT of the last eight echo requests to the switch.",
             ("switch",),
             (((name,), one.rtt_ms / 1000) for name, one in switches.items()),
         )
@@ -79,34 +79,36 @@ class _Metrics(Collector):
         )
 
     def _work(self) -> Iterator[Metric]:
-        tallies = self._state.tallies
+        statistics = self._state.statistics
         yield _histogram(
             "flow_setup_seconds",
-            "From reading a request to sending its packet on, plus the switch's round trip.",
-            tallies.setups,
+            "Time from a packet-in to its packet-out, plus the switch's RTT.",
+            statistics.setups,
         )
-        yield _histogram("solve_seconds", "The engine's time over each question.", tallies.solves)
+        yield _histogram("solve_seconds", "Solver run time.", statistics.solves)
         yield CounterMetricFamily(
-            f"{_PREFIX}solve_failures", "Questions that the engine failed on.", tallies.failed_solves
+            f"{_PREFIX}solve_failures", "Solver runs that failed.", statistics.failed_solves
         )
         yield CounterMetricFamily(
-            f"{_PREFIX}stray_misses", "Packets that outran their rule.", self._own.counters.stray_misses
+            f"{_PREFIX}stray_misses",
+            "Early packet-ins: packets that reached a switch before their rule.",
+            self._own.counters.stray_misses,
         )
         gains = CounterMetricFamily(
             f"{_PREFIX}switches_gained", "Switches that this instance began to serve.", labels=["by"]
         )
-        for way in WAYS_TO_GAIN:
-            gains.add_metric([way], tallies.switches_gained.get(way, 0))
+        for cause in GAIN_CAUSES:
+            gains.add_metric([cause], statistics.switches_gained.get(cause, 0))
         yield gains
 
 
-def _gauge(name: str, meaning: str, labels: Sequence[str], samples: _Samples) -> Metric:
-    family = GaugeMetricFamily(_PREFIX + name, meaning, labels=labels)
+def _gauge(name: str, help_text: str, labels: Sequence[str], samples: _Samples) -> Metric:
+    family = GaugeMetricFamily(_PREFIX + name, help_text, labels=labels)
     for values, value in samples:
         family.add_metric(values, value)
     return family
 
 
-def _histogram(name: str, meaning: str, histogram: Histogram) -> Metric:
+def _histogram(name: str, help_text: str, histogram: Histogram) -> Metric:
     buckets = list(zip([*map(str, histogram.bounds_s), "+Inf"], accumulate(histogram.counts), strict=True))
-    return HistogramMetricFamily(_PREFIX + name, meaning, buckets, histogram.total_s)
+    return HistogramMetricFamily(_PREFIX + name, help_text, buckets, histogram.total_s)

@@ -1,4 +1,4 @@
-"""The API's routes for reading, and what stands before every route."""
+"""The API's routes for reading, and the checks before every route."""
 
 import time
 from collections.abc import Awaitable, Callable
@@ -12,12 +12,12 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from placement.errors import InputError, OperationError
 from placement.io.schema import encode
 from ryu_apps.api.server import schemas
-from ryu_apps.api.server.auth import refusal
-from ryu_apps.api.server.controller_client import ControllerLink
+from ryu_apps.api.server.auth import denial
+from ryu_apps.api.server.controller_client import ControllerClient
+from ryu_apps.api.server.directive_routes import directive_routes
 from ryu_apps.api.server.live_page import live_page
-from ryu_apps.api.server.map_layout import Mapper
+from ryu_apps.api.server.map_layout import MapLayout
 from ryu_apps.api.server.metrics import exposition
-from ryu_apps.api.server.order_routes import order_routes
 from ryu_apps.api.server.snapshot import snapshot_of
 from ryu_apps.api.server.views import Description
 from ryu_apps.config.schema import Config
@@ -25,12 +25,12 @@ from ryu_apps.config.schema import Config
 PREFIX = "/api/v1"
 
 _SUMMARY = (
-    "One instance's view of its cluster, and orders to that cluster. Changes need the bearer token. "
+    "One instance's view of its cluster, and directives to that cluster. Changes need the bearer token. "
     "So does every route, unless the instance listens on loopback."
 )
 
 
-def build_api(config: Config, link: ControllerLink) -> FastAPI:
+def build_api(config: Config, client: ControllerClient) -> FastAPI:
     # FastAPI's own pages of documentation would load scripts from other hosts.
     api = FastAPI(
         title="sdn-placement",
@@ -43,14 +43,12 @@ def build_api(config: Config, link: ControllerLink) -> FastAPI:
     )
 
     @api.middleware("http")
-    async def guard(request: Request, serve: Callable[[Request], Awaitable[Response]]) -> Response:
+    async def authorize(request: Request, serve: Callable[[Request], Awaitable[Response]]) -> Response:
         headers = request.headers
-        refused = refusal(
-            config.api, request.method, headers.get("host", ""), headers.get("authorization", "")
-        )
-        if refused:
+        denied = denial(config.api, request.method, headers.get("host", ""), headers.get("authorization", ""))
+        if denied:
             challenge = 'Basic realm="The password is the token"' if request.method == "GET" else "Bearer"
-            return JSONResponse({"detail": refused.detail}, refused.status, {"WWW-Authenticate": challenge})
+            return JSONResponse({"detail": denied.detail}, denied.status, {"WWW-Authenticate": challenge})
         response = await serve(request)
         response.headers.update({"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"})
         return response
@@ -64,29 +62,29 @@ def build_api(config: Config, link: ControllerLink) -> FastAPI:
         # Closing lets a proxy take the next request to a healthier instance.
         return JSONResponse({"detail": str(error)}, 503, {"Connection": "close"})
 
-    api.include_router(_reading_routes(config, link), prefix=PREFIX)
-    api.include_router(order_routes(config, link), prefix=PREFIX)
-    api.include_router(_watching_routes(config, link))
+    api.include_router(_reading_routes(config, client), prefix=PREFIX)
+    api.include_router(directive_routes(config, client), prefix=PREFIX)
+    api.include_router(_monitoring_routes(config, client))
     return api
 
 
-def _reading_routes(config: Config, link: ControllerLink) -> APIRouter:
-    routes, mapper = APIRouter(tags=["state"]), Mapper(config)
+def _reading_routes(config: Config, client: ControllerClient) -> APIRouter:
+    routes, map_layout = APIRouter(tags=["state"]), MapLayout(config)
 
     async def described() -> Description:
-        return Description(config, await link.state())
+        return Description(config, await client.state())
 
     @routes.get("/state")
     async def state() -> schemas.State:
         """All that the other routes give but the snapshot, from one moment."""
         description = await described()
-        return description.whole(await mapper.positions(description), time.time())
+        return description.state(await map_layout.positions(description), time.time())
 
     @routes.get("/topology")
     async def topology() -> schemas.Topology:
         """The switches, and the links with their measured delays and utilization."""
         description = await described()
-        return description.topology(await mapper.positions(description))
+        return description.topology(await map_layout.positions(description))
 
     @routes.get("/instances")
     async def instances() -> list[schemas.Instance]:
@@ -110,20 +108,20 @@ def _reading_routes(config: Config, link: ControllerLink) -> APIRouter:
 
     @routes.get("/orders")
     async def orders() -> schemas.Orders:
-        """The standing orders."""
+        """The operator's directives that are in force."""
         return (await described()).orders()
 
     @routes.get("/snapshot")
     async def snapshot() -> Response:
         """The network as a versioned file, which the commands take as SRC."""
-        record = snapshot_of(config, (await link.state()).cluster, datetime.now(timezone.utc))
+        record = snapshot_of(config, (await client.state()).cluster, datetime.now(timezone.utc))
         return Response(encode(record), media_type="application/json")
 
     return routes
 
 
-def _watching_routes(config: Config, link: ControllerLink) -> APIRouter:
-    routes, page = APIRouter(tags=["watching"]), live_page()
+def _monitoring_routes(config: Config, client: ControllerClient) -> APIRouter:
+    routes, page = APIRouter(tags=["monitoring"]), live_page()
 
     @routes.get("/", response_class=HTMLResponse)
     async def live() -> str:
@@ -133,18 +131,18 @@ def _watching_routes(config: Config, link: ControllerLink) -> APIRouter:
     @routes.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
     async def metrics() -> Response:
         """Metrics for Prometheus."""
-        return Response(exposition(config, await link.state()), media_type=CONTENT_TYPE_LATEST)
+        return Response(exposition(config, await client.state()), media_type=CONTENT_TYPE_LATEST)
 
     @routes.get("/healthz")
     async def health() -> schemas.Verdict:
         """Whether the controller's event loop answers."""
-        await link.state()
+        await client.state()
         return schemas.Verdict("The controller answers.")
 
     @routes.get("/readyz")
     async def readiness() -> schemas.Verdict:
         """Whether the instance is in its cluster, and serves each switch that the plan gives it."""
-        state = await link.state()
+        state = await client.state()
         if not state.is_in_cluster:
             raise OperationError("The instance is not in its cluster. Its log says why.")
         if state.waiting_for:

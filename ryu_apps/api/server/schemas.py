@@ -38,7 +38,7 @@ class Topology:
 
 @dataclass(frozen=True)
 class Instance:
-    """A silent instance sends no heartbeats. It is listed until its lease ends."""
+    """The state `silent` means that its heartbeats timed out. It is listed until its lease expires."""
 
     name: str
     site: str | None
@@ -65,7 +65,7 @@ class Role:
 
 @dataclass(frozen=True)
 class PlanChange:
-    """`at` is when this instance learnt of it, in ISO 8601."""
+    """`at` is when this instance learned of it, in ISO 8601."""
 
     version: int
     reason: str
@@ -74,7 +74,7 @@ class PlanChange:
 
 @dataclass(frozen=True)
 class Plan:
-    """A settled plan was made for the present network and orders, and every switch follows it."""
+    """A settled plan was made for the present network and directives, and every switch follows it."""
 
     version: int
     reason: str
@@ -100,7 +100,7 @@ class Advice:
 
 @dataclass(frozen=True)
 class Orders:
-    """The standing orders. `priority` is null while that of the config file holds."""
+    """The operator's directives. `priority` is null while that of the config file holds."""
 
     pins: dict[str, str]
     drained: list[str]

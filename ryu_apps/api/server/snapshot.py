@@ -19,7 +19,7 @@ def snapshot_of(config: Config, state: ClusterState, now: datetime) -> StoredSna
     job = build_job(config, view, plan)
     if not job.nodes:
         raise OperationError("No switch is connected to the cluster yet.")
-    # The leader's names stand, since this config file need not list the switches.
+    # The leader's names are used, since this config file need not list the switches.
     names = {
         dpid: plan.switches[dpid].switch_name if dpid in plan.switches else node.name
         for dpid, node in sorted(job.nodes.items())

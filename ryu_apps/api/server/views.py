@@ -30,19 +30,19 @@ class Description:
         self.dpids = sorted(self._connections, key=self.name)
 
     def name(self, dpid: int) -> str:
-        """The leader's names stand, since this instance's config file need not list the switches."""
+        """The leader's names are used, since this instance's config file need not list the switches."""
         planned = self._cluster.plan.switches.get(dpid)
         return planned.switch_name if planned else self._config.switch(dpid).name
 
     def find_switch(self, name: str) -> int:
-        """A pinned switch is known even while it is away, so that its pin can be undone."""
+        """A pinned switch is known even while it is disconnected, so that its pin can be undone."""
         dpids = {self.name(dpid): dpid for dpid in (*self._cluster.directives.pins, *self.dpids)}
         dpid = dpids.get(name, parse_dpid(name))
         if dpid is None or dpid not in dpids.values():
             raise InputError(f"The cluster has no switch {name!r}.{did_you_mean(name, dpids)}")
         return dpid
 
-    def whole(self, positions: Positions, now_s: float) -> schemas.State:
+    def state(self, positions: Positions, now_s: float) -> schemas.State:
         return schemas.State(
             instance=self._config.name,
             is_in_cluster=self._state.is_in_cluster,
@@ -89,10 +89,10 @@ class Description:
                 switch_count=sum(switch.ports is not None for switch in report.switches.values()),
                 plan_version=report.plan_version,
             )
-            for name, report in sorted((cluster.silent | cluster.reports).items())
+            for name, report in sorted((cluster.failed | cluster.reports).items())
         ]
         return [
-            replace(one, state="silent", switch_count=0) if one.name in cluster.silent else one
+            replace(one, state="silent", switch_count=0) if one.name in cluster.failed else one
             for one in live
         ]
 

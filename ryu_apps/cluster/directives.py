@@ -1,8 +1,9 @@
-"""The operator's orders. Each is checked against the standing ones at the moment when it is stored."""
+"""The operator's directives. Each is checked against the stored ones at the moment when it is stored."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from placement import InputError
+from ryu_apps.config.schema import format_dpid
 from ryu_apps.records import Directives
 
 
@@ -10,6 +11,10 @@ from ryu_apps.records import Directives
 class Pin:
     dpid: int
     instance: str | None
+
+    def __str__(self) -> str:
+        switch = f"switch {format_dpid(self.dpid)}"
+        return f"unpin {switch}" if self.instance is None else f"pin {switch} to {self.instance}"
 
     def apply(self, old: Directives) -> Directives:
         if self.instance in old.drained:
@@ -22,12 +27,15 @@ class Pin:
 class Drain:
     instance: str
     is_drained: bool
-    able_instances: frozenset[str] = field(repr=False)
+    connected_instances: frozenset[str]
+
+    def __str__(self) -> str:
+        return f"{'drain' if self.is_drained else 'undrain'} {self.instance}"
 
     def apply(self, old: Directives) -> Directives:
         if not self.is_drained:
             return replace(old, drained=old.drained - {self.instance})
-        if not self.able_instances - old.drained - {self.instance}:
+        if not self.connected_instances - old.drained - {self.instance}:
             raise InputError(
                 f"No other instance could take the switches of {self.instance}. Start or undrain one first."
             )
@@ -39,12 +47,18 @@ class Reclaim:
     dpid: int
     lost_generation: int
 
+    def __str__(self) -> str:
+        return f"reclaim switch {format_dpid(self.dpid)}"
+
     def apply(self, old: Directives) -> Directives:
         return replace(old, reclaims={**old.reclaims, self.dpid: self.lost_generation})
 
 
 @dataclass(frozen=True)
 class Replan:
+    def __str__(self) -> str:
+        return "replan"
+
     def apply(self, old: Directives) -> Directives:
         return replace(old, replans=old.replans + 1)
 
@@ -53,8 +67,11 @@ class Replan:
 class SetPriority:
     priority: str | None
 
+    def __str__(self) -> str:
+        return f"use the priority {self.priority or 'of the config file'}"
+
     def apply(self, old: Directives) -> Directives:
         return replace(old, priority=self.priority)
 
 
-Order = Pin | Drain | Reclaim | Replan | SetPriority
+Directive = Pin | Drain | Reclaim | Replan | SetPriority

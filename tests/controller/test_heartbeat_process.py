@@ -11,22 +11,22 @@ from ryu_apps.runtime.child_process import Child
 CONFIG = Config(heartbeat_address=("127.0.0.1", 0))
 
 
-def test_beats_go_both_ways_and_stop_when_the_controller_no_longer_vouches():
+def test_heartbeats_go_both_ways_and_stop_without_the_controllers_keepalives():
     with (
         socket.socket(type=socket.SOCK_DGRAM) as peer,
-        closing(Child("ryu_apps.runtime.heartbeat_process")) as pulse,
+        closing(Child("ryu_apps.runtime.heartbeat_process")) as process,
     ):
         peer.bind(("127.0.0.1", 0))
         peer.settimeout(30)
         theirs = Heartbeats(CONFIG.cluster_key, 7)
-        pulse.send(CONFIG)
-        theirs.meet({"east": (address := pulse.receive())})
-        pulse.send({"west": HeartbeatAddress(*peer.getsockname(), 7)})
-        theirs.on_beat(peer.recv(100))
+        process.send(CONFIG)
+        theirs.set_peers({"east": (address := process.receive())})
+        process.send({"west": HeartbeatAddress(*peer.getsockname(), 7)})
+        theirs.on_heartbeat(peer.recv(100))
         assert theirs.liveness().alive == {"east"}
 
         peer.sendto(theirs.next_round()[0][0], (address.host, address.port))
-        assert [pulse.receive(), pulse.receive()] == [Liveness(alive={"west"}), Liveness(silent={"west"})]
+        assert [process.receive(), process.receive()] == [Liveness(alive={"west"}), Liveness(failed={"west"})]
 
         peer.settimeout(1)
         with pytest.raises(TimeoutError):
@@ -37,8 +37,8 @@ def test_beats_go_both_ways_and_stop_when_the_controller_no_longer_vouches():
 def test_an_address_that_cannot_be_bound_is_reported():
     with (
         socket.socket(type=socket.SOCK_DGRAM) as taken,
-        closing(Child("ryu_apps.runtime.heartbeat_process")) as pulse,
+        closing(Child("ryu_apps.runtime.heartbeat_process")) as process,
     ):
         taken.bind(("127.0.0.1", 0))
-        pulse.send(Config(heartbeat_address=taken.getsockname()))
-        assert "already in use" in pulse.receive()
+        process.send(Config(heartbeat_address=taken.getsockname()))
+        assert "already in use" in process.receive()

@@ -1,4 +1,4 @@
-"""The API's routes for orders."""
+"""The API's routes for directives."""
 
 from collections.abc import Collection
 
@@ -9,13 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from placement import InputError, Settings
 from placement.settings import format_priority, parse_priority
 from ryu_apps.api.server import schemas
-from ryu_apps.api.server.controller_client import ControllerLink
+from ryu_apps.api.server.controller_client import ControllerClient
 from ryu_apps.api.server.views import Description
-from ryu_apps.cluster import orders
+from ryu_apps.cluster import directives
 from ryu_apps.config.schema import Config
 
-_REFUSALS = {
-    400: "The order makes no sense for this cluster",
+_ERRORS = {
+    400: "The directive is not valid for this cluster",
     401: "The token is missing or wrong",
     403: "The instance has no token",
 }
@@ -42,60 +42,60 @@ class Priority(_Body):
     priority: str | None = Field(description="PV1..PV4, vectors as in 8,2,1/1,5,8, or null for the config's.")
 
 
-def order_routes(config: Config, link: ControllerLink) -> APIRouter:
-    """Each answers once its order is stored. The plan's `is_settled` tells when it has been carried out."""
+def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
+    """Each answers once its directive is stored. The plan's `is_settled` tells when it is applied."""
     routes = APIRouter(
-        tags=["orders"],
-        dependencies=[Depends(HTTPBearer(auto_error=False))],  # For the description; `access` checks it.
-        responses={code: {"model": schemas.Verdict, "description": why} for code, why in _REFUSALS.items()},
+        tags=["directives"],
+        dependencies=[Depends(HTTPBearer(auto_error=False))],  # For the description; `auth` checks it.
+        responses={code: {"model": schemas.Verdict, "description": why} for code, why in _ERRORS.items()},
     )
 
-    async def give(order: orders.Order) -> schemas.Orders:
-        return Description(config, await link.give(order)).orders()
+    async def submit(directive: directives.Directive) -> schemas.Orders:
+        return Description(config, await client.submit(directive)).orders()
 
     @routes.post("/pin", status_code=202)
     async def pin(body: Pin) -> schemas.Orders:
         """Keep a switch with one instance."""
-        state = await link.state()
+        state = await client.state()
         dpid = Description(config, state).find_switch(body.switch)
         if body.instance is not None:
             _require_instance(body.instance, state.cluster.reports)
-        return await give(orders.Pin(dpid, body.instance))
+        return await submit(directives.Pin(dpid, body.instance))
 
     @routes.post("/drain", status_code=202)
     async def drain(body: Drain) -> schemas.Orders:
         """Hand over all the switches of one instance."""
-        cluster = (await link.state()).cluster
-        _require_instance(body.instance, {*cluster.reports, *cluster.silent, *cluster.directives.drained})
-        able = frozenset(name for name, report in cluster.reports.items() if report.switches)
-        return await give(orders.Drain(body.instance, body.is_drained, able))
+        cluster = (await client.state()).cluster
+        _require_instance(body.instance, {*cluster.reports, *cluster.failed, *cluster.directives.drained})
+        connected = frozenset(name for name, report in cluster.reports.items() if report.switches)
+        return await submit(directives.Drain(body.instance, body.is_drained, connected))
 
     @routes.post("/replan", status_code=202)
     async def replan() -> schemas.Orders:
-        """Adopt the engine's answer for the present figures, however small its gain, and renew the advice."""
-        return await give(orders.Replan())
+        """Adopt the solver's result for the current load, however small its gain, and renew the advice."""
+        return await submit(directives.Replan())
 
     @routes.post("/priority", status_code=202)
     async def priority(body: Priority) -> schemas.Orders:
-        """Weigh delay, hops and utilization anew, on every instance, and plan again."""
+        """Set new weights for delay, hops and utilization on every instance, and plan again."""
         if body.priority is None:
-            return await give(orders.SetPriority(None))
+            return await submit(directives.SetPriority(None))
         if config.settings.assign == "nearest":
             raise InputError(
                 "The cluster assigns each switch to its nearest site, so priorities play no part."
             )
         checked = Settings(priority=parse_priority(body.priority))
-        return await give(orders.SetPriority(format_priority(checked.priority)))
+        return await submit(directives.SetPriority(format_priority(checked.priority)))
 
     @routes.post("/reclaim", status_code=202)
     async def reclaim(body: Reclaim) -> schemas.Orders:
-        """Take back a switch that a controller from outside the cluster has taken."""
-        state = await link.state()
+        """Take back a switch that a foreign controller has taken."""
+        state = await client.state()
         dpid = Description(config, state).find_switch(body.switch)
         lost = state.cluster.plan.switches.get(dpid)
         if lost is None or not lost.has_outsider:
-            raise InputError(f"No outside controller has taken {body.switch}.")
-        return await give(orders.Reclaim(dpid, lost.generation))
+            raise InputError(f"No foreign controller has taken {body.switch}.")
+        return await submit(directives.Reclaim(dpid, lost.generation))
 
     return routes
 

@@ -1,0 +1,41 @@
+"""When this instance publishes its report."""
+
+from ryu_apps.config.schema import Config
+from ryu_apps.records import Counters, HeartbeatAddress, Report
+from ryu_apps.switch.registry import Switches
+
+
+class Reporter:
+    """A change of state is reported at once, and measurements once in each statistics interval."""
+
+    def __init__(self, config: Config, switches: Switches) -> None:
+        self.latest: Report | None = None
+        self._config, self._switches = config, switches
+        self._heartbeat: HeartbeatAddress | None = None
+        self._reported_state: object = None
+        self._next_report_s = 0.0
+
+    def on_listening(self, now_s: float, heartbeat: HeartbeatAddress) -> None:
+        self._heartbeat, self._next_report_s = heartbeat, now_s
+
+    def is_due(self, now_s: float, plan_version: int) -> bool:
+        return now_s >= self._next_report_s or self._state(plan_version) != self._reported_state
+
+    def report(
+        self, now_s: float, plan_version: int, counters: Counters, demands: tuple[tuple[int, int, float], ...]
+    ) -> Report:
+        self._reported_state = self._state(plan_version)
+        self._next_report_s = now_s + self._config.stats_interval_s
+        self.latest = Report(
+            name=self._config.name,
+            site=self._config.site,
+            switches={dpid: report for dpid, switch in self._switches.items() if (report := switch.report())},
+            plan_version=plan_version,
+            counters=counters,
+            demands=demands,
+            heartbeat=self._heartbeat,
+        )
+        return self.latest
+
+    def _state(self, plan_version: int) -> object:
+        return plan_version, [switch.discrete_state() for switch in self._switches.values()]

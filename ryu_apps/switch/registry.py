@@ -1,0 +1,26 @@
+"""The switches that are connected to this instance."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ryu_apps.records import ClusterPlan, Endpoint
+from ryu_apps.switch.state import Switch
+
+
+class Switches(dict[int, Switch]):
+    """By datapath id."""
+
+    def serves(self, dpid: int) -> bool:
+        switch = self.get(dpid)
+        return switch is not None and switch.serves
+
+    def served(self) -> Iterator[Switch]:
+        return (switch for switch in self.values() if switch.serves)
+
+    def without_down_links(self, plan: ClusterPlan) -> ClusterPlan:
+        """Every instance gets port-status messages, so it can route around a link without the leader."""
+
+        def is_down(end: Endpoint) -> bool:
+            return end[0] in self and self[end[0]].is_port_down(end[1])
+
+        return replace(plan, links=tuple(one for one in plan.links if not (is_down(one.a) or is_down(one.b))))
