@@ -12,7 +12,12 @@ from tests.helpers.support import unavailable
 def pytest_collection_modifyitems(items):
     """Live tests mostly wait, so the others run beside them. Two live ones would see each other."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("live" if item.get_closest_marker("live") else "quick"))
+        for fixture, marker in (("page", "browser"), ("etcd_port", "etcd")):
+            if fixture in getattr(item, "fixturenames", ()):
+                item.add_marker(marker)
+        if not any(item.get_closest_marker(name) for name in ("live", "browser", "etcd", "slow")):
+            item.add_marker("quick")
+        item.add_marker(pytest.mark.xdist_group("live" if item.get_closest_marker("live") else "other"))
 
 
 def pytest_runtest_setup(item):

@@ -10,7 +10,7 @@ from mininet_scenarios.drills.traffic import Run, new_flows, summarise
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
-from ryu_apps.cluster.orders import Pin
+from ryu_apps.cluster.directives import Pin
 
 FLOWS_PER_SECOND = 100
 
@@ -61,7 +61,7 @@ def _hand_over(emulation: Emulation, prober: Prober, rng: random.Random) -> Hand
     flows = [flow for neighbour in neighbours for flow in ((switch, neighbour), (neighbour, switch))]
     with new_flows(prober, flows, FLOWS_PER_SECOND) as packets:
         time.sleep(_LEAD_S)
-        emulation.store.direct(Pin(dpid, new).apply)
+        emulation.store.update_directives(Pin(dpid, new).apply)
         emulation.daemons.wait_until(
             lambda: None if masters() == [new] else f"{switch} has not moved", _TIMEOUT_S
         )

@@ -72,7 +72,7 @@ def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observatio
     )
 
 
-def _state_with_fresh_counters(emulation: Emulation) -> Snapshot:
+def _state_with_fresh_counters(emulation: Emulation) -> StoreState:
     time.sleep(Config.stats_interval_s + 0.3)  # Counters are reported once in each interval.
     emulation.daemons.check()
     return emulation.store_state()
@@ -82,5 +82,5 @@ def _named(layout: Layout, links: tuple[PlannedLink, ...]) -> list[DiscoveredLin
     return [DiscoveredLink(layout.name(link.a[0]), layout.name(link.b[0]), link.delay_ms) for link in links]
 
 
-def _early_packet_ins(state: Snapshot) -> int:
+def _early_packet_ins(state: StoreState) -> int:
     return sum(report.counters.stray_misses for report in state.reports.values())

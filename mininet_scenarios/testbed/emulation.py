@@ -97,7 +97,7 @@ class Emulation:
     def host(self, switch: str) -> Any:
         return self.net[self.layout.host_node(switch)]
 
-    def store_state(self) -> Snapshot:
+    def store_state(self) -> StoreState:
         try:
             return self.store.read_from_any_member()
         except StoreError:

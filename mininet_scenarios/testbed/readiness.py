@@ -7,13 +7,13 @@ from ryu_apps.inband.control_paths import is_in_force
 from ryu_apps.records import StoreState
 
 
-def view_of(state: Snapshot) -> NetworkView:
+def view_of(state: StoreState) -> NetworkView:
     view = NetworkView(Config())
     view.update(state.reports, state.directives)
     return view
 
 
-def why_not_ready(layout: Layout, state: Snapshot) -> str | None:
+def why_not_ready(layout: Layout, state: StoreState) -> str | None:
     """Say what is still missing before the engine's plan for the whole network is in force."""
     plan, reports, network = state.plan, state.reports, layout.network
     if len(reports) < len(layout.sites):
@@ -39,7 +39,7 @@ def why_not_ready(layout: Layout, state: Snapshot) -> str | None:
     return None
 
 
-def undiscovered_hosts(layout: Layout, state: Snapshot) -> list[str]:
+def undiscovered_hosts(layout: Layout, state: StoreState) -> list[str]:
     """Return the switches whose hosts no controller has discovered."""
     known = {mac for mac, _, _ in view_of(state).hosts()}
     return [name for name in layout.network.names if layout.host_mac(name) not in known]

@@ -1,4 +1,4 @@
-"""Mend the faults in Ryu's and os-ken's connections that an operator would otherwise set_peers."""
+"""Patch the bugs in Ryu's and os-ken's connection handling that an operator would otherwise meet."""
 
 import logging
 import socket

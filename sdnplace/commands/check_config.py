@@ -38,7 +38,7 @@ def check_config(
     paths = [*(config_files or ()), *(files or ())]
     if not paths:
         raise InputError("Name a config file, as in: sdnplace check-config site.conf")
-    config = read_as_at_start(paths, apps or ())
+    config = check_config_files(paths, apps or ())
     for warning in _warnings(config, paths):
         warn(warning)
     settings = config.settings

@@ -3,7 +3,7 @@ from base64 import b64encode
 import pytest
 
 from placement import InputError
-from ryu_apps.api.server.auth import refusal
+from ryu_apps.api.server.auth import denial
 from ryu_apps.config.schema import ApiConfig, parse_config
 
 TOKEN = "0123456789abcdef"
@@ -30,7 +30,7 @@ TOKENLESS, LOCAL, OPEN = ApiConfig(), ApiConfig(token=TOKEN), ApiConfig(host="0.
     ],
 )
 def test_who_may_ask_what(api, method, host, authorization, status):
-    refused = refusal(api, method, host, authorization)
+    refused = denial(api, method, host, authorization)
     assert (refused and refused.status) == status
 
 

@@ -76,7 +76,7 @@ def test_a_replan_needs_no_gain():
 
 def test_a_dead_master_confirms_nothing_and_the_plan_names_it(cluster):
     cluster.has_store = False
-    cluster.fall_silent("a")
+    cluster.miss_heartbeats("a")
     assert confirmed(cluster)["m"] == []
     assert [(one.name, one.state) for one in described(cluster).instances()] == [("a", "silent"), ("b", "up")]
     cluster.crash("a")

@@ -18,6 +18,8 @@ from tests.helpers.standalone import (
 )
 from tests.helpers.support import sdnplace, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def standalone(tmp_path_factory):

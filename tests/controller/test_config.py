@@ -19,7 +19,7 @@ def load(tmp_path):
     return load
 
 
-def test_no_file_gives_a_lone_instance_with_a_key_of_its_own(load):
+def test_no_file_gives_a_standalone_instance_with_a_key_of_its_own(load):
     one, other = load(), load()
     assert (one.etcd, one.forwarding) == ((), True)
     assert one.cluster_key != other.cluster_key and one.cluster_key not in repr(one)

@@ -8,6 +8,7 @@ from ryu_apps.config.schema import Config
 from ryu_apps.records import HeartbeatAddress
 from ryu_apps.runtime.child_process import Child
 
+pytestmark = pytest.mark.slow
 CONFIG = Config(heartbeat_address=("127.0.0.1", 0))
 
 

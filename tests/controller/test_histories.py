@@ -4,6 +4,8 @@ from ryu_apps.openflow import generation_id
 from ryu_apps.planning.leader import Leader
 from tests.controller.histories import check_histories
 
+pytestmark = pytest.mark.slow
+
 
 def test_no_id_is_claimed_twice_and_every_switch_ends_with_one_master():
     seen = check_histories(range(2000))

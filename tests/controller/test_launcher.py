@@ -10,6 +10,8 @@ from benchmarks.load_generator import FakeSwitch, LoadGenerator, Tally
 from tests.helpers.launcher import greeting, manager
 from tests.helpers.support import SCRIPTS, free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("launcher", "ending"),

@@ -49,9 +49,11 @@ def trace(simulation, dpid, site, upwards):
     return tuple(path[::step])
 
 
-def test_control_paths_change_and_expire_without_ever_looping(internet2):
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_control_paths_change_and_expire_without_ever_looping(internet2, seed):
     simulation = Simulation(internet2, SITES, control="in-band", settings=PV4, stats_interval_s=1).settle()
-    draw, versions, detours = random.Random(3), set(), 0
+    draw, versions, detours = random.Random(seed), set(), 0
 
     def watch(duration_s):
         for _ in range(round(duration_s / 0.01)):
@@ -102,8 +104,9 @@ def test_a_burst_moves_nothing_and_nor_does_any_load_with_replanning_off(config)
         assert simulation.run(10.3).plan == plan
 
 
-def test_noisy_load_and_a_small_gain_move_nothing():
-    simulation, draw = Simulation(TRIANGLE, "c", settings=PV4).settle(), random.Random(1)
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_load_and_a_small_gain_move_nothing(seed):
+    simulation, draw = Simulation(TRIANGLE, "c", settings=PV4).settle(), random.Random(seed)
     plan = simulation.plan
     for _ in range(600):
         offer(simulation, "a", "c", draw.uniform(150, 400))
@@ -185,6 +188,7 @@ def test_advise_only_plans_but_writes_no_role_path_or_flow():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_handovers_lose_no_packet_in_and_serve_none_twice(seed):
     simulation, draw = Simulation(RING, "abd"), random.Random(seed)

@@ -13,6 +13,8 @@ from tests.helpers.launcher import manager
 from tests.helpers.store import EAST, WEST, answers
 from tests.helpers.support import free_port, sdnplace, unavailable, wait_for
 
+pytestmark = [pytest.mark.etcd, pytest.mark.slow]
+
 PASSWORD, KEY = "a password of ours", "the key of the cluster"
 
 
@@ -71,7 +73,7 @@ def connect(folder, settings, **changes):
     return EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access)
 
 
-def test_a_lapsed_token_is_replaced_and_the_watch_works(settings, tmp_path):
+def test_an_expired_token_is_replaced_and_the_watch_works(settings, tmp_path):
     store = connect(tmp_path, settings, etcd_prefix="/token")
     store.exchange(EAST, None)
     store._client.session.headers["Authorization"] = "lapsed.1"
@@ -92,13 +94,13 @@ def test_a_lapsed_token_is_replaced_and_the_watch_works(settings, tmp_path):
     ],
     ids=["wrong password", "no password", "no certificate", "unknown authority"],
 )
-def test_a_stranger_gets_nothing(settings, changes, tmp_path):
+def test_a_client_without_credentials_gets_nothing(settings, changes, tmp_path):
     with pytest.raises(StoreError, match="etcd at") as refusal:
         EtcdClient.read_from_any_member(connect(tmp_path, settings, **changes))
     assert "password of ours" not in str(refusal.value) and "a wrong password" not in str(refusal.value)
 
 
-def test_the_app_joins_stores_an_order_and_logs_no_secret(framework, settings, tmp_path):
+def test_the_app_joins_stores_a_directive_and_logs_no_secret(framework, settings, tmp_path):
     api = {"api_address": f":{free_port()}", "api_token": "a-token-of-our-own"}
     config, log = write(tmp_path, settings, etcd_prefix=f"/{framework}", **api), tmp_path / "log"
     with (

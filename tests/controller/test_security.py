@@ -105,6 +105,7 @@ def test_asking_for_an_absent_host_makes_one_packet_for_each_port_and_tree_link(
     assert sum(len(one.ports) for one in sent) <= 2 * 5 - 1 + 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["new flows", "broadcasts", "probes"])
 def test_a_flooding_port_is_blocked_at_the_switch_and_no_other_is(ring, kind, caplog):
     probe = lldp.build(lldp.Probe(1, 1, 1), b"a guess")

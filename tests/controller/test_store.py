@@ -1,5 +1,3 @@
-import shutil
-import subprocess
 import uuid
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +15,8 @@ from ryu_apps.records import (
     PlannedLink,
     decode,
 )
-from tests.helpers.store import EAST, WEST, answers
-from tests.helpers.support import free_port, unavailable, wait_for
+from tests.helpers.store import EAST, WEST
+from tests.helpers.support import free_port, wait_for
 
 PLAN = ClusterPlan(
     1,
@@ -28,10 +26,10 @@ PLAN = ClusterPlan(
     "0123456789abcdef",
     Advice((1,), 0.5, 1.5, 2),
 )
-ORDERS = Directives({2**64 - 1: "west"}, frozenset({"east"}), {3: 9}, "PV4", 2)
+DIRECTIVES = Directives({2**64 - 1: "west"}, frozenset({"east"}), {3: 9}, "PV4", 2)
 
 
-@pytest.mark.parametrize(("name", "record"), [("plan", PLAN), ("report", EAST), ("directives", ORDERS)])
+@pytest.mark.parametrize(("name", "record"), [("plan", PLAN), ("report", EAST), ("directives", DIRECTIVES)])
 def test_format_1_opens_whole(name, record):
     assert decode((Path(__file__).parent / "stored" / f"{name}-1.json").read_bytes(), type(record)) == record
 
@@ -42,22 +40,6 @@ def test_format_1_opens_whole(name, record):
 def test_what_cannot_be_read_is_refused(data, message):
     with pytest.raises(FormatError, match=message):
         decode(data, ClusterPlan)
-
-
-@pytest.fixture(scope="module")
-def etcd_port(tmp_path_factory):
-    if not shutil.which("etcd"):
-        unavailable("etcd is not installed. Run: scripts/install --test")
-    port, folder = free_port(), tmp_path_factory.mktemp("etcd")
-    url = f"http://127.0.0.1:{port}"
-    command = ["etcd", "--listen-client-urls", url, "--advertise-client-urls", url]
-    command += ["--listen-peer-urls", f"http://127.0.0.1:{free_port()}"]
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as server:
-        try:
-            wait_for(lambda: answers(EtcdStore([url], "/ready/"), WEST))
-            yield port
-        finally:
-            server.kill()
 
 
 @pytest.fixture
@@ -85,11 +67,11 @@ def test_a_proposal_based_on_an_old_plan_is_dropped(join):
     assert east.exchange(EAST, replace(PLAN, reason="late")).plan == PLAN
 
 
-@pytest.mark.parametrize("says_goodbye", [True, False])
-def test_the_plan_outlives_a_leader_that_goes(join, says_goodbye):
+@pytest.mark.parametrize("revokes_lease", [True, False])
+def test_the_plan_outlives_a_leader_that_goes(join, revokes_lease):
     east, west = join(), join()
     east.exchange(EAST, PLAN)
-    if says_goodbye:
+    if revokes_lease:
         east.leave()
         assert "east" not in west.exchange(WEST, None).reports
     wait_for(lambda: west.exchange(WEST, None).leader == "west")
@@ -100,16 +82,16 @@ def test_the_plan_outlives_a_leader_that_goes(join, says_goodbye):
     assert (back.leader, back.plan) == ("west", PLAN)
 
 
-def test_orders_given_at_the_same_time_both_stand(join):
+def test_concurrent_directives_are_both_stored(join):
     one, other, interruptions = join(), join(), [True]
 
     def pin(orders):
         if interruptions and interruptions.pop():
-            other.update_directives(lambda theirs: replace(theirs, drained=ORDERS.drained))
-        return replace(ORDERS, drained=orders.drained)
+            other.update_directives(lambda theirs: replace(theirs, drained=DIRECTIVES.drained))
+        return replace(DIRECTIVES, drained=orders.drained)
 
     one.update_directives(pin)
-    assert other.exchange(WEST, None).directives == ORDERS
+    assert other.exchange(WEST, None).directives == DIRECTIVES
 
 
 def test_two_instances_cannot_share_a_name(join):
@@ -118,17 +100,17 @@ def test_two_instances_cannot_share_a_name(join):
         join().exchange(EAST, None)
 
 
-def test_a_dead_endpoint_is_passed_over(join):
+def test_a_dead_endpoint_is_skipped(join):
     store = join(f"http://127.0.0.1:{free_port()}")
     assert store.exchange(EAST, None).leader == "east"
 
 
-def test_the_operators_orders_return_to_an_emptied_store(join, etcd_port, prefix):
+def test_the_directives_return_to_an_emptied_store(join, etcd_port, prefix):
     east = join()
-    east.update_directives(lambda _: ORDERS)
+    east.update_directives(lambda _: DIRECTIVES)
     east.exchange(EAST, PLAN)
     Etcd3Client("127.0.0.1", etcd_port).delete_prefix(prefix)
-    assert east.exchange(EAST, None).directives == join().read().directives == ORDERS
+    assert east.exchange(EAST, None).directives == join().read().directives == DIRECTIVES
 
 
 def test_a_later_releases_plan_is_not_overwritten(join, etcd_port, prefix):

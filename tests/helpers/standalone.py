@@ -42,7 +42,9 @@ def child_pids(parent, module):
     children = [
         pid for task in Path(f"/proc/{parent}/task").glob("*/children") for pid in task.read_text().split()
     ]
-    return [int(pid) for pid in children if module in Path(f"/proc/{pid}/cmdline").read_text()]
+    with suppress(OSError):  # One has just exited.
+        return [int(pid) for pid in children if module in Path(f"/proc/{pid}/cmdline").read_text()]
+    return []
 
 
 def _keep_answering(switch, tally):

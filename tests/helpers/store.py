@@ -1,12 +1,18 @@
-"""Sample reports, and a check that a store is up."""
+"""Sample reports, and a real etcd on loopback."""
 
-from ryu_apps.cluster.store import StoreError
+import shutil
+import subprocess
+
+import pytest
+
+from ryu_apps.cluster.store import EtcdStore, StoreError
 from ryu_apps.records import (
     Counters,
     PortReport,
     Report,
     SwitchReport,
 )
+from tests.helpers.support import free_port, unavailable, wait_for
 
 PORTS = {
     1: PortReport("edge", 1000.0, hosts={"02:00:00:00:00:01": 2}),
@@ -31,3 +37,19 @@ def answers(store, report):
         return store.exchange(report, None)
     except StoreError:
         return None
+
+
+@pytest.fixture(scope="module")
+def etcd_port(tmp_path_factory):
+    if not shutil.which("etcd"):
+        unavailable("etcd is not installed. Run: scripts/install --test")
+    port, folder = free_port(), tmp_path_factory.mktemp("etcd")
+    url = f"http://127.0.0.1:{port}"
+    command = ["etcd", "--listen-client-urls", url, "--advertise-client-urls", url]
+    command += ["--listen-peer-urls", f"http://127.0.0.1:{free_port()}"]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as server:
+        try:
+            wait_for(lambda: answers(EtcdStore([url], "/ready/"), WEST))
+            yield port
+        finally:
+            server.kill()

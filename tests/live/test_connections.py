@@ -101,7 +101,7 @@ def connect_switches(folder):
     tool("ovs-vsctl del-br duplicate -- del-br old")
     use_key("untrusted")
     add_bridge("untrusted", 4), connect("untrusted")
-    logged("Refused 127.0.0.1: its TLS handshake failed")
+    logged("Rejected 127.0.0.1: its TLS handshake failed")
     return duplicates_rules, log.read_text()
 
 

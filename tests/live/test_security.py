@@ -184,5 +184,6 @@ def test_hostile_hosts_and_a_foreign_master_are_contained():
     assert seen["multicast"] == [2] * 4
     assert (seen["flood"], seen["links"]) == ((0, 20), 5) and "Port 1 of switch b exceeds" in log
     assert seen["moved"] == (3, 3)
-    assert seen["foreign master"] == ([None, 0], [2, 0]) and "outside the cluster has taken switch d" in log
+    assert seen["foreign master"] == ([None, 0], [2, 0])
+    assert "foreign controller has become master of switch d" in log
     assert key not in log and "Traceback" not in log

@@ -10,17 +10,17 @@ from types import UnionType
 from typing import get_args, get_origin, get_type_hints
 
 from benchmarks.load_generator import FakeSwitch, Tally
-from mininet_scenarios.drills.instance_faults import CrashRun, FreezeRun
-from mininet_scenarios.isolation import run_isolated
-from mininet_scenarios.observation import DiscoveredLink, Observation, TimedFlow
-from mininet_scenarios.requirements import require_testbed
-from placement import stored
-from ryu_apps import config, records
+from mininet_scenarios.drills.crash_and_freeze import CrashRun, FreezeRun
+from mininet_scenarios.measure.records import DiscoveredLink, Observation, TimedFlow
+from mininet_scenarios.system.namespaces import run_isolated
+from mininet_scenarios.system.requirements import require_testbed
+from placement.io import schema as stored
+from ryu_apps import records
+from ryu_apps.config import schema as config
 from sdnplace.main import app
-from tests.certificates import make_certificates
-from tests.cli.in_process import run
-from tests.conftest import unavailable
-from tests.support import free_port, wait_for
+from tests.helpers.certificates import make_certificates
+from tests.helpers.in_process import run
+from tests.helpers.support import free_port, unavailable, wait_for
 
 __all__ = ["app", "free_port", "make_certificates", "run", "unavailable", "wait_for"]
 

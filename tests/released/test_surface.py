@@ -13,6 +13,8 @@ from tests.released.cluster import PREFIX, running_cluster
 from tests.released.facts import SAMPLES, breaks, released
 from tests.released.internals import make_certificates, run, without_testbed
 
+pytestmark = pytest.mark.slow
+
 _PLAN = "plan", surface.NETWORK, "-k", 2, "--evaluations", 10, "--workers", 1
 
 

@@ -1,0 +1,1 @@
+from tests.helpers.store import etcd_port  # noqa: F401 - a fixture

@@ -1,0 +1,52 @@
+"""The controller's child processes are restarted when they die, and do their work again."""
+
+import os
+import signal
+
+import pytest
+
+from ryu_apps.cluster.store import EtcdClient
+from tests.helpers.standalone import BEARER, answer, child_pids, request, samples, standalone_instance
+from tests.helpers.support import wait_for
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_solver_and_heartbeat_processes_are_restarted(framework, etcd_port, tmp_path):
+    url, prefix = f"http://127.0.0.1:{etcd_port}", f"/{framework}/"
+    settings = f"etcd = {url}\netcd_prefix = {prefix}\nsite = 1\ncluster_key = a key of sixteen letters\n"
+    with standalone_instance(tmp_path, settings + "replan_gain = off") as instance:
+
+        def pid_of(module):
+            return wait_for(lambda: child_pids(instance.process.pid, module))[0]
+
+        def metric(name):
+            return samples(request("GET", f"{instance.url}/metrics").text)[(f"sdnplace_{name}",)]
+
+        def is_settled():
+            return request("GET", f"{instance.url}/api/v1/plan").json()["is_settled"]
+
+        def replan():
+            assert request("POST", f"{instance.url}/api/v1/replan", headers=BEARER).status_code == 202
+
+        def heartbeat_address():
+            return EtcdClient([url], prefix).read().reports["solo"].heartbeat
+
+        # The solver process starts with its first job, so this kills it during a solve.
+        os.kill(pid_of("solver_process"), signal.SIGKILL)
+        before = wait_for(heartbeat_address)
+        os.kill(pid_of("heartbeat_process"), signal.SIGKILL)
+        wait_for(lambda: heartbeat_address().incarnation != before.incarnation)
+        wait_for(lambda: answer(f"{instance.url}/readyz") == 200)
+        wait_for(is_settled, 120)
+        assert metric("solve_failures_total") == 1
+
+        # One that dies while idle costs no job.
+        os.kill(pid_of("solver_process"), signal.SIGKILL)
+        replan()
+        wait_for(is_settled, 120)
+        assert metric("solve_failures_total") == 1
+    log = instance.log.read_text()
+    assert log.count("The solver process was killed by signal 9, and will be restarted.") == 2
+    assert log.count("The heartbeat process was killed by signal 9, and will be restarted.") == 1
+    assert "Traceback" not in log
