@@ -2,6 +2,7 @@
 
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow import messages
+from ryu_apps.openflow.messages import Cookie
 from tests.helpers.simulation import mac, udp_frame
 
 
@@ -26,3 +27,12 @@ def kill(simulation, site):
     simulation.crash(site)
     simulation.reports[site] = report
     simulation.miss_heartbeats(site)
+
+
+def flow_rules(simulation):
+    return {
+        (dpid, rule)
+        for dpid, rules in simulation.rules.items()
+        for rule in rules.values()
+        if rule.cookie & messages.KIND_MASK == Cookie.FLOW
+    }

@@ -31,7 +31,9 @@ DIRECTIVES = Directives({2**64 - 1: "west"}, frozenset({"east"}), {3: 9}, "PV4",
 
 @pytest.mark.parametrize(("name", "record"), [("plan", PLAN), ("report", EAST), ("directives", DIRECTIVES)])
 def test_format_1_opens_whole(name, record):
-    assert decode((Path(__file__).parent / "stored" / f"{name}-1.json").read_bytes(), type(record)) == record
+    assert (
+        decode((Path(__file__).parents[1] / "stored" / f"{name}-1.json").read_bytes(), type(record)) == record
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,12 @@
 import pytest
-from os_ken.lib.packet import ethernet, ipv4, packet, tcp, udp, vlan
-from os_ken.lib.packet import lldp as their_lldp
+from os_ken.lib.packet import ethernet, ipv4, tcp, udp, vlan
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
-from pytest import approx
 
 from ryu_apps.openflow import encoder, messages
 from ryu_apps.openflow import match as frames
-from ryu_apps.openflow.messages import Cookie, FlowAdd, PortStats, Priority
-from ryu_apps.records import PortReport
-from ryu_apps.switch import lldp
-from ryu_apps.switch.port_stats import LoadMeter
-from ryu_apps.switch.ports import MAX_HOSTS, Port
+from ryu_apps.openflow.messages import Cookie, FlowAdd, Priority
 from tests.helpers.frames import frame_of
 
 DATAPATH = ProtocolDesc(ofp.OFP_VERSION)
@@ -107,64 +101,3 @@ def test_a_frame_cut_anywhere_still_gives_a_rule_on_its_addresses():
     for size in range(frames.ETHERNET_HEADER_BYTES, len(frame)):
         rule = FlowAdd(Cookie.FLOW, Priority.FLOW, frames.flow_match(frame[:size]), (1,))
         assert frame[:6] in encoder.encode([rule])
-
-
-def test_a_probe_is_valid_lldp_and_any_change_invalidates_it():
-    probe = lldp.Probe(2**64 - 1, 7, 99, 98)
-    frame = lldp.build(probe, b"key")
-    assert packet.Packet(frame).get_protocol(their_lldp.lldp).tlvs[0].chassis_id == b"f" * 16
-    assert lldp.parse(frame + bytes(4), b"key") == probe
-    assert lldp.parse(frame, b"other key") is None
-    for position in range(12, len(frame)):
-        assert lldp.parse(frame[:position], b"key") is None
-        assert (
-            lldp.parse(frame[:position] + bytes([frame[position] ^ 1]) + frame[position + 1 :], b"key")
-            is None
-        )
-
-
-@pytest.mark.parametrize(
-    ("readings", "load_mbps"),
-    [
-        ([(0, 0, 10.0), (1_000_000, 250_000, 12.0)], 4),
-        ([(0, 0, None), (1_000_000, 0, None)], 8 / 5),
-        ([(0, 0, 1.0), (125_000, 0, 2.0), (10, 10, 3.0)], 1),
-        ([(0, 0, 1.0), (125_000, 0, 2.0), (10, 10, 0.5), (250_010, 10, 1.5)], 2),
-        ([(2**64 - 1, 0, 1.0), (2**64 - 1, 125_000, 2.0)], 1),
-        ([(0, 0, 1.0), (2**64 - 1, 2**64 - 1, 2.0)], 0),
-    ],
-    ids=["switch's clock", "our clock", "reset", "after a reset", "one unsupported", "both unsupported"],
-)
-def test_load_from_counters(readings, load_mbps):
-    meter = LoadMeter()
-    for turn, reading in enumerate(readings):
-        meter.read(turn * 5.0, PortStats(1, *reading))
-    assert meter.load_mbps == approx(load_mbps)
-
-
-def test_queueing_does_not_lengthen_a_measured_delay():
-    port = Port(0)
-    for probe_ms, echo_ms in [(31, 10), (20, 14), (95, 60), (24, 10)]:
-        port.reflected(0, probe_ms, echo_ms)
-    assert port.delay_ms == 5
-
-
-def test_a_full_port_takes_a_new_host_only_in_place_of_an_idle_one():
-    port = Port(0)
-    assert (
-        sum(port.learn(0, str(number), 0) for number in range(3 * MAX_HOSTS)) == len(port.hosts) == MAX_HOSTS
-    )
-    port.learn(500, "0", 0)
-    assert (port.evict_idle_host(10), port.evict_idle_host(500), port.learn(500, "new", 0)) == (
-        None,
-        "1",
-        True,
-    )
-
-
-def test_an_inherited_delay_stands_until_the_new_master_has_a_full_window():
-    port, seen_ms = Port(0, PortReport("link", 1000, delay_ms=2.0)), []
-    for probe_rtt_ms in [30] * 7 + [16]:
-        port.reflected(0, probe_rtt_ms, 10)
-        seen_ms.append(port.delay_ms)
-    assert seen_ms == [2.0] * 7 + [3.0]
