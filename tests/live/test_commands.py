@@ -113,6 +113,14 @@ def test_an_installed_copy_runs_from_any_folder(elsewhere, origin, tmp_path):
     subprocess.run([scripts / "pip", "uninstall", "--quiet", "--yes", "sdn-placement"], check=True)
     subprocess.run([scripts / "pip", "install", "--quiet", package], check=True)
     shutil.rmtree(source)
+    (packages,) = (elsewhere / "venv" / "lib").glob("python*/site-packages")
+    assets = [
+        path.relative_to(REPOSITORY)
+        for name in ("placement", "ryu_apps")
+        for path in (REPOSITORY / name).rglob("assets/*")
+    ]
+    assert "live.html" in [path.name for path in assets]
+    assert [path for path in assets if not (packages / path).exists()] == []
 
     (tmp_path / "net.csv").write_text(TRIANGLE)
     (tmp_path / "bad.conf").write_text("[placement]\ncolour = red\n")
