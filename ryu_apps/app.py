@@ -65,7 +65,8 @@ def _port_desc(port: Any) -> PortDesc:
     is_down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
     # A port that may raise no packet-in, such as a controller's, is not ours to use.
     is_down = is_down or port.config & ofproto.OFPPC_NO_PACKET_IN
-    return PortDesc(port.port_no, not is_down, port.curr_speed / 1000)
+    name = port.name.partition(b"\0")[0].decode(errors="replace")
+    return PortDesc(port.port_no, not is_down, port.curr_speed / 1000, name, port.hw_addr)
 
 
 def _port_stats(stats: Any) -> PortStats:

@@ -26,6 +26,7 @@ from ryu_apps.openflow.messages import (
 )
 from ryu_apps.planning.job import Job, SolveResult
 from ryu_apps.planning.leader import Leader
+from ryu_apps.problems import Problems
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
 from ryu_apps.switch.poller import Poller
 from ryu_apps.switch.registry import Switches
@@ -45,13 +46,14 @@ Effect = Send | Disconnect | Beacon | Report | ClusterPlan | Job | RoleChanged |
 class Instance:
     def __init__(self, config: Config) -> None:
         self.plan = ClusterPlan()
-        self.switches = switches = Switches()
+        self.switches = switches = Switches(config)
+        self.problems = problems = Problems(switches.label)
         self._config = config
         self._writes_paths = config.in_band and not config.advise_only
         self._poller = Poller(config, switches)
         self._view = view = NetworkView(config)
         self._membership = Membership(config.name)
-        self._reporter = Reporter(config, switches)
+        self._reporter = Reporter(config, switches, problems)
         self._roles = Roles(config, switches, view)
         self._leader = Leader(config, view)
         self._packet_ins = PacketInHandler(config, switches)

@@ -36,6 +36,8 @@ class SwitchReport:
     control_rules: tuple[int, ...] = ()  # The labels of the control path rules that the switch has confirmed.
     is_ousted: bool = False  # A foreign controller has taken our master role.
     role: str | None = None  # One of ROLE_NAMES, as the switch last gave it.
+    bridge_name: str | None = None  # The switch's own name: that of its LOCAL port.
+    has_roles: bool = True
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,16 @@ class HeartbeatAddress:
 
 
 @dataclass(frozen=True)
+class Problem:
+    """With a switch, `detail` continues the words "Switch s1" or "Port 2 of switch s1"."""
+
+    kind: str  # In snake case; it is a metric's label.
+    detail: str
+    dpid: int | None = None
+    port: int | None = None
+
+
+@dataclass(frozen=True)
 class Report:
     name: str
     site: int | None
@@ -60,6 +72,7 @@ class Report:
     counters: Counters = Counters()
     demands: tuple[tuple[int, int, float], ...] = ()  # Source, destination and recent flows.
     heartbeat: HeartbeatAddress | None = None
+    problems: tuple[Problem, ...] = ()
 
 
 @dataclass(frozen=True)

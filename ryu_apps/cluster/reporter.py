@@ -1,6 +1,7 @@
 """When this instance publishes its report."""
 
 from ryu_apps.config.schema import Config
+from ryu_apps.problems import Problems
 from ryu_apps.records import Counters, HeartbeatAddress, Report
 from ryu_apps.switch.registry import Switches
 
@@ -8,9 +9,9 @@ from ryu_apps.switch.registry import Switches
 class Reporter:
     """A change of state is reported at once, and measurements once in each statistics interval."""
 
-    def __init__(self, config: Config, switches: Switches) -> None:
+    def __init__(self, config: Config, switches: Switches, problems: Problems) -> None:
         self.latest: Report | None = None
-        self._config, self._switches = config, switches
+        self._config, self._switches, self._problems = config, switches, problems
         self._heartbeat: HeartbeatAddress | None = None
         self._reported_state: object = None
         self._next_report_s = 0.0
@@ -19,12 +20,12 @@ class Reporter:
         self._heartbeat, self._next_report_s = heartbeat, now_s
 
     def is_due(self, now_s: float, plan_version: int) -> bool:
-        return now_s >= self._next_report_s or self._state(plan_version) != self._reported_state
+        return now_s >= self._next_report_s or self._state(now_s, plan_version) != self._reported_state
 
     def report(
         self, now_s: float, plan_version: int, counters: Counters, demands: tuple[tuple[int, int, float], ...]
     ) -> Report:
-        self._reported_state = self._state(plan_version)
+        self._reported_state = self._state(now_s, plan_version)
         self._next_report_s = now_s + self._config.stats_interval_s
         self.latest = Report(
             name=self._config.name,
@@ -34,8 +35,10 @@ class Reporter:
             counters=counters,
             demands=demands,
             heartbeat=self._heartbeat,
+            problems=self._problems.current(now_s),
         )
         return self.latest
 
-    def _state(self, plan_version: int) -> object:
-        return plan_version, [switch.discrete_state() for switch in self._switches.values()]
+    def _state(self, now_s: float, plan_version: int) -> object:
+        switches = [switch.discrete_state() for switch in self._switches.values()]
+        return plan_version, switches, self._problems.current(now_s)

@@ -109,6 +109,13 @@ def format_dpid(dpid: int) -> str:
     return f"{dpid:016x}"
 
 
+def switch_label(dpid: int, name: str, bridge_names: Mapping[int, str | None]) -> str:
+    """Return what people call a switch: its configured name, else its own name if no other switch has it."""
+    own = bridge_names.get(dpid)
+    is_unique = own is not None and list(bridge_names.values()).count(own) == 1
+    return own if own and is_unique and name == format_dpid(dpid) else name
+
+
 def is_loopback(host: str) -> bool:
     try:
         return host == "localhost" or ip_address(host).is_loopback

@@ -10,6 +10,7 @@ OFPP_MAX = 0xFFFFFF00
 OFPP_IN_PORT = 0xFFFFFFF8
 OFPP_TABLE = 0xFFFFFFF9
 OFPP_CONTROLLER = 0xFFFFFFFD
+OFPP_LOCAL = 0xFFFFFFFE
 
 Match = tuple[tuple[str, int | bytes], ...]  # OXM field names and values; a prerequisite comes first.
 
@@ -148,6 +149,8 @@ class PortDesc:
     number: int
     is_up: bool
     speed_mbps: float = 0.0
+    name: str = ""
+    hw_addr: str = ""
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ryu_apps.config.schema import Config, switch_label
 from ryu_apps.records import ClusterPlan, Endpoint
 from ryu_apps.switch.state import Switch
 
 
 class Switches(dict[int, Switch]):
     """By datapath id."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+
+    def label(self, dpid: int) -> str:
+        bridge_names = {one.dpid: one.bridge_name for one in self.values()}
+        return switch_label(dpid, self._config.switch(dpid).name, bridge_names)
 
     def serves(self, dpid: int) -> bool:
         switch = self.get(dpid)

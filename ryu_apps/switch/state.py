@@ -9,6 +9,7 @@ from placement.network import DEFAULT_CAPACITY_MBPS
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import Generations
 from ryu_apps.openflow.messages import (
+    OFPP_LOCAL,
     OFPP_MAX,
     EchoRequest,
     Message,
@@ -52,6 +53,7 @@ class Switch:
         self.mastership = Mastership(Generations(config.cluster_key))
         self.keepalive = Keepalive()
         self.addresses = addresses
+        self.bridge_name: str | None = None
         self.groups: set[int] | None = None  # None until the switch has listed them.
         self.ports: dict[int, Port] = {}  # Those that are up, and only while we serve.
         self.rtt_ms = 0.0
@@ -95,6 +97,8 @@ class Switch:
         return number not in self._speeds_mbps and not self.keepalive.is_unresponsive
 
     def on_port_status(self, now_s: float, port: PortDesc) -> None:
+        if port.number == OFPP_LOCAL and port.name.isprintable() and port.name.lower() not in ("", "local"):
+            self.bridge_name = port.name
         if port.is_up and port.number <= OFPP_MAX:
             self._speeds_mbps[port.number] = port.speed_mbps
             if self.serves and port.number not in self.ports:
@@ -195,6 +199,7 @@ class Switch:
             tuple(self.confirmed_path_rules()),
             self.mastership.lost_master_role,
             self.mastership.role.name.lower(),
+            self.bridge_name,
         )
 
     def _on_neighbour_probe(self, now_s: float, port: Port, probe: lldp.Probe) -> None:

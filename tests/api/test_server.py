@@ -60,7 +60,7 @@ def test_each_part_of_the_state_has_a_route_of_its_own(standalone):
     assert [(one["name"], one["is_leader"], one["switch_count"]) for one in state["instances"]] == [
         ("solo", True, 2)
     ]
-    for part in ("topology", "instances", "advice", "orders"):
+    for part in ("topology", "instances", "advice", "orders", "problems"):
         assert get(standalone, part) == state[part]
     assert get(standalone, "plan")["history"][0]["reason"] == state["plan"]["reason"]
     assert get(standalone, "snapshot")["format"] == "sdn-placement snapshot"
@@ -73,7 +73,7 @@ def test_the_openapi_description_has_every_route_and_marks_those_that_need_the_t
     }
     assert orders == {"pin", "drain", "replan", "priority", "reclaim"}
     readable = [path for path, methods in paths.items() if "get" in methods]
-    assert len(readable) == 12 and {answer(standalone.url + path) for path in readable} == {200}
+    assert len(readable) == 13 and {answer(standalone.url + path) for path in readable} == {200}
 
 
 @pytest.mark.parametrize("authorization", ["", "Bearer", "Bearer wrong", f"Bearer {TOKEN}x", "Bearer é"])

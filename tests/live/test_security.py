@@ -147,7 +147,7 @@ def take_over_as_foreign_master(emulation, folder):
         )
         foreign = server.accept()[0]
     foreign.sendall(
-        struct.pack("!BBHI", 4, 0, 8, 0) + encoder.serialise([RoleRequest(Role.MASTER, generation + 1)])
+        struct.pack("!BBHI", 4, 0, 8, 0) + encoder.encode([RoleRequest(Role.MASTER, generation + 1)])
     )
     wait_for(lambda: emulation.store_state().plan.switches[4].has_outsider)
     refused = wait_for(lambda: refused_writes(emulation))

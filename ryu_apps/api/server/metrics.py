@@ -1,5 +1,6 @@
 """Prometheus metrics. Each instance gives what it does itself, and the links and plan as it knows them."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 
@@ -47,6 +48,17 @@ class _Metrics(Collector):
             ("switches_unconfirmed", "Switches that have not confirmed their planned master.", unconfirmed),
         ):
             yield _gauge(name, help_text, (), [((), value)])
+        problems = Counter(
+            (one.kind, one.switch or "", str(one.port or ""))
+            for one in self._description.problems()
+            if one.instance == self._name
+        )
+        yield _gauge(
+            "problem",
+            "What this instance can't serve, by kind.",
+            ("kind", "switch", "port"),
+            problems.items(),
+        )
 
     def _switches(self) -> Iterator[Metric]:
         switches = {self._description.name(dpid): one for dpid, one in self._own.switches.items()}

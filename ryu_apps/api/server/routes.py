@@ -111,6 +111,11 @@ def _reading_routes(config: Config, client: ControllerClient) -> APIRouter:
         """The operator's directives that are in force."""
         return (await described()).orders()
 
+    @routes.get("/problems")
+    async def problems() -> list[schemas.Problem]:
+        """The switches, ports and links that the cluster can't serve, and why."""
+        return (await described()).problems()
+
     @routes.get("/snapshot")
     async def snapshot() -> Response:
         """The network as a versioned file, which the commands take as SRC."""

@@ -6,7 +6,10 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Node:
-    """`x` and `y` place the switch on a map, from 0 to 1, rightwards and downwards."""
+    """`x` and `y` place the switch on a map, from 0 to 1, rightwards and downwards.
+
+    `label` is what to show people: `name` if one is configured, else the switch's own name if that is unique.
+    """
 
     name: str
     dpid: str
@@ -14,6 +17,7 @@ class Node:
     lon: float | None
     x: float
     y: float
+    label: str
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,17 @@ class Orders:
 
 
 @dataclass(frozen=True)
+class Problem:
+    """Something that `instance` can't serve. `detail` is a sentence that gives the cause."""
+
+    kind: str
+    instance: str
+    switch: str | None
+    port: int | None
+    detail: str
+
+
+@dataclass(frozen=True)
 class State:
     """Everything at one moment. While the instance is not in the cluster, it is what was last known."""
 
@@ -120,6 +135,7 @@ class State:
     plan: Plan
     advice: Advice | None
     orders: Orders
+    problems: list[Problem]
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from placement.errors import InputError, did_you_mean
 from placement.settings import CRITERIA, format_priority
 from ryu_apps.api.server import schemas
 from ryu_apps.api.state import State
-from ryu_apps.config.schema import Config, format_dpid, parse_dpid
+from ryu_apps.config.schema import Config, format_dpid, parse_dpid, switch_label
 from ryu_apps.openflow.generation_id import newest
 from ryu_apps.planning.job import settings_in_force
+from ryu_apps.problems import describe
 from ryu_apps.records import Assignment, SwitchReport
 
 Positions = Mapping[str, tuple[float, float]]
@@ -27,6 +28,9 @@ class Description:
         for name, report in sorted(self._cluster.reports.items()):
             for dpid, switch in report.switches.items():
                 self._connections.setdefault(dpid, {})[name] = switch
+        self._bridge_names = {
+            dpid: one.bridge_name for dpid, reports in self._connections.items() for one in reports.values()
+        }
         self.dpids = sorted(self._connections, key=self.name)
 
     def name(self, dpid: int) -> str:
@@ -34,13 +38,23 @@ class Description:
         planned = self._cluster.plan.switches.get(dpid)
         return planned.switch_name if planned else self._config.switch(dpid).name
 
+    def label(self, dpid: int) -> str:
+        return switch_label(dpid, self.name(dpid), self._bridge_names)
+
     def find_switch(self, name: str) -> int:
         """A pinned switch is known even while it is disconnected, so that its pin can be undone."""
         dpids = {self.name(dpid): dpid for dpid in (*self._cluster.directives.pins, *self.dpids)}
         dpid = dpids.get(name, parse_dpid(name))
-        if dpid is None or dpid not in dpids.values():
-            raise InputError(f"The cluster has no switch {name!r}.{did_you_mean(name, dpids)}")
-        return dpid
+        if dpid is not None and dpid in dpids.values():
+            return dpid
+        named = [dpid for dpid, bridge_name in self._bridge_names.items() if bridge_name == name]
+        if len(named) > 1:
+            ids = ", ".join(map(format_dpid, sorted(named)))
+            raise InputError(f"Several switches call themselves {name}. Give one of the datapath ids {ids}.")
+        if not named:
+            known = map(self.label, dpids.values())
+            raise InputError(f"The cluster has no switch {name!r}.{did_you_mean(name, list(known))}")
+        return named[0]
 
     def state(self, positions: Positions, now_s: float) -> schemas.State:
         return schemas.State(
@@ -53,13 +67,15 @@ class Description:
             plan=self.plan(now_s),
             advice=self.advice(),
             orders=self.orders(),
+            problems=self.problems(),
         )
 
     def topology(self, positions: Positions) -> schemas.Topology:
         nodes = []
         for dpid in self.dpids:
             name, own = self.name(dpid), self._config.switch(dpid)
-            nodes.append(schemas.Node(name, format_dpid(dpid), own.lat, own.lon, *positions[name]))
+            x, y = positions[name]
+            nodes.append(schemas.Node(name, format_dpid(dpid), own.lat, own.lon, x, y, self.label(dpid)))
         return schemas.Topology(nodes, self.links())
 
     def links(self) -> list[schemas.Link]:
@@ -132,12 +148,30 @@ class Description:
         pins = {self.name(dpid): name for dpid, name in sorted(directives.pins.items())}
         return schemas.Orders(pins, sorted(directives.drained), directives.priority)
 
+    def problems(self) -> list[schemas.Problem]:
+        own = self._cluster.own_report
+        return [
+            schemas.Problem(
+                one.kind,
+                name,
+                None if one.dpid is None else self.name(one.dpid),
+                one.port,
+                describe(one, self.label),
+            )
+            for name, report in sorted((self._cluster.reports | ({own.name: own} if own else {})).items())
+            for one in report.problems
+        ]
+
     def _role(self, dpid: int) -> schemas.Role:
         planned, connections = self._cluster.plan.switches.get(dpid, _UNPLANNED), self._connections[dpid]
         # A master is not told of its demotion, so an older id is no confirmation.
         masters = {name: one for name, one in connections.items() if one.role == "master"}
         latest = newest(one.generation for one in masters.values())
         confirmed = [name for name, one in masters.items() if one.generation == latest]
+        # A switch without roles has no master but the instance that serves it.
+        confirmed += [
+            name for name, one in connections.items() if not one.has_roles and one.ports is not None
+        ]
         timed = connections.get(confirmed[0] if confirmed else planned.master)
         return schemas.Role(
             switch=self.name(dpid),
