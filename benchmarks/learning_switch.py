@@ -1,4 +1,4 @@
-"""The peer: the least that a learning switch does for a new flow, written on the framework's own API."""
+"""The baseline of the throughput benchmark: a minimal learning switch, written on the framework's own API."""
 
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ class LearningSwitch(App):
         self._ports: dict[tuple[int, str], int] = {}
 
     @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
-    def on_packet(self, event: Any) -> None:
+    def on_packet_in(self, event: Any) -> None:
         datapath, frame, in_port = event.msg.datapath, event.msg.data, event.msg.match["in_port"]
         destination, source = frame[:6].hex(":"), frame[6:12].hex(":")
         self._ports[datapath.id, source] = in_port

@@ -26,7 +26,7 @@ _DRAIN_S = 0.5
 
 @dataclass
 class Tally:
-    """A setup is one rule and one packet-out."""
+    """A setup is one flow-mod and one packet-out."""
 
     latencies_s: list[float] = field(default_factory=list)
     rules: int = 0
@@ -57,7 +57,7 @@ class FakeSwitch:
         )
 
     def read(self, tally: Tally) -> int:
-        """Answer the controller, and return how many of our packets it sent on."""
+        """Answer the controller, and return how many of our packet-ins got their packet-out."""
         received = self.socket.recv(1 << 16)
         if not received:
             raise ConnectionError("The controller closed the connection.")
@@ -102,7 +102,7 @@ class LoadGenerator:
         self._serve(_DRAIN_S, refill=False)
 
     def run(self, duration_s: float, switch_count: int, outstanding: int) -> Tally:
-        """Keep this many requests of each switch waiting."""
+        """Keep this many packet-ins of each switch outstanding."""
         for switch in list(self._switches.values())[:switch_count] * outstanding:
             switch.new_flow()
         tally = self._serve(duration_s, refill=True)

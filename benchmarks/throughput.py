@@ -24,7 +24,7 @@ def loaded(app: str) -> Iterator[LoadGenerator]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     listen = "--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(port)
-    # Two ports a switch carry the whole load, which the app would otherwise take for an attack.
+    # The whole load enters on one port of each switch, which the rate limit could otherwise block.
     config = "--config-file", str(Path(__file__).with_name("no_rate_limit.conf"))
     command = [sys.executable, "-m", "ryu_apps.runtime.launcher", *listen, *config, app]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
@@ -45,17 +45,17 @@ def _connect(port: int) -> LoadGenerator:
 
 
 def _figures(generator: LoadGenerator) -> tuple[float, float, float, float]:
-    busy, lone = generator.run(ROUND_S, SWITCHES, OUTSTANDING), generator.run(ROUND_S / 3, 1, 1)
-    busy_ms, lone_ms = (
-        [1000 * cut for cut in statistics.quantiles(tally.latencies_s, n=100)] for tally in (busy, lone)
+    busy, serial = generator.run(ROUND_S, SWITCHES, OUTSTANDING), generator.run(ROUND_S / 3, 1, 1)
+    busy_ms, serial_ms = (
+        [1000 * cut for cut in statistics.quantiles(tally.latencies_s, n=100)] for tally in (busy, serial)
     )
-    return min(len(busy.latencies_s), busy.rules) / ROUND_S, busy_ms[98], lone_ms[49], lone_ms[98]
+    return min(len(busy.latencies_s), busy.rules) / ROUND_S, busy_ms[98], serial_ms[49], serial_ms[98]
 
 
 def main() -> None:
-    with loaded(APPS["placement_app"]) as ours, loaded(APPS["learning switch"]) as peer:
-        # Taking turns lets both meet the same noise.
-        rounds = [(_figures(ours), _figures(peer)) for _ in range(ROUNDS)]
+    with loaded(APPS["placement_app"]) as ours, loaded(APPS["learning switch"]) as baseline:
+        # Taking turns exposes both to the same noise.
+        rounds = [(_figures(ours), _figures(baseline)) for _ in range(ROUNDS)]
     medians = [
         [statistics.median(column) for column in zip(*app, strict=True)] for app in zip(*rounds, strict=True)
     ]
