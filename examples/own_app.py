@@ -5,19 +5,15 @@ ryu-manager placement_app examples/own_app.py
 
 from typing import Any
 
-from placement_app import EventPlanChanged, EventRoleChanged
+from ryu.base import app_manager
+from ryu.controller import handler, ofp_event
 
-try:
-    from ryu.base.app_manager import RyuApp as App
-    from ryu.controller import handler, ofp_event
-except ImportError:
-    from os_ken.base.app_manager import OSKenApp as App
-    from os_ken.controller import handler, ofp_event
+from placement_app import EventPlanChanged, EventRoleChanged
 
 ABOVE_FLOW_RULES = 200
 
 
-class NoTelnet(App):
+class NoTelnet(app_manager.RyuApp):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.datapaths: dict[int, Any] = {}

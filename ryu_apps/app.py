@@ -98,7 +98,7 @@ class ControllerApp(App):
         self._config = config = self._load_config()
         self._instance = instance = Instance(config)
         self._recorder = Recorder(instance)
-        self._connections = connections.Connections(config)
+        self._connections = connections.Connections(instance.problems, self._on_loop)
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
         if config.settings.weights.warning:
             self.logger.warning(config.settings.weights.warning)

@@ -16,6 +16,7 @@ from sdnplace.commands import (
     drill,
     evaluate,
     explain,
+    install_ryu,
     measure,
     plan,
     reproduce,
@@ -35,7 +36,7 @@ app = typer.Typer(
 )
 _OFFLINE = topology, evaluate, plan, reproduce
 _EMULATED = measure, testbed, drill
-_OPERATING = bootstrap, check_config, status, explain, directives, snapshot
+_OPERATING = install_ryu, bootstrap, check_config, status, explain, directives, snapshot
 for module in (*_OFFLINE, *_EMULATED, *_OPERATING):
     for command in module.COMMANDS:
         app.command()(command)

@@ -1,11 +1,14 @@
-import sys
-from pathlib import Path
+import os
 
 import pytest
 
 from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_network
+from ryu_apps.runtime.compat.choice import RYU_FOLDER
 from tests.helpers.support import unavailable
+
+# Ryu would turn pytest's own sockets green. The `framework` fixture runs a test's controllers on it.
+os.environ["SDNPLACE_FRAMEWORK"] = "os-ken"
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -36,12 +39,7 @@ def internet2():
 @pytest.fixture(params=["os-ken", "Ryu"])
 def framework(request, monkeypatch):
     """Make the controllers that a test starts run on each framework in turn."""
-    if request.param == "os-ken":
-        monkeypatch.setenv("SDNPLACE_FRAMEWORK", "os-ken")
-        return request.param
-    folder = Path(sys.prefix) / "ryu"
-    if not (folder / "ryu-4.34.dist-info").exists():
-        unavailable("Ryu 4.34 is not installed. Run: scripts/install --test")
-    monkeypatch.delenv("SDNPLACE_FRAMEWORK", raising=False)
-    monkeypatch.setenv("PYTHONPATH", str(folder))
+    if request.param == "Ryu" and not (RYU_FOLDER / "ryu").is_dir():
+        unavailable("Ryu is not installed. Run: sdnplace install-ryu")
+    monkeypatch.setenv("SDNPLACE_FRAMEWORK", request.param.lower())
     return request.param

@@ -7,6 +7,7 @@ from placement import InputError
 from ryu_apps.config.files import load_config
 from ryu_apps.config.schema import Config
 from ryu_apps.runtime import framework
+from ryu_apps.runtime.compat.loading import check_settings, explain_missing
 from ryu_apps.runtime.launcher import declare_settings, explain_failure
 
 
@@ -18,7 +19,7 @@ def check_config_files(paths: Sequence[Path], other_apps: Iterable[str]) -> Conf
         try:
             framework.load("utils").import_module(app)
         except Exception as error:
-            raise InputError(f"Can't load the app {app}: {error}") from None
+            raise InputError(f"Can't load the app {app}: {explain_missing(error) or error}") from None
     try:
         settings([f"--config-file={path}" for path in paths], project="ryu")
         for name in settings:
@@ -29,4 +30,5 @@ def check_config_files(paths: Sequence[Path], other_apps: Iterable[str]) -> Conf
         raise InputError(explain_failure(error)) from None
     except SystemExit:  # The framework has just said which value is wrong.
         raise InputError("A setting of Ryu's own, in [DEFAULT], has a value of the wrong kind.") from None
+    check_settings()
     return load_config(paths, set(settings))

@@ -2,15 +2,18 @@
 
 import logging
 import socket
+from collections.abc import Callable
 from contextlib import suppress
 from ipaddress import IPv4Address
 from typing import Any
 
-from ryu_apps.config.schema import Config
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import EchoRequest
-from ryu_apps.ttl_cache import TtlCache
+from ryu_apps.problems import Problems
+from ryu_apps.records import Problem
+from ryu_apps.runtime.channel.auxiliary import find_main_connections_with
+from ryu_apps.runtime.channel.rejections import RETRY_S, peer_name, report_rejections_to
 
 CHALLENGE = b"still there?"
 # The framework's 16 fill up in any burst, and a full queue stops the event loop.
@@ -19,7 +22,7 @@ SEND_QUEUE_LENGTH = 4096
 
 _CHALLENGE_TIMEOUT_S = 2.0
 _HANDSHAKE_TIMEOUT_S = 20.0
-_REPEAT_WARNING_S = 60.0
+_ORPHAN_TIMEOUT_S = 2.0  # For a switch to close its auxiliary connections after the main one.
 _RESERVED_FOR_OTHER_APPS = 64
 
 _log = logging.getLogger("placement_app")
@@ -44,6 +47,11 @@ def send(datapath: Any, data: bytes) -> None:
 
 
 def disconnect(datapath: Any) -> None:
+    datapath.is_dropped_by_us = True
+    shut_down(datapath)
+
+
+def shut_down(datapath: Any) -> None:
     with suppress(OSError):
         datapath.socket.shutdown(socket.SHUT_RDWR)
 
@@ -62,12 +70,15 @@ def send_beacon(beacon: Beacon) -> None:
 class Connections:
     """A second connection under one datapath id is a reconnection if the first is dead, else rejected."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, problems: Problems, on_loop: Callable[..., Callable[..., None]]) -> None:
+        """`on_loop` wraps a method so that another thread can have the event loop run it."""
         self.current: dict[int, Any] = {}
-        self._config = config
+        self._problems = problems
         self._duplicates: dict[int, tuple[float, Any]] = {}
+        # An auxiliary connection stays here, because it is never ready and may outlive its main one.
         self._handshake_until_s: dict[Any, float] = {}
-        self._warned: TtlCache[int, bool] = TtlCache(_REPEAT_WARNING_S)
+        report_rejections_to(on_loop(problems.add))
+        find_main_connections_with(self._main_connection)
 
     def is_current(self, datapath: Any) -> bool:
         return self.current.get(datapath.id) is datapath
@@ -92,16 +103,14 @@ class Connections:
             return
         _, duplicate = self._duplicates.pop(dpid)
         disconnect(duplicate)
-        if not self._warned.get(now_s, dpid):
-            self._warned.put(now_s, dpid, True)
-            _log.error(
-                "Rejected the switch at %s: datapath id %016x already belongs to switch %s at %s. "
-                "Give each switch its own id.",
-                duplicate.address[0],
-                dpid,
-                self._config.switch(dpid).name,
-                self.current[dpid].address[0],
-            )
+        first = self.current[dpid]
+        detail = (
+            f"has a duplicate at {peer_name(duplicate)}, which was rejected: datapath id {dpid:016x} "
+            f"already belongs to the switch at {peer_name(first)}. Give each switch its own id."
+        )
+        if first.is_passive != duplicate.is_passive:
+            detail += " If they are one switch, take it off --ofp-switch-address-list."
+        self._problems.add(now_s, Problem("duplicate_dpid", detail, dpid), RETRY_S)
 
     def on_closed(self, datapath: Any) -> Any:
         """Return the connection that takes its place, if one was waiting."""
@@ -118,8 +127,25 @@ class Connections:
 
     def on_tick(self, now_s: float) -> None:
         for datapath, until_s in self._handshake_until_s.items():
-            if now_s > until_s:
+            if self._main_connection(datapath):
+                self._handshake_until_s[datapath] = now_s + _ORPHAN_TIMEOUT_S
+            elif now_s > until_s and not datapath.is_dropped_by_us:
                 disconnect(datapath)
+                self._problems.add(now_s, _timeout_problem(datapath), RETRY_S)
         for dpid, (until_s, _) in self._duplicates.items():
             if now_s > until_s:
                 disconnect(self.current[dpid])
+
+    def _main_connection(self, auxiliary: Any) -> Any:
+        """Both must come from one address, or any caller could speak for a switch. Any thread may ask."""
+        main = self.current.get(auxiliary.auxiliary_of)
+        return main if main and main.address[0] == auxiliary.address[0] else None
+
+
+def _timeout_problem(datapath: Any) -> Problem:
+    peer = peer_name(datapath)
+    if (dpid := datapath.auxiliary_of) is not None:
+        detail = f"opened an auxiliary connection from {peer}, but has no main connection from that address."
+        return Problem("auxiliary_without_main", detail, dpid)
+    detail = f"Rejected {peer}: it did not finish the OpenFlow handshake in {_HANDSHAKE_TIMEOUT_S:g} s."
+    return Problem("handshake_timeout", detail)

@@ -1,32 +1,32 @@
 """Patch the bugs in Ryu's and os-ken's connection handling that an operator would otherwise meet."""
 
-import logging
 import socket
-import ssl
-from collections.abc import Callable
+import threading
 from functools import cache
 from typing import Any
 
 from placement import InputError
 from ryu_apps.runtime import framework
-from ryu_apps.runtime.connections import SEND_QUEUE_LENGTH, disconnect
-from ryu_apps.runtime.framework import hub
-from ryu_apps.runtime.tls import TlsSocket
-
-_TLS_HANDSHAKE_TIMEOUT_S = 10.0
-
-_log = logging.getLogger("placement_app")
-
-_Serve = Callable[[Any, Any], None]
+from ryu_apps.runtime.channel import auxiliary, listener, passive
+from ryu_apps.runtime.channel.rejections import peer_name, reject
+from ryu_apps.runtime.connections import SEND_QUEUE_LENGTH, shut_down
+from ryu_apps.runtime.framework import handler, hub
 
 
-def check_patches_fit(controller: Any) -> None:
+def check_patches_fit(controller: Any, negotiator: Any) -> None:
     """The patches replace private names, which a later release of the framework may drop."""
-    connection = controller.Datapath
-    missing = [f"Datapath.{name}" for name in ("_recv_loop", "_send_loop") if not hasattr(connection, name)]
-    assigned = connection.__init__.__code__.co_names
-    missing += [f"Datapath.{name}" for name in ("xid", "send_q", "_send_q_sem") if name not in assigned]
-    missing += [name for name in ("StreamServer",) if not hasattr(controller, name)]
+    needed = {
+        controller.Datapath: ("_recv_loop", "_send_loop", "xid", "send_q", "_send_q_sem", "ofp_brick"),
+        negotiator: ("_hello_failed",),
+        hub.StreamClient: ("connect_loop", "_is_active", "addr"),
+    }
+    missing = [
+        f"{owner.__name__}.{name}"
+        for owner, names in needed.items()
+        for name in names
+        if not hasattr(owner, name) and name not in owner.__init__.__code__.co_names
+    ]
+    missing += [name for name in ("StreamServer", "_split_addr") if not hasattr(controller, name)]
     if missing:
         name, wanted = ("Ryu", "ryu==4.34") if framework.IS_RYU else ("os-ken", "os-ken>=4,<6")
         raise InputError(
@@ -38,22 +38,53 @@ def check_patches_fit(controller: Any) -> None:
 @cache
 def patch_framework() -> None:
     controller = framework.load("controller.controller")
-    check_patches_fit(controller)
-    connection = controller.Datapath
-    init, receive, send = connection.__init__, connection._recv_loop, connection._send_loop
+    negotiator = framework.load("controller.ofp_handler").OFPHandler
+    check_patches_fit(controller, negotiator)
+    _patch_connection(controller.Datapath)
+    negotiator._hello_failed = _reject_version
+    listener.patch_listening()
+    controller.StreamServer = listener.openflow_server
+    hub.StreamClient.connect_loop = passive.connect_loop
+    if hub.getcurrent is threading.current_thread:
+        _complete_threaded_hub()
 
-    def patched_init(datapath: Any, *arguments: Any) -> None:
-        init(datapath, *arguments)
-        # `mn` probes its controller with telnet, and dies if the hello's random id is not UTF-8.
-        datapath.xid = 0
+
+def _patch_connection(connection: Any) -> None:
+    init, set_state = connection.__init__, connection.set_state
+    receive, send = connection._recv_loop, connection._send_loop
+
+    def patched_init(datapath: Any, stream: Any, address: Any) -> None:
+        datapath.is_passive = isinstance(address, passive.PassiveAddress)
+        datapath.auxiliary_of, datapath.is_dropped_by_us = None, False
+        init(datapath, stream, address)
+        # So the hello's id is 0. `mn` prints it through telnet, dies unless it is UTF-8, and hangs on a 1.
+        datapath.xid = datapath.ofproto.MAX_XID
         datapath.send_q = hub.Queue(SEND_QUEUE_LENGTH)
         datapath._send_q_sem = hub.BoundedSemaphore(SEND_QUEUE_LENGTH)
+        auxiliary.route_if_auxiliary(datapath)
+
+    def patched_set_state(datapath: Any, state: str) -> None:
+        # Before any app hears of the switch, so that an app's own configuration replaces ours.
+        if state == handler.CONFIG_DISPATCHER and datapath.is_passive:
+            passive.enable_asynchronous_messages(datapath)
+        set_state(datapath, state)
 
     def patched_recv_loop(datapath: Any) -> None:
-        """os-ken can't kill its sending thread, and reports a closed connection only once that ends."""
         try:
             receive(datapath)
+        except Exception:
+            if datapath.state != handler.HANDSHAKE_DISPATCHER:
+                raise
+            _reject_first_message(datapath)
+        else:
+            if datapath.is_passive and datapath.id is None and not datapath.is_dropped_by_us:
+                reject(
+                    "handshake_failed",
+                    f"The passive switch at {peer_name(datapath)} disconnected during the handshake. "
+                    "It must listen with ptcp:, not pssl:, and have OpenFlow 1.3 enabled.",
+                )
         finally:
+            # os-ken can't kill its sending thread, and reports a closed connection only once that ends.
             if (queue := datapath.send_q) is not None and queue.empty():
                 datapath.send(b"", close_socket=True)
 
@@ -62,37 +93,39 @@ def patch_framework() -> None:
         try:
             send(datapath)
         finally:
-            disconnect(datapath)
+            shut_down(datapath)
 
-    connection.__init__ = patched_init
+    connection.__init__, connection.set_state = patched_init, patched_set_state
     connection._recv_loop, connection._send_loop = patched_recv_loop, patched_send_loop
-    controller.StreamServer = _stream_server
 
 
-def _stream_server(address: Any, serve: _Serve, **tls: Any) -> Any:
-    """Ryu's own TLS serves only the first connection, and os-ken's shares one between threads unlocked."""
-    if not tls:
-        return hub.StreamServer(address, serve)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(tls["certfile"], tls["keyfile"])
-    if tls.get("ciphers"):
-        context.set_ciphers(tls["ciphers"])
-    if tls.get("ca_certs"):
-        context.load_verify_locations(tls["ca_certs"])
-        context.verify_mode = ssl.CERT_REQUIRED
-    else:
-        _log.warning("Without --ca-certs, TLS lets any switch connect.")
+def _reject_version(_: Any, datapath: Any, description: str) -> None:
+    """As the framework does, but it would only log the failure, at every attempt."""
+    ofproto = datapath.ofproto
+    minor = ofproto.OFP_VERSION - 1
+    reject(
+        "unsupported_version",
+        f"Rejected the switch at {peer_name(datapath)}: it does not offer OpenFlow 1.{minor}. "
+        f"On Open vSwitch, run: ovs-vsctl set bridge BRIDGE protocols=OpenFlow1{minor}",
+    )
+    datapath.is_dropped_by_us = True
+    error = datapath.ofproto_parser.OFPErrorMsg(
+        datapath, ofproto.OFPET_HELLO_FAILED, ofproto.OFPHFC_INCOMPATIBLE, description
+    )
+    datapath.send_msg(error, close_socket=True)
 
-    def serve_tls(plain: socket.socket, peer: Any) -> None:
-        plain.settimeout(_TLS_HANDSHAKE_TIMEOUT_S)
-        try:
-            secured = TlsSocket(plain, context)
-        except OSError as error:
-            _log.warning(
-                "Rejected %s: its TLS handshake failed (%s).", peer[0], getattr(error, "reason", error)
-            )
-            plain.close()
-        else:
-            serve(secured, peer)
 
-    return hub.StreamServer(address, serve_tls)
+def _reject_first_message(datapath: Any) -> None:
+    reject(
+        "unsupported_version",
+        f"Rejected {peer_name(datapath)}: its first message is not a hello of OpenFlow "
+        f"1.{datapath.ofproto.OFP_VERSION - 1}. A switch that uses TLS needs --ctl-privkey and --ctl-cert.",
+    )
+
+
+def _complete_threaded_hub() -> None:
+    """Give os-ken's hub what apps expect of Ryu's."""
+    # Its own ignores the timeout of `wait`, so the topology app would never probe a link again.
+    hub.Event = threading.Event
+    hub.connect = socket.create_connection
+    hub.patch = lambda *_, **__: None  # Real threads need no green standard library.

@@ -1,8 +1,10 @@
 """Start ryu-manager on loopback."""
 
 import socket
+import subprocess
+from contextlib import contextmanager
 
-from tests.helpers.support import SCRIPTS, free_port
+from tests.helpers.support import SCRIPTS, free_port, wait_for
 
 
 def manager(*arguments, port=None, launcher=(SCRIPTS / "ryu-manager",)):
@@ -22,3 +24,17 @@ def greeting(port):
             return connection.recv(8)
     except ConnectionRefusedError:
         return None
+
+
+@contextmanager
+def running_manager(folder, *arguments, **options):
+    """Yield the OpenFlow port and the log, once it listens."""
+    port, log = free_port(), folder / "log"
+    command = manager(*arguments, port=port, **options)
+    with log.open("w") as output, subprocess.Popen(command, cwd=folder, stderr=output) as process:
+        try:
+            wait_for(lambda: greeting(port) or process.poll() is not None)
+            assert process.poll() is None, log.read_text()
+            yield port, log
+        finally:
+            process.kill()

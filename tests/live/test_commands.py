@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import shlex
 import shutil
 import signal
 import subprocess
@@ -17,7 +18,8 @@ pytestmark = pytest.mark.live
 TRIANGLE = "source,target,delay_ms\na,b,2\nb,c,3\na,c,4\n"
 
 
-def test_measure_on_internet2(tmp_path, internet2):
+@pytest.mark.parametrize("framework", ["Ryu"], indirect=True)
+def test_measure_on_internet2(tmp_path, internet2, framework):
     with started(tmp_path, "measure", "internet2", "-k", "4", "--json") as (process, leftovers):
         output, errors = process.communicate()
         assert process.returncode == 0, errors
@@ -92,8 +94,9 @@ def elsewhere(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_an_installed_copy_runs_from_any_folder(elsewhere, origin, tmp_path):
+@pytest.mark.parametrize("origin", ["git", "wheel"])
+def test_an_installed_copy_runs_from_any_folder(elsewhere, origin, tmp_path, monkeypatch):
+    monkeypatch.delenv("SDNPLACE_FRAMEWORK")
     # A copy, because building leaves files in the tree, and so that uncommitted work is tested too.
     source, scripts = tmp_path / "source", elsewhere / "venv" / "bin"
     shutil.copytree(
@@ -131,3 +134,14 @@ def test_an_installed_copy_runs_from_any_folder(elsewhere, origin, tmp_path):
     assert (
         "Unknown key 'colour'" in subprocess.run(manager, cwd=tmp_path, capture_output=True, text=True).stderr
     )
+    if origin == "wheel":
+        install_ryu_as_told(scripts, tmp_path)
+
+
+def install_ryu_as_told(scripts, folder):
+    options = {"cwd": folder, "capture_output": True, "text": True}
+    refused = subprocess.run([scripts / "ryu-manager", "ryu.app.ofctl_rest"], **options)
+    done = subprocess.run(shlex.split(refused.stderr.partition("To use Ryu, run: ")[2]), **options)
+    assert done.returncode == 0, done.stderr
+    assert subprocess.run([scripts / "ryu-manager", "--version"], **options).stdout == "ryu-manager 4.34\n"
+    subprocess.run([scripts / "python", "-c", "import ryu.app.ofctl_rest"], check=True, **options)

@@ -17,13 +17,14 @@ pytestmark = pytest.mark.slow
     ("launcher", "ending"),
     [((SCRIPTS / "ryu-manager",), signal.SIGINT), ((SCRIPTS / "sdnplace", "controller"), signal.SIGTERM)],
 )
-def test_the_app_speaks_openflow_13_and_stops_cleanly(framework, launcher, ending, tmp_path):
+def test_the_app_speaks_openflow_13_and_stops_cleanly(framework, launcher, ending, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")  # On seeing it, eventlet keeps quiet about its locks.
     port = free_port()
     command = manager("--observe-links", "placement_app", port=port, launcher=launcher)
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
-            # As ASCII, or Mininet's probe of the port can fail on it.
-            assert wait_for(lambda: greeting(port)) == b"\x04\x00\x00\x08\x00\x00\x00\x01"
+            # As ASCII with no 1, or Mininet's probe of the port can fail on it.
+            assert wait_for(lambda: greeting(port)) == b"\x04\x00\x00\x08\x00\x00\x00\x00"
             # The kernel may hand a signal to any thread. Naming one makes it prefer that.
             threads = [int(task.name) for task in Path(f"/proc/{process.pid}/task").iterdir()]
             os.kill(threads[min(1, len(threads) - 1)], ending)
@@ -31,7 +32,7 @@ def test_the_app_speaks_openflow_13_and_stops_cleanly(framework, launcher, endin
         finally:
             process.kill()
     assert process.returncode == 0, log
-    assert f"runs on {framework}." in log and "Traceback" not in log
+    assert f"runs on {framework}." in log and "Traceback" not in log and "RLock" not in log
 
 
 @pytest.mark.parametrize(
@@ -85,8 +86,22 @@ def test_neither_idle_callers_nor_a_switch_that_stops_reading_hold_up_the_others
 
 
 def test_a_port_in_use_is_a_failure(framework):
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        done = subprocess.run(
-            manager("placement_app", port=taken.getsockname()[1]), capture_output=True, text=True, timeout=60
-        )
-    assert done.returncode == 1 and "Address already in use" in done.stderr
+    # Held as Ryu's own launcher would hold it, open to sharing.
+    with socket.create_server(("127.0.0.1", 0), reuse_port=True) as taken:
+        port = taken.getsockname()[1]
+        done = subprocess.run(manager("placement_app", port=port), capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert f"Error: Can't listen on 127.0.0.1:{port}: Address already in use." in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--ofp-switch-address-list localhost:6654", "has 'localhost:6654', which is not an IP address"),
+        ("--ctl-privkey none.key --ctl-cert none.pem", "the port is set by --ofp-ssl-listen-port"),
+        ("--ctl-privkey none.key --ctl-cert none.pem --ciphers HIGH --ofp-ssl-listen-port 1", "No such file"),
+    ],
+)
+def test_a_bad_flag_for_connections_is_named(framework, flags, message):
+    done = subprocess.run(manager(*flags.split()), capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr, done.stderr

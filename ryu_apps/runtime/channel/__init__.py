@@ -1,0 +1,1 @@
+"""The OpenFlow channel: what happens to a connection before an app sees its switch."""
