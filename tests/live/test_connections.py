@@ -184,7 +184,7 @@ def test_passive_switches_are_served_beside_ryus_topology_apps(framework):
 
 
 def probe_as_mininet_does(folder):
-    with running_manager(folder) as (port, _):
+    with running_manager(folder, "placement_app") as (port, _):
         # Mininet's own probe quits at once, and so sees the hello only now and then.
         node = Node("prober", inNamespace=False)
         return node.cmd(f"sleep 1 | telnet 127.0.0.1 {port}")
