@@ -145,3 +145,4 @@ def install_ryu_as_told(scripts, folder):
     assert done.returncode == 0, done.stderr
     assert subprocess.run([scripts / "ryu-manager", "--version"], **options).stdout == "ryu-manager 4.34\n"
     subprocess.run([scripts / "python", "-c", "import ryu.app.ofctl_rest"], check=True, **options)
+    assert subprocess.run([scripts / "python", "-c", "import etcd3gw"], **options).stderr == ""

@@ -22,7 +22,6 @@ def choose_package() -> str:
         if f"{package}.base.app_manager" in sys.modules:  # Another launcher has already chosen.
             return package
     wanted = os.environ.get("SDNPLACE_FRAMEWORK")
-    sys.path[:] = [entry for entry in sys.path if entry != str(RYU_FOLDER)]
     if wanted == "os-ken":
         return "os_ken"
     if RYU_FOLDER.is_dir():

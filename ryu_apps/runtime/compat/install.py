@@ -19,6 +19,15 @@ _BUILD_CONSTRAINT = "setuptools>=66.1,<67.7"
 _FIRST_PIP_WITH_BUILD_CONSTRAINTS = (25, 3)
 _OUTPUT_LINES_SHOWN = 12
 _FALLBACK = "The controller runs on os-ken instead."
+# Only this module is always on the path. With eventlet there too, etcd3gw would import it, with a warning.
+_ENTRY_SOURCE = """\
+# Makes `import ryu` work in any program: puts Ryu and its dependencies on the path, and imports it again.
+import os, sys
+here = os.path.dirname(__file__)
+sys.path[:] = [*(entry for entry in sys.path if entry != here), os.path.dirname(here)]
+del sys.modules["ryu"]
+import ryu
+"""
 
 
 def install_ryu() -> None:
@@ -36,10 +45,12 @@ def install_ryu() -> None:
         start = [sys.executable, "-m", "ryu_apps.runtime.launcher", "--version"]
         _run("Ryu does not start", start, SDNPLACE_FRAMEWORK="ryu")
     except OperationError:
-        path_file.unlink(missing_ok=True)
         shutil.rmtree(RYU_FOLDER)
         raise
-    path_file.write_text(f"{RYU_FOLDER}\n")  # So that `import ryu` works in the user's own programs too.
+    entry = RYU_FOLDER / "on-path" / "ryu.py"
+    entry.parent.mkdir(exist_ok=True)
+    entry.write_text(_ENTRY_SOURCE)
+    path_file.write_text(f"{entry.parent}\n")
 
 
 def _build() -> None:
