@@ -18,6 +18,9 @@ DEFAULT_LINK_FAILURE = 0.02
 MAX_NODES = 5000
 MAX_DELAY_MS = 100_000.0
 
+# Starts SRC for a Mininet topology, and the name of any network that came from Mininet.
+MININET_PREFIX = "mininet:"
+
 EARTH_RADIUS_KM = 6371.0
 FIBRE_KM_PER_MS = 200.0
 

@@ -19,6 +19,8 @@ class ReadOptions:
     nodes: FilePath | None = None
     demands: FilePath | None = None
     link_delay_ms: float | None = None
+    unit: str | None = None
+    custom: FilePath | None = None
     keep_external: bool = False
     encoding: str | None = None
     strict: bool = False
@@ -30,6 +32,8 @@ def load_network(
     nodes: FilePath | None = None,
     demands: FilePath | None = None,
     link_delay_ms: float | None = None,
+    unit: str | None = None,
+    custom: FilePath | None = None,
     keep_external: bool = False,
     encoding: str | None = None,
     strict: bool = False,
@@ -37,12 +41,16 @@ def load_network(
     """Read a network and repair it. The result's `notes` list what was repaired or assumed.
 
     Args:
-        source: "internet2", "abilene", a TopoHub key such as "topozoo/AttMpls", the path of a file in one of
-            the formats of docs/networks.md, or a NetworkX graph.
-        nodes: A CSV table of the nodes' coordinates, control loads and failure probabilities.
-        demands: A CSV, SNDlib or REPETITA file of demands, which replace the source's own.
+        source: "internet2", "abilene", a TopoHub key such as "topozoo/AttMpls", a Mininet topology such as
+            "mininet:tree,3,2", the path of a file in one of the formats of docs/networks.md, or a NetworkX
+            graph.
+        nodes: A table of the nodes' coordinates, control loads and failure probabilities.
+        demands: A table, SNDlib or REPETITA file of demands, which replace the source's own.
         link_delay_ms: The delay of each link that has none. Without it, such a delay follows from distance.
-        keep_external: Treat the Topology Zoo's external nodes as switches, instead of dropping them.
+        unit: "ms", "us", "s", "km", "m" or "mi": the unit of the links' delays or lengths that name none.
+        custom: A Python file that defines the Mininet topology, as for `mn --custom`. It is run.
+        keep_external: Treat the Topology Zoo's external nodes, and nodes that are only named like hosts, as
+            switches, instead of dropping them.
         encoding: The code page of files that are not Unicode. It is detected by default.
         strict: Refuse a network that needs any repair.
 
@@ -62,6 +70,8 @@ def load_network(
         nodes=nodes,
         demands=demands,
         link_delay_ms=link_delay_ms,
+        unit=unit,
+        custom=custom,
         keep_external=keep_external,
         encoding=encoding,
         strict=strict,

@@ -43,6 +43,24 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
             file.flush()
 
 
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """Yield a folder that becomes `path` once it is complete. Nothing is overwritten or left half written."""
+    try:
+        if path.is_dir() and any(path.iterdir()):
+            raise OSError(errno.ENOTEMPTY, os.strerror(errno.ENOTEMPTY))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            folder = Path(scratch, "files")
+            folder.mkdir()
+            yield folder
+            folder.rename(path)  # This fails if the folder has since got anything in it.
+    except OSError as error:
+        raise InputError(
+            f"Can't write {path}: {error.strerror}. Give a new or empty folder with --out."
+        ) from None
+
+
 def require_writable(path: Path) -> None:
     """Check before a long computation that its result can be written."""
     with _as_input_error(path):

@@ -8,6 +8,8 @@ MAX_LINKS = 200_000
 MAX_DEMANDS = 1_000_000
 MAX_NESTING = 100
 MAX_ELEMENTS = 2_000_000
+MAX_CELLS = 4_000_000
+MAX_HOSTS = 100_000
 
 _LIMITS = {
     "nodes": MAX_NODES,
@@ -16,9 +18,15 @@ _LIMITS = {
     "levels of nesting": MAX_NESTING,
     "XML elements": MAX_ELEMENTS,
     "JSON objects and lists": MAX_ELEMENTS,
+    "cells": MAX_CELLS,
 }
 
 
 def require_within_limit(origin: object, count: int, kind: str) -> None:
     if count > _LIMITS[kind]:
         raise InputError(f"{origin} has more than the limit of {_LIMITS[kind]:,} {kind}.")
+
+
+def require_unpacked_within_limit(origin: object, size_bytes: int) -> None:
+    if size_bytes > MAX_FILE_BYTES:
+        raise InputError(f"{origin} unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB.")

@@ -6,21 +6,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from placement.errors import InputError, did_you_mean, require_number
+from placement.errors import InputError, did_you_mean, require_choice, require_number
 from placement.io import FilePath, ReadOptions
-from placement.io.formats.detect import add_demand_file, read_network_file, read_stored
+from placement.io.formats.detect import add_demand_file, read_network_file, read_node_file, read_stored
 from placement.io.formats.internet2 import internet2
-from placement.io.formats.networkx_graph import read_graph
 from placement.io.formats.node_table import apply_node_table
 from placement.io.formats.topohub import read_topohub, topohub_keys
+from placement.io.graphs.networkx_graph import read_graph
+from placement.io.mininet.topo import read_topo
 from placement.io.notes import Notes, counted
 from placement.io.raw_network import RawNetwork
+from placement.io.repair.bare_numbers import note_faster_than_light, settle_units
 from placement.io.repair.missing_delays import drop_pixel_coordinates
-from placement.io.repair.node_names import drop_external_nodes, keep_external_nodes, name_nodes
+from placement.io.repair.node_names import (
+    drop_external_nodes,
+    drop_hosts,
+    find_hosts_by_name,
+    keep_external_nodes,
+    name_nodes,
+)
 from placement.io.repair.pipeline import repaired
 from placement.io.schema import Stored, StoredNetwork, StoredPlan
-from placement.io.text.decode import read_text_file
-from placement.network import MAX_DELAY_MS, Network
+from placement.io.tables.columns import UNITS
+from placement.network import MAX_DELAY_MS, MININET_PREFIX, Network
 
 if TYPE_CHECKING:
     from networkx import Graph
@@ -32,18 +40,23 @@ def open_source(source: "FilePath | Graph", read_options: ReadOptions) -> tuple[
     """Also return the record, if the source is a saved plan or a snapshot."""
     if read_options.link_delay_ms is not None:
         require_number("--link-delay-ms", read_options.link_delay_ms, 0, MAX_DELAY_MS)
-    notes = Notes()
-    raw, record = _read_source(source, notes, read_options.encoding)
+    if read_options.unit is not None:
+        require_choice("unit", read_options.unit, UNITS)
+    notes, encoding = Notes(), read_options.encoding
+    raw, record = _read_source(source, notes, read_options)
     (keep_external_nodes if read_options.keep_external else drop_external_nodes)(raw)
     name_of_id = name_nodes(raw)
     drop_pixel_coordinates(raw)
     if read_options.nodes is not None:
-        apply_node_table(
-            read_text_file(Path(read_options.nodes), notes, read_options.encoding), raw, name_of_id
-        )
+        apply_node_table(read_node_file(Path(read_options.nodes), notes, encoding), raw, name_of_id)
+    if record is None and not read_options.keep_external and not raw.name.startswith(MININET_PREFIX):
+        find_hosts_by_name(raw)
+    drop_hosts(raw)
+    settle_units(raw, read_options.unit)
+    if record is None:  # A snapshot's delays were measured, perhaps in a testbed that scaled them.
+        note_faster_than_light(raw)
     if read_options.demands is not None:
-        file = read_text_file(Path(read_options.demands), notes, read_options.encoding)
-        add_demand_file(file, raw, list(name_of_id.values()))
+        add_demand_file(Path(read_options.demands), encoding, raw, list(name_of_id.values()))
     if raw.demands and (read_options.demands is not None or not isinstance(record, StoredPlan)):
         notes.remark(f"Flows are weighted by {counted(len(raw.demands), 'demand')}.")
     network = repaired(raw, read_options.link_delay_ms)
@@ -55,8 +68,12 @@ def open_source(source: "FilePath | Graph", read_options: ReadOptions) -> tuple[
 
 
 def _read_source(
-    source: "FilePath | Graph", notes: Notes, encoding: str | None
+    source: "FilePath | Graph", notes: Notes, read_options: ReadOptions
 ) -> tuple[RawNetwork, Stored | None]:
+    if isinstance(source, str) and source.startswith(MININET_PREFIX):
+        return read_topo(source, read_options.custom, notes), None
+    if read_options.custom is not None:
+        raise InputError("--custom goes with a Mininet topology. Give SRC as mininet:NAME, as for mn --topo.")
     if not isinstance(source, str | os.PathLike):
         import networkx as nx
 
@@ -70,7 +87,7 @@ def _read_source(
             return replace(read_topohub("topozoo/Abilene", notes), name="abilene"), None
         if not os.path.exists(source):  # noqa: PTH110 - Path.exists raises on a name that is too long.
             return read_topohub(_topohub_key(source), notes), None
-    return read_network_file(read_text_file(Path(source), notes, encoding), notes)
+    return read_network_file(Path(source), notes, read_options.encoding)
 
 
 def _topohub_key(source: str) -> str:
@@ -80,6 +97,8 @@ def _topohub_key(source: str) -> str:
     known = [*_BUILT_IN, *keys]
     with suppress(OSError, ValueError):
         known += map(str, Path(source).parent.iterdir())
+    if source.partition(",")[0] in ("tree", "linear", "single", "reversed", "torus", "minimal"):
+        raise InputError(f"{source!r} seems to be a Mininet topology. Give it as {MININET_PREFIX}{source}.")
     in_collections = [key for key in keys if key.casefold().endswith(f"/{source.casefold()}")]
     hint = did_you_mean(in_collections[0], in_collections) if in_collections else did_you_mean(source, known)
     raise InputError(

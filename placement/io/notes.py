@@ -8,6 +8,7 @@ class Notes:
 
     def __init__(self) -> None:
         self._is_repair: dict[str, bool] = {}
+        self._ignored: dict[str, set[str]] = {}
 
     def remark(self, text: str) -> None:
         self._is_repair.setdefault(text, False)
@@ -15,9 +16,25 @@ class Notes:
     def repair(self, text: str) -> None:
         self._is_repair[text] = True
 
+    def ignore(self, kind: str, title: str) -> None:
+        """Remark on a column, an attribute or a sheet, unless a later step uses it."""
+        self._ignored.setdefault(kind, set()).add(title)
+
+    def use(self, title: str) -> None:
+        for titles in self._ignored.values():
+            titles.discard(title)
+
+    @property
+    def ignored(self) -> list[str]:
+        return [
+            f"Ignored the {kind}{'s' * (len(titles) > 1)} {', '.join(map(repr, sorted(titles)))}."
+            for kind, titles in self._ignored.items()
+            if titles
+        ]
+
     @property
     def all(self) -> list[str]:
-        return list(self._is_repair)
+        return [*self.ignored, *self._is_repair]
 
     @property
     def repairs(self) -> list[str]:
@@ -32,3 +49,9 @@ def listed(names: Iterable[str]) -> str:
     """Semicolons separate names that hold commas, such as "Paris, France"."""
     names = sorted(names)
     return ("; " if any("," in name for name in names) else ", ").join(names)
+
+
+def first_few(names: Iterable[str], count: int = 8) -> str:
+    """For lists that can be as long as the file."""
+    names = sorted(names)
+    return listed(names[:count]) + (f" and {len(names) - count} more" if len(names) > count else "")

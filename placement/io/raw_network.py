@@ -8,9 +8,10 @@ from typing import Literal
 from placement.errors import InputError, did_you_mean
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
+from placement.io.tables.columns import Column
 from placement.network import Node
 
-Role = Literal["switch", "external", "junction"]
+Role = Literal["switch", "external", "junction", "host"]
 Values = dict[str, float]
 
 
@@ -21,11 +22,21 @@ class RawNode:
     role: Role = "switch"
 
 
+@dataclass(frozen=True)
+class BareNumber:
+    """A link's delay or length with no unit. The unit is settled once the whole network is known."""
+
+    number: float
+    column: Column
+
+
 @dataclass
 class RawLink:
     source: str
     target: str
     values: Values = field(default_factory=dict)  # Those of `Link`'s fields that are given.
+    bare: BareNumber | None = None
+    sampled_at: dict[str, str] = field(default_factory=dict)  # Its date and time, by their columns' titles.
 
 
 @dataclass
@@ -40,6 +51,8 @@ class RawNetwork:
     demands: dict[tuple[str, str], float] = field(default_factory=dict)
     why_not_degrees: str = ""  # How we know that the source's coordinates are not places on Earth.
     is_numbered: bool = False  # Demand files may name the nodes by their positions.
+    seems_to_be: str = ""  # For errors, where the format had to be guessed.
+    default_delay_ms: float | None = None  # For formats whose links need no delay and have no length.
 
     def add_node(self, where: str, key: str, node: RawNode) -> None:
         if key in self.nodes:

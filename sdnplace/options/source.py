@@ -21,7 +21,10 @@ class Source:
 
     @property
     def files(self) -> list[Path]:
-        given = self.name, self.read_options.nodes, self.read_options.demands
+        from placement.io.mininet.topo import custom_files
+
+        options = self.read_options
+        given = self.name, options.nodes, options.demands, *custom_files(options.custom)
         return [Path(path) for path in given if path is not None and os.path.lexists(path)]
 
     def open(self) -> tuple[Network, Stored | None]:
@@ -45,22 +48,29 @@ def _source(
         str,
         Argument(
             metavar="SRC",
-            help="internet2, abilene, a TopoHub key, or a file: CSV, GraphML, GML, SNDlib, Rocketfuel, "
-            "REPETITA, node-link JSON, a saved plan or a snapshot.",
+            help="internet2, abilene, a TopoHub key, mininet:TOPO[,ARG...], or a file: an edge list, a "
+            "matrix, a workbook, GraphML, GML, GEXF, DOT, JSON, MiniEdit, POCO, BRITE, SNDlib, Rocketfuel, "
+            "REPETITA, a saved plan or a snapshot.",
         ),
     ],
     node_table: Annotated[
         Path | None,
-        Option(
-            "--nodes", metavar="FILE", help="A CSV table of coordinates, loads and failure probabilities."
-        ),
+        Option("--nodes", metavar="FILE", help="A table of coordinates, loads and failure probabilities."),
     ] = None,
     demand_file: Annotated[
         Path | None,
-        Option("--demands", metavar="FILE", help="Weight the flows by a CSV, SNDlib or REPETITA file."),
+        Option("--demands", metavar="FILE", help="Weight the flows by a table, an SNDlib or REPETITA file."),
     ] = None,
     link_delay_ms: Annotated[
         float | None, Option(metavar="X", help="The delay of each link that has none, in place of distance.")
+    ] = None,
+    unit: Annotated[
+        str | None,
+        Option(metavar="ms|us|s|km|m|mi", help="The unit of the links' delays or lengths that name none."),
+    ] = None,
+    custom: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py", help="Run this file for the topology in mininet:TOPO, as mn does."),
     ] = None,
     keep_external: Annotated[
         bool, Option("--keep-external", help="Treat the Topology Zoo's external nodes as switches.")
@@ -75,6 +85,8 @@ def _source(
         nodes=node_table,
         demands=demand_file,
         link_delay_ms=link_delay_ms,
+        unit=unit,
+        custom=",".join(custom) if custom else None,
         keep_external=keep_external,
         encoding=encoding,
         strict=strict,

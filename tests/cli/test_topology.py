@@ -14,7 +14,7 @@ from tests.helpers.support import sdnplace_json
 def test_repairs_go_to_standard_error_and_into_the_json():
     done = run("topology", FILES / "zoo.gml", "--json")
     notes = json.loads(done.stdout)["notes"]
-    assert len(notes) == 9 and done.stderr.splitlines() == [f"Note: {note}" for note in notes]
+    assert len(notes) == 10 and done.stderr.splitlines() == [f"Note: {note}" for note in notes]
 
 
 def test_a_conversion_to_csv_says_how_to_read_it_back(tmp_path):

@@ -1,7 +1,5 @@
 """Demands in a CSV file: a row for each pair, or a matrix with sources down the side."""
 
-from collections import Counter
-
 from placement.errors import InputError
 from placement.io.limits import require_within_limit
 from placement.io.raw_network import RawNetwork
@@ -13,63 +11,103 @@ from placement.io.tables.cells import (
     rows_of_values,
 )
 from placement.io.tables.columns import DEMAND, SOURCE, TARGET, Column
-from placement.io.tables.csv_file import Header, Table, find_header, from_cell, parse_table, records
+from placement.io.tables.csv_file import (
+    Header,
+    Table,
+    find_header,
+    find_table_header,
+    from_cell,
+    parse_table,
+    records,
+)
+from placement.io.tables.numbers import is_number
 from placement.io.tables.units import read_quantity
 from placement.io.text.decode import TextFile
 
 _WEIGHT = Column("demand", DEMAND)
+_FIELDS = SOURCE, TARGET, DEMAND
+
+
+class _Names:
+    """Finds a node by its name, or by that name in another letter case if only one node fits."""
+
+    def __init__(self, raw: RawNetwork) -> None:
+        self._raw = raw
+        self._by_folded: dict[str, list[str]] = {}
+        for key in raw.nodes:
+            self._by_folded.setdefault(key.casefold(), []).append(key)
+
+    def __contains__(self, name: str) -> bool:
+        return name.casefold() in self._by_folded
+
+    def find(self, where: str, name: str) -> str:
+        if name in self._raw.nodes or name not in self:
+            self._raw.require_nodes(where, name)
+            return name
+        first, *others = fitting = self._by_folded[name.casefold()]
+        if others:
+            raise InputError(f"{where}: {name!r} could be {' or '.join(map(repr, fitting))}. Match the case.")
+        self._raw.notes.remark("Matched the names in the demands without regard to letter case.")
+        return first
+
+
+def is_demand_list(file: TextFile) -> bool:
+    return find_table_header(file, _FIELDS, set(_FIELDS).issubset) is not None
 
 
 def add_demand_table(file: TextFile, raw: RawNetwork) -> None:
-    fields = SOURCE, TARGET, DEMAND
+    names = _Names(raw)
 
-    folded = {name.casefold() for name in raw.nodes}  # A name in the wrong case then gets its hint.
+    def names_nodes(header: Header) -> bool:
+        named = sum(from_cell(title) in names for title in header.titles[1:])
+        return named >= 2 and 2 * named >= len(header.titles) - 1
 
-    def names_nodes(titles: list[str], _: str) -> bool:
-        named = sum(from_cell(title).casefold() in folded for title in titles[1:])
-        return named >= 2 and 2 * named >= len(titles) - 1
-
-    if table := parse_table(file, fields, set(fields).issubset, "demands"):
-        _add_pairs(table, raw)
+    if table := parse_table(file, _FIELDS, set(_FIELDS).issubset, "demands"):
+        _add_pairs(table, raw, names)
     elif header := find_header(file, names_nodes):
-        _add_matrix(file, header, raw)
+        _add_matrix(file, header, raw, names)
     else:
         raise InputError(
-            f"{file.path} holds no demands for {raw.name}. It needs the header source,target,demand, or "
+            f"{file} holds no demands for {raw.name}. It needs the header source,target,demand, or "
             "the names of nodes along its first row and down its first column."
         )
 
 
-def _add_pairs(table: Table, raw: RawNetwork) -> None:
+def _add_pairs(table: Table, raw: RawNetwork, names: _Names) -> None:
     note_unknown_columns(table, (), raw.notes)
     for line, values in rows_of_values(table, raw.notes):
-        source, destination = (name_at(table, line, end) for end in (SOURCE, TARGET))
-        raw.require_nodes(cell_location(table, line, SOURCE), source)
-        raw.add_demand(cell_location(table, line, TARGET), source, destination, values[DEMAND.name])
+        source, destination = (
+            names.find(cell_location(table, line, end), name_at(table, line, end)) for end in (SOURCE, TARGET)
+        )
+        raw.add_demand(table.file.at(line), source, destination, values[DEMAND.name])
 
 
-def _add_matrix(file: TextFile, header: Header, raw: RawNetwork) -> None:
+def _add_matrix(file: TextFile, header: Header, raw: RawNetwork, names: _Names) -> None:
     titles = list(map(from_cell, header.titles))
-    destinations = titles if titles[0] in raw.nodes else titles[1:]  # R leaves the corner out.
-    raw.require_nodes(file.at(header.line), *destinations)
-    name, count = Counter(destinations).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{file.at(header.line)}: the column {name} is there twice.")
+    titles = titles if titles[0] in names else titles[1:]  # R leaves the corner out.
+    rows: dict[int, list[str]] = {}
+    for line, cells in records(file, header, len(titles) + 1):
+        rows[line] = cells
+        require_within_limit(file, len(rows) * len(titles), "demands")
 
-    rows: dict[str, tuple[int, list[str]]] = {}
-    for line, (first, *cells) in records(file, header, len(destinations) + 1):
-        source = from_cell(first)
-        raw.require_nodes(file.at(line), source)
-        if source in rows:
+    positions: dict[str, int] = {}
+    for position, title in enumerate(titles, 1):
+        # A column of numbers under an unknown name is more likely a misspelt node than remarks.
+        if title not in names and not any(is_number(cells[position]) for cells in rows.values()):
+            raw.notes.ignore("column", title)
+        elif positions.setdefault(names.find(file.at(header.line), title), position) != position:
+            raise InputError(f"{file.at(header.line)}: the column {title} is there twice.")
+
+    all_cells = ((_WEIGHT, cells[position]) for cells in rows.values() for position in positions.values())
+    marks, sources = marks_in_use(all_cells, file, header.delimiter, raw.notes), set()
+    for line, cells in rows.items():
+        source = names.find(file.at(line), from_cell(cells[0]))
+        if source in sources:
             raise InputError(f"{file.at(line)}: {source} already has a row.")
-        rows[source] = line, cells
-        require_within_limit(file.path, len(rows) * len(destinations), "demands")
-    all_cells = ((_WEIGHT, cell) for _, cells in rows.values() for cell in cells)
-    marks = marks_in_use(all_cells, header.delimiter, raw.notes)
-    for source, (line, cells) in rows.items():
-        for destination, cell in zip(destinations, cells, strict=True):
-            if source == destination and cell in ("", "-", "–", "—", "x", "X"):
+        sources.add(source)
+        for destination, position in positions.items():
+            if source == destination and cells[position] in ("", "-", "–", "—", "x", "X"):
                 continue
             where = f"{file.at(line)}, column {destination}"
-            if weight := read_quantity(where, cell, _WEIGHT, raw.notes, marks):
+            if weight := read_quantity(where, cells[position], _WEIGHT, raw.notes, marks):
                 raw.add_demand(where, source, destination, weight)

@@ -2,25 +2,35 @@
 
 from placement.errors import InputError
 from placement.io.notes import Notes
-from placement.io.raw_network import RawLink, RawNetwork
-from placement.io.tables.cells import name_at, note_unknown_columns, rows_of_values
+from placement.io.raw_network import RawNetwork
+from placement.io.tables.cells import name_at, note_unknown_columns, table_marks
 from placement.io.tables.columns import LINK_FIELDS, SOURCE, TARGET
-from placement.io.tables.csv_file import parse_table
+from placement.io.tables.csv_file import find_table_header, parse_table
+from placement.io.tables.units import read_link
 from placement.io.text.decode import TextFile
+
+_FIELDS = SOURCE, TARGET, *LINK_FIELDS
+_has_ends = {SOURCE, TARGET}.issubset
+
+
+def is_edge_list(file: TextFile) -> bool:
+    return find_table_header(file, _FIELDS, _has_ends) is not None
 
 
 def read_edge_list(file: TextFile, notes: Notes) -> RawNetwork | None:
     """Return nothing if the file has no header of an edge list."""
-    table = parse_table(file, (SOURCE, TARGET, *LINK_FIELDS), {SOURCE, TARGET}.issubset, "links")
+    table = parse_table(file, _FIELDS, _has_ends, "links")
     if table is None:
         return None
     note_unknown_columns(table, LINK_FIELDS, notes)
     if not table.rows:
-        raise InputError(f"{file.path} has a header but no links.")
-    raw = RawNetwork(file.path.stem, str(file.path), notes)
-    for line, values in rows_of_values(table, notes):
-        link = RawLink(name_at(table, line, SOURCE), name_at(table, line, TARGET), values)
-        raw.add_link_by_names(file.at(line), link)
+        raise InputError(f"{file} has a header but no links.")
+    raw, marks = RawNetwork(file.path.stem, str(file), notes), table_marks(table, notes)
+    columns = [column for known, column in table.columns.items() if known in LINK_FIELDS]
+    for line, row in table.rows.items():
+        ends = name_at(table, line, SOURCE), name_at(table, line, TARGET)
+        cells = {column: row[column.field.name] for column in columns}
+        raw.add_link_by_names(file.at(line), read_link(f"{file.at(line)}, column", ends, cells, notes, marks))
     titles = [table.columns[end].title for end in (SOURCE, TARGET)]
     if len(table.columns) == 2 and any(len(title) == 1 and title in raw.nodes for title in titles):
         raise InputError(

@@ -6,18 +6,24 @@ from placement.errors import InputError
 from placement.io.notes import listed
 from placement.io.raw_network import RawNetwork, Values
 from placement.io.tables.cells import cell_location, name_at, note_unknown_columns, rows_of_values
-from placement.io.tables.columns import ID, LATITUDE, LONGITUDE, NAME, NODE_FIELDS, Field
-from placement.io.tables.csv_file import Table, from_cell, parse_table
+from placement.io.tables.columns import ID, LATITUDE, LONGITUDE, NAME, NODE_FIELDS, TYPE, Field, names_a_host
+from placement.io.tables.csv_file import Table, find_table_header, from_cell, parse_table
 from placement.io.text.decode import TextFile
+
+_FIELDS = NAME, ID, TYPE, *NODE_FIELDS
+
+
+def is_node_table(file: TextFile) -> bool:
+    return find_table_header(file, _FIELDS, _has_required) is not None
 
 
 def apply_node_table(file: TextFile, raw: RawNetwork, name_of_id: Mapping[str, str]) -> None:
-    """The table's values take the place of the network's own."""
-    table = parse_table(file, (NAME, ID, *NODE_FIELDS), _has_required, "nodes")
+    """The table's values take the place of the network's own. Beside ids, its names are labels."""
+    table = parse_table(file, _FIELDS, _has_required, "nodes")
     if table is None or not table.rows:
         raise InputError(
-            f"{file.path} is not a node table. It needs rows under a header with name and any of "
-            f"{', '.join(known.name for known in NODE_FIELDS)}."
+            f"{file} is not a node table. It needs rows under a header with name and any of "
+            f"{', '.join(known.name for known in (*NODE_FIELDS, TYPE))}."
         )
     note_unknown_columns(table, NODE_FIELDS, raw.notes)
     if (LATITUDE in table.columns) != (LONGITUDE in table.columns):
@@ -33,13 +39,19 @@ def apply_node_table(file: TextFile, raw: RawNetwork, name_of_id: Mapping[str, s
         if line_of.setdefault(name, line) != line:
             raise InputError(f"{file.at(line)}: {name} already has a row, on line {line_of[name]}.")
         _check_coordinates(table, line, values)
-        raw.nodes[name].values |= values
+        node, row = raw.nodes[name], table.rows[line]
+        node.values |= values
+        if key is ID and row.get(NAME.name):
+            node.label = name_at(table, line, NAME)
+        if names_a_host(row.get(TYPE.name)):
+            node.role = "host"
+            raw.notes.use(table.columns[TYPE].title)
     if absent := raw.with_role("switch") - line_of.keys():
-        raw.notes.remark(f"{file.path.name} has no row for {listed(absent)}.")
+        raw.notes.remark(f"{file.sheet or file.path.name} has no row for {listed(absent)}.")
 
 
 def _has_required(found: Collection[Field]) -> bool:
-    return (NAME in found or ID in found) and any(known in found for known in NODE_FIELDS)
+    return (NAME in found or ID in found) and len(set(found)) > 1
 
 
 def _naming_column(table: Table, raw: RawNetwork) -> Field:

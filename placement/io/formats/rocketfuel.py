@@ -4,12 +4,10 @@ import io
 
 from placement.errors import InputError
 from placement.io.notes import Notes
-from placement.io.raw_network import RawLink, RawNetwork
-from placement.io.tables.columns import DELAY, Column
-from placement.io.tables.units import read_values
+from placement.io.raw_network import RawNetwork
+from placement.io.tables.columns import DELAY, UNNAMED, Column
+from placement.io.tables.units import read_link
 from placement.io.text.decode import TextFile
-
-_LATENCY = Column("3", DELAY, "ms")
 
 
 def read_rocketfuel(file: TextFile, notes: Notes) -> RawNetwork:
@@ -19,8 +17,7 @@ def read_rocketfuel(file: TextFile, notes: Notes) -> RawNetwork:
         raise InputError(
             f"{path} holds routing weights, not delays. Give the latencies.intra file beside it."
         )
-    if "latencies" not in path.name.lower():
-        notes.remark("The file has no header. Took the third value of each line to be a delay in ms.")
+    latency = Column("3", DELAY, "ms") if "latencies" in path.name.lower() else Column("3", UNNAMED)
     raw = RawNetwork(path.stem, str(path), notes)
     for line, text in enumerate(io.StringIO(file.text), 1):
         words = text.split()
@@ -28,6 +25,6 @@ def read_rocketfuel(file: TextFile, notes: Notes) -> RawNetwork:
             continue
         if len(words) != 3:
             raise InputError(f"{file.at(line)}: a line must hold two nodes and a latency in ms, and no more.")
-        values = read_values(f"{file.at(line)}, column", {_LATENCY: words[2]}, notes)
-        raw.add_link_by_names(file.at(line), RawLink(words[0], words[1], values))
+        link = read_link(f"{file.at(line)}, column", (words[0], words[1]), {latency: words[2]}, notes)
+        raw.add_link_by_names(file.at(line), link)
     return raw

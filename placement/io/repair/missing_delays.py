@@ -23,11 +23,20 @@ def fill_delays(raw: RawNetwork, link_delay_ms: float | None) -> None:
     lacking = [link for link in raw.links if "delay_ms" not in link.values]
     if link_delay_ms is not None:
         _apply_default_delay(raw, lacking, link_delay_ms)
+    elif lacking and raw.default_delay_ms is not None and not _is_located(raw):
+        for link in lacking:
+            link.values["delay_ms"] = raw.default_delay_ms
+        raw.notes.repair(
+            f"Gave a delay of {raw.default_delay_ms:g} ms to {counted(len(lacking), 'link')} that had none. "
+            "Choose another with --link-delay-ms."
+        )
     elif lacking:
         _require_located(raw, lacking)
         _infer_coordinates(raw)
         if len(lacking) < len(raw.links):
-            raw.notes.repair(f"Took the delay from the distance, where none was given: {_pairs(lacking)}.")
+            raw.notes.repair(
+                f"Took the delay from the distance, where none was given: {listed(link_names(lacking))}."
+            )
         for link in lacking:
             one, other = (raw.nodes[end].values for end in (link.source, link.target))
             link.values["delay_ms"] = great_circle_delay_ms(
@@ -48,25 +57,38 @@ def _apply_default_delay(raw: RawNetwork, lacking: list[RawLink], delay_ms: floa
     )
 
 
+def _located_count(raw: RawNetwork) -> int:
+    return sum("lat" in raw.nodes[name].values for name in raw.with_role("switch"))
+
+
+def _is_located(raw: RawNetwork) -> bool:
+    return 2 * _located_count(raw) >= len(raw.with_role("switch"))
+
+
 def _require_located(raw: RawNetwork, lacking: list[RawLink]) -> None:
-    switches = raw.with_role("switch")
-    located = sum("lat" in raw.nodes[name].values for name in switches)
-    if 2 * located >= len(switches):
+    if _is_located(raw):
         return
+    switches, located = raw.with_role("switch"), _located_count(raw)
     given = (
         "no delay_ms"
         if len(lacking) == len(raw.links)
-        else f"no delay_ms for {counted(len(lacking), 'link')}, such as {_pairs(lacking[:1])}"
+        else f"no delay_ms for {counted(len(lacking), 'link')}, such as {min(link_names(lacking[:1]))}"
     )
     places = (
         f"its coordinates are pixels, not degrees ({raw.why_not_degrees})"
         if raw.why_not_degrees
         else f"{located} of its {len(switches)} switches have coordinates, which is fewer than half"
     )
-    raise InputError(
-        f"The delays of {raw.origin} can't be known: it gives {given}, and {places}. Give one delay for "
-        "every such link with --link-delay-ms, as in --link-delay-ms 1, or coordinates with --nodes FILE."
-    )
+    kind = f", which seems to be {raw.seems_to_be}," if raw.seems_to_be else ""
+    sentences = [
+        f"The delays of {raw.origin}{kind} can't be known: it gives {given}, and {places}. Give one delay "
+        "for every such link with --link-delay-ms, as in --link-delay-ms 1, or coordinates with "
+        "--nodes FILE.",
+        *raw.notes.ignored,
+    ]
+    if weight := next((link.bare for link in lacking if link.bare), None):
+        sentences.append(f"If {weight.column.title!r} holds delays or lengths, give their unit with --unit.")
+    raise InputError(" ".join(sentences))
 
 
 def _infer_coordinates(raw: RawNetwork) -> None:
@@ -106,5 +128,5 @@ def _infer_coordinates(raw: RawNetwork) -> None:
         )
 
 
-def _pairs(links: list[RawLink]) -> str:
-    return listed({" – ".join(sorted((link.source, link.target))) for link in links})
+def link_names(links: list[RawLink]) -> set[str]:
+    return {" – ".join(sorted((link.source, link.target))) for link in links}

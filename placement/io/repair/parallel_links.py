@@ -1,18 +1,43 @@
 """Leave at most one link between two switches."""
 
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import combinations, pairwise
 
 from placement.io.limits import require_within_limit
-from placement.io.notes import Notes, counted, listed
-from placement.io.raw_network import RawNetwork
+from placement.io.notes import Notes, counted, first_few, listed
+from placement.io.raw_network import RawLink, RawNetwork
 from placement.network import Link, numbers_of
 
 Ends = tuple[str, str]
 # The links between two nodes, grouped by the end that was listed as the source.
 Copies = dict[str, list[Link]]
+
+
+def take_median_of_samples(raw: RawNetwork) -> None:
+    """A link that is listed at several times was measured several times. It is not several links."""
+    by_ends: defaultdict[Ends, list[RawLink]] = defaultdict(list)
+    for link in raw.links:
+        by_ends[link.source, link.target].append(link)
+    sampled = set()
+    for ends, samples in by_ends.items():
+        first = samples[0]
+        if any(sample.sampled_at != first.sampled_at for sample in samples):
+            first.values = {
+                name: statistics.median(sample.values[name] for sample in samples if name in sample.values)
+                for name in {name for sample in samples for name in sample.values}
+            }
+            by_ends[ends] = [first]
+            sampled.add(" – ".join(sorted(ends)))
+            for title in first.sampled_at:
+                raw.notes.use(title)
+    if sampled:
+        raw.links = [link for links in by_ends.values() for link in links]
+        raw.notes.repair(
+            f"Took the median where a link has samples from several times: {first_few(sampled)}."
+        )
 
 
 def merged_links(raw: RawNetwork) -> list[Link]:

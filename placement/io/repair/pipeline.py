@@ -4,7 +4,7 @@ from placement.errors import InputError
 from placement.io.notes import counted, listed
 from placement.io.raw_network import RawNetwork
 from placement.io.repair.missing_delays import fill_delays
-from placement.io.repair.parallel_links import merged_links
+from placement.io.repair.parallel_links import merged_links, take_median_of_samples
 from placement.network import DEFAULT_CAPACITY_MBPS, Link, Network, Node, connected_parts
 
 
@@ -13,6 +13,7 @@ def repaired(raw: RawNetwork, link_delay_ms: float | None) -> Network:
     if not raw.with_role("switch"):
         raise InputError(f"{raw.origin} has no switches.")
     _drop_loops(raw)
+    take_median_of_samples(raw)
     _keep_largest_part(raw)
     fill_delays(raw, link_delay_ms)
     _note_default_capacities(raw)

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -38,6 +38,8 @@ _RATE = _units(
     }
 )
 _LENGTH = _units({1: "km kilometres kilometers", 1e-3: "m metres meters", 1.609344: "mi mile miles"})
+# What --unit takes.
+UNITS = ("ms", "us", "s", "km", "m", "mi")
 _SHARE = _units({0.01: "percent pct"})
 # Far above any real value, and far below what would overflow when added up.
 _MAX_VALUE = 1e18
@@ -57,37 +59,51 @@ class Field:
     assumed_unit: str = ""
     low: float = 0
     high: float = math.inf
+    is_hint: bool = False  # Used only in some files, so it is never the reason to refuse one.
+
+
+def _end_spellings(*words: str) -> str:
+    things = ("", "node", "id", "name", "site", "city", "switch", "router", "pop", "dpid")
+    return " ".join(word + thing for word in words for thing in things)
 
 
 SOURCE = Field(
     "source",
-    "src from a u node1 nodea sourcenode srcnode fromnode sourceid sourcename start origin aend enda "
-    "endpoint1 endpointa sitea site1 fromsite sourcesite switch1 switcha city1 fromcity",
+    _end_spellings("source", "src", "from", "start", "origin")
+    + " a u node1 nodea anode aend enda endpoint1 endpointa sitea site1 switch1 switcha city1 citya",
 )
 TARGET = Field(
     "target",
-    "dst dest destination to b v node2 nodeb targetnode dstnode destinationnode tonode targetid targetname "
-    "end bend zend endb endpoint2 endpointb siteb sitez site2 tosite targetsite switch2 switchb city2 tocity",
+    _end_spellings("target", "dst", "dest", "destination", "to", "end")
+    + " b v node2 nodeb nodez bnode znode bend zend endb endz endpoint2 endpointb endpointz siteb sitez site2"
+    " switch2 switchb switchz city2 cityb cityz",
 )
 DELAY = Field(
     "delay_ms", "delay delays latency lat propagationdelay propdelay", _TIME, "ms", high=MAX_DELAY_MS
 )
 ROUND_TRIP = Field("rtt_ms", "rtt roundtrip roundtriptime roundtripdelay", _TIME, "ms", high=MAX_DELAY_MS)
 DISTANCE = Field("distance_km", "distance dist length", _LENGTH, "km", high=MAX_DELAY_MS * FIBRE_KM_PER_MS)
+# A number with no column name, which could be a delay or a length.
+UNNAMED = Field("number", "", _TIME | _LENGTH, "ms")
+WEIGHT = Field("weight", "cost", UNNAMED.units, is_hint=True)
+DATE = Field("date", "day", is_hint=True)
+TIME = Field("time", "timestamp ts datetime epoch hour sample measuredat run round", is_hint=True)
 CAPACITY = Field(
-    "capacity_mbps", "capacity cap bandwidth bw speed rate bitrate", _RATE, "Mbps", high=_MAX_VALUE
+    "capacity_mbps", "capacity cap fwdcap bandwidth bw speed rate bitrate", _RATE, "Mbps", high=_MAX_VALUE
 )
 BACKGROUND = Field(
     "background_mbps", "background backgroundload load traffic", _RATE, "Mbps", high=_MAX_VALUE
 )
 FAILURE = Field(
     "failure_probability",
-    "failure failureprob failprob failprobability pfail pfailure probabilityoffailure unavailability",
+    "failure failureprob failprob failprobability pfail pfailure probabilityoffailure unavailability "
+    "probfailure probfail proboffailure probabilityfailure",
     _SHARE,
     high=1,
 )
 NAME = Field("name", "node label site switch city router pop hostname sitename switchname")
 ID = Field("id")
+TYPE = Field("type", "kind role devicetype", is_hint=True)
 LATITUDE = Field("lat", "latitude", _units({1: f"{_DEGREES} n", -1: "s"}), low=-math.inf)
 LONGITUDE = Field("lon", "longitude long lng", _units({1: f"{_DEGREES} e", -1: "w"}), low=-math.inf)
 CONTROL_LOAD = Field("control_load_mbps", "controlload load controltraffic", _RATE, "Mbps", high=_MAX_VALUE)
@@ -99,8 +115,8 @@ DEMAND = Field(
 )
 
 # In order of preference.
-DELAY_FIELDS = (DELAY, ROUND_TRIP, DISTANCE)
-LINK_FIELDS = (*DELAY_FIELDS, CAPACITY, BACKGROUND, FAILURE)
+DELAY_FIELDS = (DELAY, ROUND_TRIP, DISTANCE, WEIGHT)
+LINK_FIELDS = (*DELAY_FIELDS, CAPACITY, BACKGROUND, FAILURE, DATE, TIME)
 NODE_FIELDS = (LATITUDE, LONGITUDE, CONTROL_LOAD, FAILURE)
 
 
@@ -109,6 +125,7 @@ class Column:
     title: str
     field: Field
     unit: str | None = None
+    assumed_unit: str | None = None  # In place of the field's. If it is empty, none may be assumed.
 
 
 def recognise(title: str, fields: tuple[Field, ...]) -> Column | None:
@@ -123,17 +140,27 @@ def recognise(title: str, fields: tuple[Field, ...]) -> Column | None:
     return Column(title, known, unit)
 
 
-def choose_columns(titles: Iterable[str], fields: tuple[Field, ...]) -> dict[Field, Column]:
-    """Our own name for a field beats a synonym. A ValueError says that two titles are as good."""
+def choose_columns(
+    titles: Sequence[str], fields: tuple[Field, ...], fixed: Mapping[str, Column | None] | None = None
+) -> dict[Field, Column]:
+    """Our own name for a field beats a synonym. A ValueError says that two titles are as good.
+
+    `fixed` has the titles to which a format gives a meaning of its own, or none.
+    """
+    fixed = fixed or {}
     matches: dict[Field, list[Column]] = {}
-    for column in filter(None, (recognise(title, fields) for title in titles)):
+    for column in filter(None, (recognise(title, fields) for title in titles if title not in fixed)):
         matches.setdefault(column.field, []).append(column)
+    matches |= {column.field: [column] for column in map(fixed.get, titles) if column}
     for superseded in [known for known in DELAY_FIELDS if known in matches][1:]:
         del matches[superseded]
     chosen = {}
     for known, columns in matches.items():
         best = [one for one in columns if _words(one.title) == _words(known.name)] or columns
-        if len(best) > 1:
+        if not known.units:  # "src_city" only describes "src".
+            stem = min((_words(one.title) for one in best), key=len)
+            best = [one for one in best if _words(one.title) == stem or _words(one.title)[:-1] != stem]
+        if len(best) > 1 and not known.is_hint:
             raise ValueError(
                 f"{known.name} is there twice, as {best[0].title!r} and {best[1].title!r}. "
                 "Remove or rename one"
@@ -145,7 +172,7 @@ def choose_columns(titles: Iterable[str], fields: tuple[Field, ...]) -> dict[Fie
 def likely_field(title: str, fields: Sequence[Field]) -> Field | None:
     """Return the field that an unknown title seems to be meant as: misspelt, or in a unit that we lack."""
     words = _words(title)
-    for known in fields:
+    for known in (known for known in fields if not known.is_hint):
         spellings = [one for one in ("".join(_words(known.name)), *known.synonyms.split()) if len(one) > 3]
         before_brackets = "".join(_words(re.split(r"[(\[]", title)[0]))
         if (
@@ -158,6 +185,11 @@ def likely_field(title: str, fields: Sequence[Field]) -> Field | None:
         ):
             return known
     return None
+
+
+def names_a_host(kind: object) -> bool:
+    """Say whether a node's type is that of an end system, where no controller can be attached."""
+    return "".join(_words(str(kind))) in ("host", "endhost", "pc", "client", "workstation")
 
 
 def unit_key(text: str) -> str:

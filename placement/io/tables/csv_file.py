@@ -14,7 +14,7 @@ from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
 from placement.io.raw_network import as_name
 from placement.io.tables.columns import Column, Field, choose_columns, recognise
-from placement.io.tables.numbers import is_number
+from placement.io.tables.units import is_quantity
 from placement.io.text.decode import TextFile, read_text_file
 
 _DELIMITERS = ",;\t|"
@@ -61,15 +61,7 @@ def parse_table(
     file: TextFile, fields: tuple[Field, ...], has_required: Callable[[Collection[Field]], bool], things: str
 ) -> Table | None:
     """Return nothing if no line has the required columns. Each row is one of `things`, which have a limit."""
-
-    def is_header(titles: list[str], delimiter: str) -> bool:
-        found = [column.field for title in titles if (column := recognise(title, fields))]
-        # A sentence, such as "Links from A to B", is not a header.
-        return has_required(found) and (
-            len(found) == len(titles) if delimiter == " " else not _has_data(titles)
-        )
-
-    header = find_header(file, is_header)
+    header = find_table_header(file, fields, has_required)
     if header is None:
         return None
     try:
@@ -77,35 +69,69 @@ def parse_table(
     except ValueError as error:
         raise InputError(f"{file.at(header.line)}: {error}.") from None
     positions = {known.name: header.titles.index(column.title) for known, column in columns.items()}
-    _refuse_rows_above(file, header, [positions[known.name] for known in columns if known.units])
+    _refuse_rows_above(
+        file, header, [positions[known.name] for known in columns if known.units and not known.is_hint]
+    )
     rows: dict[int, dict[str, str]] = {}
     for line, cells in records(file, header, len(header.titles)):
         rows[line] = {name: cells[position] for name, position in positions.items()}
-        require_within_limit(file.path, len(rows), things)
+        require_within_limit(file, len(rows), things)
     return Table(file, header, columns, rows)
 
 
-def find_header(file: TextFile, is_header: Callable[[list[str], str], bool]) -> Header | None:
+def find_table_header(
+    file: TextFile, fields: tuple[Field, ...], has_required: Callable[[Collection[Field]], bool]
+) -> Header | None:
+    def is_header(header: Header) -> bool:
+        titles = header.titles
+        found = [column.field for title in titles if (column := recognise(title, fields))]
+        if not has_required(found) or _has_data(titles):
+            return False
+        if header.delimiter != " " or len(found) == len(titles):
+            return True
+        # A sentence, such as "Links from A to B", is not a header.
+        lines = _first_lines(file)
+        below = next((text for text in lines[header.line :] if text.strip()), "")
+        is_comment = lines[header.line - 1].lstrip().startswith("#")
+        return (
+            len(set(found)) == len(found)
+            and len(split_line(below, " ")) == len(titles)
+            and not (is_comment and recognise(titles[0], fields) is None)
+        )
+
+    return find_header(file, is_header)
+
+
+def find_header(file: TextFile, is_header: Callable[[Header], bool]) -> Header | None:
     lines = _first_lines(file)
-    for delimiters in (_DELIMITERS, " "):
+    for delimiters in (",",) if file.sheet else (_DELIMITERS, " "):
         for line, text in enumerate(lines, 1):
             for delimiter in delimiters:
-                titles = _cells(text, delimiter)
-                if len(titles) > 1 and is_header(titles, delimiter):
-                    return Header(line, delimiter, titles)
+                for titles in _spaced_titles(text) if delimiter == " " else [split_line(text, delimiter)]:
+                    if len(titles) > 1 and is_header(header := Header(line, delimiter, titles)):
+                        return header
     return None
+
+
+def split_line(text: str, delimiter: str) -> list[str]:
+    """Spaces and tabs are alike where spaces separate the cells."""
+    text = text.replace("\t", " ") if delimiter == " " else text
+    return _trimmed(next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), []))
 
 
 def records(file: TextFile, header: Header, width: int) -> Iterator[tuple[int, list[str]]]:
     """Yield each row below the header with its line number, padded to `width`."""
     # No text holds this character, so it is in a cell only if a quote was left open.
     end = "\ufeff"
-    lines = chain(islice(io.StringIO(file.text + "\n"), header.line, None), [end])
+    text = file.text.replace("\t", " ") if header.delimiter == " " else file.text
+    lines = chain(islice(io.StringIO(text + "\n"), header.line, None), [end])
     reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
     line = header.line + 1
     try:
         for raw in reader:
             cells = _trimmed(raw)
+            if header.delimiter == " " and cells and cells[0].startswith("#") and not cells[-1].endswith(end):
+                cells = []
             if len(cells) > width:
                 raise InputError(
                     f"{file.at(line)}: there are more values than column names. "
@@ -161,8 +187,16 @@ def _first_lines(file: TextFile) -> list[str]:
     return blank + [line[:_LONGEST_HEADER] for line in lines[:_HEADER_WITHIN_LINES]]
 
 
-def _cells(text: str, delimiter: str) -> list[str]:
-    return _trimmed(next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), []))
+def _spaced_titles(text: str) -> list[list[str]]:
+    """Return the ways to split a header that may hold titles such as "Node A" and "Delay (ms)"."""
+    text = text.strip().removeprefix("#").strip()
+    titles: list[str] = []
+    for word in split_line(text, " "):
+        if titles and word.startswith(("(", "[")):
+            titles[-1] += f" {word}"
+        else:
+            titles.append(word)
+    return [titles, re.split(r"\s{2,}", text)]
 
 
 def _trimmed(raw: list[str]) -> list[str]:
@@ -174,13 +208,14 @@ def _trimmed(raw: list[str]) -> list[str]:
 
 def _has_data(titles: list[str]) -> bool:
     """A row such as a,b,5 is not a header, although its first two cells could be."""
-    return all(len(title) == 1 for title in titles[:2]) and any(map(is_number, titles))
+    cells = [title.rstrip(",;") for title in titles if title]
+    return any(len(cell) == 1 for cell in cells[:2]) and any(map(is_quantity, cells))
 
 
 def _refuse_rows_above(file: TextFile, header: Header, numeric: list[int]) -> None:
     """Sorting a sheet can move its header down. The rows above must not pass for a title."""
     for line, text in enumerate(_first_lines(file)[: header.line - 1], 1):
-        cells = _cells(text, header.delimiter)
+        cells = split_line(text, header.delimiter)
         is_full = len(cells) > max(numeric, default=len(cells)) and all(cells[:2])
         if is_full and all(re.match(r"-?[.,]?\d", cells[position]) for position in numeric):
             raise InputError(

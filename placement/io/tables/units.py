@@ -3,20 +3,27 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 
 from placement.errors import InputError, shown
 from placement.io.notes import Notes
-from placement.io.raw_network import Values
+from placement.io.raw_network import BareNumber, RawLink, Values
 from placement.io.tables.columns import (
     BYTE_RATE,
     CAPACITY,
+    DATE,
     DELAY,
+    DELAY_FIELDS,
     DISTANCE,
     LATITUDE,
     LONGITUDE,
     ROUND_TRIP,
+    TIME,
+    UNNAMED,
+    WEIGHT,
     Column,
     Field,
     unit_key,
@@ -26,12 +33,19 @@ from placement.network import FIBRE_KM_PER_MS
 
 # Ten terabits a second: a bare number as large as this is in bits a second, or in kilobits.
 _LARGEST_BARE_MBPS = 1e7
+_ANY_NUMBER = Column("number", Field("number"))
 
 
 def split_unit(cell: str) -> tuple[str, str]:
     cell = cell.strip().replace("−", "-")
     match = re.fullmatch(r"(.*\d[.,]?)(\D*)", cell, re.DOTALL)
     return (match[1], match[2].strip()) if match else (cell, "")
+
+
+def is_quantity(cell: str) -> bool:
+    """Say whether a cell is a number, perhaps with a unit of time or length."""
+    digits, unit = split_unit(cell)
+    return is_number(digits) and (not unit or unit_key(unit) in UNNAMED.units)
 
 
 def read_quantity(
@@ -68,6 +82,54 @@ def read_values(
     return values
 
 
+def read_link(
+    where: str,
+    ends: tuple[str, str],
+    cells: Mapping[Column, object],
+    notes: Notes,
+    marks: set[str] | None = None,
+) -> RawLink:
+    """`where` is completed by a column's title."""
+    link = RawLink(*ends)
+    for column, cell in cells.items():
+        if column.field in (DATE, TIME):
+            link.sampled_at[column.title] = str(cell)
+        elif column.field is WEIGHT:
+            with suppress(InputError):  # A weight can be anything. It then stays among the ignored.
+                _read_delay(where, link, column, cell, notes, marks)
+        elif column.field in (*DELAY_FIELDS, UNNAMED):
+            _read_delay(where, link, column, cell, notes, marks)
+        else:
+            link.values |= read_values(where, {column: cell}, notes, marks)
+    return link
+
+
+def as_delay_ms(number: float, unit: str) -> float:
+    """Convert a time or a length of fibre."""
+    value = _scaled(number, UNNAMED.units[unit])
+    return value / FIBRE_KM_PER_MS if unit in DISTANCE.units else value
+
+
+def _read_delay(
+    where: str, link: RawLink, column: Column, cell: object, notes: Notes, marks: set[str] | None
+) -> None:
+    unit = (unit_key(split_unit(cell)[1]) if isinstance(cell, str) else "") or column.unit
+    if not unit:
+        number = read_quantity(f"{where} {column.title}", cell, _ANY_NUMBER, notes, marks)
+        link.bare = BareNumber(number, column)
+    elif column.field in (UNNAMED, WEIGHT):
+        named = replace(column, field=DISTANCE if unit in DISTANCE.units else DELAY)
+        link.values |= read_values(where, {named: cell}, notes, marks)
+        notes.use(column.title)
+    else:
+        link.values |= read_values(where, {column: cell}, notes, marks)
+
+
+def _scaled(number: float, scale: float) -> float:
+    """In decimal, 1913 µs is exactly the 1.913 ms that a clean file would have."""
+    return number if scale == 1 else float(Decimal(repr(number)) * Decimal(repr(scale)))
+
+
 def _quantity(cell: object, column: Column, notes: Notes, marks: set[str] | None) -> float:
     known, (number, own_unit) = column.field, _number_and_unit(cell, marks)
     unit = unit_key(own_unit) or column.unit
@@ -86,8 +148,7 @@ def _quantity(cell: object, column: Column, notes: Notes, marks: set[str] | None
     scale = known.units[unit] if unit else 1
     if scale < 0 and number < 0:
         raise ValueError(f"{shown(cell)} has both a sign and a hemisphere")
-    # In decimal, 1913 µs is exactly the 1.913 ms that a clean file would have.
-    value = number if scale == 1 else float(Decimal(repr(number)) * Decimal(repr(scale)))
+    value = _scaled(number, scale)
     _check_range(cell, value, known)
     return value + 0.0  # Minus zero is zero.
 

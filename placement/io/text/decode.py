@@ -19,7 +19,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY")
+# By their first bytes: what people give in place of a text file, and what to do about it.
+_NOT_TEXT = {
+    (b"PK\x03\x04",): "a workbook or a ZIP archive. Save it as CSV, or unpack it",
+    (b"\xd0\xcf\x11\xe0",): "an old or password-protected Office file. Save it as .xlsx or CSV, unprotected",
+    (b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY", b"\x28\xb5\x2f\xfd"): "a compressed archive. Unpack it",
+    (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff"): "a picture or a PDF document. List its links in a table",
+    (b"\x93NUMPY",): "a NumPy array. Write it as text, with numpy.savetxt",
+    (b"\x89HDF",): "an HDF5 file. Write its matrix or its links as CSV",
+    (b"MATLAB 5", b"MATLAB 7"): "a MATLAB file. Write its table as CSV, with writematrix",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
+        "a Python pickle, which could run code. Load it yourself, and save it with networkx.write_graphml"
+    ),
+}
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -27,26 +39,35 @@ _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+
 class TextFile:
     path: Path
     text: str
+    sheet: str = ""  # A workbook's sheet is read as the CSV file that it would make.
+
+    def __str__(self) -> str:
+        return f"{self.path}, sheet {self.sheet!r}" if self.sheet else str(self.path)
 
     def at(self, line: int) -> str:
-        return f"{self.path}, line {line}"
+        return f"{self}, {'row' if self.sheet else 'line'} {line}"
 
 
 def read_text(path: Path) -> str:
     """Return the text of a file that must be in a Unicode encoding."""
-    data = _read_bytes(path)
+    data = read_bytes(path)
+    _refuse_other_kinds(path, data)
     return _normalized(path, _decoded(path, data, _marked_encoding(data) or "utf-8"))
 
 
 def read_text_file(path: Path, notes: Notes, encoding: str | None = None) -> TextFile:
+    return as_text_file(path, read_bytes(path), notes, encoding)
+
+
+def as_text_file(path: Path, data: bytes, notes: Notes, encoding: str | None) -> TextFile:
     """Also read a legacy code page: the one given, the one declared, or else the likely one, with a note."""
-    data = _read_bytes(path)
+    _refuse_other_kinds(path, data)
     known = _marked_encoding(data) or _legacy_or_utf8(data, encoding)
     text = _decoded(path, data, known) if known else _guessed(path, data, notes)
     return TextFile(path, _normalized(path, text))
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -54,9 +75,13 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"Can't read {path}: {error.strerror}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB.")
-    if data.startswith(_ARCHIVES):
-        raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV, or unpack it.")
     return data
+
+
+def _refuse_other_kinds(path: Path, data: bytes) -> None:
+    for starts, kind in _NOT_TEXT.items():
+        if data.startswith(starts):
+            raise InputError(f"{path} is not text. It seems to be {kind}.")
 
 
 def _marked_encoding(data: bytes) -> str | None:

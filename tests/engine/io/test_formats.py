@@ -50,6 +50,7 @@ def test_every_irregularity_of_the_zoo_is_repaired_and_noted(name):
     }
     assert Node("Relais-Crépy", 0, 2) in network.nodes
     expected = [
+        "Ignored the link attribute 'LinkLabel'",
         "link speeds",
         "1 external node, of other networks: Upstream",
         "Port #0, Port #1",
@@ -64,7 +65,7 @@ def test_every_irregularity_of_the_zoo_is_repaired_and_noted(name):
         assert words in note
     with pytest.raises(InputError) as refusal:
         load_network(FILES / name, strict=True)
-    assert all(words in str(refusal.value) for words in expected[1:])
+    assert all(words in str(refusal.value) for words in expected[2:])
 
 
 def test_the_zoo_loads_with_one_delay_and_with_its_external_nodes():

@@ -120,7 +120,7 @@ def test_a_file_is_read_alike_however_it_was_saved(read, content):
         ("from,to,delay,speed\na,b,1,1000000000\n", "too large for Mbps.*speed_bps"),
         ('source,target,delay_ms,note\na,b,1,"open\nb,c,1,\n', "line 2: a quote is opened"),
         ("x,y,1,10\n" + HEADER + "y,z,1,10\n", "line 1: this looks like a row"),
-        ("a,b,1\nb,c,2\n", "needs the header"),
+        ("a,b,1\nb,c,2\n", "edge list with no header.*--unit"),
         ("a,b\nb,c\n", "could be a header or a link"),
         ("source,target,delay,latency\na,b,1,2\n", "twice, as 'delay' and 'latency'"),
         ("source,target,delay_ms,capcity\na,b,1,10\n", "unknown column 'capcity'"),

@@ -55,6 +55,9 @@ def test_a_node_table_overrides_some_nodes_of_any_network(tmp_path, internet2):
         "Traffic in May\n"
         + ("from \\ to" + MATRIX).replace(",", ";").replace(".", ",").replace("1200", "1.200"),
         MATRIX[1:],
+        MATRIX.upper(),
+        PAIRS.upper(),
+        MATRIX.replace("null\n", "null,Remarks\n").replace("1200", "1200,up 5% since May"),
         MATRIX.replace("Zürich,0,", "Zürich,,").replace("3,0,", "3,-,"),
         PAIRS.replace("source,target,demand", "From,To,Traffic").replace("1200", "1.2 Gbps"),
         PAIRS.replace(",3", ",1\n007,Zürich,2"),
@@ -66,6 +69,13 @@ def test_demands_are_read_as_a_matrix_or_as_pairs(read, table):
         ("Zürich", "null"): 1200,
         ("007", "Zürich"): 3,
     }
+
+
+def test_another_letter_case_is_refused_where_two_nodes_fit(tmp_path):
+    (tmp_path / "net.csv").write_text("source,target,delay_ms\nRome,ROME,1\nRome,Bern,1\n")
+    (tmp_path / "demands.csv").write_text("source,target,demand\nbern,ROME,1\nbern,rome,1\n")
+    with pytest.raises(InputError, match="line 3, column target: 'rome' could be 'Rome' or 'ROME'"):
+        load_network(tmp_path / "net.csv", demands=tmp_path / "demands.csv")
 
 
 @pytest.mark.parametrize(
@@ -87,7 +97,7 @@ def test_demands_are_read_as_a_matrix_or_as_pairs(read, table):
         ("demands", MATRIX.replace("1200", ""), "demands.csv, line 2, column null: the value is missing"),
         ("demands", MATRIX.replace(",3,", ",-3,"), "line 3, column Zürich: '-3' is negative"),
         ("demands", MATRIX.replace(",null", ",nul"), "line 1: .*Did you mean 'null'"),
-        ("demands", MATRIX.upper(), "line 1: .*Did you mean 'Zürich'"),
+        ("demands", MATRIX.replace("\n", ",5\n").replace("null,5", "null,Total"), "no node 'Total'"),
         ("demands", MATRIX.replace("null,0", "007,0"), "line 4: 007 already has a row"),
         ("demands", PAIRS.replace("null", "nul"), "line 3, column target: .*Did you mean 'null'"),
         ("demands", "source,target,demand\n007,null,0\n", "no demand above zero"),

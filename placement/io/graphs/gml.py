@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from placement.errors import InputError
-from placement.io.formats.networkx_graph import LINE, read_graph
+from placement.io.graphs.networkx_graph import LINE, read_graph
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
 from placement.io.raw_network import RawNetwork

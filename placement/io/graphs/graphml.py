@@ -4,7 +4,7 @@ import warnings
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from placement.errors import InputError, did_you_mean
-from placement.io.formats.networkx_graph import LINE, read_graph
+from placement.io.graphs.networkx_graph import LINE, read_graph
 from placement.io.notes import Notes
 from placement.io.raw_network import RawNetwork
 from placement.io.text.xml_text import XmlFile
