@@ -1,13 +1,11 @@
-"""What to emulate, and the names and addresses in the emulated network.
-
-Mininet's nodes are called s1, h1, c1 and so on, so a user's names never reach an interface or a command.
-"""
+"""What to emulate, and the names and addresses in the emulated network."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from ipaddress import IPv4Address
 
+from mininet_scenarios.node_names import NodeNames
 from placement import InputError, Network, Settings
 from placement.errors import require_number
 from ryu_apps.inband.bootstrap import ControlNetwork, default_wiring
@@ -41,6 +39,10 @@ class Layout:
     def control(self) -> ControlNetwork:
         return ControlNetwork(self.network, self.sites, default_wiring(self.network, self.sites))
 
+    @cached_property
+    def _node_names(self) -> NodeNames:
+        return NodeNames(self.network)
+
     @property
     def etcd_urls(self) -> list[str]:
         return [f"http://{ETCD_ADDRESS}:{_FIRST_ETCD_PORT + number}" for number in range(self.etcd_members)]
@@ -60,13 +62,13 @@ class Layout:
         return self.network.names[dpid - 1]
 
     def switch_node(self, switch: str) -> str:
-        return f"s{self.dpid(switch)}"
+        return self._node_names.switch(switch)
 
     def host_node(self, switch: str) -> str:
-        return f"h{self.dpid(switch)}"
+        return self._node_names.host(switch)
 
     def controller_node(self, site: str) -> str:
-        return f"c{self.dpid(site)}"
+        return self._node_names.controller(site)
 
     def host_address(self, switch: str) -> str:
         return str(IPv4Address("10.0.0.0") + self.dpid(switch))

@@ -18,6 +18,7 @@ from sdnplace.commands import (
     explain,
     install_ryu,
     measure,
+    mininet,
     plan,
     reproduce,
     snapshot,
@@ -35,7 +36,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _OFFLINE = topology, evaluate, plan, reproduce
-_EMULATED = measure, testbed, drill
+_EMULATED = measure, testbed, drill, mininet
 _OPERATING = install_ryu, bootstrap, check_config, status, explain, directives, snapshot
 for module in (*_OFFLINE, *_EMULATED, *_OPERATING):
     for command in module.COMMANDS:

@@ -9,10 +9,12 @@ from typing import Any
 from mininet.net import Mininet
 
 from mininet_scenarios.layout import ETCD_ADDRESS, MANAGEMENT_BRIDGE, PREFIX_LENGTH, Layout
+from mininet_scenarios.node_names import interface_name
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.processes import Daemons, configure, run
 from mininet_scenarios.testbed.links import NetemLink, RelayedLink, start_relay
 from mininet_scenarios.testbed.switch import FIRST_UNSWITCHED_PORT, PrivateSwitch
+from ryu_apps.config.schema import format_dpid
 from ryu_apps.inband.bootstrap import CONTROLLER_PORT, HOST_PORT
 
 
@@ -28,7 +30,8 @@ class _Builder:
     def add_data_network(self) -> None:
         layout, net = self._layout, self.net
         for name in layout.network.names:
-            switch = net.addSwitch(layout.switch_node(name), cls=PrivateSwitch, daemons=self._daemons)
+            dpid = format_dpid(layout.dpid(name))  # Mininet would look for one in the name.
+            switch = net.addSwitch(layout.switch_node(name), PrivateSwitch, daemons=self._daemons, dpid=dpid)
             address = f"{layout.host_address(name)}/{PREFIX_LENGTH}"
             host = net.addHost(layout.host_node(name), ip=address, mac=layout.host_mac(name))
             _disable_ipv6(switch, host)
@@ -78,7 +81,13 @@ class _Builder:
 
     def _add_link(self, one: Any, other: Any, ports: tuple[int, int], delay_ms: float) -> Any:
         kind = NetemLink if self._uses_netem or not delay_ms else RelayedLink
-        return self.net.addLink(one, other, *ports, cls=kind, delay_ms=delay_ms * self._layout.delay_scale)
+        names = {
+            "intfName1": interface_name(one.name, ports[0]),
+            "intfName2": interface_name(other.name, ports[1]),
+        }
+        return self.net.addLink(
+            one, other, *ports, cls=kind, delay_ms=delay_ms * self._layout.delay_scale, **names
+        )
 
     def _attach(self, host: Any, switch: Any, port: int) -> None:
         link = self.net.addLink(host, switch, 0, port)

@@ -25,8 +25,10 @@ def prompt(folder: Path, layout: Layout, listener_descriptor: int) -> None:
     print(f"  export SDNPLACE_URL={url} SDNPLACE_TOKEN={layout.api_token}")
     print(f"The network is up. Logs and config files are in {folder}.")
     first = layout.controller_node(layout.sites[0])
+    near, far = sorted(map(layout.host_node, layout.network.names), key=lambda host: (len(host), host))[:2]
     print(
-        f"Try `h1 ping -c 3 h2`, `sdnplace status` or `crash {first}`; `exit` stops the testbed.", flush=True
+        f"Try `{near} ping -c 3 {far}`, `sdnplace status` or `crash {first}`; `exit` stops the testbed.",
+        flush=True,
     )
     os.environ["PATH"] = str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]
     os.environ["SDNPLACE_TOKEN"] = layout.api_token or ""

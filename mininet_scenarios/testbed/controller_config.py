@@ -1,9 +1,13 @@
 """The config file of a controller in the testbed."""
 
+from collections.abc import Sequence
+
 from mininet_scenarios.layout import Layout
+from placement import Link, Network, Settings
 from placement.settings import format_priority
 from ryu_apps.config.files import format_config, switch_keys, switch_section
 from ryu_apps.config.schema import LIMIT_KEYS, SECTION
+from ryu_apps.inband.bootstrap_rules import Wiring
 
 
 def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
@@ -11,7 +15,6 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
 
     The controllers must discover the links and their delays.
     """
-    settings = layout.scaled_settings
     sections: dict[str, dict[str, object]] = {
         SECTION: {
             "name": layout.controller_node(site),
@@ -21,23 +24,41 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
             **({"api_token": layout.api_token} if layout.api_token else {"api_address": "off"}),
             "control": "in-band" if layout.in_band else "out-of-band",
             **({"controllers": len(layout.sites) - layout.spare_count} if layout.spare_count else {}),
-            "assign": settings.assign,
-            "priority": format_priority(settings.priority),
-            "bwm_model": settings.bwm_model,
-            "preset": settings.preset,
-            "seed": settings.seed,
-            **{key: getattr(settings.limits, name) for key, name in LIMIT_KEYS.items()},
+            **planning_keys(layout.scaled_settings),
             **layout.app_config,
         }
     }
-    capacities: dict[str, list[str]] = {name: [] for name in layout.network.names}
-    for link in layout.network.links:
+    return format_config(sections | switch_sections(layout.network, layout.control.wiring, ["capacity_mbps"]))
+
+
+def planning_keys(settings: Settings) -> dict[str, object]:
+    return {
+        "assign": settings.assign,
+        "priority": format_priority(settings.priority),
+        "bwm_model": settings.bwm_model,
+        "preset": settings.preset,
+        "seed": settings.seed,
+        **{key: getattr(settings.limits, name) for key, name in LIMIT_KEYS.items()},
+    }
+
+
+def switch_sections(
+    network: Network, wiring: Wiring, port_keys: Sequence[str]
+) -> dict[str, dict[str, object]]:
+    """`port_keys` are the fields of a `Link` to give for each port."""
+    ports: dict[str, dict[int, Link]] = {name: {} for name in network.names}
+    for link in network.links:
         for near, far in ((link.a, link.b), (link.b, link.a)):
-            capacities[near].append(f"{layout.control.wiring[near, far]}:{link.capacity_mbps}")
-    for node in layout.network.nodes:
-        sections[switch_section(layout.dpid(node.name))] = {
+            ports[near][wiring[near, far]] = link
+    return {
+        switch_section(dpid): {
             **switch_keys(node),
             "control_load_mbps": node.control_load_mbps,
-            "capacity_mbps": ",".join(capacities[node.name]),
+            **{
+                key: ",".join(f"{port}:{getattr(link, key)}" for port, link in ports[node.name].items())
+                for key in port_keys
+                if ports[node.name]
+            },
         }
-    return format_config(sections)
+        for dpid, node in enumerate(network.nodes, 1)
+    }

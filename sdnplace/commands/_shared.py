@@ -33,7 +33,7 @@ def plan_with_progress(network: Network, k: int, settings: Settings, **options: 
 
 
 def starting_point(
-    context: Context, source: Source, k: int | None, flags: Settings
+    context: Context, source: Source, k: int | None, flags: Settings, default_k: int | None = None
 ) -> tuple[Network, int, Settings, tuple[str, ...]]:
     """Return the network, k, settings and saved sites. There are no sites if -k asks for another number."""
     start = resume(source, flags, context)
@@ -41,6 +41,7 @@ def starting_point(
     settings = replace(start.settings, flow_model="generalized", hop_ms=0.0, request_ms=0.0)
     if start.sites and k in (None, len(start.sites)):
         return start.network, len(start.sites), settings, start.sites
+    k = default_k if k is None else k
     if k is None:
         raise InputError("Give the number of controllers with -k K, or a saved plan as SRC.")
     if start.sites:

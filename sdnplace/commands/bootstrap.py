@@ -1,7 +1,6 @@
 """`sdnplace bootstrap`."""
 
 import re
-import tempfile
 from ipaddress import IPv4Network
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from placement import InputError
+from placement.io.atomic_write import new_folder
 from sdnplace.console import note, print_table
 from sdnplace.options.model import Sites
 from sdnplace.options.source import Source, with_source_flags
@@ -45,26 +45,18 @@ def bootstrap(
         raise InputError(f"--subnet must be an IPv4 network such as 172.16.0.0/16: {error}.") from None
     wiring = read_wiring(ports, network, sites) if ports else default_wiring(network, sites)
     control = ControlNetwork(network, sites, wiring, addresses)
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        # Renaming fails if the folder has anything in it, so nothing is overwritten or left half written.
-        with tempfile.TemporaryDirectory(dir=out.parent) as scratch:
-            _write_files(Path(scratch, "files"), control, bridge, uses_tls).rename(out)
-    except OSError as error:
-        raise InputError(
-            f"Can't write {out}: {error.strerror}. Give a new or empty folder with --out."
-        ) from None
+    with new_folder(out) as folder:
+        _write_files(folder, control, bridge, uses_tls)
     print_table(["run on", "address", "file"], _file_rows(control))
     if not ports:
         note(f"Port numbers are assumed. Correct {out / 'ports.csv'}, and pass it to --ports.")
 
 
-def _write_files(folder: Path, control: "ControlNetwork", bridge: str, uses_tls: bool) -> Path:
+def _write_files(folder: Path, control: "ControlNetwork", bridge: str, uses_tls: bool) -> None:
     from ryu_apps.config.files import format_config, switch_keys, switch_section
     from ryu_apps.config.schema import SECTION
     from ryu_apps.inband.port_map import write_wiring
 
-    folder.mkdir()
     write_wiring(folder / "ports.csv", control.wiring)
     switches = {switch_section(control.dpid(node.name)): switch_keys(node) for node in control.network.nodes}
     for name in control.network.names:
@@ -76,7 +68,6 @@ def _write_files(folder: Path, control: "ControlNetwork", bridge: str, uses_tls:
         (folder / f"controller-{control.dpid(site)}.conf").write_text(
             format_config({SECTION: own, **switches}), encoding="utf-8"
         )
-    return folder
 
 
 def _file_rows(control: "ControlNetwork") -> list[tuple[str, str, str]]:

@@ -18,7 +18,8 @@ from sdnplace.options.source import Source, with_source_flags
 def topology(
     source: Source,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Convert it to .graphml, .gml, node-link .json or .csv.")
+        Path | None,
+        Option(metavar="FILE", help="Convert it to .graphml, .gml, .json, .csv, or .py for Mininet."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -37,7 +38,12 @@ def topology(
 
 
 def _convert(network: Network, out: Path, inputs: list[Path]) -> None:
-    contents = network_files(network, out)
+    if out.suffix.lower() == ".py":
+        from mininet_scenarios.custom_file import custom_file
+
+        contents = {out: custom_file(network).encode()}
+    else:
+        contents = network_files(network, out)
     for path in contents:
         check_output(path, inputs)
     write_files(contents)

@@ -1,13 +1,12 @@
 """A standalone instance with no config file, under Mininet's own command and one shared Open vSwitch."""
 
 import subprocess
-from pathlib import Path
 
 import pytest
 
-from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.namespaces import run_isolated
-from mininet_scenarios.system.processes import Daemons, run
+from mininet_scenarios.system.processes import Daemons
+from tests.helpers.stock_mininet import start_open_vswitch
 from tests.helpers.support import REPOSITORY, SCRIPTS, sdnplace, wait_for
 
 pytestmark = pytest.mark.live
@@ -16,16 +15,8 @@ EXAMPLES = REPOSITORY / "examples"
 
 
 def ping_all(folder, topology, link_count, *apps):
-    # `mn` uses Open vSwitch's usual folder, so the machine's own is covered first.
-    Path("/run/openvswitch").mkdir(exist_ok=True)
-    syscalls.mount("tmpfs", "/run/openvswitch")
     daemons, log = Daemons(folder), folder / "controller.log"
-    run(None, "ovsdb-tool", "create", folder / "conf.db")
-    daemons.start(
-        "database", None, "ovsdb-server", folder / "conf.db", "--remote=punix:/run/openvswitch/db.sock"
-    )
-    run(None, "ovs-vsctl", "--retry", "--timeout=60", "--no-wait", "init")
-    daemons.start("switches", None, "ovs-vswitchd", "--disable-system")
+    start_open_vswitch(daemons)
     daemons.start("controller", None, SCRIPTS / "ryu-manager", "placement_app", *apps)
     wait_for(lambda: "leads the cluster" in log.read_text())
 
