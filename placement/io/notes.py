@@ -25,6 +25,10 @@ class Notes:
             titles.discard(title)
 
     @property
+    def ignored_titles(self) -> list[str]:
+        return sorted(set().union(*self._ignored.values()))
+
+    @property
     def ignored(self) -> list[str]:
         return [
             f"Ignored the {kind}{'s' * (len(titles) > 1)} {', '.join(map(repr, sorted(titles)))}."

@@ -4,6 +4,7 @@ import io
 import re
 
 from placement.errors import InputError
+from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
 from placement.io.raw_network import RawLink, RawNetwork, RawNode
 from placement.io.tables.columns import CAPACITY, DELAY, DISTANCE, Column
@@ -25,6 +26,7 @@ def read_brite(file: TextFile, notes: Notes) -> RawNetwork:
         if heading := _SECTION.match(text):
             section = heading[1].lower()
             declared[section] = int(heading[2])
+            require_within_limit(file, declared[section], section.replace("edges", "links"))
         elif not words or words[0].startswith("#"):
             continue
         elif section == "nodes":

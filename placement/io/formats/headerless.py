@@ -1,6 +1,7 @@
 """Edge lists with no header: two nodes on each line, and perhaps a delay or a length."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import islice
 
@@ -28,7 +29,7 @@ def read_headerless(file: TextFile, notes: Notes) -> RawNetwork | None:
         rows.append((line, _cells(grid, cells)))
         require_within_limit(file, len(rows) - 2, "links")
     counts = _take_counts(file, rows, notes)
-    if not rows or not _is_link(rows[0][1]) or _starts_with_titles(rows):
+    if not _could_be_links(rows):
         return None
 
     first_line, width = rows[0][0], len(rows[0][1])
@@ -67,10 +68,13 @@ def _is_link(cells: list[str]) -> bool:
     return len(cells) == 2 or (len(cells) == 3 and is_quantity(cells[2]))
 
 
-def _starts_with_titles(rows: list[Row]) -> bool:
-    """Two words that no other line names are a header in words that we don't know, and not a link."""
-    first = rows[0][1]
-    return len(first) == 2 and len(rows) > 1 and all(set(first).isdisjoint(cells) for _, cells in rows[1:])
+def _could_be_links(rows: list[Row]) -> bool:
+    """Links share nodes. That tells them from a list of places, and from a header in words that we lack."""
+    if not rows or not _is_link(rows[0][1]):
+        return False
+    uses = Counter(name for _, cells in rows for name in {*cells[:2], *cells[:-1]})
+    names = rows[0][1] if len(rows[0][1]) == 2 else uses
+    return len(rows) == 1 or any(uses[name] > 1 for name in names)
 
 
 def _is_whole_float(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """Latency, distance and adjacency matrices, with or without the nodes' names."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -17,6 +18,7 @@ from placement.io.text.decode import TextFile
 
 _TITLE_ROWS = 10
 _INFINITE = {"inf", "+inf", "infinity", "∞"}
+_ONE = re.compile(r"1([.,]0*)?([eE]\+?0+)?")
 _NO_LINK = {"", "-", "–", "—", "x", "nan", "na", "n/a", "none", "null", "-1", *_INFINITE}
 
 
@@ -61,7 +63,7 @@ def add_matrix_links(
     names, distinct = list(raw.nodes), {cell for row in cells for cell in row}
     zeros = set(filter(_is_zero, distinct))
     absent = {cell for cell in distinct if cell.lower() in _NO_LINK}
-    if distinct - zeros - absent <= {"1", "1.0", "1.000000000000000000e+00"}:
+    if all(map(_ONE.fullmatch, distinct - zeros - absent)):
         column, raw.seems_to_be = Column("the matrix", WEIGHT), "an adjacency matrix"
     # Where infinity stands for no link, zero is a link between two nodes at one place.
     zero_is_link = any(cell.lower() in _INFINITE for cell in absent)
@@ -163,9 +165,11 @@ def _with_names(file: TextFile, rows: list[Row]) -> _Matrix | None:
     names = list(map(from_cell, top[has_corner:]))
     position_of = {name.casefold(): position for position, name in enumerate(names)}
     shared = position_of.keys() & {name.casefold() for name in side}
-    # An edge list's first link also has its ends down the side, but its rows are no wider than its top.
-    is_link = _is_entry(top[-1]) and top[0] and len(top) <= 3 and len(body[0][1]) <= len(top)
-    if len(shared) < 2 or 2 * len(shared) <= len(names) or is_link:
+    # Links and a matrix without names also repeat their first row down the side, but they have no corner.
+    is_data = (has_corner and is_quantity(top[0])) or (
+        top[0] and is_quantity(top[-1]) and len(body[0][1]) <= len(top) <= 3
+    )
+    if len(shared) < 2 or 2 * len(shared) <= len(names) or is_data:
         return None
     sample = [cell for _, row in body[:_TITLE_ROWS] for cell in row[1:]]
     if 2 * sum(map(_is_entry, sample)) <= len(sample):

@@ -2,23 +2,18 @@
 
 import io
 import math
-import struct
 import warnings
-import zlib
 from pathlib import Path
 from typing import Any
 
 from placement.errors import InputError
 from placement.io.formats.matrix import add_matrix_links
-from placement.io.limits import MAX_FILE_BYTES, require_unpacked_within_limit, require_within_limit
+from placement.io.limits import require_within_limit
+from placement.io.mat_file import check_mat_file
 from placement.io.notes import Notes, first_few
 from placement.io.raw_network import RawNetwork, RawNode, Values, as_name
 from placement.io.tables.columns import UNNAMED, Column
 
-_HEADER_BYTES = 128
-# Data types of the MAT-file format.
-_MI_MATRIX, _MI_COMPRESSED = 14, 15
-_MI_PLAIN = {*range(1, 8), 9, 12, 13, 16, 17, 18}
 _NOT_NUMERIC = ("cell", "struct", "char", "object", "function", "opaque", "unknown")
 
 
@@ -56,7 +51,7 @@ def read_poco(path: Path, data: bytes, notes: Notes) -> RawNetwork:
 def _load(path: Path, data: bytes, notes: Notes) -> tuple[Any, Any, Any]:
     from scipy.io import loadmat, whosmat
 
-    _check_elements(path, memoryview(data)[_HEADER_BYTES:], "<" if data[126:128] == b"IM" else ">", 0, 0)
+    check_mat_file(path, data)
     variables = {name: (shape, kind) for name, shape, kind in whosmat(io.BytesIO(data))}
     squares = [
         name
@@ -81,35 +76,14 @@ def _load(path: Path, data: bytes, notes: Notes) -> tuple[Any, Any, Any]:
     loaded = loadmat(io.BytesIO(data), variable_names=wanted)
     matrix, coordinates, names = map(loaded.get, wanted)
     if hasattr(matrix, "toarray"):
+        # SciPy would crash on indices that are out of range.
         matrix.check_format()
+        if (matrix.indptr[:-1] > matrix.indptr[1:]).any():
+            raise ValueError("the columns of a sparse matrix are out of order")
         matrix = matrix.toarray()
     if matrix.dtype.kind == "c":
         raise InputError(f"{path}: {wanted[0]} holds complex numbers.")
     return matrix, coordinates, names
-
-
-def _check_elements(path: Path, data: memoryview, order: str, depth: int, unpacked_bytes: int) -> int:
-    """Return the size unpacked so far. SciPy has no limit on it, and it crashes on an unknown data type."""
-    require_within_limit(path, depth, "levels of nesting")
-    position = 0
-    while position < len(data):
-        kind, size = struct.unpack_from(order + "II", data, position)
-        kind, size = (kind & 0xFFFF, 0) if kind >> 16 else (kind, size)  # A small element is all in its tag.
-        content = data[position + 8 : position + 8 + size]
-        if len(content) < size:
-            raise ValueError("it is truncated")
-        if kind == _MI_COMPRESSED:
-            content = memoryview(
-                zlib.decompressobj().decompress(content, MAX_FILE_BYTES + 1 - unpacked_bytes)
-            )
-            unpacked_bytes += len(content)
-            require_unpacked_within_limit(path, unpacked_bytes)
-        if kind in (_MI_MATRIX, _MI_COMPRESSED):
-            unpacked_bytes = _check_elements(path, content, order, depth + 1, unpacked_bytes)
-        elif kind not in _MI_PLAIN:
-            raise ValueError(f"it has the unknown data type {kind}")
-        position += 8 + size + (0 if kind == _MI_COMPRESSED else -size % 8)
-    return unpacked_bytes
 
 
 def _names(path: Path, names: Any, size: int) -> list[str]:

@@ -7,6 +7,7 @@ import warnings
 
 from placement.errors import InputError
 from placement.io.graphs.networkx_graph import LINE, Attributes, GraphReader
+from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
 from placement.io.raw_network import RawNetwork
 from placement.io.text.decode import TextFile
@@ -17,6 +18,7 @@ _NUMPY_NUMBER = re.compile(r"\bnp\.(?:float|u?int)\d+\(([^()]*)\)")
 
 def read_networkx_edge_list(file: TextFile, notes: Notes) -> RawNetwork:
     """`networkx.parse_edgelist` skips a line that it can't split, and can't read its own NumPy numbers."""
+    require_within_limit(file, file.text.count("}\n"), "links")
     reader = GraphReader(RawNetwork(file.path.stem, str(file), notes), {}, is_directed=True)
     for line, text in enumerate(io.StringIO(file.text), 1):
         if not text.strip() or text.lstrip().startswith("#"):

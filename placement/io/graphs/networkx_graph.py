@@ -32,6 +32,8 @@ LINE = "sdnplaceLine"
 
 _DRAWING_ATTRIBUTES = {"x", "y", "pos", "graphics"}
 _FIELDS = {"node": (*NODE_FIELDS, TYPE), "link": LINK_FIELDS}
+_FIGURES = tuple(known for known in (*LINK_FIELDS, *NODE_FIELDS) if known.units)
+_GROUPS = {"properties", "props", "attributes", "attrs", "attr", "data", "opts", "options", "params"}
 # What is read by other means, or only holds the file together, is not reported as ignored.
 _STRUCTURE = {
     "node": {LINE.lower(), "id", "label", "name", "internal", "hyperedge", "isswitch", *_DRAWING_ATTRIBUTES},
@@ -180,7 +182,7 @@ class GraphReader:
 
 
 def flattened(attributes: Attributes) -> Attributes:
-    """Take attributes out of groups such as "properties". Where a name is taken, the group's name stays."""
+    """Take attributes out of groups such as "properties". Others get names such as "country.name"."""
     groups = {
         title: value
         for title, value in attributes.items()
@@ -190,10 +192,12 @@ def flattened(attributes: Attributes) -> Attributes:
     for title, group in groups.items():
         if group.keys() == {"value", "unit"}:
             flat[title] = f"{group['value']} {group['unit']}"
-        elif recognise(str(title), (*LINK_FIELDS, *NODE_FIELDS)):
+        elif recognise(str(title), _FIGURES):
             flat[title] = group  # Such as a delay with a minimum and a maximum, which is then refused.
         else:
-            flat |= {f"{title}.{key}" if key in flat else key: one for key, one in flattened(group).items()}
+            for key, value in flattened(group).items():
+                is_own = title in _GROUPS or recognise(str(key), _FIGURES)
+                flat[key if is_own and key not in flat else f"{title}.{key}"] = value
     return flat
 
 

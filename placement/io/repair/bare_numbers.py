@@ -1,5 +1,6 @@
 """Settle the unit of delays and lengths that name none, and question figures that can't be so."""
 
+import re
 import statistics
 from collections import defaultdict
 
@@ -20,6 +21,7 @@ _MAP_ERROR_MS = 30 / FIBRE_KM_PER_MS
 # narrower than the ratio of any two units, so at most one fits.
 _FITTING_DETOUR = 0.95, 1.5
 _MAX_DETOUR = 20.0
+_UNIT_TITLE = re.compile(r"((delay|latency|rtt|distance|length)[ _]?)?units?", re.IGNORECASE)
 
 Numbered = list[tuple[RawLink, float]]
 
@@ -76,8 +78,11 @@ def _likely_unit(raw: RawNetwork, column: Column, links: Numbered) -> str | None
         for link, number, map_ms in mapped
         if assumed and _beats_light(as_delay_ms(number, assumed), map_ms)
     ]
+    unit_title = next((title for title in raw.notes.ignored_titles if _UNIT_TITLE.fullmatch(title)), None)
     if not assumed:
         doubt = f"The largest is {longest[1]:g}."
+    elif unit_title:
+        doubt = f"It may be in {unit_title!r}, which is not read."
     elif 2 * len(too_fast) > len(mapped):
         doubt = (
             f"In {assumed}, {_effect(*too_fast[0], assumed)}, which is faster than light between its ends."

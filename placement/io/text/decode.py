@@ -68,14 +68,17 @@ def as_text_file(path: Path, data: bytes, notes: Notes, encoding: str | None) ->
 
 
 def read_bytes(path: Path) -> bytes:
+    data = bytearray()
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            # In pieces, since one read would reserve the whole limit for any file.
+            while len(data) <= MAX_FILE_BYTES and (piece := file.read(2**14)):
+                data += piece
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB.")
-    return data
+    return bytes(data)
 
 
 def _refuse_other_kinds(path: Path, data: bytes) -> None:

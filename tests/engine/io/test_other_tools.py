@@ -137,6 +137,10 @@ DAMAGED = {
     "no square matrix named topology.*'x'": lambda: mat_file(x=np.ones(3)),
     "damaged MATLAB file: it is truncated": lambda: mat_file(topology=METRES)[:-9],
     "unknown data type 99": lambda: packed_element(struct.pack("=IIII", 14, 8, 99, 0)),
+    # With the flag of complex numbers, SciPy would take the next variable for their imaginary parts.
+    "does not hold what it declares": lambda: mat_file(topology=METRES, x=1, is_packed=False).replace(
+        struct.pack("=III", 6, 8, 6), struct.pack("=III", 6, 8, 0x806), 1
+    ),
     "version 7.3.*-v7": lambda: b"MATLAB 7.3 MAT-file",
     "one text for each of the 3": lambda: mat_file(topology=METRES, nodenames=cell_array("a", "b")),
     "a longitude and a latitude": lambda: mat_file(topology=METRES, coordinates=LON_LAT[:2]),
@@ -144,6 +148,8 @@ DAMAGED = {
     "net unpacks to more than the limit of 64 MiB": lambda: packed_element(bytes(2**26 + 1)),
     "limit of 4,000,000 cells": lambda: mat_file(topology=scipy.sparse.csc_array((2001, 2001))),
     "declares 3 edges and has 2": lambda: BRITE.replace("( 2 )", "( 3 )"),
+    "limit of 200,000 links": lambda: BRITE.replace("( 2 )", "( 200001 )"),
+    "net has more than the limit of 200,000": lambda: "a b {}\n" * 200_001,
     "has no edges": lambda: BRITE.partition("Edges:")[0],
     "line 11: net has no node '7'": lambda: BRITE.replace("1\t1\t2", "1\t1\t7"),
     "line 2, column .*not valid DOT": lambda: "graph {\n a -- b [delay=5\n}",
