@@ -9,7 +9,7 @@ NEAREST = "--assign nearest --no-limits"
 
 
 def median_run(case: str) -> Finished:
-    runs = [run_plan(*case.split(), "--solver", "exact") for _ in range(REPEATS)]
+    runs = [run_plan(*case.split(), "--solver", "exact", "--no-bounds") for _ in range(REPEATS)]
     run = sorted(runs, key=lambda each: each.seconds)[REPEATS // 2]
     if not run.document["exact"]:
         raise RuntimeError(f"{case} was not solved exactly")

@@ -13,6 +13,7 @@ from typing import Any
 @dataclass(frozen=True)
 class Finished:
     seconds: float
+    processor_s: float
     peak_mb: float
     output: str
 
@@ -30,7 +31,9 @@ def run_module(*arguments: object, status: int = 0, **options: Any) -> Finished:
         raise RuntimeError(
             f"{shlex.join(command)} exited with status {os.waitstatus_to_exitcode(wait_status)}"
         )
-    return Finished(time.perf_counter() - started_s, usage.ru_maxrss / 1024, output)
+    return Finished(
+        time.perf_counter() - started_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output
+    )
 
 
 def run_plan(*arguments: object, **options: Any) -> Finished:
@@ -39,3 +42,4 @@ def run_plan(*arguments: object, **options: Any) -> Finished:
 
 def compile_engine() -> None:
     run_plan("internet2", "-k", 4)
+    run_plan("internet2", "-k", 12, "--evaluations", 100, "--no-limits")

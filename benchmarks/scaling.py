@@ -16,7 +16,7 @@ from placement.model.evaluator import Evaluator
 from placement.network import MAX_NODES
 
 K = 10
-CASES = ["34", "340", "750", "backbone/emea_nosc", "3400", str(MAX_NODES + 1)]
+CASES = ["34", "340", "750", "backbone/emea_nosc", "3400", str(MAX_NODES), str(MAX_NODES + 1)]
 SIDE_MS = 20
 
 
@@ -35,7 +35,7 @@ def evaluation_us(source: str) -> tuple[int, float, float]:
     """Return the nodes, and one evaluation's mean time on new placements and once their paths are known."""
     network, draw = load_network(source), np.random.default_rng(0)
     count, evaluator = len(network.nodes), Evaluator(network, Settings(), K)
-    rows = [np.sort(draw.choice(count, K, replace=False)) for _ in range(1 + max(32, 50_000_000 // count**2))]
+    rows = [np.sort(draw.choice(count, K, replace=False)) for _ in range(1 + max(4, 50_000_000 // count**2))]
     placements, times_us = np.array(rows, np.int32), []
     evaluator.scores(placements[:1], DEFAULT_OBJECTIVES)
     for _ in range(2):
@@ -49,7 +49,9 @@ def report(source: str) -> None:
     run = run_plan(source, "-k", K)
     count, first_us, again_us = evaluation_us(source)
     violations = len(run.document["front"][0]["violations"])
-    print(f"{count} nodes: {run.seconds:.1f} s, {run.peak_mb:.0f} MB")
+    print(
+        f"{count} nodes: {run.seconds:.1f} s, {run.processor_s:.1f} s of processor time, {run.peak_mb:.0f} MB"
+    )
     print(f"  {run.document['evaluations']} evaluations, {violations} violations")
     for label, time_us in {"on new paths": first_us, "on known paths": again_us}.items():
         print(

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 from placement.errors import InputError, require_choice, require_number, require_whole
 from placement.network import Network
-from placement.recommend import recommend
-from placement.results import METRIC_NAMES, Plan, Solution
+from placement.recommend import best_value, recommend
+from placement.results import METRIC_NAMES, Plan, Solution, cost_sign
 from placement.settings import Settings
 
 if TYPE_CHECKING:
     from placement.kernels.arrays import Indices
+    from placement.solvers.problem import Problem
 
 Solver = Literal["auto", "exact", "mfcpo", "nsga2"]
 
@@ -21,6 +22,8 @@ DEFAULT_OBJECTIVES = ("flow_setup_ms", "inter_controller_ms")
 MAX_WORKERS = 256
 
 _MAX_EXACT_PLACEMENTS = 10**11
+# Describing the front takes about this share of the time that finding the routes took.
+_FINISHING_SHARE = 0.6
 
 
 def evaluate(
@@ -31,6 +34,8 @@ def evaluate(
     control_paths: Mapping[str, Sequence[str]] | None = None,
 ) -> Solution:
     """Assign the switches to controllers at `sites`, and score the result.
+
+    Optimal assignment minimises flow setup time here.
 
     Args:
         network: The network to evaluate on.
@@ -53,11 +58,17 @@ def evaluate(
 
     indices = _site_indices(network, sites)
     evaluator = Evaluator(network, settings or Settings(), len(indices))
-    return (
-        evaluator.solution(indices)
-        if control_paths is None
-        else evaluator.solution_on(indices, control_paths)
-    )
+    if control_paths is not None:
+        return evaluator.solution_on(indices, control_paths)
+    if evaluator.settings.assign != "optimal":
+        return evaluator.solution(indices)
+
+    from placement.solvers.effort import Effort
+    from placement.solvers.optimal.assigner import Assigner
+    from placement.solvers.optimal.solve import OPTIMAL_NS
+
+    best = Assigner(evaluator, len(indices)).best(indices, Effort(OPTIMAL_NS))
+    return evaluator.solution_of(indices, best.assignment)
 
 
 def flow_setup_times(
@@ -103,6 +114,8 @@ def plan(
     workers: int = 1,
     progress: Callable[[int, int], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    bounds: bool = False,
+    remedies: bool = False,
 ) -> Plan:
     """Find the Pareto front of placements of `k` controllers, and recommend one.
 
@@ -122,10 +135,14 @@ def plan(
         workers: The number of threads, from 1 to 256. The result is the same for any number.
         progress: Called with the number of placements done and the total.
         should_stop: Polled between batches. Once it returns true, return the best front so far.
+        bounds: Whether to spend up to a second or two on `Plan.bounds` and `Plan.infeasible`. Without it,
+            they hold only what the solver proved anyway.
+        remedies: Whether to spend a few seconds on `Plan.remedies`, if the front violates a limit.
 
     Raises:
         InputError: A name is unknown or repeated, a number is out of range, `k` doesn't fit the candidates
             and required sites, or the exact solver is asked for more than 10¹¹ placements.
+        MemoryError: The network's tables don't fit in memory.
 
     Example:
         >>> from placement import Limits, Settings, load_network, plan
@@ -133,6 +150,15 @@ def plan(
         >>> result = plan(load_network("internet2"), 2, settings, objectives=["flow_setup_ms"])
         >>> result.recommended.controllers
         ('Chicago', 'Salt Lake City')
+
+        BWM meets the default limits with no three sites, but optimal assignment does.
+
+        >>> result = plan(load_network("internet2"), 3, remedies=True)
+        >>> result.infeasible, result.remedies[0]
+        (False, 'k = 3 meets the limits with --assign optimal.')
+        >>> result = plan(load_network("internet2"), 3, Settings(assign="optimal"))
+        >>> result.recommended.violations, round(result.bounds["flow_setup_ms"], 2)
+        ((), 29.52)
     """
     started_s, settings = time.perf_counter(), settings or Settings()
     fixed, free = site_choices(network, candidates, required)
@@ -144,39 +170,69 @@ def plan(
     import numpy as np
 
     from placement.model.evaluator import Evaluator
+    from placement.solvers.optimal.remedies import diagnose
+    from placement.solvers.optimal.solve import objective_bounds, solve_optimal
     from placement.solvers.problem import Problem, RunContext
     from placement.solvers.select import solve
 
-    stopped = False
+    stopped, deadline_s = False, started_s + (time_limit_s or math.inf)
 
     def must_stop() -> bool:
         nonlocal stopped
-        overdue = time_limit_s is not None and time.perf_counter() - started_s >= time_limit_s
-        stopped = stopped or overdue or bool(should_stop and should_stop())
+        stopped = stopped or time.perf_counter() >= deadline_s or bool(should_stop and should_stop())
         return stopped
 
-    evaluator = Evaluator(network, settings, k)
-    problem = Problem(
-        evaluator, np.array(free, np.int32), np.array(fixed, np.int32), k - len(fixed), objectives
-    )
     with ThreadPoolExecutor(workers) as pool:
+        evaluator = Evaluator(network, settings, k, map_blocks=pool.map)
+        problem = Problem(
+            evaluator, np.array(free, np.int32), np.array(fixed, np.int32), k - len(fixed), objectives
+        )
+        if problem.is_large:
+            deadline_s -= _FINISHING_SHARE * (time.perf_counter() - started_s)
         run = RunContext(pool, int(workers), progress or (lambda done, total: None), must_stop)
-        found = solve(problem, run, solver, evaluations, int(settings.seed))
-    front = tuple(map(evaluator.solution, problem.sites(found.front.placements)))
-    chosen, reason = recommend(front, objectives)
-    exact = found.evaluations == problem.placement_count
+        method = solve_optimal if settings.assign == "optimal" else solve
+        found = method(problem, run, solver, evaluations, int(settings.seed))
+        was_stopped, sites = stopped and not found.is_proven, problem.sites(found.front.placements)
+        front = tuple(
+            map(evaluator.solution_of, sites, found.assignments)
+            if found.assignments
+            else map(evaluator.solution, sites)
+        )
+        chosen, reason = recommend(front, objectives)
+        lows, infeasible, advice = dict[str, float](), found.is_impossible, tuple[str, ...]()
+        if not front[chosen].violations:
+            lows = objective_bounds(problem, run, found) if bounds else dict(found.bounds)
+        elif bounds or remedies:
+            infeasible, advice = diagnose(
+                problem, run, front[chosen], is_impossible=infeasible, with_remedies=remedies
+            )
     return Plan(
         front=front,
         chosen=chosen,
         reason=reason,
         objectives=tuple(objectives),
         solver=found.solver,
-        exact=exact,
+        exact=found.is_proven,
         evaluations=found.evaluations,
         seconds=time.perf_counter() - started_s,
         polished=found.used_local_search,
-        stopped=stopped and not exact,
+        stopped=was_stopped,
+        bounds={name: _as_bound(name, low, front, problem) for name, low in lows.items()},
+        infeasible=infeasible,
+        remedies=advice,
     )
+
+
+def _as_bound(name: str, least_cost: float, front: Sequence[Solution], problem: "Problem") -> float:
+    """Return a bound in the metric's own sign. One that the front doesn't reach allows for rounding."""
+    from placement.solvers.bounds import rounding_ms
+    from placement.solvers.milp import GAP
+
+    best, sign = best_value(front, name), cost_sign(name)
+    if least_cost >= sign * best - GAP:
+        return best
+    margin = GAP + 4 * rounding_ms(problem.evaluator) * name.endswith("_ms")
+    return min(1.0, margin - least_cost) if sign < 0 else max(0.0, least_cost - margin)
 
 
 def site_choices(

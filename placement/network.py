@@ -15,7 +15,7 @@ DEFAULT_NODE_FAILURE = 0.01
 DEFAULT_LINK_FAILURE = 0.02
 
 # The engine keeps tables of n² entries, and adds route costs in 64-bit integers.
-MAX_NODES = 5000
+MAX_NODES = 10_000
 MAX_DELAY_MS = 100_000.0
 
 # Starts SRC for a Mininet topology, and the name of any network that came from Mininet.
@@ -115,7 +115,7 @@ class Network:
     """A connected network with at most one link between two nodes. Nodes and links are sorted by name.
 
     Args:
-        nodes: From 1 to 5,000 nodes with different names.
+        nodes: From 1 to 10,000 nodes with different names.
         links: The links between them.
         name: Used in messages and titles.
         demands: The weight of the flows from each source to each destination. By default all ordered pairs

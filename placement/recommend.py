@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 from placement.results import CAPACITY_LIMIT, Solution, Violation, cost_sign
 
-_REMEDIES = {
-    "delay_ms": "add controllers",
-    "hops": "add controllers",
-    "utilization": "add controllers or capacity, or weigh utilization more (PV4)",
-    "reliability": "add controllers",
-    CAPACITY_LIMIT: "add controllers",
+FLAGS = {
+    "delay_ms": "--max-delay-ms",
+    "hops": "--max-hops",
+    "utilization": "--max-utilization",
+    "reliability": "--min-reliability",
+    CAPACITY_LIMIT: "--controller-capacity-mbps",
 }
 
 
@@ -49,18 +50,31 @@ def recommend(front: Sequence[Solution], objectives: Sequence[str]) -> tuple[int
     )
 
 
+def worst_violations(violations: Sequence[Violation]) -> dict[str, Violation]:
+    worst = {each.limit: each for each in sorted(violations, key=lambda each: -each.degree)[::-1]}
+    return {limit: worst[limit] for limit in FLAGS if limit in worst}
+
+
+def sufficient_limit(worst: Violation) -> float | Literal["off"]:
+    """Return a short value of the limit that this violation would meet, or "off" if none is valid."""
+    rounding = math.floor if worst.limit == "reliability" else math.ceil
+    value = rounding(round(worst.value * 1000, 6)) / 1000
+    return "off" if value <= 0 or (worst.limit == "utilization" and value > 1) else value
+
+
 def explain_violations(violations: Sequence[Violation]) -> list[str]:
-    """Return a sentence for each broken limit: where, by how much, and what would help."""
+    """Return a sentence for each broken limit: where, and by how much."""
     sentences = []
-    for limit, remedy in _REMEDIES.items():
-        if broken := [violation for violation in violations if violation.limit == limit]:
-            worst = max(broken, key=lambda violation: violation.degree)
-            rounding = math.floor if limit == "reliability" else math.ceil
-            enough = rounding(round(worst.value * 1000, 6)) / 1000
-            part = "controller" if limit == CAPACITY_LIMIT else "control path"
-            sentences.append(
-                f"The {limit} limit of {worst.allowed:.4g} fails on {len(broken)} "
-                f"{part}{'s' if len(broken) > 1 else ''}, by up to {worst.degree:.1%} ({worst.switch}: "
-                f"{worst.value:.4g}). Relax it to {enough:g}, or {remedy}."
-            )
+    for limit, worst in worst_violations(violations).items():
+        count = sum(each.limit == limit for each in violations)
+        part = "controller" if limit == CAPACITY_LIMIT else "control path"
+        sentences.append(
+            f"The {limit} limit of {worst.allowed:.4g} fails on {count} {part}{'s' if count > 1 else ''} "
+            f"({worst.switch}: {worst.value:.4g})."
+        )
     return sentences
+
+
+def gap(best: float, bound: float) -> float:
+    """Return how far a value may be from the best possible, as a share of the bound on that."""
+    return 0.0 if best == bound else abs(best - bound) / bound if bound else math.inf

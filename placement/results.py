@@ -1,7 +1,7 @@
 """What the engine returns. `dataclasses.asdict` of each is its JSON form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,12 +113,16 @@ class Plan:
         chosen: The index in `front` of the recommended solution.
         reason: A sentence that explains the recommendation.
         objectives: The names of the metrics that were optimised.
-        solver: The solver that ran: "exact", "mfcpo" or "nsga2".
-        exact: Whether the front is proven optimal.
+        solver: The solver that ran: "exact", "mfcpo", "nsga2", "covering", "swaps" or "milp".
+        exact: Whether the front is proven optimal for the assignment rule.
         evaluations: How many placements were evaluated, or pruned by the exact solver.
         seconds: How long planning took.
         polished: Whether local search ran after NS-MFCPO.
         stopped: Whether the time limit or the caller ended the work early.
+        bounds: For some objectives, a value that is proven not to be bettered by any sites, masters and paths
+            that meet every limit.
+        infeasible: Whether it is proven that no sites, masters and paths meet every limit.
+        remedies: Sentences that say which k, and which flags of `sdnplace plan`, would meet the limits.
 
     Example:
         >>> from placement import load_network, plan
@@ -137,6 +141,9 @@ class Plan:
     seconds: float
     polished: bool = False
     stopped: bool = False
+    bounds: Mapping[str, float] = field(default_factory=dict)
+    infeasible: bool = False
+    remedies: tuple[str, ...] = ()
 
     @property
     def recommended(self) -> Solution:

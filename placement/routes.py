@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-# More than a route can have links, so that zero-delay links never add up to a nanosecond.
+# It takes this many zero-delay links on one route to add up to a nanosecond.
 _COST_PER_NS = 8192
 
 

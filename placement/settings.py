@@ -8,9 +8,10 @@ from typing import Literal, get_args
 from placement.bwm import BwmModel, Judgements, Weights, best_worst
 from placement.errors import InputError, require_choice, require_number, require_whole
 
-Assign = Literal["bwm", "nearest"]
+Assign = Literal["bwm", "nearest", "optimal"]
 FlowModel = Literal["generalized", "baseline"]
 Preset = Literal["default", "paper"]
+Failures = Literal["both", "nodes", "links"]
 Limit = float | Literal["default", "off"]
 
 CRITERIA = ("delay", "hops", "utilization")
@@ -30,7 +31,7 @@ class Limits:
 
     Args:
         delay_ms: The maximum one-way delay. The default is 0.4 of the network's delay diameter.
-        hops: The maximum number of links. The default is 0.4 of the hop diameter.
+        hops: The maximum number of links. The default is 0.4 of the hop diameter, and at least 1.
         utilization: The maximum utilization of a link, up to 1. The default is 0.8 × (1 − k/n).
         reliability: The minimum reliability, up to 1. The default is that of a path at the hop limit.
 
@@ -71,7 +72,8 @@ class Settings:
     """The model's settings. docs/model.md explains the model.
 
     Args:
-        assign: "bwm" for two-phase clustering, or "nearest" for the nearest site over the shortest path.
+        assign: "bwm" for two-phase clustering, "nearest" for the nearest site over the shortest path, or
+            "optimal" for the best masters and control paths within the limits.
         priority: "PV1" to "PV4", or `Judgements` on delay, hops and utilization, in that order.
         bwm_model: "nonlinear" or "linear"; see `best_worst`.
         limits: The limits on each control path.
@@ -82,9 +84,12 @@ class Settings:
         seed: Seeds the searches and the preset.
         controller_capacity_mbps: The maximum control load of one controller, or None for no limit.
         controller_failures: How many controllers fail at once in the metric `failover_latency_ms`.
+        control_load_mbps: The control load of every switch, in place of the network's, or None.
+        cut_off_failures: What fails in the metric `cut_off_switches`: "nodes", "links" or "both".
 
     Raises:
-        InputError: A choice is unknown, a number is out of range, or `priority` doesn't have three criteria.
+        InputError: A choice is unknown, a number is out of range, `priority` doesn't have three criteria, or
+            a control load is given with the paper's preset.
 
     Example:
         >>> from placement import Limits, Settings
@@ -104,6 +109,8 @@ class Settings:
     seed: int = 0
     controller_capacity_mbps: float | None = None
     controller_failures: int = 1
+    control_load_mbps: float | None = None
+    cut_off_failures: Failures = "both"
 
     def __post_init__(self) -> None:
         require_choice("assignment", self.assign, get_args(Assign))
@@ -120,6 +127,11 @@ class Settings:
         if self.controller_capacity_mbps is not None:
             require_number("A controller's capacity", self.controller_capacity_mbps, above_low=True)
         require_whole("The number of controller failures", self.controller_failures, 1)
+        require_choice("kind of failure", self.cut_off_failures, get_args(Failures))
+        if self.control_load_mbps is not None:
+            require_number("A switch's control load", self.control_load_mbps)
+            if self.preset == "paper":
+                raise InputError("The paper's preset draws the control loads. Drop the preset or the load.")
 
     @cached_property
     def weights(self) -> Weights:

@@ -26,7 +26,7 @@ class Sweep:
     """`dataclasses.asdict` of it is the JSON form.
 
     `least_feasible_proven` says that every smaller k, or every k up to the last if none is feasible, was
-    solved exactly.
+    solved exactly or proven infeasible. An exact solution proves that for its assignment rule only.
     """
 
     steps: tuple[Step, ...]
@@ -46,5 +46,7 @@ def sweep_of(plans: Sequence[Plan], least_possible_k: int = 1) -> Sweep:
         steps.append(Step(k=k, feasible=feasible, best=best, gain=gain, plan=plan))
     least = next((step.k for step in steps if step.feasible), None)
     smaller = [step for step in steps if least is None or step.k < least]
-    proven = steps[0].k == least_possible_k and all(step.plan.exact for step in smaller)
+    proven = steps[0].k == least_possible_k and all(
+        step.plan.exact or step.plan.infeasible for step in smaller
+    )
     return Sweep(steps=tuple(steps), least_feasible_k=least, least_feasible_proven=proven)

@@ -86,3 +86,6 @@ def main() -> None:
     except (InputError, OperationError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError as error:
+        detail = error.args[0] if type(error) is MemoryError and error.args else "Use a smaller network."
+        sys.exit(f"Error: Out of memory. {detail}")

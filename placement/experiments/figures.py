@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from placement.experiments.findings import PAPER_SITE_SHARE, PAPER_SITES
 from placement.experiments.tables import Row, column, distinct, mean
 
+_SOLVERS = {"mfcpo": "NS-MFCPO", "nsga2": "NSGA-II"}
 _LABELS = {
     "flow_setup_ms": "flow setup (ms)",
     "max_latency_ms": "worst latency (ms)",
@@ -99,10 +100,35 @@ def _solver_comparison(figure: Figure, rows: Sequence[Row]) -> None:
                 caption: [
                     column(rows, f"{solver}_{measure}", network=name, evaluations=budget) for name in networks
                 ]
-                for solver, caption in (("mfcpo", "NS-MFCPO"), ("nsga2", "NSGA-II"))
+                for solver, caption in _SOLVERS.items()
             }
             _bars(axes, networks, series, whiskers=False)
             axes.set(title=f"{budget} evaluations", ylabel=label, ylim=(0, 1.05))
+
+
+def _equal_iterations(figure: Figure, rows: Sequence[Row]) -> None:
+    figure.suptitle(
+        f"4. NS-MFCPO as printed against a plain NSGA-II, after {rows[0]['iterations']} iterations"
+    )
+    networks = distinct(rows, "network")
+    measures = {"covers": "share of the other's front covered", "evaluations": "placements evaluated"}
+    for axes, (measure, label) in zip(figure.subplots(1, 2), measures.items(), strict=True):
+        series = {
+            caption: [column(rows, f"{solver}_{measure}", network=name) for name in networks]
+            for solver, caption in _SOLVERS.items()
+        }
+        _bars(axes, networks, series, whiskers=False)
+        axes.set(ylabel=label)
+
+
+def _optimum(figure: Figure, rows: Sequence[Row]) -> None:
+    figure.suptitle("6. Each assignment rule on its own best sites, against the optimum, on Internet2")
+    counts, methods = distinct(rows, "k"), distinct(rows, "method")
+    measures = {"feasible": "share of runs that meet the limits", "flow_setup_ms": _LABELS["flow_setup_ms"]}
+    for axes, (measure, label) in zip(figure.subplots(1, 2), measures.items(), strict=True):
+        series = {method: [column(rows, measure, k=k, method=method) for k in counts] for method in methods}
+        _bars(axes, counts, series, whiskers=measure != "feasible")
+        axes.set(xlabel="controllers", ylabel=label)
 
 
 def _sites(figure: Figure, rows: Sequence[Row]) -> None:
@@ -129,5 +155,7 @@ _PLOTS: dict[str, Callable[[Figure, Sequence[Row]], None]] = {
     "priorities": _priorities,
     "limits": _limits,
     "rivals": _solver_comparison,
+    "iterations": _equal_iterations,
     "sites": _sites,
+    "optimum": _optimum,
 }

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from placement.experiments.tables import Row, column, distinct, mean
+from placement.experiments.tables import EXPERIMENT_OF, Row, column, distinct, mean
 
 # Times that differ by less than a nanosecond are equal.
 _EQUAL_MS = 1e-6
@@ -26,11 +26,13 @@ def findings(tables: Mapping[str, Sequence[Row]]) -> list[Finding]:
         "priorities": _priorities,
         "limits": _limits,
         "rivals": _solver_comparison,
+        "iterations": _equal_iterations,
         "sites": _sites,
+        "optimum": _optimum,
     }
     return [
-        Finding(experiment=number, claim=claim, result=result, verdict=_verdict(checks))
-        for number, (name, check) in enumerate(checkers.items(), 1)
+        Finding(experiment=EXPERIMENT_OF[name], claim=claim, result=result, verdict=_verdict(checks))
+        for name, check in checkers.items()
         for claim, result, checks in check(tables[name])
     ]
 
@@ -39,6 +41,8 @@ Comparisons = Iterator[tuple[str, str, list[bool]]]
 
 
 def _verdict(checks: list[bool]) -> str:
+    if not checks:
+        return "no claim"
     return "holds" if all(checks) else "holds in part" if any(checks) else "does not hold"
 
 
@@ -91,28 +95,48 @@ def _limits(rows: Sequence[Row]) -> Comparisons:
 
 def _solver_comparison(rows: Sequence[Row]) -> Comparisons:
     for evaluations in distinct(rows, "evaluations"):
-        ours, theirs = (
-            {
-                name: mean(rows, covers, network=name, evaluations=evaluations)
-                for name in distinct(rows, "network")
-            }
-            for covers in ("mfcpo_covers", "nsga2_covers")
+        alike = [row for row in rows if row["evaluations"] == evaluations]
+        yield from _coverage(alike, f"with {evaluations} evaluations")
+
+
+def _equal_iterations(rows: Sequence[Row]) -> Comparisons:
+    yield from _coverage(rows, f"as printed, with {rows[0]['iterations']} iterations")
+
+
+def _coverage(rows: Sequence[Row], budget: str) -> Comparisons:
+    ours, theirs = (
+        {name: mean(rows, covers, network=name) for name in distinct(rows, "network")}
+        for covers in ("mfcpo_covers", "nsga2_covers")
+    )
+    lead = ours["AttMpls"] - theirs["AttMpls"]
+    yield (
+        f"On AttMpls, NS-MFCPO's coverage is {_PAPER_COVERAGE[0]} against NSGA-II's {_PAPER_COVERAGE[1]}",
+        f"{ours['AttMpls']:.2f} against {theirs['AttMpls']:.2f} {budget}",
+        [lead > 0, lead >= _PAPER_COVERAGE[0] - _PAPER_COVERAGE[1]],
+    )
+    others = [name for name in ours if name != "AttMpls"]
+    ahead = [ours[name] > theirs[name] for name in others]
+    our_mean, their_mean = (fmean(shares[name] for name in others) for shares in (ours, theirs))
+    yield (
+        "NS-MFCPO also leads on four other networks (here, our choice)",
+        f"Ahead on {sum(ahead)} of {len(ahead)} {budget}; on average {our_mean:.2f} against {their_mean:.2f}",
+        ahead,
+    )
+
+
+def _optimum(rows: Sequence[Row]) -> Comparisons:
+    for k in distinct(rows, "k"):
+        met, bwm_ms = (column(rows, name, k=k, method="PV1") for name in ("feasible", "flow_setup_ms"))
+        possible, proven, best_ms = (
+            column(rows, name, k=k, method="optimal") for name in ("feasible", "proven", "flow_setup_ms")
         )
-        lead = ours["AttMpls"] - theirs["AttMpls"]
-        yield (
-            f"On AttMpls, NS-MFCPO's coverage is {_PAPER_COVERAGE[0]} against NSGA-II's {_PAPER_COVERAGE[1]}",
-            f"{ours['AttMpls']:.2f} against {theirs['AttMpls']:.2f} with {evaluations} evaluations",
-            [lead > 0, lead >= _PAPER_COVERAGE[0] - _PAPER_COVERAGE[1]],
+        result = (
+            f"At k = {k}, PV1 meets the limits in {sum(met)} of {len(met)} runs, and optimal assignment in "
+            f"{sum(possible)} ({sum(proven)} runs proven)"
         )
-        others = [name for name in ours if name != "AttMpls"]
-        ahead = [ours[name] > theirs[name] for name in others]
-        our_mean, their_mean = (fmean(shares[name] for name in others) for shares in (ours, theirs))
-        yield (
-            "NS-MFCPO also leads on four other networks (here, our choice)",
-            f"Ahead on {sum(ahead)} of {len(ahead)} with {evaluations} evaluations; on average "
-            f"{our_mean:.2f} against {their_mean:.2f}",
-            ahead,
-        )
+        if excess := [100 * (bwm_ms[run] / best_ms[run] - 1) for run in range(len(met)) if met[run]]:
+            result += f"; PV1's flow setup is {fmean(excess):.1f} % higher, and {max(excess):.1f} % at most"
+        yield "The paper leaves open what BWM costs against the optimum", result, []
 
 
 def _sites(rows: Sequence[Row]) -> Comparisons:

@@ -8,10 +8,12 @@ from functools import cache
 from multiprocessing import get_context
 
 from placement import Limits, Settings, Solution, evaluate, load_network, plan
-from placement.api import Solver
+from placement.api import DEFAULT_OBJECTIVES, Solver
+from placement.experiments.as_printed import run_as_printed
 from placement.experiments.tables import Row
+from placement.model.evaluator import Evaluator
 from placement.settings import PRIORITIES
-from placement.solvers.indicators import hypervolume_share, plan_coverage
+from placement.solvers.indicators import constrained_coverage, hypervolume_share, plan_coverage
 
 MODEL_CASES = {"abilene": range(1, 8), "internet2": range(1, 10)}
 PRIORITY_COUNTS = (3, 5, 7, 8)
@@ -20,7 +22,9 @@ COMPARISON_NETWORKS = tuple(
     f"topozoo/{name}" for name in ("AttMpls", "Geant2012", "Uunet", "Bellcanada", "Surfnet")
 )
 K = 4
-# The last experiment has 100 runs where the others have 30.
+ITERATIONS = 10
+OPTIMUM_COUNTS = (3, 4)
+# The fifth experiment has 100 runs where the others have 30.
 _SITE_RUNS_PER_RUN = 100 / 30
 
 _network = cache(load_network)
@@ -87,6 +91,43 @@ def _solver_comparison(paper: Settings, budget: int) -> Iterator[Row]:
             }
 
 
+def _equal_iterations(paper: Settings, budget: int) -> Iterator[Row]:
+    """The paper gives no budget, so it may have given both searches the same number of iterations."""
+    for name in COMPARISON_NETWORKS:
+        evaluator = Evaluator(_network(name), paper, K)
+        (ours, our_count), (theirs, their_count) = (
+            run_as_printed(evaluator, K, DEFAULT_OBJECTIVES, solver, ITERATIONS)
+            for solver in ("mfcpo", "nsga2")
+        )
+        yield {
+            "network": name.removeprefix("topozoo/"),
+            "iterations": ITERATIONS,
+            "mfcpo_covers": constrained_coverage(ours, theirs),
+            "nsga2_covers": constrained_coverage(theirs, ours),
+            "mfcpo_evaluations": our_count,
+            "nsga2_evaluations": their_count,
+        }
+
+
+def _optimum(paper: Settings, budget: int) -> Iterator[Row]:
+    """Each rule gets its own best sites, so the difference is what the rule itself costs."""
+    for k in OPTIMUM_COUNTS:
+        for method, settings in {
+            "PV1": paper,
+            "PV4": replace(paper, priority="PV4"),
+            "nearest": replace(paper, assign="nearest"),
+            "optimal": replace(paper, assign="optimal"),
+        }.items():
+            found = plan(_network("internet2"), k, settings, solver="exact", objectives=["flow_setup_ms"])
+            yield {
+                "k": k,
+                "method": method,
+                "feasible": not found.recommended.violations,
+                "proven": found.exact or found.infeasible,
+                "flow_setup_ms": found.recommended.metrics.flow_setup_ms,
+            }
+
+
 def _sites(paper: Settings, budget: int) -> Iterator[Row]:
     network = _network("internet2")
     found = plan(network, K, paper, solver="mfcpo", evaluations=budget).recommended
@@ -100,7 +141,9 @@ _EXPERIMENTS = {
     "priorities": _priorities,
     "limits": _limits,
     "rivals": _solver_comparison,
+    "iterations": _equal_iterations,
     "sites": _sites,
+    "optimum": _optimum,
 }
 
 

@@ -6,6 +6,17 @@ from typing import Any
 
 Row = dict[str, Any]
 
+# The experiment that each table belongs to. The sixth is ours.
+EXPERIMENT_OF = {
+    "models": 1,
+    "priorities": 2,
+    "limits": 3,
+    "rivals": 4,
+    "iterations": 4,
+    "sites": 5,
+    "optimum": 6,
+}
+
 
 def column(rows: Sequence[Row], name: str, **where: object) -> list[Any]:
     return [row[name] for row in rows if all(row[key] == value for key, value in where.items())]

@@ -12,6 +12,8 @@ Costs = NDArray[np.int64]
 # Columns of a path's metrics, and of the limits on them.
 DELAY, HOPS, UTILIZATION, RELIABILITY = range(4)
 
+UNREACHED = np.iinfo(np.int64).max
+
 # Differences below this are rounding, not a reason to prefer one candidate or to call a limit broken.
 TOLERANCE = 1e-9
 
@@ -41,7 +43,7 @@ class Trees(NamedTuple):
 
 
 class Model(NamedTuple):
-    flow_share: Floats  # by source and destination; sums to 1
+    flow_share: Floats  # by source and destination; sums to 1. If all flows weigh alike, one row serves.
     weights: Floats  # of delay, hops and utilization
     min_spans: Floats  # a criterion's range among the candidates counts as at least this
     limits: Floats  # NaN where a limit is off
@@ -68,6 +70,7 @@ class RouteSearch(NamedTuple):
     order: Indices
     parent_link: Indices
     cost: Costs
+    reached: Indices  # how many nodes the last search reached, and then those nodes
     blocked: Indices  # by link
     heap_estimate: Costs
     heap_node: Indices
@@ -77,11 +80,12 @@ class RouteSearch(NamedTuple):
         nodes, arcs = len(graph.node_failure), len(graph.arc_link)
         return cls(
             order=np.empty(nodes, np.int32),
-            parent_link=np.empty(nodes, np.int32),
-            cost=np.empty(nodes, np.int64),
+            parent_link=np.full(nodes, -1, np.int32),
+            cost=np.full(nodes, UNREACHED, np.int64),
+            reached=np.zeros(nodes + 2, np.int32),
             blocked=np.zeros(len(graph.delay_ms), np.int32),
-            heap_estimate=np.empty(arcs + 1, np.int64),
-            heap_node=np.empty(arcs + 1, np.int32),
+            heap_estimate=np.empty(arcs + 2, np.int64),
+            heap_node=np.empty(arcs + 2, np.int32),
         )
 
 

@@ -39,17 +39,17 @@ def walk_tree(graph: Graph, trees: Trees, model: Model, lanes: SetupLanes, sourc
     Each step depends on the previous one, so the loop is vectorized across `width` solutions instead.
     """
     table, mean_ms = lanes
-    here = table[source]
+    here, shares = table[source], model.flow_share[min(source, len(model.flow_share) - 1)]
     for lane in range(width):
         here[_DISPATCH_MS + lane] = sent_ms = model.hop_ms + here[_LATENCY_MS + lane] + model.request_ms
         here[DEPART_MS + lane] = depart_ms = sent_ms + here[_LATENCY_MS + lane]
-        mean_ms[lane] += model.flow_share[source, source] * depart_ms
+        mean_ms[lane] += shares[source] * depart_ms
     for position in range(1, len(table)):
         # Unsigned indices avoid the checks for negative ones.
         node = np.uint32(trees.order[source, position])
         link = np.uint32(trees.parent_link[source, node])
         here, before = table[node], table[np.uint32(graph.ends_xor[link] ^ node)]
-        link_ms, share = model.hop_ms + graph.delay_ms[link], model.flow_share[source, node]
+        link_ms, share = model.hop_ms + graph.delay_ms[link], shares[node]
         for lane in range(width):
             arrive_ms, latency_ms = before[DEPART_MS + lane] + link_ms, here[_LATENCY_MS + lane]
             starts_segment, earlier_ms = (
@@ -61,6 +61,21 @@ def walk_tree(graph: Graph, trees: Trees, model: Model, lanes: SetupLanes, sourc
             depart_ms = fast_max(arrive_ms, sent_ms + latency_ms) if waits else arrive_ms
             here[_DISPATCH_MS + lane], here[DEPART_MS + lane] = sent_ms, depart_ms
             mean_ms[lane] += share * depart_ms
+
+
+@kernel
+def count_flows(graph: Graph, trees: Trees, flow_share: Floats, beyond: Floats, directed: Floats) -> None:
+    """Add up the flows' shares by link, and then by whether they run towards the link's later end."""
+    for source in range(len(beyond)):
+        shares = flow_share[min(source, len(flow_share) - 1)]
+        for at in range(len(beyond)):
+            beyond[at] = shares[at]
+        for position in range(len(beyond) - 1, 0, -1):
+            node = np.uint32(trees.order[source, position])
+            link = np.uint32(trees.parent_link[source, node])
+            parent = np.uint32(graph.ends_xor[link] ^ node)
+            beyond[parent] += beyond[node]
+            directed[2 * link + (node > parent)] += beyond[node]
 
 
 @inner_kernel

@@ -2,114 +2,124 @@
 
 import numpy as np
 
-from placement.kernels.arrays import Costs, Graph, Indices, PathStore, RouteSearch, Trees
+from placement.kernels.arrays import UNREACHED, Costs, Graph, Indices, PathStore, RouteSearch, Trees
 from placement.kernels.compiler import inner_kernel, kernel
 
 # A switch of a real network seldom has more links. In a dense graph, finding more would dominate the time.
 MAX_CANDIDATES = 8
 
-_UNREACHED = np.iinfo(np.int64).max
+# A site that is cut off is usually cut off nearby, which a look at this many arcs around it shows.
+_NEARBY_ARCS = 100
+
+_ONE = np.uint64(1)
 
 
 @inner_kernel
-def _push(search: RouteSearch, size: int, estimate: int, node: int) -> None:
-    """`heapq` would do, but its lists allocate, and take seconds to compile."""
-    estimates, nodes = search.heap_estimate, search.heap_node
-    at = size
-    while at and estimate < estimates[(at - 1) >> 1]:
-        above = (at - 1) >> 1
-        estimates[at], nodes[at] = estimates[above], nodes[above]
-        at = above
+def _push(estimates: Costs, nodes: Indices, size: int, estimate: int, node: int) -> None:
+    """`heapq` would do, but its lists allocate, and take seconds to compile. The root is at 1."""
+    at = np.uint64(size + 1)
+    while estimate < estimates[at >> _ONE]:
+        estimates[at], nodes[at] = estimates[at >> _ONE], nodes[at >> _ONE]
+        at >>= _ONE
     estimates[at], nodes[at] = estimate, node
 
 
 @inner_kernel
-def _drop_least(search: RouteSearch, size_left: int) -> None:
-    estimates, nodes = search.heap_estimate, search.heap_node
-    at, below = 0, 1
-    while below < size_left:
-        below += estimates[below + 1] < estimates[below]
-        if estimates[size_left] <= estimates[below]:
-            break
+def _drop_least(estimates: Costs, nodes: Indices, size: int) -> None:
+    """Move the gap down to a leaf, which takes no unpredictable branch, and put the last entry there."""
+    at, last = _ONE, np.uint64(size)
+    while at + at < last:
+        below = at + at
+        below += np.uint64(estimates[below + _ONE] < estimates[below])
         estimates[at], nodes[at] = estimates[below], nodes[below]
-        at, below = below, 2 * below + 1
-    estimates[at], nodes[at] = estimates[size_left], nodes[size_left]
+        at = below
+    if at < last:
+        _push(estimates, nodes, np.int64(at) - 1, estimates[last], nodes[last])  # type: ignore[arg-type]
 
 
 @inner_kernel
-def _search(graph: Graph, search: RouteSearch, source: int, target: int, cost_left: Costs) -> None:
-    """Run A* to `target`, or Dijkstra to every node if it is -1, avoiding the blocked links."""
-    cost, parent_link = search.cost, search.parent_link
-    for node in range(len(cost)):
-        cost[node], parent_link[node] = _UNREACHED, -1
-    cost[source] = 0
-    search.heap_estimate[0], search.heap_node[0] = cost_left[source], source
+def _search(
+    graph: Graph, search: RouteSearch, source: int, target: int, cost_left: Costs, max_arcs: int
+) -> bool:
+    """Run A* to `target`, or Dijkstra to every node if it is -1, avoiding the blocked links.
+
+    Return False if it gave up, after `max_arcs`.
+    """
+    cost, parent_link, reached_nodes = search.cost, search.parent_link, search.reached
+    for at in range(1, reached_nodes[0] + 1):
+        cost[reached_nodes[at]], parent_link[reached_nodes[at]] = UNREACHED, -1
+    cost[source], reached_nodes[0], reached_nodes[1] = 0, 1, source
+    estimates, nodes = search.heap_estimate, search.heap_node
+    estimates[0], estimates[1], nodes[1] = -1, cost_left[source], source
     settled, size = 0, np.int64(1)
     while size:
-        estimate, node = search.heap_estimate[0], search.heap_node[0]
+        # Unsigned indices avoid the checks for negative ones.
+        estimate, node = estimates[1], np.uint32(nodes[1])
+        _drop_least(estimates, nodes, int(size))
         size -= 1
-        _drop_least(search, int(size))
         # Continue after the target is settled, so that ties between routes are broken by name.
         if target >= 0 and estimate > cost[target]:
             break
-        if estimate > cost[node] + cost_left[node]:
+        own = cost[node]
+        if estimate > own + cost_left[node]:
             continue
+        first, last = graph.first_arc[node], graph.first_arc[node + _ONE]
+        max_arcs -= last - first
+        if max_arcs < 0:
+            return False
         search.order[settled] = node
         settled += 1
-        for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-            link = graph.arc_link[arc]
-            if search.blocked[link]:
+        for arc in range(first, last):
+            link = np.uint32(graph.arc_link[np.uint32(arc)])
+            far = np.uint32(graph.ends_xor[link] ^ node)
+            reached = own + graph.route_cost[link]
+            if reached > cost[far] or search.blocked[link]:
                 continue
-            far = graph.ends_xor[link] ^ node
-            reached = cost[node] + graph.route_cost[link]
             if reached < cost[far]:
-                cost[far] = reached
-                parent_link[far] = link
-                _push(search, int(size), reached + cost_left[far], far)
+                reached_nodes[reached_nodes[0] + 1] = far
+                reached_nodes[0] += cost[far] == UNREACHED
+                cost[far], parent_link[far] = reached, link
+                _push(estimates, nodes, int(size), reached + cost_left[far], np.int32(far))  # type: ignore[arg-type]
                 size += 1
-            elif reached == cost[far] and node < graph.ends_xor[parent_link[far]] ^ far:
+            elif node < graph.ends_xor[parent_link[far]] ^ far:
                 parent_link[far] = link
+    return True
 
 
 @kernel
-def fill_trees(graph: Graph, search: RouteSearch, trees: Trees) -> None:
-    """`trees` must start as zeros, and `search` with no link blocked."""
-    for source in range(len(trees.order)):
-        _search(graph, search, source, np.int64(-1), trees.cost[source])  # type: ignore[arg-type]
-        for position, node in enumerate(search.order):
-            link = search.parent_link[node]
-            trees.order[source, position] = node
-            trees.parent_link[source, node] = link
-            trees.cost[source, node] = search.cost[node]
-            if link >= 0:
-                parent = graph.ends_xor[link] ^ node
-                trees.delay_ms[source, node] = trees.delay_ms[source, parent] + graph.delay_ms[link]
-                trees.first_link[node, source] = (
-                    link if parent == source else trees.first_link[parent, source]
-                )
+def fill_trees(
+    graph: Graph, search: RouteSearch, trees: Trees, first: int, zeros: Costs, first_links: Indices
+) -> None:
+    """Fill the trees of the sources from `first` on, one for each row of `first_links`.
+
+    `search` must have no link blocked. The caller transposes `first_links`.
+    """
+    for source in range(first, first + len(first_links)):
+        _search(graph, search, source, np.int64(-1), zeros, len(graph.arc_link))  # type: ignore[arg-type]
+        first_link, delay_ms = first_links[source - first], trees.delay_ms[source]
+        for at in range(len(zeros)):
+            trees.order[source, at], trees.cost[source, at] = search.order[at], search.cost[at]
+            trees.parent_link[source, at], delay_ms[at] = search.parent_link[at], 0.0
+        for position in range(1, len(zeros)):
+            node = np.uint32(search.order[position])
+            link = np.uint32(search.parent_link[node])
+            parent = np.uint32(graph.ends_xor[link] ^ node)
+            delay_ms[node] = delay_ms[parent] + graph.delay_ms[link]
+            first_link[node] = link if parent == source else first_link[parent]
 
 
 @kernel
-def fill_hop_counts(graph: Graph, queue: Indices, hops: Indices) -> None:
-    """Fill `hops`, which must start as -1, with the fewest links between each two nodes."""
-    for source in range(len(hops)):
-        queue[0], hops[source, source], queued = source, 0, 1
-        for turn in range(len(hops)):
+def fill_hop_counts(graph: Graph, sources: Indices, queue: Indices, hops: Indices) -> None:
+    """Fill `hops`, which must start as -1, with the fewest links from each source to each node."""
+    for row in range(len(sources)):
+        queue[0], hops[row, sources[row]], queued = sources[row], 0, 1
+        for turn in range(len(queue)):
             node = queue[turn]
             for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
                 far = graph.ends_xor[graph.arc_link[arc]] ^ node
-                if hops[source, far] < 0:
-                    hops[source, far], queue[queued] = hops[source, node] + 1, far
+                if hops[row, far] < 0:
+                    hops[row, far], queue[queued] = hops[row, node] + 1, far
                     queued += 1
-
-
-@inner_kernel
-def _is_cut_off(graph: Graph, node: int, blocked: Indices) -> bool:
-    """Return whether all of a node's links are blocked, which avoids a futile search of the whole network."""
-    free = 0
-    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-        free += 1 - blocked[graph.arc_link[arc]]
-    return free == 0
 
 
 @inner_kernel
@@ -117,14 +127,12 @@ def store_candidates(
     graph: Graph, trees: Trees, store: PathStore, switch: int, site: int, shortest_only: bool
 ) -> bool:
     """Store paths that have only shareable links in common, shortest first. Return whether they fitted."""
-    cells, at, blocked = store.cells, store.used[0], store.search.blocked
-    if not shortest_only:
-        for link in range(len(blocked)):
-            blocked[link] = 0
-    parent_link, stored = trees.parent_link[switch], 0
+    cells, at, search, blocked = store.cells, store.used[0], store.search, store.search.blocked
+    parent_link, stored, fits = trees.parent_link[switch], 0, True
     while parent_link[site] >= 0 or site == switch:
         if at + len(parent_link) >= len(cells):
-            return False
+            fits = False
+            break
         node, length, newly_blocked = site, 0, 0
         while node != switch:
             link = parent_link[node]
@@ -138,10 +146,18 @@ def store_candidates(
         stored += 1
         if shortest_only or not newly_blocked or stored == MAX_CANDIDATES:
             break
-        if _is_cut_off(graph, switch, blocked) or _is_cut_off(graph, site, blocked):
+        # Looking around the site first avoids a futile search of the whole network.
+        ended = _search(graph, search, site, switch, trees.cost[switch], np.int64(_NEARBY_ARCS))  # type: ignore[arg-type]
+        if ended and search.parent_link[switch] < 0:
             break
-        _search(graph, store.search, switch, site, trees.cost[site])
-        parent_link = store.search.parent_link
-    cells[at] = -1
-    store.first[site, switch], store.used[0] = store.used[0], at + 1
-    return True
+        _search(graph, search, switch, site, trees.cost[site], len(graph.arc_link))
+        parent_link = search.parent_link
+    path_at = store.used[0]
+    while path_at < at:
+        for cell in range(path_at + 1, path_at + 1 + cells[path_at]):
+            blocked[cells[cell]] = 0
+        path_at += cells[path_at] + 1
+    if fits:
+        cells[at] = -1
+        store.first[site, switch], store.used[0] = store.used[0], at + 1
+    return fits

@@ -3,20 +3,13 @@
 import numpy as np
 
 from placement.kernels.arrays import Crossings, Graph, Model, Trees
+from placement.kernels.flow_setup import count_flows
 
 
 def count_crossings(graph: Graph, trees: Trees, model: Model) -> Crossings:
-    count = len(trees.order)
-    sources, beyond = np.arange(count), model.flow_share.copy()
-    # By link, then by whether flows run towards its later end.
-    directed = np.zeros(2 * len(graph.delay_ms))
-    for position in range(count - 1, 0, -1):
-        nodes = trees.order[sources, position]
-        links = trees.parent_link[sources, nodes]
-        parents, shares = graph.ends_xor[links] ^ nodes, beyond[sources, nodes]
-        beyond[sources, parents] += shares
-        np.add.at(directed, 2 * links + (nodes > parents), shares)
-    near_ends = np.repeat(sources, np.diff(graph.first_arc))
+    count, directed = len(trees.order), np.zeros(2 * len(graph.delay_ms))
+    count_flows(graph, trees, model.flow_share, np.empty(count), directed)
+    near_ends = np.repeat(np.arange(count), np.diff(graph.first_arc))
     entering = directed[2 * graph.arc_link + (near_ends > graph.ends_xor[graph.arc_link] ^ near_ends)]
     route_ms = (entering * (graph.delay_ms[graph.arc_link] + model.hop_ms)).sum() + model.hop_ms
-    return Crossings(float(route_ms), model.flow_share.sum(axis=1), entering)
+    return Crossings(float(route_ms), np.resize(model.flow_share.sum(axis=1), count), entering)

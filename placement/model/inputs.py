@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from placement.kernels.arrays import Floats, Graph, Indices, Model, RouteSearch, Trees
-from placement.kernels.paths import fill_hop_counts, fill_trees
+from placement.kernels.arrays import UTILIZATION, Floats, Graph, Model, Trees
+from placement.model.trees import Mapper, build_trees, hop_diameter
 from placement.network import DEFAULT_LINK_FAILURE, DEFAULT_NODE_FAILURE, Network
 from placement.routes import route_cost
 from placement.settings import Settings
@@ -24,38 +24,74 @@ _PAPER_RELIABILITY = 0.98
 
 
 def build_inputs(
-    network: Network, settings: Settings, k: int, routing_delays_ms: Sequence[float] = ()
+    network: Network,
+    settings: Settings,
+    k: int,
+    routing_delays_ms: Sequence[float] = (),
+    map_blocks: Mapper = map,
 ) -> tuple[Graph, Trees, Model]:
     """If given, `routing_delays_ms` choose the routes, which still take the links' own delays."""
-    graph, count = _graph(network), len(network.nodes)
+    graph, count = build_graph(network, settings), len(network.nodes)
     if routing_delays_ms:
         graph = graph._replace(route_cost=np.array(list(map(route_cost, routing_delays_ms)), np.int64))
-    flow_weight = _flow_weights(network)
+    trees = build_trees(graph, map_blocks)
     if settings.preset == "paper":
-        random = np.random.default_rng(settings.seed)
-        graph = graph._replace(
-            capacity_mbps=random.uniform(*_PAPER_CAPACITY_MBPS, len(network.links)),
-            control_load_mbps=random.uniform(*_PAPER_LOAD_MBPS, count),
-            background_mbps=np.zeros(len(network.links)),
-            shareable=np.zeros_like(graph.shareable),
-        )
+        random = _paper_draws(network, settings)[0]
         drawn = random.permutation(count * count) < round(_PAPER_FLOW_SHARE * count * count)
-        flow_weight = drawn.reshape(count, count).astype(float)
-    trees = _trees(graph)
+        flow_share = drawn.reshape(count, count) / drawn.sum()
+    else:
+        flow_share = _flow_shares(network)
+    return graph, trees, build_model(graph, trees, flow_share, settings, k)
+
+
+def build_graph(network: Network, settings: Settings) -> Graph:
+    graph = _graph(network)
+    if settings.control_load_mbps is not None:
+        return graph._replace(
+            control_load_mbps=np.full(len(network.nodes), float(settings.control_load_mbps))
+        )
+    if settings.preset != "paper":
+        return graph
+    _, capacity_mbps, load_mbps = _paper_draws(network, settings)
+    return graph._replace(
+        capacity_mbps=capacity_mbps,
+        control_load_mbps=load_mbps,
+        background_mbps=np.zeros(len(network.links)),
+        shareable=np.zeros_like(graph.shareable),
+    )
+
+
+def build_model(graph: Graph, trees: Trees, flow_share: Floats, settings: Settings, k: int) -> Model:
+    """The kernels cluster by BWM under optimal assignment too, which gives its search a start."""
     model = Model(
-        flow_share=flow_weight / flow_weight.sum(),
+        flow_share=flow_share,
         weights=np.array(settings.weights.values),
         min_spans=np.array([0, 0, 0 if settings.preset == "paper" else _MIN_UTILIZATION_SPAN], float),
-        limits=_limits(graph, trees, settings, k),
+        limits=_limits(graph, trees, settings),
         nearest=settings.assign == "nearest",
         baseline=settings.flow_model == "baseline",
         printed_reliability=settings.preset == "paper",
         hop_ms=float(settings.hop_ms),
         request_ms=float(settings.request_ms),
         controller_capacity_mbps=float(settings.controller_capacity_mbps or math.inf),
-        controller_failures=min(int(settings.controller_failures), k),
+        controller_failures=0,
     )
-    return graph, trees, model
+    return model_with_k(model, settings, len(graph.node_failure), k)
+
+
+def model_with_k(model: Model, settings: Settings, node_count: int, k: int) -> Model:
+    """Set the parts of a model that depend on the number of controllers."""
+    limits = model.limits.copy()
+    if settings.limits.utilization == "default":
+        limits[UTILIZATION] = _UTILIZATION_CEILING * (1 - k / node_count)
+    return model._replace(limits=limits, controller_failures=min(int(settings.controller_failures), k))
+
+
+def _paper_draws(network: Network, settings: Settings) -> tuple[np.random.Generator, Floats, Floats]:
+    """Return the generator, and the capacities and loads that it drew. The flows are drawn next."""
+    random = np.random.default_rng(settings.seed)
+    capacity_mbps = random.uniform(*_PAPER_CAPACITY_MBPS, len(network.links))
+    return random, capacity_mbps, random.uniform(*_PAPER_LOAD_MBPS, len(network.nodes))
 
 
 def _graph(network: Network) -> Graph:
@@ -81,47 +117,31 @@ def _graph(network: Network) -> Graph:
     )
 
 
-def _flow_weights(network: Network) -> Floats:
-    shape = (len(network.nodes),) * 2
+def _flow_shares(network: Network) -> Floats:
+    count = len(network.nodes)
     if network.demands is None:
-        return np.ones(shape)
-    weights = np.zeros(shape)
+        return np.full((1, count), 1 / count**2)
+    weights = np.zeros((count, count))
     for (source, destination), weight in network.demands.items():
         weights[network.index(source), network.index(destination)] = weight
+    weights /= weights.sum()
     return weights
 
 
-def _trees(graph: Graph) -> Trees:
-    shape = (len(graph.node_failure),) * 2
-    trees = Trees(*(np.zeros(shape, kind) for kind in (np.int32, np.int32, np.int64, float, np.int32)))
-    fill_trees(graph, RouteSearch.on(graph), trees)
-    return trees
-
-
-def hop_counts(graph: Graph) -> Indices:
-    """Return the fewest links between each two nodes.
-
-    On 500 nodes our kernel takes 7 ms, and SciPy's `shortest_path` takes 30 ms.
-    """
-    count = len(graph.node_failure)
-    hops = np.full((count, count), -1, np.int32)
-    fill_hop_counts(graph, np.empty(count, np.int32), hops)
-    return hops
-
-
-def _limits(graph: Graph, trees: Trees, settings: Settings, k: int) -> Floats:
+def _limits(graph: Graph, trees: Trees, settings: Settings) -> Floats:
     given = settings.limits
     if not isinstance(given.hops, str):
         hops = given.hops
     elif "default" in (given.hops, given.reliability):
-        hops = _DIAMETER_SHARE * int(hop_counts(graph).max())
+        # Below one link, no switch could reach a controller at another node.
+        hops = max(1, _DIAMETER_SHARE * hop_diameter(graph))
     else:
         hops = math.nan
     at_hop_limit = (1 - DEFAULT_NODE_FAILURE) ** (hops + 1) * (1 - DEFAULT_LINK_FAILURE) ** hops
     defaults = {
-        "delay_ms": _DIAMETER_SHARE * trees.delay_ms.max(),
+        "delay_ms": _DIAMETER_SHARE * trees.delay_ms.max() if given.delay_ms == "default" else math.nan,
         "hops": hops,
-        "utilization": _UTILIZATION_CEILING * (1 - k / len(graph.node_failure)),
+        "utilization": math.nan,  # It depends on k.
         "reliability": _PAPER_RELIABILITY if settings.preset == "paper" else at_hop_limit,
     }
     words = [

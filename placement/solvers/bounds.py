@@ -5,7 +5,7 @@ import numpy as np
 from placement.kernels.arrays import DELAY, HOPS, RELIABILITY, TOLERANCE, Floats, Indices
 from placement.kernels.pruning import RANK_SHIFT, VIOLATIONS_SHIFT, Flows, SiteBounds
 from placement.model.evaluator import Evaluator
-from placement.model.inputs import hop_counts
+from placement.model.trees import hop_counts
 
 _NANOSECOND_MS = 1e-6
 
@@ -39,15 +39,21 @@ def site_bounds(evaluator: Evaluator) -> SiteBounds:
 
 def flow_shares(evaluator: Evaluator, *, across_links: bool) -> Flows:
     """Without `across_links`, only each flow's first packet-in is counted."""
-    graph, crossings = evaluator.graph, evaluator.crossings
-    arcs = np.argsort(graph.arc_link, kind="stable").reshape(-1, 2)[: None if across_links else 0]
-    near_ends = np.repeat(np.arange(evaluator.node_count, dtype=np.int32), np.diff(graph.first_arc))
+    crossings, (ends, entering_share) = evaluator.crossings, link_shares(evaluator)
+    count = len(ends) if across_links else 0
     return Flows(
         route_ms=crossings.route_ms,
         source_share=crossings.source_share.astype(np.float32),
-        ends=near_ends[arcs],
-        entering_share=crossings.entering_share[arcs].astype(np.float32),
+        ends=ends[:count],
+        entering_share=entering_share[:count].astype(np.float32),
     )
+
+
+def link_shares(evaluator: Evaluator) -> tuple[Indices, Floats]:
+    """Return each link's two ends, and the share of flows that enter each end over it."""
+    arcs = np.argsort(evaluator.graph.arc_link, kind="stable").reshape(-1, 2)
+    near_ends = np.repeat(np.arange(evaluator.node_count, dtype=np.int32), np.diff(evaluator.graph.first_arc))
+    return near_ends[arcs], evaluator.crossings.entering_share[arcs]
 
 
 def _along_routes(evaluator: Evaluator) -> tuple[Indices, Floats]:
@@ -64,9 +70,14 @@ def _along_routes(evaluator: Evaluator) -> tuple[Indices, Floats]:
 
 
 def _along_any_path(evaluator: Evaluator) -> tuple[Indices, Floats]:
+    hops = hop_counts(evaluator.graph)
+    return hops, best_reliability(evaluator, np.arange(evaluator.node_count, dtype=np.int32), hops)
+
+
+def best_reliability(evaluator: Evaluator, sources: Indices, hops: Indices) -> Floats:
+    """Return a reliability that no path from each source to each node exceeds."""
     graph = evaluator.graph
-    hops = hop_counts(graph)
     safest_step = (1 - graph.link_failure.min(initial=1)) * (1 - graph.node_failure.min())
-    reliability = (safest_step ** np.arange(evaluator.node_count))[hops]
-    reliability *= 1 - graph.node_failure[:, np.newaxis]
-    return hops, reliability
+    reliability: Floats = (safest_step ** np.arange(evaluator.node_count))[hops]
+    reliability *= 1 - graph.node_failure[sources, np.newaxis]
+    return reliability

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from placement.kernels.arrays import Floats, Indices
-from placement.kernels.flow_setup import SETUP_LANES
 from placement.solvers.problem import Front, Problem, RunContext
 
 Placement = tuple[int, ...]
@@ -15,9 +14,9 @@ Placement = tuple[int, ...]
 _MIN_SHARED_NS = 500_000
 
 
-def _split(rows: Indices, max_parts: int) -> list[Indices]:
+def _split(rows: Indices, max_parts: int, lanes: int) -> list[Indices]:
     """Parts fill whole sets of lanes."""
-    size = SETUP_LANES * math.ceil(len(rows) / max_parts / SETUP_LANES)
+    size = lanes * math.ceil(len(rows) / max_parts / lanes)
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
@@ -55,7 +54,7 @@ class Evaluations:
                 run.workers, len(batch), math.ceil(len(batch) * problem.evaluation_ns / _MIN_SHARED_NS)
             )
             if shares > 1:
-                costs = np.vstack(list(run.pool.map(problem.costs, _split(rows, shares))))
+                costs = np.vstack(list(run.pool.map(problem.costs, _split(rows, shares, problem.lanes))))
             else:
                 costs = problem.costs(rows)
             self._known.update(zip(batch, costs, strict=True))

@@ -33,8 +33,11 @@ def points(plan: Plan) -> Floats:
 
 
 def plan_coverage(one: Plan, other: Plan) -> float:
+    return constrained_coverage(points(one), points(other))
+
+
+def constrained_coverage(ours: Floats, theirs: Floats) -> float:
     """Coverage under constrained dominance: a front that breaks the limits less covers all of the other."""
-    ours, theirs = points(one), points(other)
     our_violation, their_violation = ours[0, :2].tolist(), theirs[0, :2].tolist()
     return (
         coverage(ours, theirs) if our_violation == their_violation else float(our_violation < their_violation)

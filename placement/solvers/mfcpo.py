@@ -1,6 +1,7 @@
 """NS-MFCPO, the paper's search: placements ("moths") are path-relinked towards good ones ("flames")."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -27,10 +28,12 @@ class _Search:
         self._random = self._moves.random
         self._ages: Counter[Placement] = Counter()
 
-    def run(self) -> None:
+    def run(self, seeds: Sequence[Placement]) -> None:
         evaluations = self._evaluations
-        drawn = [self._moves.placement() for _ in range(POPULATION)]
-        moths, first_front = self._select(evaluations.evaluate(drawn))
+        drawn = [*seeds, *(self._moves.placement() for _ in range(POPULATION - len(seeds)))]
+        if not (known := evaluations.evaluate(drawn)):
+            return
+        moths, first_front = self._select(known)
         archive, stalled = evaluations.nondominated(moths), 0
         max_iterations = max(POPULATION, evaluations.allowance // _EVALUATIONS_PER_ITERATION)
         for iteration in range(max_iterations):
@@ -66,18 +69,8 @@ class _Search:
         return moths, [distinct[row] for row in best if rank[row] == 0]
 
     def _relinking_path(self, moth: Placement, flame: Placement) -> list[Placement]:
-        """Return the placements strictly between the two, one swap apart."""
-        leaving = [site for site in moth if site not in flame]
-        entering = [site for site in flame if site not in moth]
-        if len(leaving) < 2:
-            # No placement lies between neighbours, so try a new neighbour of the flame.
-            return [self._moves.unseen(flame, self._evaluations)]
-        self._random.shuffle(leaving)
-        self._random.shuffle(entering)
-        shared = [site for site in moth if site in flame]
-        return [
-            tuple(sorted(shared + entering[:swaps] + leaving[swaps:])) for swaps in range(1, len(leaving))
-        ]
+        """No placement lies between neighbours, so then try a new neighbour of the flame."""
+        return self._moves.between(moth, flame) or [self._moves.unseen(flame, self._evaluations)]
 
     def _relink(
         self, moths: list[Placement], flames: list[Placement]
@@ -107,6 +100,6 @@ class _Search:
         return self._evaluations.evaluate(perturbed) or moths
 
 
-def search(evaluations: Evaluations, seed: int) -> None:
+def search(evaluations: Evaluations, seed: int, seeds: Sequence[Placement] = ()) -> None:
     """Search until the budget is spent, or until no new placement is found."""
-    _Search(evaluations, seed).run()
+    _Search(evaluations, seed).run(seeds)

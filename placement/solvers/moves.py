@@ -40,6 +40,17 @@ class Moves:
             taken.add(sites[index])
         return tuple(sorted(sites))
 
+    def between(self, start: Placement, end: Placement) -> list[Placement]:
+        """Return a random relinking path: the placements strictly between the two, one swap apart."""
+        leaving = [site for site in start if site not in end]
+        entering = [site for site in end if site not in start]
+        self.random.shuffle(leaving)
+        self.random.shuffle(entering)
+        shared = [site for site in start if site in end]
+        return [
+            tuple(sorted(shared + entering[:swaps] + leaving[swaps:])) for swaps in range(1, len(leaving))
+        ]
+
     def unseen(self, placement: Placement, seen: Container[Placement]) -> Placement:
         """Return the placement if it is new, else try to find a new one a move or a few away."""
         for _ in range(_MAX_REDRAWS):

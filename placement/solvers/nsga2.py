@@ -1,5 +1,6 @@
 """pymoo's NSGA-II, which the paper compares against, with operators for sets of k sites."""
 
+import math
 import random
 from typing import Any
 
@@ -53,9 +54,9 @@ class _SwapMutation(Mutation):
         return self._moves.unseen(self._moves.moved(child, count), self._evaluations)
 
 
-def evolve(evaluations: Evaluations, seed: int) -> None:
-    """Search until the budget is spent, or until no new placement is found."""
-    moves, problem = Moves(evaluations.problem, seed), evaluations.problem
+def evolve(evaluations: Evaluations, moves: Moves, iterations: float = math.inf) -> list[Placement]:
+    """Return the population once the budget or the iterations are spent, or no new placement is found."""
+    problem = evaluations.problem
     algorithm = NSGA2(
         pop_size=POPULATION,
         sampling=np.array([moves.placement() for _ in range(POPULATION)]),
@@ -65,15 +66,17 @@ def evolve(evaluations: Evaluations, seed: int) -> None:
     )
     shape = Problem(n_var=problem.k, n_obj=len(problem.objectives), n_ieq_constr=1, vtype=int)
     algorithm.setup(shape, termination=NoTermination(), seed=moves.random.getrandbits(32))
-    idle = 0
-    while idle < _MAX_IDLE_GENERATIONS:
+    idle, done = 0, -1  # The first population is no iteration.
+    while idle < _MAX_IDLE_GENERATIONS and done < iterations:
         generation, known = algorithm.ask(), len(evaluations)
         placements = evaluations.evaluate(list(map(tuple, generation.get("X").tolist())))
         if evaluations.spent:
-            return
+            return placements
         costs = evaluations.costs(placements)
         # One number that orders as ours do: by the count of violations, then by their degree.
         violation = costs[:, :1] + costs[:, 1:2] / (1 + costs[:, 1:2])
         generation.set("F", costs[:, OBJECTIVES], "G", violation, "H", np.empty((len(costs), 0)))
         algorithm.tell(infills=generation)
         idle = idle + 1 if len(evaluations) == known else 0
+        done += 1
+    return list(map(tuple, algorithm.pop.get("X").tolist()))

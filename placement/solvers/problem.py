@@ -21,6 +21,8 @@ COST_DECIMALS = 9
 # Work comes in chunks of about this length, which keeps progress and stopping prompt.
 CHUNK_NS = 50_000_000
 
+_MAX_SMALL_NODES = 1500
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -31,20 +33,33 @@ class Problem:
     required: Indices
     k: int
     objectives: Sequence[str]
+    # Whether flow setup time includes the packets' waits for their rules, which take n² steps to find.
+    with_waits: bool = True
 
     @cached_property
     def placement_count(self) -> int:
         return math.comb(len(self.candidates), self.k)
 
+    @property
+    def site_count(self) -> int:
+        return self.k + len(self.required)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether work and tables of the size n² must be kept to the least."""
+        return self.evaluator.node_count > _MAX_SMALL_NODES
+
     @cached_property
     def evaluation_ns(self) -> float:
         """Estimate one evaluation's time from sizes. Timing it would make runs irreproducible."""
-        evaluator, k = self.evaluator, self.k + len(self.required)
+        evaluator, k = self.evaluator, self.site_count
         nodes, links = evaluator.node_count, len(evaluator.graph.delay_ms)
         for_each_hop = 10 if evaluator.model.nearest else 30 + 5 * k
         total = nodes * (math.sqrt(nodes) * for_each_hop + k) + 3 * links + k * k
-        if "flow_setup_ms" in self.objectives and evaluator.packets_may_wait:
+        if "flow_setup_ms" in self.objectives and evaluator.packets_may_wait and self.with_waits:
             total += 3 * nodes**2
+        if self.is_large and not evaluator.model.nearest:
+            total *= 3  # Most swaps bring in a site whose paths are not known yet.
         if "cut_off_switches" in self.objectives:
             total += 10 * nodes * (nodes + links)
         return total
@@ -60,9 +75,13 @@ class Problem:
         return 45 * density * nodes * links
 
     @property
+    def lanes(self) -> int:
+        return SETUP_LANES if self.with_waits else 1
+
+    @property
     def batch_size(self) -> int:
         each_ns = self.evaluation_ns + self.new_paths_ns
-        return SETUP_LANES * math.ceil(min(CHUNK_NS / each_ns, 10_000) / SETUP_LANES)
+        return self.lanes * math.ceil(min(CHUNK_NS / each_ns, 10_000) / self.lanes)
 
     def sites(self, placements: Indices) -> Indices:
         """Add the required sites to each placement."""
@@ -72,10 +91,13 @@ class Problem:
 
     def costs(self, placements: Indices) -> Floats:
         """Return rows of violation count, total degree and the objectives, all to be minimised."""
+        return self.costs_from(
+            self.evaluator.scores(self.sites(placements), self.objectives, waiting=self.with_waits)
+        )
+
+    def costs_from(self, scores: Floats) -> Floats:
         columns = [VIOLATIONS, TOTAL_DEGREE, *map(METRIC_NAMES.index, self.objectives)]
-        signs = [1, 1, *map(cost_sign, self.objectives)]
-        scores = self.evaluator.scores(self.sites(placements), self.objectives)
-        return np.round(scores[:, columns] * signs, COST_DECIMALS)
+        return np.round(scores[:, columns] * [1, 1, *map(cost_sign, self.objectives)], COST_DECIMALS)
 
 
 @dataclass(frozen=True)
@@ -84,8 +106,8 @@ class RunContext:
 
     pool: Executor
     workers: int
-    progress: Callable[[int, int], None]
-    must_stop: Callable[[], bool]
+    progress: Callable[[int, int], None] = lambda done, total: None
+    must_stop: Callable[[], bool] = lambda: False
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,9 @@ _BOUND_OF = {
     "avg_inter_controller_ms": pruning.AVG_INTER_CONTROLLER,
 }
 
+# Evaluating this many placements is quicker than setting up the bounds, let alone compiling their kernel.
+MAX_WITHOUT_PRUNING = 2000
+
 # Longer suffixes fill more lanes, but their tables should stay in the processor's cache.
 _MAX_SUFFIX_CELLS = 500_000
 
@@ -60,6 +63,10 @@ class Pruner:
         terms = count + len(self._space.flows.ends) + k * k + 16
         self._slack = 1 + terms * float(np.finfo(np.float32).eps)
         self.ns_per_placement = 0.5 * terms
+
+    @staticmethod
+    def setup_ns(node_count: int) -> float:
+        return 150.0 * node_count**2
 
     def survivors(
         self, front_costs: Floats, fixed: Indices, numbers: range, max_count: int

@@ -3,7 +3,7 @@
 from functools import cached_property
 from itertools import pairwise
 
-from placement.model.inputs import build_inputs
+from placement.model.inputs import build_graph
 from placement.network import Network
 from placement.results import Solution
 from placement.settings import Settings
@@ -15,8 +15,8 @@ class MapData:
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self.network, self.settings = network, settings
-        # The engine's own values, since a preset replaces the network's. They don't depend on k.
-        self._graph, _, _ = build_inputs(network, settings, 1)
+        # The engine's own values, since a preset replaces the network's.
+        self._graph = build_graph(network, settings)
         self.capacities_mbps: list[float] = self._graph.capacity_mbps.tolist()
         self._link_numbers = {frozenset((link.a, link.b)): at for at, link in enumerate(network.links)}
 

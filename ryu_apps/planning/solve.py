@@ -11,6 +11,8 @@ from ryu_apps.planning.job import Choice, Job, SolveResult
 from ryu_apps.records import Advice
 
 _ADVICE_EVALUATIONS = 2000
+# Optimal assignment returns its best so far after this long, so that a repair is never held up.
+_OPTIMAL_TIME_LIMIT_S = 2.0
 # Every pair counts as this many flows besides those seen, so that a handful of flows moves nothing.
 ASSUMED_FLOWS = 1.0
 
@@ -54,7 +56,7 @@ def cost(solution: Solution, settings: Settings) -> float:
 
     Logarithms make gains in time and hops relative; utilization and violations are shares already.
     """
-    delay, hops, utilization = (1, 0, 0) if settings.assign == "nearest" else settings.weights.values
+    delay, hops, utilization = settings.weights.values if settings.assign == "bwm" else (1, 0, 0)
     hop_count = sum(len(path) - 1 for path in solution.control_paths.values())
     return (
         sum(violation.degree for violation in solution.violations)
@@ -79,7 +81,10 @@ class _Part:
         self._network = Network([job.nodes[dpid] for dpid in names], links, demands=self._demands())
         self._routes = Routes((link.a, link.b, link.delay_ms) for link in links)
         self._k = min(job.k or len(self._instances), len(self._instances))
-        self._solution = plan(self._network, self._k, job.settings, candidates=self._instances).recommended
+        self._time_limit_s = _OPTIMAL_TIME_LIMIT_S if job.settings.assign == "optimal" else None
+        self._solution = plan(
+            self._network, self._k, job.settings, candidates=self._instances, time_limit_s=self._time_limit_s
+        ).recommended
 
     def choices(self) -> dict[int, Choice]:
         pinned = {name: self._routes.towards(name, site) for name, site in self._pins.items()}
@@ -119,7 +124,12 @@ class _Part:
     def advice(self) -> Advice | None:
         current, settings = self._solution, self._job.settings
         best = plan(
-            self._network, self._k, settings, solver="mfcpo", evaluations=_ADVICE_EVALUATIONS
+            self._network,
+            self._k,
+            settings,
+            solver="mfcpo",
+            evaluations=_ADVICE_EVALUATIONS,
+            time_limit_s=self._time_limit_s,
         ).recommended
         setup_gain_ms = current.metrics.flow_setup_ms - best.metrics.flow_setup_ms
         latency_gain_ms = current.metrics.inter_controller_ms - best.metrics.inter_controller_ms

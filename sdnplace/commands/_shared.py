@@ -14,7 +14,7 @@ from sdnplace.console import note, progress_bar, warn
 from sdnplace.options.model import usable_cores
 from sdnplace.options.saved_plan import resume
 from sdnplace.options.source import Source
-from sdnplace.render.plan_tables import warn_of_violations
+from sdnplace.render.plan_tables import infeasibility_warnings
 
 if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout
@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 def plan_with_progress(network: Network, k: int, settings: Settings, **options: Any) -> Plan:
     options.setdefault("workers", usable_cores())
     with progress_bar("Planning") as progress:
-        result = placement.plan(network, k, settings, progress=progress, **options)
+        result = placement.plan(network, k, settings, progress=progress, remedies=True, **options)
     if result.stopped:
         warn("Stopped early. This is the best so far.")
     if result.recommended.violations:
-        warn(f"No placement{'' if result.exact else ' was found that'} meets every limit with k = {k}.")
-    warn_of_violations(result.recommended)
+        for warning in infeasibility_warnings(result):
+            warn(warning)
     return result
 
 
@@ -39,14 +39,20 @@ def starting_point(
     start = resume(source, flags, context)
     # A measurement is compared with the plain model, and calibrates its own processing times.
     settings = replace(start.settings, flow_model="generalized", hop_ms=0.0, request_ms=0.0)
+    network = start.network
+    if (load_mbps := settings.control_load_mbps) is not None:
+        # The controllers' config files take each switch's load from the network.
+        network = replace(
+            network, nodes=[replace(node, control_load_mbps=load_mbps) for node in network.nodes]
+        )
     if start.sites and k in (None, len(start.sites)):
-        return start.network, len(start.sites), settings, start.sites
+        return network, len(start.sites), settings, start.sites
     k = default_k if k is None else k
     if k is None:
         raise InputError("Give the number of controllers with -k K, or a saved plan as SRC.")
     if start.sites:
         note(f"Planning again: {source.name} has {len(start.sites)} controllers, and -k asks for {k}.")
-    return start.network, k, settings, ()
+    return network, k, settings, ()
 
 
 def plan_layout(

@@ -47,8 +47,8 @@ def check_config(
         "Site": "the nearest switch" if config.site is None else config.switch(config.site).name,
         "etcd": ", ".join(config.etcd) or "none (standalone)",
         "Control": config.control + (", advice only" if config.advise_only else ""),
-        "Assignment": "nearest"
-        if settings.assign == "nearest"
+        "Assignment": settings.assign
+        if settings.assign != "bwm"
         else f"BWM {format_priority(settings.priority)}",
         "API": f"{config.api.url}{'' if config.api.token else ', read-only'}" if config.api.is_on else "off",
         "Switches described": len(config.switches),

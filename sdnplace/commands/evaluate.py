@@ -1,7 +1,8 @@
 """`sdnplace evaluate`."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Context, Option
 
@@ -12,7 +13,7 @@ from sdnplace.options.model import Json, with_full_model_flags
 from sdnplace.options.report import PlotFile, check_report_and_plot
 from sdnplace.options.saved_plan import Resumed, resume
 from sdnplace.options.source import Source, with_source_flags
-from sdnplace.render.plan_tables import print_solution, warn_of_violations
+from sdnplace.render.plan_tables import print_bounds, print_solution, warn_of_violations
 
 
 @with_full_model_flags
@@ -39,6 +40,8 @@ def evaluate(
         print_json(asdict(solution))
     else:
         print_solution(solution)
+        if not solution.violations:
+            print_bounds([solution], _bounds(start, solution), "for these sites")
         print_table(
             ["switch", "control path"],
             ((name, " > ".join(path)) for name, path in solution.control_paths.items()),
@@ -47,6 +50,12 @@ def evaluate(
         from sdnplace.render.plan_report import write_map_plot
 
         write_map_plot(plot, start.network, start.settings, solution)
+
+
+def _bounds(start: Resumed, solution: Solution) -> Mapping[str, float]:
+    sites = solution.controllers
+    options: dict[str, Any] = {"objectives": ["flow_setup_ms"], "candidates": sites, "bounds": True}
+    return placement.plan(start.network, len(sites), start.settings, **options).bounds
 
 
 def _as_saved(start: Resumed) -> Solution:

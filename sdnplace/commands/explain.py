@@ -133,6 +133,8 @@ def _reason(subject: _Subject, found: "Explanation", site: str) -> str:
         return f"{subject.switch} is pinned to {subject.pinned_to}, whatever the scores."
     if site == subject.switch:
         return f"{subject.switch} is a site, and is mastered by its own controller."
+    if subject.record.settings.assign == "optimal":
+        return f"Optimal assignment chose {site} for the whole plan's sake. BWM's scores played no part."
     if site != found.best:
         return (
             f"{found.best} scores best on the present figures, but {subject.switch} stays with {site} "

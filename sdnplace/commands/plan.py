@@ -27,6 +27,7 @@ from sdnplace.options.source import Source, with_source_flags
 from sdnplace.render.plan_tables import print_plan, print_sweep
 
 _MIN_TIME_LIMIT_S = 1e-3
+_ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 def _solver_options(
@@ -52,6 +53,9 @@ def _solver_options(
         Option(metavar="SECONDS", help="Stop after this long with the best so far, as Ctrl-C does."),
     ] = None,
     workers: Workers = None,
+    no_bounds: Annotated[
+        bool, Option("--no-bounds", help="Spend no time on proving how near the best possible the plan is.")
+    ] = False,
 ) -> dict[str, Any]:
     if time_limit is not None:
         require_number("--time-limit", time_limit, above_low=True)
@@ -63,6 +67,7 @@ def _solver_options(
         "required": require or (),
         "time_limit_s": time_limit,
         "workers": usable_cores() if workers is None else workers,
+        "bounds": not no_bounds,
     }
 
 
@@ -80,8 +85,9 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Find the best placements of K controllers, and recommend one."""
-    # Garbage-collecting Numba's many objects at exit would take a large part of a short run.
+    # Garbage-collecting Numba's many objects, often or at exit, would take a large part of a short run.
     atexit.register(gc.freeze)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     counts = _parse_counts(k)
     if out and isinstance(counts, range):
         raise InputError("A saved plan is for one k. Give -k one number, or drop --out.")

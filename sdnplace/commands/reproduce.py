@@ -19,7 +19,7 @@ def reproduce(
         "results/paper"
     ),
     runs: Annotated[
-        int, Option(metavar="N", help="Seeded runs of each case; the last experiment has 10/3 as many.")
+        int, Option(metavar="N", help="Seeded runs of each case; the fifth experiment has 10/3 as many.")
     ] = 30,
     evaluations: Annotated[int, Option(metavar="N", help="Each search's budget.")] = 5000,
     workers: Workers = None,
@@ -38,10 +38,12 @@ def reproduce(
     from placement.experiments.figures import png
     from placement.experiments.findings import findings
     from placement.experiments.runs import run_all
+    from placement.experiments.tables import EXPERIMENT_OF
 
     with progress_bar("Running the experiments") as progress:
         tables = run_all(runs, evaluations, workers, progress)
-    for number, (name, rows) in enumerate(tables.items(), 1):
+    for name, rows in tables.items():
+        number = EXPERIMENT_OF[name]
         write_table(out / f"{number}-{name}.csv", list(rows[0]), [list(row.values()) for row in rows])
         write_files({out / f"{number}-{name}.png": png(name, rows)})
     found, seconds = findings(tables), time.perf_counter() - started_s

@@ -29,7 +29,7 @@ def _limit(flag: str, what: str) -> Any:
 
 def _settings(
     assign: Annotated[
-        str, Option(metavar="bwm|nearest", help="How each switch is assigned a master.")
+        str, Option(metavar="bwm|nearest|optimal", help="How each switch is assigned a master.")
     ] = "bwm",
     priority: Annotated[
         str,
@@ -55,12 +55,21 @@ def _settings(
         str, Option(metavar="default|paper", help="Use the network's own inputs, or the paper's random ones.")
     ] = "default",
     seed: Annotated[int, Option(metavar="N", help="Seeds the search, the preset and measured flows.")] = 0,
+    control_load_mbps: Annotated[
+        float | None, Option(metavar="X", help="The control load of every switch, in place of the network's.")
+    ] = None,
 ) -> Settings:
     raw = {"delay_ms": delay_ms, "hops": hops, "utilization": utilization, "reliability": reliability}
     given = {name: parse_limit(text) for name, text in raw.items() if text is not None}
     choices: dict[str, Any] = {"assign": assign, "bwm_model": bwm_model, "preset": preset}
     limits = replace(Limits.off() if no_limits else Limits(), **given)
-    settings = Settings(priority=parse_priority(priority), limits=limits, seed=seed, **choices)
+    settings = Settings(
+        priority=parse_priority(priority),
+        limits=limits,
+        seed=seed,
+        control_load_mbps=control_load_mbps,
+        **choices,
+    )
     if not isinstance(settings.priority, str):
         weights = settings.weights
         shares = ", ".join(f"{weight:.4f}" for weight in weights.values)
@@ -92,8 +101,11 @@ def _full_settings(
     controller_failures: Annotated[
         int, Option(metavar="N", help="How many controllers fail at once in failover_latency_ms.")
     ] = 1,
+    cut_off_failures: Annotated[
+        str, Option(metavar="both|nodes|links", help="What fails in cut_off_switches.")
+    ] = "both",
 ) -> Settings:
-    choices: dict[str, Any] = {"flow_model": flow_model}
+    choices: dict[str, Any] = {"flow_model": flow_model, "cut_off_failures": cut_off_failures}
     return replace(
         settings,
         hop_ms=hop_ms,

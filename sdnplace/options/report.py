@@ -59,7 +59,9 @@ def network_title(network: Network) -> str:
 
 def assignment_rule(settings: Settings) -> str:
     return (
-        "nearest assignment" if settings.assign == "nearest" else f"BWM {format_priority(settings.priority)}"
+        f"{settings.assign} assignment"
+        if settings.assign != "bwm"
+        else f"BWM {format_priority(settings.priority)}"
     )
 
 

@@ -1,13 +1,22 @@
 """Print a solution, a plan or a sweep as tables."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from placement import Plan, Solution
-from placement.recommend import explain_violations
+from placement.recommend import best_value, explain_violations, gap
 from placement.sweep import Step, Sweep
 from sdnplace.console import print_table, warn
 
-_SOLVER_NAMES = {"exact": "the exact solver", "mfcpo": "NS-MFCPO", "nsga2": "NSGA-II"}
+_SOLVER_NAMES = {
+    "exact": "the exact solver",
+    "mfcpo": "NS-MFCPO",
+    "nsga2": "NSGA-II",
+    "covering": "set covering",
+    "swaps": "swaps",
+    "milp": "integer programming",
+}
 
 
 def print_domains(solution: Solution) -> None:
@@ -26,14 +35,47 @@ def warn_of_violations(solution: Solution) -> None:
         warn(sentence)
 
 
+def infeasibility_warnings(plan: Plan) -> list[str]:
+    """Say what is proven, what the best placement violates, and what would help."""
+    k = len(plan.recommended.controllers)
+    if plan.infeasible:
+        finding = f"It is proven that no placement meets every limit with k = {k}, under any assignment."
+    elif plan.exact:
+        finding = f"This assignment rule meets the limits on no placement with k = {k}."
+    else:
+        finding = f"No placement was found that meets every limit with k = {k}, but one may exist."
+    return [" ".join([finding, *explain_violations(plan.recommended.violations)]), *plan.remedies]
+
+
+def bound_sentences(front: Sequence[Solution], bounds: Mapping[str, float], scope: str) -> list[str]:
+    sentences = []
+    for name, bound in bounds.items():
+        best = best_value(front, name)
+        if math.isclose(best, bound, abs_tol=1e-9):
+            sentences.append(f"{name} reaches {best:.4g}, the best possible {scope}.")
+        elif (share := gap(best, bound)) < math.inf:
+            percent = math.ceil(1000 * share) / 10
+            sentences.append(
+                f"{name} reaches {best:.4g}, within {percent:g} % of the best possible {scope} "
+                f"(bound {bound:.4g})."
+            )
+    return sentences
+
+
+def print_bounds(front: Sequence[Solution], bounds: Mapping[str, float], scope: str) -> None:
+    if sentences := bound_sentences(front, bounds, scope):
+        print(*sentences, sep="\n", end="\n\n")
+
+
 def print_solution(solution: Solution) -> None:
     print_domains(solution)
     print_table(["metric", "value"], asdict(solution.metrics).items())
 
 
 def print_plan(plan: Plan) -> None:
-    work = "placements" if plan.solver == "exact" else "evaluations"
-    print(f"Front: {front_status(plan)} ({plan.evaluations:,} {work}, {plan.seconds:.1f} s)\n")
+    unit = "placement" if plan.solver in ("exact", "milp") else "evaluation"
+    work = f"{plan.evaluations:,} {unit}{'' if plan.evaluations == 1 else 's'}"
+    print(f"Front: {front_status(plan)} ({work}, {plan.seconds:.1f} s)\n")
     print_table(
         ["", "controllers", *plan.objectives, "violations"],
         (
@@ -46,6 +88,7 @@ def print_plan(plan: Plan) -> None:
             for solution in plan.front
         ),
     )
+    print_bounds(plan.front, plan.bounds, "for any sites, masters and paths")
     print(f"* Recommended: {', '.join(plan.recommended.controllers)}. {plan.reason}\n")
     print_solution(plan.recommended)
 
@@ -70,7 +113,7 @@ def print_sweep(sweep: Sweep) -> None:
 def front_status(plan: Plan) -> str:
     solver = _SOLVER_NAMES[plan.solver] + (" and local search" if plan.polished else "")
     if plan.exact:
-        return f"proven optimal by {solver}"
+        return f"proven optimal{'' if plan.solver == 'milp' else ' for its assignment rule'} by {solver}"
     return f"found by {solver}{', stopped early' if plan.stopped else ''}, not proven optimal"
 
 
@@ -87,9 +130,14 @@ def _sweep_row(step: Step) -> list[object]:
 
 def verdict(sweep: Sweep) -> str:
     least, first, last = sweep.least_feasible_k, sweep.steps[0].k, sweep.steps[-1].k
+    is_for_any_rule = all(step.plan.infeasible for step in sweep.steps if least is None or step.k < least)
+    caveat = (
+        "" if is_for_any_rule else " That holds for this assignment rule; --assign optimal may do better."
+    )
     if least is None:
-        meets = "meets" if sweep.least_feasible_proven else "was found that meets"
-        return f"No placement with k from {first} to {last} {meets} every limit."
+        if sweep.least_feasible_proven:
+            return f"No placement with k from {first} to {last} meets every limit.{caveat}"
+        return f"No placement with k from {first} to {last} was found that meets every limit."
     if sweep.least_feasible_proven:
-        return f"The least k that meets every limit is {least}."
+        return f"The least k that meets every limit is {least}.{caveat}"
     return f"The least k found to meet every limit is {least}; a smaller one is not ruled out."

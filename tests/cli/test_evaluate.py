@@ -34,6 +34,13 @@ def test_a_limit_that_is_given_survives_no_limits():
 
 
 @pytest.mark.slow
+def test_evaluate_says_what_the_rule_costs_on_these_sites():
+    arguments = "evaluate", "internet2", "--at", "Denver", "--at", "Atlanta", "--no-limits"
+    assert "% of the best possible for these sites" in sdnplace(*arguments).stdout
+    assert ", the best possible for these sites." in sdnplace(*arguments, "--assign", "optimal").stdout
+
+
+@pytest.mark.slow
 def test_own_bwm_comparisons_report_their_weights():
     done = sdnplace("evaluate", "abilene", "--at", "Denver", "--priority", "8,2,1/1,5,8")
     assert "0.0714, 0.3387, 0.5899" in done.stderr

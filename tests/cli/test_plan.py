@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import resource
 import signal
 import subprocess
 
@@ -17,7 +18,10 @@ def test_plan_as_json_and_as_a_table():
     document = sdnplace_json("plan", "internet2", "-k", 4)
     assert (document["exact"], document["evaluations"]) == (True, 46_376) and document["seconds"] > 0
     sites = ", ".join(document["front"][document["chosen"]]["controllers"])
-    assert f"Recommended: {sites}. {document['reason']}" in sdnplace("plan", "internet2", "-k", 4).stdout
+    table = sdnplace("plan", "internet2", "-k", 4).stdout
+    assert f"Recommended: {sites}. {document['reason']}" in table
+    assert document["bounds"] == approx({"flow_setup_ms": 25.03, "inter_controller_ms": 11.67}, abs=0.005)
+    assert "flow_setup_ms reaches 25.71, within 2.8 % of the best possible" in table
 
 
 def test_a_sweep_shows_the_gain_from_each_controller():
@@ -34,10 +38,13 @@ def test_a_sweep_shows_the_gain_from_each_controller():
 @pytest.mark.parametrize(
     ("arguments", "verdict"),
     [
-        ("-k 1..5", "The least k that meets every limit is 4."),
+        ("-k 1..5", "The least k that meets every limit is 4. That holds for this assignment rule"),
         ("-k 4..5", "The least k found to meet every limit is 4; a smaller one is not ruled out."),
         ("-k 1..2", "No placement with k from 1 to 2 meets every limit."),
-        ("-k 1..2 --solver mfcpo --evaluations 99", "No placement with k from 1 to 2 was found that meets"),
+        (
+            "-k 1..2 --solver mfcpo --evaluations 99 --no-bounds",
+            "No placement with k from 1 to 2 was found that meets",
+        ),
     ],
 )
 def test_a_sweep_claims_no_more_than_it_proved(arguments, verdict):
@@ -92,4 +99,31 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far():
 def test_an_infeasible_plan_is_a_warning_not_an_error():
     done = sdnplace("plan", "internet2", "-k", 2, "--json")
     assert done.returncode == 0 and done.stdout.startswith("{")
-    assert "No placement meets every limit" in done.stderr and "The hops limit of 3.6 fails" in done.stderr
+    finding, flags, least_k = done.stderr.splitlines()
+    assert (
+        "proven that no placement meets every limit" in finding and "The hops limit of 3.6 fails" in finding
+    )
+    assert least_k.endswith("is 3: use -k 3 --assign optimal.") and json.loads(done.stdout)["infeasible"]
+    relaxed = sdnplace_json("plan", "internet2", "-k", 2, *flags.partition(" with ")[2].rstrip(".").split())
+    assert relaxed["front"][0]["violations"] == []
+
+
+def test_a_rule_that_finds_nothing_is_told_from_a_proof():
+    warnings = sdnplace("plan", "internet2", "-k", 3).stderr
+    assert "This assignment rule meets the limits on no placement" in warnings and "proven" not in warnings
+    assert "k = 3 meets the limits with --assign optimal." in warnings
+
+
+def test_too_little_memory_is_one_message(tmp_path):
+    (tmp_path / "line.csv").write_text(
+        "source,target,delay_ms\n" + "".join(f"{n},{n + 1},1\n" for n in range(9999))
+    )
+    done = subprocess.run(
+        [SCRIPTS / "sdnplace", "plan", tmp_path / "line.csv", "-k", "2"],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2),
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "Out of memory. A network of 10,000 nodes needs at least 3.1 GB" in done.stderr

@@ -11,10 +11,10 @@ from tests.helpers.support import sdnplace, sdnplace_json
 @pytest.mark.slow
 def test_a_short_run_judges_every_claim_and_keeps_its_figures_and_rows(tmp_path, internet2):
     document = sdnplace_json("reproduce", "--runs", 1, "--evaluations", 100, "--out", tmp_path / "paper")
-    assert {finding["experiment"] for finding in document["findings"]} == {1, 2, 3, 4, 5}
+    assert {finding["experiment"] for finding in document["findings"]} == {1, 2, 3, 4, 5, 6}
     assert document["findings"][0]["verdict"] == "holds"
     figures = list((tmp_path / "paper").glob("*.png"))
-    assert len(figures) == 5 and all(imread(path).std() > 0.05 for path in figures)
+    assert len(figures) == 7 and all(imread(path).std() > 0.05 for path in figures)
 
     rows = list(csv.DictReader((tmp_path / "paper/5-sites.csv").read_text("utf-8-sig").splitlines()))
     chosen = tuple(row["node"] for row in rows if (row["seed"], row["searched"]) == ("2", "True"))
@@ -44,6 +44,18 @@ def tables(gap_ms, mlucp_by_k, limited, covers, site_shares):
             {"network": name, "evaluations": 9, "mfcpo_covers": covers, "nsga2_covers": 0.3}
             for name in ("AttMpls", "Uunet")
         ],
+        "iterations": [
+            {"network": name, "iterations": 10, "mfcpo_covers": covers, "nsga2_covers": 0.3}
+            for name in ("AttMpls", "Uunet")
+        ],
+        "optimum": [
+            {"k": 4, "method": method, "feasible": feasible, "proven": True, "flow_setup_ms": setup_ms}
+            for method, feasible, setup_ms in [
+                ("PV1", True, 22),
+                ("PV1", False, 9),
+                *[("optimal", True, 20)] * 2,
+            ]
+        ],
         "sites": [
             {"node": node, "searched": run < 10 * share}
             for node, share in zip(("Denver", "Cleveland"), site_shares, strict=True)
@@ -56,10 +68,12 @@ def test_verdicts_follow_the_rows():
     agreeing = findings(tables(0, {3: 0.55, 5: 0.5}, 0.4, 0.8, (0.7, 0.9)))
     contrary = findings(tables(0.01, {3: 0.9, 5: 1}, 0.5, 0.3, (0.6, 0)))
     mixed = findings(tables(0, {3: 0.55, 5: 0.9}, 0.4, 0.4, (0.7, 0.2)))
-    assert {finding.verdict for finding in agreeing} == {"holds"}
-    assert {finding.verdict for finding in contrary} == {"does not hold"}
+    assert {finding.verdict for finding in agreeing[:-1]} == {"holds"}
+    assert {finding.verdict for finding in contrary[:-1]} == {"does not hold"}
     assert {finding.experiment for finding in mixed if finding.verdict == "holds in part"} == {2, 4, 5}
     assert mixed[1].result == "-45, -10 % at k = 3, 5"
+    assert mixed[-1].verdict == "no claim"
+    assert "in 1 of 2 runs" in mixed[-1].result and "is 10.0 % higher" in mixed[-1].result
 
 
 @pytest.mark.slow

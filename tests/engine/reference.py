@@ -92,7 +92,7 @@ def path_metrics(network, path, load_mbps, extra_mbps=0):
 def default_limits(network, k):
     graph, routes = nx.Graph((link.a, link.b) for link in network.links), routes_over(network.links)
     diameter_ms = max(delay_ms(network, routes.between(*pair)) for pair in combinations(network.names, 2))
-    hops = 0.4 * nx.diameter(graph)
+    hops = max(1, 0.4 * nx.diameter(graph))
     return 0.4 * diameter_ms, hops, 0.8 * (1 - k / len(network.nodes)), 0.99 ** (hops + 1) * 0.98**hops
 
 
@@ -124,9 +124,10 @@ def failover_latency_ms(network, paths, failures):
     )
 
 
-def cut_off_switches(network, sites):
+def cut_off_switches(network, sites, failures="both"):
     links, most = [(link.a, link.b) for link in network.links], 0
-    for failed in combinations_with_replacement([*network.names, *links], 2):
+    parts = {"nodes": network.names, "links": links, "both": [*network.names, *links]}[failures]
+    for failed in combinations_with_replacement(parts, 2):
         graph = nx.Graph(link for link in links if link not in failed)
         graph.add_nodes_from(network.names)
         graph.remove_nodes_from(failed)

@@ -80,9 +80,9 @@ def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
         """Set new weights for delay, hops and utilization on every instance, and plan again."""
         if body.priority is None:
             return await submit(directives.SetPriority(None))
-        if config.settings.assign == "nearest":
+        if config.settings.assign != "bwm":
             raise InputError(
-                "The cluster assigns each switch to its nearest site, so priorities play no part."
+                f"The cluster uses {config.settings.assign} assignment, so priorities play no part."
             )
         checked = Settings(priority=parse_priority(body.priority))
         return await submit(directives.SetPriority(format_priority(checked.priority)))

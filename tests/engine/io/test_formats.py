@@ -271,13 +271,13 @@ def test_xml_entities_are_not_expanded(edited, doctype):
 
 
 TOO_MUCH = {
-    "5,000 nodes": [
-        "source,target,delay_ms\n" + "".join(f"{n},x,1\n" for n in range(5000)),
-        "graph [" + "node [ ]" * 5001,
-        "<graphml>" + "<node/>" * 5001,
-        json.dumps({"nodes": [{}] * 5001, "links": []}),
-        "NODES (\n" + "a\n" * 5001,
-        "NODES 5001\nlabel x y\n",
+    "10,000 nodes": [
+        "source,target,delay_ms\n" + "".join(f"{n},x,1\n" for n in range(10_000)),
+        "graph [" + "node [ ]" * 10_001,
+        "<graphml>" + "<node/>" * 10_001,
+        json.dumps({"nodes": [{}] * 10_001, "links": []}),
+        "NODES (\n" + "a\n" * 10_001,
+        "NODES 10001\nlabel x y\n",
     ],
     "200,000 links": ["source,target\n" + "x,y\n" * 200_001],
     "2,000,000 JSON": ["[" + "[]," * 2_000_000],

@@ -253,3 +253,43 @@ def test_only_the_eight_shortest_paths_are_candidates(loaded, way):
     ]
     solution = evaluate(network_of(*links), ["z"], Settings(priority="PV4", limits=Limits.off()))
     assert solution.control_paths["a"] == ("a", way, "z")
+
+
+@pytest.mark.parametrize("failures", ["nodes", "links"])
+@pytest.mark.parametrize("seed", range(12))
+def test_switches_are_cut_off_by_the_chosen_kind_of_failure(seed, failures):
+    network = reference.random_network(seed)
+    sites = reference.random_sites(network, seed)
+    found = evaluate(network, sites, Settings(cut_off_failures=failures)).metrics.cut_off_switches
+    assert found == reference.cut_off_switches(network, sites, failures)
+
+
+@pytest.mark.parametrize("failures", ["nodes", "links"])
+def test_choosing_among_first_failures_gives_the_counts_of_trying_them_all(monkeypatch, failures):
+    monkeypatch.setattr("placement.model.cut_off._FAILURES_AT_ONCE", 1)
+    for seed in range(30):
+        network, k = reference.random_network(seed, 60), 1 + seed % 4
+        draw = np.random.default_rng(seed)
+        placements = np.array([draw.permutation(len(network.nodes))[:k] for _ in range(20)], np.int32)
+        counts = []
+        for threshold in (0, 100):
+            monkeypatch.setattr("placement.model.cut_off._MIN_NODES_TO_CHOOSE", threshold)
+            counts.append(
+                Evaluator(network, Settings(cut_off_failures=failures), k).cut_off.counts(placements)
+            )
+        assert counts[0].tolist() == counts[1].tolist()
+
+
+def test_the_default_hop_limit_is_the_share_of_the_diameter_but_at_least_one_link():
+    for network in (network_of(("a", "b", 1)), *(reference.random_network(seed, 90) for seed in range(10))):
+        diameter = nx.diameter(nx.Graph((link.a, link.b) for link in network.links))
+        assert Evaluator(network, Settings(), 1).model.limits[1] == max(1, 0.4 * diameter)
+
+
+def test_a_given_control_load_replaces_that_of_every_switch():
+    solution = evaluate(
+        network_of(("a", "b", 1, 100), ("b", "c", 1, 100)), ["a"], Settings(control_load_mbps=5)
+    )
+    assert solution.metrics.mlucp == approx(0.1)
+    with pytest.raises(InputError, match="preset draws the control loads"):
+        Settings(preset="paper", control_load_mbps=5)

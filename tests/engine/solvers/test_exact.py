@@ -69,7 +69,7 @@ def brute_force_front(network, settings, objectives, placements):
 @pytest.fixture
 def always_prune(monkeypatch):
     """Small problems would be evaluated whole, or solved by the search that comes first."""
-    monkeypatch.setattr("placement.solvers.select._MAX_WITHOUT_PRUNING", 0)
+    monkeypatch.setattr("placement.solvers.select.MAX_WITHOUT_PRUNING", 0)
     monkeypatch.setattr("placement.solvers.select._WARM_UP_SHARE", 0)
 
 

@@ -87,7 +87,7 @@ def test_no_single_swap_improves_what_auto_returns(seed):
     sites = {network.index(site) for site in found.recommended.controllers}
     swapped = [sorted(sites - {old} | {new}) for old in sites for new in range(100) if new not in sites]
     latencies_ms = Evaluator(network, NEAREST, 8).scores(np.array(swapped, np.int32), [])[:, AVG_LATENCY]
-    assert found.polished and latencies_ms.min() >= found.recommended.metrics.avg_latency_ms - 1e-9
+    assert found.solver == "swaps" and latencies_ms.min() >= found.recommended.metrics.avg_latency_ms - 1e-9
 
 
 @pytest.mark.parametrize("solver", ["auto", "exact", "mfcpo", "nsga2"])
@@ -134,12 +134,16 @@ def test_the_recommendation_is_the_compromise_and_says_so(internet2):
 
 def test_with_nothing_feasible_the_least_violating_is_returned_with_a_remedy():
     settings = Settings(limits=Limits(delay_ms=4, hops="off", utilization="off", reliability="off"))
-    solution = plan(network_of(("a", "b", 1), ("b", "c", 5)), 1, settings).recommended
+    found = plan(network_of(("a", "b", 1), ("b", "c", 5)), 1, settings, remedies=True)
+    solution = found.recommended
     assert solution.controllers == ("b",)
     assert explain_violations(solution.violations) == [
-        "The delay_ms limit of 4 fails on 1 control path, by up to 25.0% (c: 5). "
-        "Relax it to 5, or add controllers."
+        "The delay_ms limit of 4 fails on 1 control path (c: 5)."
     ]
+    assert found.infeasible and found.remedies == (
+        "k = 1 meets the limits with --max-delay-ms 5.",
+        "The least k that meets the present limits is 2: use -k 2 --assign optimal.",
+    )
 
 
 def test_constrained_dominance_ranks_by_count_then_degree_then_pareto():
