@@ -26,7 +26,7 @@ def check_config_files(paths: Sequence[Path], other_apps: Iterable[str]) -> Conf
             value = settings[name]  # The framework converts a value only when it is asked for.
             if isinstance(value, oslo.ConfigOpts.GroupAttr):
                 dict(value)
-    except (oslo.Error, UnicodeDecodeError) as error:
+    except oslo.Error as error:
         raise InputError(explain_failure(error)) from None
     except SystemExit:  # The framework has just said which value is wrong.
         raise InputError("A setting of Ryu's own, in [DEFAULT], has a value of the wrong kind.") from None

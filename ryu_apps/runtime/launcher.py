@@ -59,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except SystemExit as stopped:
         status = stopped.code if isinstance(stopped.code, int) else 1
     except Exception as error:
-        bad_input = framework.cfg.oslo_config.cfg.Error, UnicodeDecodeError, ModuleNotFoundError, InputError
+        bad_input = framework.cfg.oslo_config.cfg.Error, ModuleNotFoundError, InputError
         status = 2 if isinstance(error, bad_input) or explain_missing(error) else 1
         if status == 2 or isinstance(error, ListenError):
             print(f"Error: {explain_missing(error) or explain_failure(error)}", file=sys.stderr)
@@ -85,19 +85,17 @@ def _exit(status: int) -> NoReturn:
 def explain_failure(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"{error}. Name each app by its module or its file, as in `ryu-manager placement_app`."
-    if isinstance(error, UnicodeDecodeError) and error.encoding != "utf-8":
-        return f"Ryu reads config files in the locale's encoding, {error.encoding}. Set PYTHONUTF8=1."
-    if isinstance(error, UnicodeDecodeError) or "\\ufeff" in ascii(str(error)):
-        return "Ryu reads config files only as UTF-8 without a byte-order mark. Save the file that way."
     # A parser's error quotes the line, which may hold a secret.
     return re.sub(r"""(?s)(at .*?:\d+, .*?): ['"].*""", r"\1.", str(error))
 
 
 def declare_settings() -> None:
     """Give both frameworks the same flags and keys. Ryu's manager registered its own as it was imported."""
+    from ryu_apps.runtime.compat.config_encoding import patch_config_encoding
     from ryu_apps.runtime.compat.loading import RYU_ONLY_FLAGS
     from ryu_apps.runtime.framework import IS_RYU, cfg, load
 
+    patch_config_encoding()
     if IS_RYU:
         cfg.CONF.register_cli_opt(cfg.StrOpt("ciphers", help="the TLS ciphers to enable"))
         return

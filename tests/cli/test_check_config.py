@@ -29,7 +29,6 @@ def test_a_good_file_is_summed_up_without_its_secrets(framework, tmp_path):
         ("[placement]\nprioritty = PV1\n", "Did you mean 'priority'"),
         ("[DEFAULT]\npriority = PV1\n", "go in [placement]"),
         ("[DEFAULT]\nofp_tcp_listen_port = many\n", "ofp_tcp_listen_port"),
-        ("\ufeff[placement]\n", "byte-order mark"),
         ("[switch:1]\nlat = 47\n", "both lat and lon"),
     ],
 )
@@ -55,7 +54,8 @@ def test_an_empty_file_is_warned_of(tmp_path):
     assert "every setting is at its default" in check(tmp_path, "").stderr
 
 
-def test_a_locale_that_ryu_cannot_read_the_file_in_is_named(tmp_path, monkeypatch):
+def test_a_windows_file_is_read_in_any_locale(framework, tmp_path, monkeypatch):
     for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
         monkeypatch.setenv(name, value)
-    assert "Set PYTHONUTF8=1" in check(tmp_path, "[placement]\nname = Zürich\n").stderr
+    done = check(tmp_path, "\ufeff[DEFAULT]\r\nverbose = true\r\n[placement]\r\nname = Zürich\r\n")
+    assert done.returncode == 0 and "Z\\xfcrich" in done.stdout, done.stderr

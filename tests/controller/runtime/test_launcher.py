@@ -39,7 +39,7 @@ def test_the_app_speaks_openflow_13_and_stops_cleanly(framework, launcher, endin
     ("content", "message"),
     [
         (b"[placement]\ncolour = red\n", "Unknown key 'colour'"),
-        (b"\xef\xbb\xbf[placement]\n", "byte-order mark"),
+        (b"[placement]\nname = Z\xfcrich\n", "line 2: this is not UTF-8"),
         (None, "app.conf"),
     ],
 )
@@ -59,7 +59,9 @@ def test_a_bad_config_file_stops_the_app_by_name(framework, content, message, tm
 
 def test_neither_idle_callers_nor_a_switch_that_stops_reading_hold_up_the_others(framework, tmp_path):
     port = free_port()
-    (tmp_path / "app.conf").write_text("[placement]\nport_requests_per_s = off\n")
+    (tmp_path / "app.conf").write_text(
+        "[placement]\nport_requests_per_s = off\n", "utf-8-sig"
+    )  # As on Windows.
     command = manager("--config-file", tmp_path / "app.conf", "placement_app", port=port)
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
 
