@@ -21,6 +21,7 @@ def test_a_network_is_read_back_from_its_custom_file():
     assert Path("net.py").read_text().isascii() and "loss" not in Path("net.py").read_text()
 
 
+@pytest.mark.slow
 def test_a_saved_plan_gives_each_site_a_config_file(saved, internet2):
     commands = run("mininet", "plan.json").stdout.splitlines()
     assert [command.split()[0] for command in commands] == ["etcd", "ryu-manager", "ryu-manager", "sudo"]
@@ -41,6 +42,7 @@ def test_one_controller_needs_no_etcd():
     assert len(commands) == 2 and not load_config([Path("mn/c1.conf")], None).etcd
 
 
+@pytest.mark.slow
 def test_a_users_topology_is_planned_and_never_overwritten():
     shutil.copy(FILES / "wan.py", "wan.py")
     result = run_json("plan", "mininet:wan", "--custom", "wan.py", "-k", 1, "--objectives", "max_latency_ms")

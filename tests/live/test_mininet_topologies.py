@@ -23,9 +23,11 @@ WAN = "mininet:wan", "--custom", FILES / "wan.py"
 def test_a_users_topology_is_measured_under_its_own_names(tmp_path):
     flags = "--flows", 5, "--control", "out-of-band", "--logs", "logs"
     measured = sdnplace_json("measure", *WAN, "-k", 1, *flags, cwd=tmp_path)
-    assert measured["lost"] == 0 and measured["roles"].keys() == {"westcoast1", "c1", "east"}
-    delays = {frozenset((link["a"], link["b"])): link["delay_ms"] for link in measured["discovered_links"]}
-    assert delays.keys() == {frozenset(("c1", "westcoast1")), frozenset(("c1", "east"))}
+    assert measured["lost"] == 0 and measured["roles"] == {
+        name: ["c1"] for name in ("westcoast1", "c1", "east")
+    }
+    links = sorted(sorted((link["a"], link["b"])) for link in measured["discovered_links"])
+    assert links == [["c1", "east"], ["c1", "westcoast1"]]
     assert "bridge westcoast1" in (tmp_path / "logs" / "westcoast1-ovs-vswitchd.log").read_text()
 
 

@@ -17,7 +17,7 @@ from placement.io.tables.units import is_quantity, read_link
 from placement.io.text.decode import TextFile
 
 _MAX_COUNT_DIGITS = 9
-_FLOAT = re.compile(r"\d{1,9}\.0+|\d(\.\d+)?[eE]\+0\d")
+_FLOAT = re.compile(r"(0|[1-9]\d{0,8})(\.0+)?|\d(\.\d+)?[eE]\+0\d")
 
 
 def read_headerless(file: TextFile, notes: Notes) -> RawNetwork | None:

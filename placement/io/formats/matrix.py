@@ -133,8 +133,9 @@ def _without_names(file: TextFile, rows: list[Row]) -> _Matrix | None:
     (first_line, top), cells = rows[0], [row for _, row in rows]
     numbers = list(map(str, range(len(top) + 1)))
     has_diagonal = any(any(row[i : i + 1]) for i, row in enumerate(cells))
-    if not top[0] and (has_diagonal or set(top[1:]) <= set(numbers)):
-        return None  # The empty cell is the corner between names.
+    is_numbered = set(top[1:]) in (set(numbers[:-2]), set(numbers[1:-1]))
+    if (not top[0] and has_diagonal) or (is_numbered and not is_quantity(top[0])):
+        return None  # The first cell is the corner between names.
     if _has_empty_diagonal(cells):
         names, body = numbers[: len(rows)], rows
     elif len(top) > 2 and len(top) == len(rows) - 1 and _has_empty_diagonal(cells[1:]):

@@ -41,6 +41,7 @@ def test_a_users_links_keep_their_delay_bandwidth_and_loss(capfd):
     assert tuple(capfd.readouterr()) == ("", "Building the WAN.\n")
 
 
+@pytest.mark.slow
 def test_a_class_needs_no_topos_and_may_import_its_neighbour(build, tmp_path):
     (tmp_path / "options.py").write_text("SLOW = {'delay': '3ms'}")
     links = "a, b, c = map(self.addSwitch, 'abc'); self.addLink(a, b, **SLOW); self.addLink(b, c)"
