@@ -50,7 +50,9 @@ class FakeSwitch:
         )
         ip = struct.pack("!BxH4xBB2xII", 0x45, 40, 64, 17, 0x0A000001, 0x0A000002)
         udp = struct.pack("!IH2x", self._flows, 20) + struct.pack("!d", time.perf_counter()) + _TAG
-        frame = destination + source + b"\x08\x00" + ip + udp
+        self.packet_in(in_port, destination + source + b"\x08\x00" + ip + udp)
+
+    def packet_in(self, in_port: int, frame: bytes) -> None:
         match = struct.pack("!HHII4x", 1, 12, 0x80000004, in_port)
         self._send(
             _PACKET_IN, struct.pack("!IHBBQ", 2**32 - 1, len(frame), 0, 0, 0) + match + bytes(2) + frame

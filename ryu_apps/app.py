@@ -14,15 +14,15 @@ from ryu_apps.api.recorder import Recorder
 from ryu_apps.cluster.roles import RoleChanged
 from ryu_apps.cluster.store import EtcdStore, MemoryStore
 from ryu_apps.config.files import load_config
-from ryu_apps.config.schema import Config
+from ryu_apps.config.schema import Config, with_labels
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.instance import Effect, Instance, PlanChanged
 from ryu_apps.openflow import encoder
-from ryu_apps.openflow.messages import Disconnect, PortDesc, PortStats, Role, Send
+from ryu_apps.openflow.messages import Disconnect, FlowQuery, Role, Send
 from ryu_apps.planning.job import Job, SolveResult
 from ryu_apps.records import Advice, ClusterPlan, Report, StoreState
-from ryu_apps.runtime import connections, framework
+from ryu_apps.runtime import connections, decoding, framework
 from ryu_apps.runtime.framework import App, Event, handler, ofp_event, ofproto
 from ryu_apps.runtime.framework_patches import patch_framework
 from ryu_apps.runtime.heartbeat_service import HeartbeatService
@@ -30,7 +30,6 @@ from ryu_apps.runtime.solver_service import SolverService
 from ryu_apps.runtime.threads import Answer, DelayedSender, StoreSync, Ticker
 from ryu_apps.switch.poller import TICK_S
 
-_NO_DURATION = 2**32 - 1
 _HEADER_BYTES = 66  # Ethernet, IP and TCP, taking each message to travel alone.
 
 _Effects = Iterable[Effect] | None
@@ -59,21 +58,6 @@ def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
         return handler.set_ev_cls(event_class, handler.MAIN_DISPATCHER)(on_event)
 
     return decorate
-
-
-def _port_desc(port: Any) -> PortDesc:
-    is_down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
-    # A port that may raise no packet-in, such as a controller's, is not ours to use.
-    is_down = is_down or port.config & ofproto.OFPPC_NO_PACKET_IN
-    name = port.name.partition(b"\0")[0].decode(errors="replace")
-    return PortDesc(port.port_no, not is_down, port.curr_speed / 1000, name, port.hw_addr)
-
-
-def _port_stats(stats: Any) -> PortStats:
-    duration_s = (
-        None if stats.duration_sec == _NO_DURATION else stats.duration_sec + stats.duration_nsec / 1e9
-    )
-    return PortStats(stats.port_no, stats.rx_bytes, stats.tx_bytes, duration_s)
 
 
 def _signed(value: float) -> str:
@@ -179,15 +163,19 @@ class ControllerApp(App):
     def _on_closed(self, event: Any) -> None:
         datapath = event.datapath
         if self._connections.is_current(datapath):
-            self.logger.info("Switch %s disconnected.", self._config.switch(datapath.id).name)
+            self.logger.info("Switch %s disconnected.", self._instance.switches.label(datapath.id))
             self._execute(self._instance.on_disconnect(datapath.id))
         if successor := self._connections.on_closed(datapath):
             self._on_connected(successor)
 
     def _on_connected(self, datapath: Any) -> None:
-        self.logger.info("Switch %s connected.", self._config.switch(datapath.id).name)
-        ports, addresses = map(_port_desc, list(datapath.ports.values())), connections.addresses(datapath)
-        self._execute(self._instance.on_connect(time.monotonic(), datapath.id, ports, addresses))
+        dpid, ports = datapath.id, map(decoding.port_desc, list(datapath.ports.values()))
+        effects = self._instance.on_connect(time.monotonic(), dpid, ports, connections.addresses(datapath))
+        name, label = self._config.switch(dpid).name, self._instance.switches.label(dpid)
+        self.logger.info("Switch %s connected%s.", name, "" if label == name else f" as {label}")
+        self._execute(effects)
+        notify = self._on_loop(self._instance.on_foreign_packet_out)
+        connections.watch_other_apps(datapath, lambda: notify(dpid))
 
     @_on_message(ofp_event.EventOFPPacketIn)
     def _on_packet_in(self, now_s: float, dpid: int, message: Any) -> _Effects:
@@ -205,7 +193,7 @@ class ControllerApp(App):
 
     @_on_message(ofp_event.EventOFPPortStatus)
     def _on_port_status(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        port = _port_desc(message.desc)
+        port = decoding.port_desc(message.desc)
         return self._instance.on_port_status(
             now_s, dpid, replace(port, is_up=False) if message.reason == ofproto.OFPPR_DELETE else port
         )
@@ -213,25 +201,28 @@ class ControllerApp(App):
     @_on_message(ofp_event.EventOFPPortStatsReply)
     def _on_port_stats(self, now_s: float, dpid: int, message: Any) -> None:
         # Each port is metered on its own, so the parts of a multipart reply need no joining.
-        self._instance.on_port_stats(now_s, dpid, map(_port_stats, message.body))
+        self._instance.on_port_stats(now_s, dpid, map(decoding.port_stats, message.body))
 
     @_on_message(ofp_event.EventOFPGroupStatsReply)
     def _on_group_stats(self, now_s: float, dpid: int, message: Any) -> None:
-        self._instance.on_group_stats(now_s, dpid, (stats.group_id for stats in message.body))
+        groups = (stats.group_id for stats in message.body)
+        self._instance.on_group_stats(now_s, dpid, groups, decoding.has_more(message))
+
+    @_on_message(ofp_event.EventOFPFlowStatsReply)
+    def _on_flow_stats(self, now_s: float, dpid: int, message: Any) -> _Effects:
+        if message.xid not in tuple(FlowQuery):
+            return None
+        rules, has_more = list(map(decoding.flow_stats, message.body)), decoding.has_more(message)
+        return self._instance.on_flow_stats(now_s, dpid, FlowQuery(message.xid), rules, has_more)
+
+    @_on_message(ofp_event.EventOFPFlowRemoved)
+    def _on_flow_removed(self, now_s: float, dpid: int, message: Any) -> None:
+        if message.reason not in (ofproto.OFPRR_IDLE_TIMEOUT, ofproto.OFPRR_HARD_TIMEOUT):
+            self._instance.on_flow_deleted(now_s, dpid, message.cookie)
 
     @_on_message(ofp_event.EventOFPErrorMsg)
     def _on_error(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        error = message.type, message.code
-        if error == (ofproto.OFPET_ROLE_REQUEST_FAILED, ofproto.OFPRRFC_STALE):
-            return self._instance.on_stale_role(now_s, dpid)
-        if error == (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE):
-            return self._instance.on_is_slave_error(now_s, dpid)
-        if encoder.is_group_stats_request(bytes(message.data or b"")):
-            self._instance.on_group_stats(now_s, dpid, ())
-            return None
-        name = self._config.switch(dpid).name
-        self.logger.warning("Switch %s rejected a message: %s.", name, ofproto.ofp_error_code_to_str(*error))
-        return None
+        return self._instance.on_error(now_s, dpid, decoding.switch_error(message))
 
     def _execute(self, effects: _Effects, queued_s: float = 0.0) -> None:
         """`queued_s` is how long their cause waited for the event loop."""
@@ -267,7 +258,7 @@ class ControllerApp(App):
 
     def _announce_role(self, dpid: int, is_master: bool) -> None:
         self.logger.info(
-            "%s serving %s.", "Now" if is_master else "No longer", self._config.switch(dpid).name
+            "%s serving %s.", "Now" if is_master else "No longer", self._instance.switches.label(dpid)
         )
         if is_master:
             self._recorder.statistics.count_gain(self._config.name, self._instance.plan.switches.get(dpid))
@@ -275,13 +266,15 @@ class ControllerApp(App):
 
     def _announce_plan(self, plan: ClusterPlan) -> None:
         self._recorder.on_plan(time.time(), plan)
-        self.logger.info("Plan %d: %s.", plan.version, plan.reason)
+        self.logger.info(
+            "Plan %d: %s.", plan.version, with_labels(plan.reason, self._instance.switches.label)
+        )
         if plan.advice and plan.advice != self._advice:
             self._advice = plan.advice
             self.logger.info(
                 "Advice: controllers at %s would change flow setup by %s ms, "
                 "inter-controller latency by %s ms and limit violations by %+d.",
-                ", ".join(self._config.switch(site).name for site in plan.advice.sites),
+                ", ".join(self._instance.switches.label(site) for site in plan.advice.sites),
                 _signed(-plan.advice.flow_setup_gain_ms),
                 _signed(-plan.advice.inter_controller_gain_ms),
                 -plan.advice.fewer_violations,

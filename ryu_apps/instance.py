@@ -9,12 +9,18 @@ from ryu_apps.cluster.reporter import Reporter
 from ryu_apps.cluster.roles import RoleChanged, RoleEffects, Roles
 from ryu_apps.cluster.view import ClusterState, NetworkView
 from ryu_apps.config.schema import Config
+from ryu_apps.forwarding.base_rules import BaseRules
 from ryu_apps.forwarding.packet_in import PacketInHandler
 from ryu_apps.inband import control_paths
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.inband.recovery import Recovery
+from ryu_apps.openflow.errors import SwitchError
 from ryu_apps.openflow.messages import (
+    OFPP_CONTROLLER,
+    Cookie,
     Disconnect,
+    FlowQuery,
+    FlowStats,
     GroupStatsRequest,
     Message,
     PortDesc,
@@ -22,12 +28,13 @@ from ryu_apps.openflow.messages import (
     Role,
     RoleRequest,
     Send,
-    is_failover_group,
 )
 from ryu_apps.planning.job import Job, SolveResult
 from ryu_apps.planning.leader import Leader
 from ryu_apps.problems import Problems
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
+from ryu_apps.rejections import Rejections
+from ryu_apps.switch.diagnosis import FOREIGN_CLUSTER
 from ryu_apps.switch.poller import Poller
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.role import parse_marker
@@ -50,15 +57,17 @@ class Instance:
         self.problems = problems = Problems(switches.label)
         self._config = config
         self._writes_paths = config.in_band and not config.advise_only
-        self._poller = Poller(config, switches)
+        self._poller = Poller(switches, problems)
         self._view = view = NetworkView(config)
         self._membership = Membership(config.name)
         self._reporter = Reporter(config, switches, problems)
         self._roles = Roles(config, switches, view)
         self._leader = Leader(config, view)
-        self._packet_ins = PacketInHandler(config, switches)
+        self._packet_ins = PacketInHandler(config, switches, problems)
         self._forwarder = self._packet_ins.forwarder
-        self._paths = control_paths.ControlPaths(config, switches, view)
+        self._paths = control_paths.ControlPaths(switches, view, problems)
+        self._base_rules = BaseRules(config, switches, problems)
+        self.rejections = Rejections(self._roles, self._base_rules, self._paths, problems)
         self._recovery = Recovery(switches, self._poller)
 
     # Events from switches
@@ -82,39 +91,56 @@ class Instance:
     def on_port_stats(self, now_s: float, dpid: int, stats: Iterable[PortStats]) -> None:
         self._sender(dpid).on_port_stats(now_s, stats)
 
-    def on_group_stats(self, now_s: float, dpid: int, groups: Iterable[int]) -> None:
-        """A switch that rejects the request has no groups."""
-        switch = self._sender(dpid)
-        switch.groups = {*(switch.groups or ()), *filter(is_failover_group, groups)}
+    def on_group_stats(self, now_s: float, dpid: int, groups: Iterable[int], has_more: bool = False) -> None:
+        self._paths.on_group_stats(self._sender(dpid).dpid, groups, has_more)
 
-    def on_echo_reply(self, now_s: float, dpid: int, token: bytes) -> list[Send]:
+    def on_flow_stats(
+        self, now_s: float, dpid: int, query: FlowQuery, rules: list[FlowStats], has_more: bool = False
+    ) -> list[Send]:
+        switch = self._sender(dpid)
+        if query is FlowQuery.AUDIT:
+            return self._base_rules.on_audit(now_s, switch, rules, has_more)
+        self._forwarder.installed.on_flow_stats(now_s, dpid, query, rules)
+        return []
+
+    def on_flow_deleted(self, now_s: float, dpid: int, cookie: int) -> None:
+        """We never delete a rule that reports its removal, so someone else has."""
+        switch = self._sender(dpid)
+        if cookie == Cookie.BASE:
+            self._base_rules.on_flow_removed(now_s, switch)
+        elif cookie == Cookie.CONTROL_PATH:
+            self._paths.on_rule_lost(now_s, dpid, None)
+
+    def on_foreign_packet_out(self, now_s: float, dpid: int) -> None:
+        self._base_rules.on_foreign_forwarding(now_s, dpid)
+
+    def on_echo_reply(self, now_s: float, dpid: int, token: bytes) -> Iterable[Effect]:
         switch = self._sender(dpid)
         if token.startswith(control_paths.TOKEN_PREFIX):
             self._paths.on_confirmed(dpid, token)
             return self._paths.advance(now_s)
-        switch.on_echo_reply(now_s, token)
+        switch.discovery.on_echo_reply(now_s, token)
+        if switch.mastership.role is None:
+            return self._with_rules(now_s, self._roles.on_unanswered(now_s, switch, self.plan))
         return []
 
     def on_packet_in(self, now_s: float, dpid: int, in_port: int, frame: bytes) -> Iterable[Effect]:
         switch = self._sender(dpid)
-        if in_port in switch.ports:
+        if in_port != OFPP_CONTROLLER:
             return self._packet_ins.on_packet_in(now_s, switch, in_port, frame)
         marker = parse_marker(in_port, frame)
         if marker is None:
             return []
         changes, last = self._roles.on_marker(now_s, switch, marker)
-        effects = self._with_rules(changes)
-        return [*effects, Send(dpid, last, self._forwarder.last_due_s(dpid))] if last else effects
+        effects = self._with_rules(now_s, changes)
+        return [*effects, Send(dpid, last, self._forwarder.setup.last_due_s(dpid))] if last else effects
 
     def on_role_reply(self, now_s: float, dpid: int, role: Role, generation: int) -> list[Effect]:
         switch = self._sender(dpid)
-        return self._with_rules(self._roles.on_role_reply(now_s, switch, role, generation, self.plan))
+        return self._with_rules(now_s, self._roles.on_role_reply(now_s, switch, role, generation, self.plan))
 
-    def on_stale_role(self, now_s: float, dpid: int) -> list[Effect]:
-        return self._with_rules(self._roles.on_stale_role(now_s, self._sender(dpid)))
-
-    def on_is_slave_error(self, now_s: float, dpid: int) -> list[Effect]:
-        return self._with_rules(self._roles.on_is_slave_error(now_s, self._sender(dpid)))
+    def on_error(self, now_s: float, dpid: int, error: SwitchError) -> list[Effect]:
+        return self._with_rules(now_s, self.rejections.on_error(now_s, self._sender(dpid), error, self.plan))
 
     # Events from the timer, the other instances and the solver
 
@@ -126,9 +152,17 @@ class Instance:
         effects += [*self._roles.on_tick(now_s), *self._forwarder.on_tick(now_s)]
         if self._writes_paths:
             effects += [*self._paths.advance(now_s), *self._recovery.beacons.on_tick(now_s)]
-        effects += [*self._poller.poll(now_s), *self._leader.next_job(now_s, self.plan)]
+        if self._view.expire(now_s):
+            effects += self._forwarder.on_view(now_s, self._view)
+        self._poller.diagnose(now_s)
+        for problem in self._leader.problems(self.plan):
+            self.problems.add(now_s, problem, ttl_s=1)
+        foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]
+        foreign_ends = {(one.dpid or 0, one.port or 0) for one in foreign if one.kind == FOREIGN_CLUSTER}
+        effects += [*self._poller.poll(now_s, foreign_ends), *self._base_rules.on_tick(now_s)]
+        effects += self._leader.next_job(now_s, self.plan)
         if self._reporter.is_due(now_s, self.plan.version):
-            counters, demands = self._forwarder.counters, self._forwarder.demand.report(now_s)
+            counters, demands = self._forwarder.setup.counters, self._forwarder.setup.demand.report(now_s)
             effects.append(self._reporter.report(now_s, self.plan.version, counters, demands))
         return effects
 
@@ -150,10 +184,10 @@ class Instance:
         if stored.plan and stored.plan != self.plan:
             self.plan = stored.plan
             effects += [PlanChanged(self.plan), *self._on_links(now_s)]
-            effects += self._with_rules(self._roles.on_plan(now_s, self.plan))
+            effects += self._with_rules(now_s, self._roles.on_plan(now_s, self.plan))
         if self._writes_paths:
             effects += self._paths.update(now_s, self.plan)
-        effects += self._forwarder.release_buffered(now_s)
+        effects += self._forwarder.on_store_state(now_s)
         self._leader.on_election(now_s, stored.leader, self.plan)
         return [*effects, *self._leader.propose(now_s, self.plan, stored.plan)]
 
@@ -184,11 +218,14 @@ class Instance:
         live = self.switches.without_down_links(self.plan)
         return self._recovery.on_links(now_s, live) + self._forwarder.on_plan(now_s, live)
 
-    def _with_rules(self, changes: RoleEffects) -> list[Effect]:
+    def _with_rules(self, now_s: float, changes: RoleEffects) -> list[Effect]:
         """Other apps hear of a new role only after our own rules have been sent."""
         effects: list[Effect] = []
         for change in changes:
-            if isinstance(change, RoleChanged):
-                effects += self._packet_ins.on_role_changed(change.dpid, change.is_master)
+            if isinstance(change, RoleChanged) and change.is_master:
+                effects += self._base_rules.install(now_s, self.switches[change.dpid])
+                effects += self._forwarder.installed.on_serving(now_s, change.dpid)
+            elif isinstance(change, RoleChanged):
+                effects += self._forwarder.resubmit_buffered(change.dpid)
             effects.append(change)
         return effects

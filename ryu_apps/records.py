@@ -14,6 +14,14 @@ ROLE_NAMES = ("master", "equal", "slave")
 
 
 @dataclass(frozen=True)
+class Neighbour:
+    """A port that BDDP probes reach, where LLDP probes don't."""
+
+    end: Endpoint
+    delay_ms: float | None
+
+
+@dataclass(frozen=True)
 class PortReport:
     kind: PortKind
     capacity_mbps: float
@@ -21,6 +29,9 @@ class PortReport:
     peer: Endpoint | None = None
     delay_ms: float | None = None
     hosts: dict[str, int] = field(default_factory=dict)  # How often each MAC address has moved.
+    tagged_hosts: dict[str, int] = field(default_factory=dict)  # The same for each "MAC@VLAN".
+    neighbours: tuple[Neighbour, ...] = ()
+    hw_addr: str = ""
 
 
 @dataclass(frozen=True)
@@ -117,6 +128,8 @@ class ClusterPlan:
     links: tuple[PlannedLink, ...] = ()
     solved_for: str = ""
     advice: Advice | None = None
+    # The ports on each LAN: a layer 2 segment that we don't control, such as a bridge or a carrier's service.
+    lans: tuple[tuple[Endpoint, ...], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -101,13 +101,22 @@ def fetch_snapshot(client: Client) -> StoredSnapshot:
 
 
 def role_of(state: Any, switch: str) -> Any:
-    """Return a switch's entry in the state's roles, or None. It is found by name, or else by datapath id."""
+    """Return a switch's entry in the state's roles, or None. It is found by name, datapath id or label."""
     from ryu_apps.config.schema import parse_dpid
 
     roles = {role["switch"]: role for role in state["roles"]}
     by_dpid = {int(node["dpid"], 16): roles[node["name"]] for node in state["topology"]["nodes"]}
     dpid = parse_dpid(switch)
-    return roles.get(switch) or (None if dpid is None else by_dpid.get(dpid))
+    by_label = {node.get("label"): roles[node["name"]] for node in state["topology"]["nodes"]}
+    return roles.get(switch) or (None if dpid is None else by_dpid.get(dpid)) or by_label.get(switch)
+
+
+def labels_of(state: Any) -> Callable[[str], str]:
+    """Return a function that replaces the datapath ids in a text with what people call those switches."""
+    from ryu_apps.config.schema import format_dpid, with_labels
+
+    labels = {int(node["dpid"], 16): node.get("label", node["name"]) for node in state["topology"]["nodes"]}
+    return lambda text: with_labels(text, lambda dpid: labels.get(dpid, format_dpid(dpid)))
 
 
 def _root_cause(error: BaseException) -> str:

@@ -121,6 +121,6 @@ def _have_moved_off(emulation: Emulation, link: Link, switches: list[str]) -> bo
 
 
 def _utilization(emulation: Emulation, link: Link) -> float:
-    layout, ports = emulation.layout, view_of(emulation.store_state()).ports
-    port = ports[layout.dpid(link.a)][layout.control.wiring[link.a, link.b]]
+    layout, ports = emulation.layout, view_of(emulation.store_state()).last_ports
+    port = ports(layout.dpid(link.a))[layout.control.wiring[link.a, link.b]]
     return port.load_mbps / port.capacity_mbps

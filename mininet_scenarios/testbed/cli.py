@@ -19,6 +19,8 @@ def prompt(folder: Path, layout: Layout, listener_descriptor: int) -> None:
     outside.set_inheritable(False)
     emulation = Emulation(folder, layout)
     emulation.start(realtime=True, allow_cpu_idle=True)
+    for name in layout.network.names if layout.in_band else ():
+        emulation.watch_bootstrap(name)  # At the prompt, people change the switches' tables.
     emulation.open_api(outside)
     url = f"http://127.0.0.1:{outside.getsockname()[1]}"
     print(f"The live page is at {url}/. To operate the cluster from another terminal:")

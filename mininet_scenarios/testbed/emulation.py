@@ -87,6 +87,9 @@ class Emulation:
             self.daemons.wait_until(lambda: self._not_listening(name), _READY_TIMEOUT_S)
             scheduling.set_realtime(scheduling.threads_of(*self.daemons.pids(daemon)))
 
+    def watch_bootstrap(self, name: str) -> None:
+        self.switch(name).start_script("bootstrap", self._script(name), "watch")
+
     def restart_switch(self, name: str) -> None:
         self.switch(name).start_switching()
         _configure(self.switch(name), self._script(name))

@@ -87,6 +87,11 @@ class PrivateSwitch(Switch):
     def tool(self, *command: object, text: str = "") -> str:
         return run(self, *command, text=text, environment=self._environment)
 
+    def start_script(self, label: str, text: str, *arguments: str) -> None:
+        script = self._folder / f"{label}.sh"
+        script.write_text(text)
+        self._daemons.start(f"{self.name}-{label}", self, "sh", script, *arguments, env=self._environment)
+
     def _start_daemon(self, program: str, *arguments: object) -> None:
         logging = "-vconsole:info", "-vsyslog:off"
         self._daemons.start(

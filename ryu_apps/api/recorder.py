@@ -35,4 +35,5 @@ class Recorder:
             waiting_for=self._instance.waiting_for(),
             changes=tuple(self._changes),
             statistics=deepcopy(self.statistics),
+            rejected_messages=dict(self._instance.rejections.counts),
         )

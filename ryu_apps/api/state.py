@@ -22,3 +22,4 @@ class State:
     waiting_for: tuple[int, ...]  # Switches that the plan gives this instance, and that it doesn't serve.
     changes: tuple[PlanChange, ...]  # The latest is last.
     statistics: Statistics
+    rejected_messages: dict[str, int]  # By the error's name.

@@ -12,6 +12,8 @@ from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.role import Marker
 from ryu_apps.switch.state import Switch
 
+_MAX_ECHOES_WITHOUT_ROLE, _ROLE_RETRY_S = 4, 1.0
+
 _log = logging.getLogger("placement_app")
 
 
@@ -42,13 +44,22 @@ class Roles:
         was_serving, had_lost_role = switch.serves, switch.mastership.lost_master_role
         switch.mastership.on_reply(role, generation)
         if switch.mastership.lost_master_role and not had_lost_role:
-            _log.error(
-                "A foreign controller has become master of switch %s, so we no longer write to it. "
-                "To take it back, use `sdnplace reclaim`.",
-                self._config.switch(switch.dpid).name,
-            )
+            label = self._switches.label(switch.dpid)
+            _log.error("A foreign controller has become master of switch %s.", label)
         effects = self._outcome(now_s, switch, was_serving, self._reconcile(now_s, switch, plan))
         return [*effects, *self.failover.on_role_reply(switch, plan)]
+
+    def on_unsupported(self, now_s: float, switch: Switch, plan: ClusterPlan) -> RoleEffects:
+        was_serving = switch.serves
+        switch.mastership.on_unsupported()
+        return self._outcome(now_s, switch, was_serving, self._reconcile(now_s, switch, plan))
+
+    def on_unanswered(self, now_s: float, switch: Switch, plan: ClusterPlan) -> RoleEffects:
+        """An echo was answered before the first role request. Some switches without roles send no error."""
+        if switch.discovery.echo_replies >= _MAX_ECHOES_WITHOUT_ROLE:
+            return self.on_unsupported(now_s, switch, plan)
+        switch.discovery.next_sweep_s = now_s + _ROLE_RETRY_S
+        return []
 
     def on_stale_role(self, now_s: float, switch: Switch) -> RoleEffects:
         was_serving = switch.serves
@@ -73,17 +84,18 @@ class Roles:
 
     def waiting_for(self, plan: ClusterPlan) -> tuple[int, ...]:
         """Return the switches that the plan gives us, and that we don't serve."""
+        served = {one.dpid for one in self._switches.served() if not one.table.has_rejected_base_rule}
         return tuple(
             dpid
             for dpid, one in plan.switches.items()
-            if one.master == self._config.name and not one.has_outsider and not self._switches.serves(dpid)
+            if one.master == self._config.name and not one.has_outsider and dpid not in served
         )
 
     def _reconcile(self, now_s: float, switch: Switch, plan: ClusterPlan) -> list[Message]:
         assignment = plan.switches.get(switch.dpid)
         if assignment is None:
             return []
-        if self._config.advise_only:
+        if self._config.advise_only or not switch.mastership.has_roles:
             # The connection stays EQUAL, which may probe. The plan only says who does.
             switch.mastership.serves = assignment.master == self._config.name
             return []
@@ -96,7 +108,7 @@ class Roles:
         if switch.serves == was_serving:
             return effects
         if switch.serves:
-            switch.start_serving(now_s, self._view.ports.get(switch.dpid, {}))
+            switch.start_serving(now_s, self._view.last_ports(switch.dpid))
         else:
             switch.stop_serving()
         return [*effects, RoleChanged(switch.dpid, switch.serves)]

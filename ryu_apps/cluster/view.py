@@ -4,10 +4,23 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ryu_apps.cluster.links import find_lans, find_links
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import newest
-from ryu_apps.records import ClusterPlan, Directives, Endpoint, PlannedLink, PortReport, Report, SwitchReport
+from ryu_apps.records import (
+    ClusterPlan,
+    Directives,
+    Endpoint,
+    PlannedLink,
+    PortReport,
+    Problem,
+    Report,
+    SwitchReport,
+)
 from ryu_apps.switch.port_stats import coarse_load
+
+# A disconnected switch goes on forwarding, so its hosts are kept for this long.
+_DISCONNECTED_TIMEOUT_S = 3600.0
 
 
 @dataclass(frozen=True)
@@ -27,15 +40,17 @@ class ClusterState:
 
 class NetworkView:
     def __init__(self, config: Config) -> None:
+        self.own_name = config.name
         self.reports: dict[str, Report] = {}
         self.connections: dict[int, dict[str, SwitchReport]] = {}
-        self.ports: dict[int, dict[int, PortReport]] = {}
         self.links: tuple[PlannedLink, ...] = ()
+        self.lans: tuple[tuple[Endpoint, ...], ...] = ()
         self.fingerprint = ""  # Changes when a switch, link, instance, connection or directive comes or goes.
         self.directives = Directives()
         self.coarse_loads: list[int] = []
         self._config = config
         self._last_served: dict[int, SwitchReport] = {}
+        self._gone_since_s: dict[int, float] = {}
         self._nearest: dict[str, int] = {}
 
     def update(self, reports: dict[str, Report], directives: Directives) -> bool:
@@ -46,11 +61,10 @@ class NetworkView:
         for name, report in sorted(reports.items()):
             for dpid, switch in report.switches.items():
                 self.connections.setdefault(dpid, {})[name] = switch
-        # Until a new master reports, the last master's report is used.
-        latest = {dpid: self._served(dpid) or self._last_served.get(dpid) for dpid in self.connections}
-        self._last_served = {dpid: served for dpid, served in latest.items() if served}
-        self.ports = {dpid: (served.ports or {}) if served else {} for dpid, served in latest.items()}
-        self.links = tuple(sorted(self._links(), key=lambda link: (link.a, link.b)))
+        # Until a new master reports, the last master's report is used, even across a reconnection.
+        self._last_served |= {dpid: served for dpid in self.connections if (served := self._served(dpid))}
+        ports = {(dpid, at): port for dpid in self.connections for at, port in self.last_ports(dpid).items()}
+        self.links, self.lans = find_links(self._config, ports), find_lans(ports)
         self.coarse_loads = [coarse_load(link.background_mbps, link.capacity_mbps) for link in self.links]
         shape = (
             sorted(directives.pins.items()),
@@ -86,7 +100,7 @@ class NetworkView:
         return next((name for name, one in claims.items() if one.generation == latest), None)
 
     def control_rules(self, dpid: int) -> tuple[int, ...]:
-        served = self._last_served.get(dpid)
+        served = self._last_served.get(dpid) if dpid in self.connections else None
         return served.control_rules if served else ()
 
     def control_load_mbps(self, dpid: int) -> float:
@@ -102,38 +116,28 @@ class NetworkView:
             self._nearest[name] = min(switches, key=lambda dpid: switches[dpid].rtt_ms)
         return self._nearest[name]
 
+    def last_ports(self, dpid: int) -> dict[int, PortReport]:
+        served = self._last_served.get(dpid)
+        return served.ports or {} if served else {}
+
     def hosts(self) -> Iterator[tuple[str, Endpoint, int]]:
-        for dpid, ports in self.ports.items():
-            for number, port in ports.items():
-                for mac, moves in port.hosts.items():
-                    yield mac, (dpid, number), moves
+        for dpid in self._last_served:
+            for number, port in self.last_ports(dpid).items():
+                for name, moves in (port.hosts | port.tagged_hosts).items():
+                    yield name, (dpid, number), moves
+
+    def problems(self, kind: str) -> Iterator[Problem]:
+        return (one for report in self.reports.values() for one in report.problems if one.kind == kind)
+
+    def expire(self, now_s: float) -> bool:
+        """Forget the switches that have long been disconnected, and return whether there were any."""
+        gone = self._last_served.keys() - self.connections.keys()
+        self._gone_since_s = {dpid: self._gone_since_s.get(dpid, now_s) for dpid in gone}
+        expired = [dpid for dpid in gone if now_s > self._gone_since_s[dpid] + _DISCONNECTED_TIMEOUT_S]
+        for dpid in expired:
+            del self._last_served[dpid]
+        return bool(expired)
 
     def _served(self, dpid: int) -> SwitchReport | None:
         name = self.server(dpid)
         return None if name is None else self.connections[dpid][name]
-
-    def _links(self) -> Iterator[PlannedLink]:
-        """A link counts once each end has received the other's probes and measured the delay."""
-        for dpid, ports in self.ports.items():
-            for number, near in ports.items():
-                here = dpid, number
-                if near.peer is None or near.peer[0] <= dpid:
-                    continue
-                far = self.ports.get(near.peer[0], {}).get(near.peer[1])
-                if far is None or far.peer != here or near.delay_ms is None or far.delay_ms is None:
-                    continue
-                given_ms = [self._config.switch(end).delay_ms.get(port) for end, port in (here, near.peer)]
-                measured_ms = min(near.delay_ms, far.delay_ms)
-                yield PlannedLink(
-                    here,
-                    near.peer,
-                    delay_ms=max((delay for delay in given_ms if delay is not None), default=measured_ms),
-                    capacity_mbps=self._capacity_mbps((here, near), (near.peer, far)),
-                    # From one end, so that one burst is not seen twice and taken for lasting.
-                    background_mbps=near.load_mbps or far.load_mbps,
-                )
-
-    def _capacity_mbps(self, *ends: tuple[Endpoint, PortReport]) -> float:
-        """A capacity that is configured at one end overrides the port's speed at the other."""
-        given = [self._config.switch(dpid).capacity_mbps.get(port) for (dpid, port), _ in ends]
-        return min(filter(None, given), default=min(report.capacity_mbps for _, report in ends))

@@ -116,6 +116,11 @@ def switch_label(dpid: int, name: str, bridge_names: Mapping[int, str | None]) -
     return own if own and is_unique and name == format_dpid(dpid) else name
 
 
+def with_labels(text: str, label: Callable[[int], str]) -> str:
+    """Replace each datapath id in a plan's reason with what people call that switch."""
+    return re.sub(r"\b[0-9a-f]{16}\b", lambda found: label(int(found[0], 16)), text)
+
+
 def is_loopback(host: str) -> bool:
     try:
         return host == "localhost" or ip_address(host).is_loopback

@@ -1,230 +1,188 @@
-"""Reactive forwarding: one packet-in sets up a flow's whole segment, the hops in this instance's domain."""
+"""Reactive forwarding: learn a frame's sender, then set up its flow, flood it, or let it wait."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
-from ryu_apps.forwarding.demand import Demand
-from ryu_apps.forwarding.flood import flood
-from ryu_apps.forwarding.hosts import Hosts
+from ryu_apps.forwarding.flood import Flooder
+from ryu_apps.forwarding.flow_setup import FlowSetup
+from ryu_apps.forwarding.host_frames import BROADCAST, arp_probe, host_name
+from ryu_apps.forwarding.hosts import HOST_TABLE_FULL, Hosts
+from ryu_apps.forwarding.installed_flows import InstalledFlows
 from ryu_apps.forwarding.rate_limit import FLOOD_COST, REPEAT_COST, SETUP_COST, RateLimiter
-from ryu_apps.forwarding.reroute import Rerouter, flow_cookie
-from ryu_apps.openflow.match import flow_match, is_forwardable, is_multicast
-from ryu_apps.openflow.messages import (
-    KIND_MASK,
-    OFPP_CONTROLLER,
-    OFPP_IN_PORT,
-    OFPP_TABLE,
-    Cookie,
-    FlowAdd,
-    FlowDelete,
-    Match,
-    Message,
-    PacketOut,
-    Priority,
-    Send,
-)
-from ryu_apps.records import ClusterPlan, Counters, Endpoint
+from ryu_apps.openflow.match import ARP, is_forwardable, is_multicast, payload_of, vlan_vid
+from ryu_apps.openflow.messages import OFPP_TABLE, PacketOut, Send
+from ryu_apps.problems import Problems
+from ryu_apps.records import ClusterPlan, Endpoint
 from ryu_apps.switch.registry import Switches
 from ryu_apps.ttl_cache import TtlCache
 
-TABLE_MISS_RULE = FlowAdd(Cookie.BASE, Priority.TABLE_MISS, (), (OFPP_CONTROLLER,))
-
-# Longer than a rule takes to arrive and no longer than it stays, so a miss within it needs no new rules.
-_SETUP_TTL_S = 1.0
-# Shorter than hosts wait before they repeat a broadcast.
-_FLOOD_TTL_S = 0.2
-# How long a frame for an unknown host waits for another instance to report that host.
+# How long a frame waits for another instance to report its destination, or on a LAN its source.
 _BUFFER_TIMEOUT_S = 0.6
 _MAX_BUFFERED = 1000
+# By then, every instance has heard of a new host or new routes.
+_CONVERGENCE_S = 2.0
+_ARP_PROBE_INTERVAL_S = 1.0
 
 
-class _Hop(NamedTuple):
-    dpid: int
-    in_port: int
-    out_port: int
-    reached_ms: float  # After the packet leaves the segment's first switch.
-
-
-class _Setup(NamedTuple):
-    out_port: int
-    due_s: float | None
-    is_first_hop: bool
+class _Frame(NamedTuple):
+    received_s: float
+    ingress: Endpoint
+    data: bytes
+    source: str
+    destination: str
 
 
 class Forwarder:
-    def __init__(self, config: Config, switches: Switches, rate_limiter: RateLimiter) -> None:
+    def __init__(
+        self, config: Config, switches: Switches, rate_limiter: RateLimiter, problems: Problems
+    ) -> None:
+        self.setup = FlowSetup(config, switches)
         self._config, self._switches, self._rate_limiter = config, switches, rate_limiter
-        self.topology = Topology(ClusterPlan())
+        self._topology, self._topology_s = Topology(ClusterPlan()), -math.inf
         self._topology_basis: object = None
-        self._rerouter = Rerouter(self.topology)
-        self._is_discovery_over = False
-        self.demand = Demand()
-        self._last_due_s: dict[int, float] = {}
-        self._hosts = Hosts(switches)
-        self._setups: TtlCache[tuple[Endpoint, Match], _Setup] = TtlCache(_SETUP_TTL_S)
-        self._floods: TtlCache[tuple[int, int], Endpoint] = TtlCache(_FLOOD_TTL_S)
-        self._buffered: deque[tuple[float, Endpoint, bytes]] = deque()
-        self._flow_setups = self._early_packet_ins = 0
-
-    @property
-    def counters(self) -> Counters:
-        return Counters(self._flow_setups, self._early_packet_ins)
+        self._hosts = Hosts(switches, problems)
+        self.installed = InstalledFlows(config, switches, self._hosts, self.setup, self._topology)
+        self._flooder = Flooder(switches)
+        self._buffered: deque[_Frame] = deque()
+        self._probed: TtlCache[str, float] = TtlCache(_ARP_PROBE_INTERVAL_S)
+        self._seen_on_link_s: TtlCache[str, float] = TtlCache(60.0)
+        self._is_host_table_full = False
+        self._synced_s = -math.inf
 
     def on_plan(self, now_s: float, plan: ClusterPlan) -> list[Send]:
-        basis = plan.links, {dpid: one.switch_name for dpid, one in plan.switches.items()}
-        self._is_discovery_over |= bool(plan.solved_for)
-        if basis != self._topology_basis:
-            self._topology_basis, self.topology = basis, Topology(plan)
-            self._rerouter.on_topology(now_s, self.topology)
-        return [send for dpid in self._switches for send in self.reroute(dpid)]
-
-    def reroute(self, dpid: int) -> list[Send]:
-        if not (self._config.forwarding and self._switches.serves(dpid)):
+        basis = plan.links, plan.lans, {dpid: one.switch_name for dpid, one in plan.switches.items()}
+        if basis == self._topology_basis:
             return []
-        return self._delete(dpid, self._rerouter.deletions(dpid, self._is_discovery_over))
+        self._topology_basis, self._topology, self._topology_s = basis, Topology(plan), now_s
+        return self.installed.on_topology(now_s, self._topology)
 
     def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
-        others = (dpid for dpid in view.connections if not self._switches.serves(dpid) and view.server(dpid))
-        self._rerouter.on_served_by_others(now_s, others)
-        return self._forget_hosts(self._hosts.merge(view))
+        self.installed.on_view(now_s, view)
+        self._is_host_table_full = any(view.problems(HOST_TABLE_FULL))
+        return self.installed.on_hosts_changed(self._hosts.merge(view, self._topology.node_at))
 
-    def on_packet_in(self, now_s: float, ingress: Endpoint, frame: bytes) -> list[Send]:
-        kind = self._switches[ingress[0]].ports[ingress[1]].kind
-        if kind == "link":
-            return self._forward(now_s, ingress, frame)[0] if is_forwardable(frame) else []
-        if kind == "unknown" or not is_forwardable(frame):
+    def on_store_state(self, now_s: float) -> list[Send]:
+        self._synced_s = now_s
+        return self._release_buffered(now_s)
+
+    def on_tick(self, now_s: float) -> list[Send]:
+        self._topology.precompute(switch.dpid for switch in self._switches.served())
+        requests, gone = self._hosts.age(now_s)
+        sends = requests + self.installed.on_hosts_changed(gone) + self.installed.on_tick(now_s)
+        return sends + self._release_buffered(now_s)
+
+    def on_packet_in(self, now_s: float, ingress: Endpoint, data: bytes) -> list[Send]:
+        port = self._switches[ingress[0]].ports[ingress[1]]
+        is_transit = port.kind == "link" or ingress in self._topology.lan_at
+        if not is_forwardable(data) or not (is_transit or port.is_edge):
+            return [] if is_transit else self._rate_limiter.charge(now_s, ingress, SETUP_COST)
+        vlan = vlan_vid(data)
+        frame = _Frame(now_s, ingress, data, host_name(data[6:12], vlan), host_name(data[:6], vlan))
+        if is_transit:
+            return self._on_transit(now_s, frame)
+        if self._hosts.locate(frame.source) != ingress and self._flooder.has_looped(now_s, ingress, data):
             return self._rate_limiter.charge(now_s, ingress, SETUP_COST)
-        deletions = self._forget_hosts(self._hosts.learn(now_s, frame[6:12], ingress))
-        sends, cost = self._forward(now_s, ingress, frame)
+        deletions = self._learn(now_s, frame)
+        if is_multicast(data) and data[:6] != BROADCAST:
+            sends = self._rate_limiter.limit_multicast(now_s, ingress, data[:6])
+            sends, cost = self._flood(now_s, frame, data) if sends is None else sends, 0.0
+        else:
+            sends, cost = self._forward(now_s, frame)
         return (
             deletions + sends + self._rate_limiter.charge(now_s, ingress, FLOOD_COST if deletions else cost)
         )
 
-    def on_tick(self, now_s: float) -> list[Send]:
-        self.topology.precompute(switch.dpid for switch in self._switches.served())
-        return self.release_buffered(now_s)
-
-    def release_buffered(self, now_s: float) -> list[Send]:
-        sends = []
-        for _ in range(len(self._buffered)):
-            until_s, ingress, frame = buffered = self._buffered.popleft()
-            if not self._switches.serves(ingress[0]):
-                continue
-            if destination := self._hosts.locate(frame[:6]):
-                sends += self._set_up(now_s, until_s - _BUFFER_TIMEOUT_S, ingress, destination, frame)
-            elif now_s >= until_s:
-                sends += self._flood(now_s, ingress, frame)
-            else:
-                self._buffered.append(buffered)
-        return sends
-
-    def last_due_s(self, dpid: int) -> float | None:
-        """Return when the last delayed packet-out for this switch is sent."""
-        return self._last_due_s.get(dpid)
-
     def resubmit_buffered(self, dpid: int) -> list[Send]:
         """Run a switch's buffered frames through its table again, so that they go to its next master."""
-        given = [(ingress, frame) for _, ingress, frame in self._buffered if ingress[0] == dpid]
-        self._buffered = deque(buffered for buffered in self._buffered if buffered[1][0] != dpid)
-        return [Send(dpid, [PacketOut((OFPP_TABLE,), frame, in_port)]) for (_, in_port), frame in given]
+        given = [frame for frame in self._buffered if frame.ingress[0] == dpid]
+        self._buffered = deque(frame for frame in self._buffered if frame.ingress[0] != dpid)
+        return [Send(dpid, [PacketOut((OFPP_TABLE,), frame.data, frame.ingress[1])]) for frame in given]
 
-    def _forward(self, now_s: float, ingress: Endpoint, frame: bytes) -> tuple[list[Send], float]:
+    def _on_transit(self, now_s: float, frame: _Frame) -> list[Send]:
+        """A frame on a link or a LAN is either passing through, or from a host that is attached there."""
+        topology, source = self._topology, self._hosts.locate(frame.source)
+        lan = topology.lan_at.get(frame.ingress)
+        if source is None:
+            needs_source = lan is not None or (bool(topology.lan_at) and is_multicast(frame.data))
+            if needs_source and self._buffer(now_s, frame):
+                return []
+            if lan is None and self._is_from_host_on_link(now_s, frame):
+                return self._learn(now_s, frame)  # It is forwarded once the plan has this link as a LAN.
+            is_attached = lan is not None
+        elif lan is None:
+            is_attached = False
+        else:
+            # A host's gateway never receives that host's broadcasts, unless the host has moved to the LAN.
+            is_gateway = topology.gateway(lan, topology.node_at(source)) == frame.ingress
+            is_stable = now_s > self._topology_s + _CONVERGENCE_S
+            is_attached = is_gateway and is_stable and is_multicast(frame.data)
+            self._hosts.on_activity(now_s, frame.source)
+        return (self._learn(now_s, frame) if is_attached else []) + self._forward(now_s, frame)[0]
+
+    def _is_from_host_on_link(self, now_s: float, frame: _Frame) -> bool:
+        """A hub passes LLDP, and so looks like a direct link until an unknown host sends ARP on it."""
+        if self._is_host_table_full or frame.ingress not in self._topology.link_ends:
+            return False
+        if not is_multicast(frame.data) or payload_of(frame.data)[0] != ARP:
+            return False
+        if not self._config.etcd:
+            return True
+        first_s = self._seen_on_link_s.get(now_s, frame.source)
+        if first_s is None:
+            self._seen_on_link_s.put(now_s, frame.source, now_s)
+        return first_s is not None and self._synced_s > first_s + _CONVERGENCE_S
+
+    def _learn(self, now_s: float, frame: _Frame) -> list[Send]:
+        return self.installed.on_hosts_changed(self._hosts.learn(now_s, frame.source, frame.ingress))
+
+    def _forward(self, now_s: float, frame: _Frame) -> tuple[list[Send], float]:
         """Return what to send, and its cost against the port's rate limit."""
-        if destination := self._hosts.locate(frame[:6]):
-            setups_before = self._flow_setups
-            sends = self._set_up(now_s, now_s, ingress, destination, frame)
-            return sends, REPEAT_COST if sends and self._flow_setups == setups_before else SETUP_COST
+        if destination := self._hosts.locate(frame.destination):
+            count = self.setup.count
+            sends = self.setup.set_up(
+                now_s, frame.received_s, frame.ingress, destination, frame.data, self._topology
+            )
+            return sends, REPEAT_COST if sends and self.setup.count == count else SETUP_COST
+        if is_multicast(frame.data):
+            return self._flood(now_s, frame, frame.data), FLOOD_COST
+        probed_s = self._probed.get(now_s, frame.destination)
+        probe = (
+            None
+            if probed_s is not None or frame.ingress in self._topology.link_ends
+            else arp_probe(frame.data)
+        )
+        sends = self._flood(now_s, frame, probe) if probe else []
+        if probe:
+            self._probed.put(now_s, frame.destination, now_s)
         # Flooded now, it would reach its host once through every domain that already knows the way.
-        if self._config.etcd and not is_multicast(frame) and len(self._buffered) < _MAX_BUFFERED:
-            self._buffered.append((now_s + _BUFFER_TIMEOUT_S, ingress, frame))
-            return [], FLOOD_COST
-        return self._flood(now_s, ingress, frame), FLOOD_COST
+        if self._buffer(now_s, frame):
+            is_answer_due = probed_s is not None and now_s < probed_s + _BUFFER_TIMEOUT_S
+            return sends, REPEAT_COST if is_answer_due else FLOOD_COST
+        return self._flood(now_s, frame, frame.data) + sends, FLOOD_COST
 
-    def _set_up(
-        self, now_s: float, packet_in_s: float, ingress: Endpoint, destination: Endpoint, frame: bytes
-    ) -> list[Send]:
-        match = flow_match(frame)
-        if earlier := self._setups.get(now_s, (ingress, match)):
-            self._early_packet_ins += not earlier.is_first_hop
-            return [Send(ingress[0], [PacketOut((earlier.out_port,), frame)], earlier.due_s)]
-        segment = self._segment(ingress, destination)
-        if not segment:
-            return []
-        self._flow_setups += 1
-        if ingress not in self.topology.link_ends:
-            self.demand.count(ingress[0], destination[0])
-        first, *rest = segment
-        hold_ms = self._hold_ms(segment)
-        due_s = now_s + hold_ms / 1000 if hold_ms > 0 else None
-        if due_s:
-            self._last_due_s[first.dpid] = max(due_s, self._last_due_s.get(first.dpid, 0))
-        self._setups.put(now_s, (ingress, match), _Setup(first.out_port, due_s, True))
-        sends, cookie = [], flow_cookie(destination[0])
-        for hop in reversed(rest):
-            self._setups.put(now_s, ((hop.dpid, hop.in_port), match), _Setup(hop.out_port, None, False))
-            sends.append(Send(hop.dpid, [self._rule(hop, match, cookie)]))
-        # The first rule waits with the packet, or later packets would overtake it.
-        last: list[Message] = [PacketOut((first.out_port,), frame), self._rule(first, match, cookie)]
-        return [*sends, Send(first.dpid, last, due_s, packet_in_s)]
+    def _flood(self, now_s: float, frame: _Frame, data: bytes) -> list[Send]:
+        source = self._hosts.locate(frame.source)
+        return self._flooder.flood(now_s, frame.ingress, data, source, self._topology)
 
-    def _segment(self, ingress: Endpoint, destination: Endpoint) -> list[_Hop]:
-        """Follow the route for as long as its switches are ours."""
-        if ingress == destination:
-            return []
-        route = self.topology.route(ingress[0], destination[0])
-        segment, in_port, reached_ms = [], ingress[1], 0.0
-        for position, dpid in enumerate(route):
-            if not self._switches.serves(dpid):
-                break
-            if dpid == destination[0]:
-                segment.append(_Hop(dpid, in_port, destination[1], reached_ms))
-            else:
-                out_port, next_in_port, delay_ms = self.topology.step(dpid, route[position + 1])
-                segment.append(_Hop(dpid, in_port, out_port, reached_ms))
-                in_port, reached_ms = next_in_port, reached_ms + delay_ms
-        return segment
+    def _buffer(self, now_s: float, frame: _Frame) -> bool:
+        has_time = now_s < frame.received_s + _BUFFER_TIMEOUT_S
+        may_wait = bool(self._config.etcd) and has_time and len(self._buffered) < _MAX_BUFFERED
+        if may_wait:
+            self._buffered.append(frame)
+        return may_wait
 
-    def _hold_ms(self, segment: list[_Hop]) -> float:
-        """Switches don't buffer a packet that arrives before its rule, so it waits for the last flow-mod."""
-        first_ms = self._switches[segment[0].dpid].rtt_ms / 2
-        lateness_ms = (self._switches[hop.dpid].rtt_ms / 2 - first_ms - hop.reached_ms for hop in segment[1:])
-        return max((late_ms + self._config.rule_margin_ms for late_ms in lateness_ms), default=0.0)
-
-    def _rule(self, hop: _Hop, match: Match, cookie: int) -> FlowAdd:
-        out_port = OFPP_IN_PORT if hop.out_port == hop.in_port else hop.out_port
-        fields = (("in_port", hop.in_port), *match)
-        return FlowAdd(cookie, Priority.FLOW, fields, (out_port,), self._config.flow_idle_s)
-
-    def _flood(self, now_s: float, ingress: Endpoint, frame: bytes) -> list[Send]:
-        # The same frame on another port has come round a loop that we can't see, such as a plain bridge.
-        key = ingress[0], hash(frame)
-        port = self._switches[ingress[0]].ports.get(ingress[1])
-        if port is None or (port.kind == "link" and ingress not in self.topology.link_ends):
-            return []
-        if self._floods.get(now_s, key) not in (None, ingress):
-            return []
-        sends = flood(frame, ingress, self.topology, self._switches)
-        for send in sends:
-            self._floods.put(now_s, (send.dpid, key[1]), ingress)
+    def _release_buffered(self, now_s: float) -> list[Send]:
+        sends = []
+        for _ in range(len(self._buffered)):
+            frame = self._buffered.popleft()
+            dpid, number = frame.ingress
+            port = self._switches[dpid].ports.get(number) if dpid in self._switches else None
+            if port and (port.kind == "link" or frame.ingress in self._topology.lan_at):
+                sends += self._on_transit(now_s, frame)
+            elif port and port.is_edge:
+                sends += self._forward(now_s, frame)[0]
         return sends
-
-    def _forget_hosts(self, macs: list[bytes]) -> list[Send]:
-        if not macs or not self._config.forwarding:
-            return []
-        deletions: list[Message] = [FlowDelete(Cookie.FLOW, (("eth_dst", mac),), KIND_MASK) for mac in macs]
-        return [
-            send
-            for dpid in self._switches
-            if self._switches.serves(dpid)
-            for send in self._delete(dpid, deletions)
-        ]
-
-    def _delete(self, dpid: int, deletions: list[Message]) -> list[Send]:
-        """They are sent after any delayed flow-mod, which is just as out of date."""
-        if not deletions:
-            return []
-        self._setups.clear()
-        return [Send(dpid, deletions, self.last_due_s(dpid))]

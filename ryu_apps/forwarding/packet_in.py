@@ -1,31 +1,37 @@
 """Where a packet-in from a port goes: to link discovery, or to forwarding."""
 
 from ryu_apps.config.schema import Config
-from ryu_apps.forwarding.forwarder import TABLE_MISS_RULE, Forwarder
+from ryu_apps.forwarding.forwarder import Forwarder
 from ryu_apps.forwarding.rate_limit import SETUP_COST, RateLimiter
-from ryu_apps.openflow.messages import Message, Send
-from ryu_apps.switch import lldp
+from ryu_apps.openflow.match import ARP, IPV4, payload_of
+from ryu_apps.openflow.messages import OFPP_LOCAL, Send
+from ryu_apps.problems import Problems
+from ryu_apps.records import Problem
+from ryu_apps.switch import bddp, lldp
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.state import Switch
 
 
 class PacketInHandler:
-    def __init__(self, config: Config, switches: Switches) -> None:
-        self._config, self._rate_limiter = config, RateLimiter(config)
-        self.forwarder = Forwarder(config, switches, self._rate_limiter)
-
-    def on_role_changed(self, dpid: int, is_master: bool) -> list[Send]:
-        """A new master installs the rules that send it packet-ins."""
-        if not is_master:
-            return self.forwarder.resubmit_buffered(dpid)
-        rules: list[Message] = [*lldp.PROBE_RULES, *([TABLE_MISS_RULE] if self._config.forwarding else [])]
-        return [Send(dpid, rules), *self.forwarder.reroute(dpid)]
+    def __init__(self, config: Config, switches: Switches, problems: Problems) -> None:
+        self._config, self._problems = config, problems
+        self._rate_limiter = RateLimiter(config, problems)
+        self.forwarder = Forwarder(config, switches, self._rate_limiter, problems)
 
     def on_packet_in(self, now_s: float, switch: Switch, in_port: int, frame: bytes) -> list[Send]:
-        port, ingress = switch.ports[in_port], (switch.dpid, in_port)
+        port, ingress = switch.ports.get(in_port), (switch.dpid, in_port)
+        if port is None:
+            if in_port == OFPP_LOCAL and self._config.in_band and payload_of(frame)[0] in (ARP, IPV4):
+                detail = "sends host traffic from its LOCAL port, which in band is only for control traffic."
+                self._problems.add(now_s, Problem("local_port", detail, switch.dpid), ttl_s=60)
+            return []
         if port.kind != "link" and self._rate_limiter.is_blocked(now_s, ingress):
             return []
-        if not lldp.is_ours(frame):
+        if lldp.is_ours(frame):
+            switch.discovery.on_lldp(now_s, in_port, frame)
+        elif bddp.is_ours(frame):
+            switch.discovery.on_bddp(now_s, in_port, frame)
+        else:
             return self.forwarder.on_packet_in(now_s, ingress, frame) if self._config.forwarding else []
-        switch.on_probe(now_s, in_port, frame)
-        return [] if port.kind == "link" else self._rate_limiter.charge(now_s, ingress, SETUP_COST)
+        has_switch = port.kind == "link" or port.neighbours.has_ours
+        return [] if has_switch else self._rate_limiter.charge(now_s, ingress, SETUP_COST)

@@ -17,6 +17,7 @@ DEFAULT_SUBNET = IPv4Network("172.16.0.0/16")
 HOST_PORT = 1
 CONTROLLER_PORT = 2
 _FIRST_LINK_PORT = 3
+_WATCH_INTERVAL_S = 2
 
 
 def default_wiring(network: Network, sites: tuple[str, ...]) -> dict[tuple[str, str], int]:
@@ -96,7 +97,10 @@ class ControlNetwork:
         return rules
 
     def script(self, switch: str, bridge: str, *, in_band: bool = True, uses_tls: bool = False) -> str:
-        """Return a shell script for the switch's own machine. It holds no node's name."""
+        """Return a shell script for the switch's own machine. It holds no node's name.
+
+        In band, the argument `watch` makes it stay, and restore its rules whenever they change.
+        """
         method = "ssl" if uses_tls else "tcp"
         targets = [
             f"target='\"{method}:{self.controller_address(site)}:{OPENFLOW_PORT}\"'" for site in self.sites
@@ -116,22 +120,46 @@ class ControlNetwork:
             )
             + " >/dev/null",
         ]
-        if in_band and switch in self.sites:
-            lines += [
-                "# The app sends no host's frame to a port that is marked so.",
-                f'ovs-ofctl -O OpenFlow13 mod-port "$bridge" {self.wiring[switch, switch]} no-packet-in',
-            ]
         if in_band:
-            lines += [
-                f'ip address replace {self.switch_address(switch)}/{self.subnet.prefixlen} dev "$bridge"',
-                'ip link set "$bridge" up',
-                "# The rules come last, because setting the first controller empties the flow table.",
-                f'ovs-ofctl -O OpenFlow13 del-flows "$bridge" {COOKIE}/-1',
-                "ovs-ofctl -O OpenFlow13 add-groups \"$bridge\" - <<'GROUPS'",
-                *(f"add_or_mod {group}" for group in self.groups(switch)),
-                "GROUPS",
-                "ovs-ofctl -O OpenFlow13 add-flows \"$bridge\" - <<'RULES'",
-                *self.rules(switch),
-                "RULES",
-            ]
+            lines += self._in_band_lines(switch)
         return "\n".join(lines) + "\n"
+
+    def _in_band_lines(self, switch: str) -> list[str]:
+        ofctl = "ovs-ofctl -O OpenFlow13"
+        controller_port = [
+            "# The app sends no host's frame to a port that is marked so.",
+            f'{ofctl} mod-port "$bridge" {self.wiring.get((switch, switch))} no-packet-in',
+        ]
+        return [
+            "install() {",
+            *(controller_port if switch in self.sites else []),
+            f'ip address replace {self.switch_address(switch)}/{self.subnet.prefixlen} dev "$bridge"',
+            'ip link set "$bridge" up',
+            f"{ofctl} add-groups \"$bridge\" - <<'GROUPS'",
+            *(f"add_or_mod {group}" for group in self.groups(switch)),
+            "GROUPS",
+            f"{ofctl} add-flows \"$bridge\" - <<'RULES'",
+            *self.rules(switch),
+            "RULES",
+            "}",
+            "# The rules come last, because setting the first controller empties the flow table.",
+            'if [ "${1:-}" != watch ]; then',
+            f'  {ofctl} del-flows "$bridge" {COOKIE}/-1',
+            "  install",
+            "  exit",
+            "fi",
+            "# Without these rules no controller can reach the switch, so only the switch can restore them.",
+            "installed() {",
+            f'  {{ {ofctl} --no-stats dump-flows "$bridge" {COOKIE}/-1 |',
+            '    grep -v "hard_timeout=[^(]* actions="',
+            f'    {ofctl} dump-groups "$bridge" | grep type=ff; }} | sort | cksum',
+            "}",
+            "set +e",
+            "wanted=",
+            f"while sleep {_WATCH_INTERVAL_S}; do",
+            '  [ "$(installed)" != "$wanted" ] || continue',
+            '  [ -z "$wanted" ] || echo "Restoring the bootstrap rules and groups of $bridge." >&2',
+            "  (set -e; install)",
+            "  [ $? != 0 ] || wanted=$(installed)",
+            "done",
+        ]

@@ -5,18 +5,16 @@ the old path or a complete suffix of the new one, and never loops. Rules expire 
 a path soonest, which returns an abandoned path to the bootstrap rules just as safely.
 """
 
-import logging
 import socket
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from ryu_apps.cluster.view import NetworkView
-from ryu_apps.config.schema import Config
 from ryu_apps.openflow.match import IPV4
 from ryu_apps.openflow.messages import (
     Action,
@@ -30,8 +28,10 @@ from ryu_apps.openflow.messages import (
     Priority,
     Send,
     failover_group,
+    is_failover_group,
 )
-from ryu_apps.records import Assignment, ClusterPlan
+from ryu_apps.problems import Problems
+from ryu_apps.records import Assignment, ClusterPlan, Problem
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.state import Switch
 
@@ -39,8 +39,7 @@ RENEW_S = 5
 TOKEN_PREFIX = b"path rules "
 
 _FIRST_RULE_TIMEOUT_S = 3 * RENEW_S
-
-_log = logging.getLogger("placement_app")
+_RETRY_S = 1.0
 
 
 class _Step(NamedTuple):
@@ -66,9 +65,10 @@ def is_in_force(assignment: Assignment, view: NetworkView) -> bool:
 
 
 class ControlPaths:
-    def __init__(self, config: Config, switches: Switches, view: NetworkView) -> None:
-        self._config, self._switches, self._view = config, switches, view
-        self._warned: set[tuple[int, int | None]] = set()
+    def __init__(self, switches: Switches, view: NetworkView, problems: Problems) -> None:
+        self._switches, self._view, self._problems = switches, view, problems
+        self._retry_at_s: dict[int, float] = {}
+        self._listed_groups: dict[int, set[int]] = {}
         self._wanted: dict[int, dict[int, _Step]] = {}
         self._basis: object = None
         self._renew_at_s: dict[int, float] = {}
@@ -104,7 +104,13 @@ class ControlPaths:
                 for at, label in enumerate(labels):
                     timeout_s = _FIRST_RULE_TIMEOUT_S + at * (RENEW_S + 1)
                     rule = FlowAdd(
-                        Cookie.CONTROL_PATH, Priority.CONTROL_PATH, match, (), hard_timeout_s=timeout_s
+                        Cookie.CONTROL_PATH,
+                        Priority.CONTROL_PATH,
+                        match,
+                        (),
+                        hard_timeout_s=timeout_s,
+                        send_flow_removed=True,
+                        xid=label,
                     )
                     next_label = labels[at + 1] if at + 1 < len(labels) else None
                     self._wanted[path[at]][label] = _Step(
@@ -121,19 +127,25 @@ class ControlPaths:
         for dpid, switch in self._switches.items():
             if not switch.serves or switch.groups is None or switch.keepalive.is_late:
                 continue
+            if dpid in self._retry_at_s:
+                if now_s >= self._retry_at_s[dpid]:  # Its groups may have gone too, so they are listed first.
+                    del self._retry_at_s[dpid]
+                    switch.groups = None
+                    sends.append(Send(dpid, [GroupStatsRequest()]))
+                continue
             is_renewal = now_s >= self._renew_at_s.get(dpid, 0)
             if is_renewal:
                 # Each switch keeps its own place in the cycle, so that renewals don't come in a burst.
                 self._renew_at_s[dpid] = now_s + RENEW_S - (now_s + dpid * 0.618) % RENEW_S
             wanted = self._wanted.get(dpid, {}).items()
             rules = {
-                label: self._rule(switch, step)
+                label: self._rule(now_s, switch, step)
                 for label, step in wanted
                 if (is_renewal or label not in switch.path_rules) and self._is_ready(step)
             }
             due = {label: rule for label, rule in rules.items() if rule}
             messages: list[Message] = list(due.values())
-            if is_renewal and len(due) < len(rules):
+            if is_renewal and rules and (len(due) < len(rules) or not switch.groups):
                 messages.append(GroupStatsRequest())  # It may have been bootstrapped again.
             if fresh := due.keys() - switch.path_rules.keys():
                 token = TOKEN_PREFIX + b"%d" % next(self._tokens)
@@ -147,29 +159,40 @@ class ControlPaths:
         rules = self._switches[dpid].path_rules
         rules.update({label: None for label, awaited in rules.items() if awaited == token})
 
-    def _rule(self, switch: Switch, step: _Step) -> FlowAdd | None:
+    def on_rule_lost(self, now_s: float, dpid: int, label: int | None) -> None:
+        """A rule was rejected, or (None) some were deleted. What is not confirmed is sent again."""
+        switch = self._switches[dpid]
+        if label is None:
+            switch.path_rules, self._retry_at_s[dpid] = {}, now_s
+        else:
+            switch.path_rules.pop(label, None)
+            self._retry_at_s[dpid] = now_s + _RETRY_S
+
+    def on_group_stats(self, dpid: int, groups: Iterable[int], has_more: bool) -> None:
+        listed = self._listed_groups.pop(dpid, set()).union(filter(is_failover_group, groups))
+        if has_more:
+            self._listed_groups[dpid] = listed
+        else:
+            self._switches[dpid].groups = listed
+
+    def _rule(self, now_s: float, switch: Switch, step: _Step) -> FlowAdd | None:
         groups = switch.groups or set()
         actions: list[Action] = [
             GroupAction(failover_group(port)) for port in step.ports if failover_group(port) in groups
         ]
         if not groups:
-            self._warn_once(switch, None, "has no failover groups, so its control paths have no backup")
+            self._report(now_s, switch, None, "has no failover groups, so its control paths have no backup")
             actions = list(step.ports)
         elif not actions:
             # The far end's guard rules would drop whatever came over this link.
-            problem = (
-                f"was bootstrapped without its link on port {step.ports[0]}, so no control path can use that"
-            )
-            self._warn_once(switch, step.ports[0], problem)
+            detail = "has a link that the bootstrap doesn't know, so no control path can use it"
+            self._report(now_s, switch, step.ports[0], detail)
             return None
         return replace(step.rule, actions=(actions[0],))
 
-    def _warn_once(self, switch: Switch, port: int | None, problem: str) -> None:
-        if (switch.dpid, port) not in self._warned:
-            self._warned.add((switch.dpid, port))
-            _log.warning(
-                "Switch %s %s. See `sdnplace bootstrap`.", self._config.switch(switch.dpid).name, problem
-            )
+    def _report(self, now_s: float, switch: Switch, port: int | None, detail: str) -> None:
+        problem = Problem("not_bootstrapped", f"{detail}. See `sdnplace bootstrap`.", switch.dpid, port)
+        self._problems.add(now_s, problem, ttl_s=2 * RENEW_S)
 
     def _is_ready(self, step: _Step) -> bool:
         if step.next_label is None:

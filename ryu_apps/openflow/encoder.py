@@ -12,6 +12,7 @@ from ryu_apps.openflow.messages import (
     EchoRequest,
     FlowAdd,
     FlowDelete,
+    FlowStatsRequest,
     GroupAction,
     GroupStatsRequest,
     Match,
@@ -23,22 +24,17 @@ from ryu_apps.openflow.messages import (
 )
 
 _VERSION = 4
-_OFPT_ECHO_REQUEST, _OFPT_PACKET_OUT, _OFPT_FLOW_MOD, _OFPT_MULTIPART_REQUEST, _OFPT_ROLE_REQUEST = (
-    2,
-    13,
-    14,
-    18,
-    24,
-)
-_OFPT_BARRIER_REQUEST = 20
+_OFPT_ECHO_REQUEST, OFPT_PACKET_OUT, OFPT_FLOW_MOD = 2, 13, 14
+OFPT_MULTIPART_REQUEST, _OFPT_BARRIER_REQUEST, OFPT_ROLE_REQUEST = 18, 20, 24
+_OFPMP_FLOW, OFPMP_PORT_STATS, OFPMP_GROUP = 1, 4, 6
 _OFPFC_ADD, _OFPFC_DELETE = 0, 3
 _OFPAT_OUTPUT, _OFPAT_GROUP, _OFPAT_SET_FIELD = 0, 22, 25
-_OFPMT_OXM, _OFPIT_APPLY_ACTIONS, _OFPMP_PORT_STATS, _OFPMP_GROUP = 1, 4, 4, 6
+_OFPMT_OXM, _OFPIT_APPLY_ACTIONS = 1, 4
 _OFPG_ALL = 0xFFFFFFFC
-_OFPP_ANY = _OFP_NO_BUFFER = 2**32 - 1
+_OFPP_ANY = _OFPG_ANY = _OFP_NO_BUFFER = 2**32 - 1
 _OFPCML_NO_BUFFER = 2**16 - 1
 
-_HEADER = Struct("!BBH4x")  # Replies are matched by their content, so every transaction id is 0.
+_HEADER = Struct("!BBHI")
 _TYPE_AND_LENGTH = Struct("!HH")
 _FLOW_MOD_FIELDS = Struct("!QQBBHHHIIIH2x")
 _INSTRUCTION = Struct("!HH4x")
@@ -47,12 +43,14 @@ _PACKET_OUT_FIELDS = Struct("!IIH6x")
 _ROLE_FIELDS = Struct("!I4xQ")
 _GROUP_ACTION = Struct("!HHI")
 _STATS_REQUEST = Struct("!H6xI4x")
+_FLOW_STATS_REQUEST = Struct("!H6xB3xII4xQQ")
 
 _OXM_NUMBERS_AND_BYTES = {
     "in_port": (0, 4),
     "eth_dst": (3, 6),
     "eth_src": (4, 6),
     "eth_type": (5, 2),
+    "vlan_vid": (6, 2),
     "ip_proto": (10, 1),
     "ipv4_src": (11, 4),
     "ipv4_dst": (12, 4),
@@ -60,6 +58,8 @@ _OXM_NUMBERS_AND_BYTES = {
     "tcp_dst": (14, 2),
     "udp_src": (15, 2),
     "udp_dst": (16, 2),
+    "ipv6_src": (26, 16),
+    "ipv6_dst": (27, 16),
 }
 _OXM_HEADERS = {
     name: bytes([0x80, 0, number << 1, size]) for name, (number, size) in _OXM_NUMBERS_AND_BYTES.items()
@@ -67,47 +67,47 @@ _OXM_HEADERS = {
 
 
 def encode(messages: Iterable[Message]) -> bytes:
-    """Return the messages as one buffer, so that they travel in one segment."""
+    """Return the messages as one buffer, so that they travel in one TCP segment."""
     return b"".join(
-        [_HEADER.pack(_VERSION, kind, _HEADER.size + len(body)) + body for kind, body in map(_body, messages)]
+        [
+            _HEADER.pack(_VERSION, kind, _HEADER.size + len(body), xid) + body
+            for kind, xid, body in map(_parts, messages)
+        ]
     )
 
 
-def is_group_stats_request(quoted: bytes) -> bool:
-    """An error quotes the start of the message that it rejects."""
-    return quoted.startswith(encode([GroupStatsRequest()]))
-
-
-def _body(message: Message) -> tuple[int, bytes]:
+def _parts(message: Message) -> tuple[int, int, bytes]:
+    """Return the type, the xid and the body. The framework never uses xid 0, so that marks ours."""
     match message:
-        case FlowAdd(cookie, priority, fields, actions, idle_timeout_s, hard_timeout_s):
+        case FlowAdd(cookie, priority, fields, actions, idle_s, hard_s, flags, xid):
             head = _FLOW_MOD_FIELDS.pack(
-                cookie, 0, 0, _OFPFC_ADD, idle_timeout_s, hard_timeout_s, priority, _OFP_NO_BUFFER, 0, 0, 0
+                cookie, 0, 0, _OFPFC_ADD, idle_s, hard_s, priority, _OFP_NO_BUFFER, 0, 0, flags
             )
             listed = _actions(actions)
-            return _OFPT_FLOW_MOD, head + _match(fields) + _INSTRUCTION.pack(
-                _OFPIT_APPLY_ACTIONS, 8 + len(listed)
-            ) + listed
+            instruction = _INSTRUCTION.pack(_OFPIT_APPLY_ACTIONS, 8 + len(listed)) + listed
+            return OFPT_FLOW_MOD, xid, head + _match(fields) + instruction
         case PacketOut(ports, frame, in_port):
             listed = _actions(ports)
-            return _OFPT_PACKET_OUT, _PACKET_OUT_FIELDS.pack(
-                _OFP_NO_BUFFER, in_port, len(listed)
-            ) + listed + frame
-        case FlowDelete(cookie, fields, cookie_mask):
+            head = _PACKET_OUT_FIELDS.pack(_OFP_NO_BUFFER, in_port, len(listed))
+            return OFPT_PACKET_OUT, 0, head + listed + frame
+        case FlowDelete(cookie, fields, mask):
             head = _FLOW_MOD_FIELDS.pack(
-                cookie, cookie_mask, 0, _OFPFC_DELETE, 0, 0, 0, _OFP_NO_BUFFER, _OFPP_ANY, _OFPP_ANY, 0
+                cookie, mask, 0, _OFPFC_DELETE, 0, 0, 0, _OFP_NO_BUFFER, _OFPP_ANY, _OFPG_ANY, 0
             )
-            return _OFPT_FLOW_MOD, head + _match(fields)
+            return OFPT_FLOW_MOD, 0, head + _match(fields)
         case RoleRequest(role, generation):
-            return _OFPT_ROLE_REQUEST, _ROLE_FIELDS.pack(role, generation)
+            return OFPT_ROLE_REQUEST, 0, _ROLE_FIELDS.pack(role, generation)
         case EchoRequest(token):
-            return _OFPT_ECHO_REQUEST, token
+            return _OFPT_ECHO_REQUEST, 0, token
         case BarrierRequest():
-            return _OFPT_BARRIER_REQUEST, b""
+            return _OFPT_BARRIER_REQUEST, 0, b""
         case PortStatsRequest():
-            return _OFPT_MULTIPART_REQUEST, _STATS_REQUEST.pack(_OFPMP_PORT_STATS, _OFPP_ANY)
+            return OFPT_MULTIPART_REQUEST, 0, _STATS_REQUEST.pack(OFPMP_PORT_STATS, _OFPP_ANY)
         case GroupStatsRequest():
-            return _OFPT_MULTIPART_REQUEST, _STATS_REQUEST.pack(_OFPMP_GROUP, _OFPG_ALL)
+            return OFPT_MULTIPART_REQUEST, 0, _STATS_REQUEST.pack(OFPMP_GROUP, _OFPG_ALL)
+        case FlowStatsRequest(query, cookie, fields, mask):
+            head = _FLOW_STATS_REQUEST.pack(_OFPMP_FLOW, 0, _OFPP_ANY, _OFPG_ANY, cookie, mask)
+            return OFPT_MULTIPART_REQUEST, query, head + _match(fields)
 
 
 def _match(fields: Match) -> bytes:
@@ -122,12 +122,11 @@ def _match(fields: Match) -> bytes:
 def _actions(actions: Iterable[Action]) -> bytes:
     listed = b""
     for action in actions:
-        if isinstance(action, SetEthSrc):
-            listed += (
-                _TYPE_AND_LENGTH.pack(_OFPAT_SET_FIELD, 16) + _OXM_HEADERS["eth_src"] + action.mac + bytes(2)
-            )
+        if isinstance(action, int):
+            listed += _OUTPUT_ACTION.pack(_OFPAT_OUTPUT, _OUTPUT_ACTION.size, action, _OFPCML_NO_BUFFER)
         elif isinstance(action, GroupAction):
             listed += _GROUP_ACTION.pack(_OFPAT_GROUP, _GROUP_ACTION.size, action.group)
         else:
-            listed += _OUTPUT_ACTION.pack(_OFPAT_OUTPUT, _OUTPUT_ACTION.size, action, _OFPCML_NO_BUFFER)
+            header = _OXM_HEADERS["eth_src" if isinstance(action, SetEthSrc) else "eth_dst"]
+            listed += _TYPE_AND_LENGTH.pack(_OFPAT_SET_FIELD, 16) + header + action.mac + bytes(2)
     return listed

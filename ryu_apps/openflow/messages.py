@@ -64,9 +64,14 @@ class Priority(IntEnum):
     CONTROL_ADMISSION = 46_000
     PROBE = 65_000
     BLOCKED_PROBES = 65_001
+    REPORTED_PROBE = 65_002
 
 
 class SetEthSrc(Struct, frozen=True):
+    mac: bytes
+
+
+class SetEthDst(Struct, frozen=True):
     mac: bytes
 
 
@@ -74,7 +79,7 @@ class GroupAction(Struct, frozen=True):
     group: int
 
 
-Action = int | SetEthSrc | GroupAction  # A number is a port to send to.
+Action = int | SetEthSrc | SetEthDst | GroupAction  # A number is a port to send to.
 
 
 class FlowAdd(Struct, frozen=True):
@@ -84,6 +89,8 @@ class FlowAdd(Struct, frozen=True):
     actions: tuple[Action, ...]
     idle_timeout_s: int = 0
     hard_timeout_s: int = 0
+    send_flow_removed: bool = False
+    xid: int = 0  # An error quotes it, and so says which rule was rejected.
 
 
 class FlowDelete(Struct, frozen=True):
@@ -115,6 +122,21 @@ class GroupStatsRequest(Struct, frozen=True):
     pass
 
 
+class FlowQuery(IntEnum):
+    """Why we ask for flow statistics. As the xid, it tells our replies from those to other apps."""
+
+    AUDIT = 0x5344_0001
+    RECOVERY = 0x5344_0002
+    HOST_ACTIVITY = 0x5344_0003
+
+
+class FlowStatsRequest(Struct, frozen=True):
+    query: FlowQuery
+    cookie: int
+    match: Match = ()
+    cookie_mask: int = EXACT_COOKIE_MASK
+
+
 class BarrierRequest(Struct, frozen=True):
     pass
 
@@ -128,6 +150,7 @@ Message = (
     | EchoRequest
     | PortStatsRequest
     | GroupStatsRequest
+    | FlowStatsRequest
 )
 
 
@@ -158,4 +181,15 @@ class PortStats:
     number: int
     rx_bytes: int
     tx_bytes: int
-    duration_s: float | None
+    duration_s: float | None  # None unless the switch gives fractions of a second.
+
+
+@dataclass(frozen=True)
+class FlowStats:
+    """A rule in a switch's table. `match` has only the fields up to the Ethernet header's."""
+
+    cookie: int
+    priority: int
+    match: Match
+    out_ports: tuple[int, ...]
+    packet_count: int = 0

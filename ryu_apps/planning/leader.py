@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,7 +12,7 @@ from ryu_apps.openflow.generation_id import Generations, is_newer, newest
 from ryu_apps.planning.job import Choice, Job, SolveResult
 from ryu_apps.planning.reasons import reason_for_repair
 from ryu_apps.planning.trigger import Replanner
-from ryu_apps.records import Assignment, ClusterPlan, PlannedLink, SwitchReport
+from ryu_apps.records import Assignment, ClusterPlan, PlannedLink, Problem, SwitchReport
 
 _ROUND_TIMEOUT_S = 5.0
 # After etcd restarts, the first instance back must not take the others for failed.
@@ -44,6 +45,22 @@ class Leader:
     def next_job(self, now_s: float, plan: ClusterPlan) -> list[Job]:
         job = self._replanner.next_job(now_s, plan) if self._leads(now_s) else None
         return [job] if job else []
+
+    def problems(self, plan: ClusterPlan) -> Iterator[Problem]:
+        """Only the leader reports the plan's problems, so that each appears once."""
+        for dpid, one in plan.switches.items() if self.name == self._config.name else ():
+            if one.has_outsider:
+                detail = (
+                    "has a foreign master, so we don't write to it. To take it back, use `sdnplace reclaim`."
+                )
+                yield Problem("foreign_master", detail, dpid)
+            elif not one.control_path and plan.solved_for == self._view.fingerprint:
+                yield Problem(
+                    "unplanned",
+                    "is left out of the plan: no discovered link connects it to an instance's site. "
+                    "It has a master, but its hosts reach only their own part of the network.",
+                    dpid,
+                )
 
     def on_solve_result(self, now_s: float, result: SolveResult | None) -> None:
         self._replanner.on_solve_result(now_s, result)
@@ -101,14 +118,15 @@ class Leader:
             reason += f"; {len(waiting)} switches wait for a later round"
         advice = target.advice if math.isinf(target.gain) else plan.advice
         solved_for = "" if waiting else self._view.fingerprint
-        return ClusterPlan(plan.version, reason, switches, links, solved_for, advice)
+        return ClusterPlan(plan.version, reason, switches, links, solved_for, advice, self._view.lans)
 
     def _repaired(self, plan: ClusterPlan) -> ClusterPlan:
         view, planned = self._view, {(link.a, link.b): link for link in plan.links}
         links = tuple(self._with_hysteresis(planned.get((link.a, link.b), link), link) for link in view.links)
         is_solved = view.fingerprint in (plan.solved_for, self._replanner.checked)
         solved_for = view.fingerprint if is_solved else ""
-        return replace(plan, switches=self._assignments(plan, links, {}), links=links, solved_for=solved_for)
+        switches = self._assignments(plan, links, {})
+        return replace(plan, switches=switches, links=links, solved_for=solved_for, lans=view.lans)
 
     def _with_hysteresis(self, planned: PlannedLink, measured: PlannedLink) -> PlannedLink:
         change_ms = abs(measured.delay_ms - planned.delay_ms)

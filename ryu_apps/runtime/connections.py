@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from ipaddress import IPv4Address
@@ -14,6 +15,7 @@ from ryu_apps.problems import Problems
 from ryu_apps.records import Problem
 from ryu_apps.runtime.channel.auxiliary import find_main_connections_with
 from ryu_apps.runtime.channel.rejections import RETRY_S, peer_name, report_rejections_to
+from ryu_apps.runtime.decoding import is_forwarding
 
 CHALLENGE = b"still there?"
 # The framework's 16 fill up in any burst, and a full queue stops the event loop.
@@ -24,6 +26,7 @@ _CHALLENGE_TIMEOUT_S = 2.0
 _HANDSHAKE_TIMEOUT_S = 20.0
 _ORPHAN_TIMEOUT_S = 2.0  # For a switch to close its auxiliary connections after the main one.
 _RESERVED_FOR_OTHER_APPS = 64
+_FORWARDING_NOTICE_S = 10.0
 
 _log = logging.getLogger("placement_app")
 
@@ -43,6 +46,7 @@ def send(datapath: Any, data: bytes) -> None:
     if queue is not None and queue.qsize() < SEND_QUEUE_LENGTH - _RESERVED_FOR_OTHER_APPS:
         datapath.send(data)
     else:
+        datapath.has_stalled = queue is not None
         disconnect(datapath)
 
 
@@ -54,6 +58,20 @@ def disconnect(datapath: Any) -> None:
 def shut_down(datapath: Any) -> None:
     with suppress(OSError):
         datapath.socket.shutdown(socket.SHUT_RDWR)
+
+
+def watch_other_apps(datapath: Any, on_forwarding: Callable[[], None]) -> None:
+    """Only other apps use `send_msg`. Call back, now and then, while one of them forwards packet-ins."""
+    send_msg, next_call_s = datapath.send_msg, 0.0
+
+    def watched(message: Any, *arguments: Any, **options: Any) -> Any:
+        nonlocal next_call_s
+        if time.monotonic() >= next_call_s and is_forwarding(message):
+            next_call_s = time.monotonic() + _FORWARDING_NOTICE_S
+            on_forwarding()
+        return send_msg(message, *arguments, **options)
+
+    datapath.send_msg = watched
 
 
 def send_beacon(beacon: Beacon) -> None:
@@ -120,6 +138,9 @@ class Connections:
             del self._duplicates[datapath.id]
         elif self.is_current(datapath):
             del self.current[datapath.id]
+            if getattr(datapath, "has_stalled", False):
+                detail = "stopped reading from its connection, and was disconnected."
+                self._problems.add(time.monotonic(), Problem("send_queue_full", detail, datapath.id), RETRY_S)
             if duplicate:
                 self.current[datapath.id] = self._duplicates.pop(datapath.id)[1]
                 return duplicate

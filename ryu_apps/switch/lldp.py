@@ -1,4 +1,4 @@
-"""Signed LLDP probes, and the rules that report and reflect them.
+"""Signed LLDP probes, which find and time direct links.
 
 The far switch sends a probe to its own master, which learns who is at the other end. It also sends the
 probe back, so that the sender times the link on one clock.
@@ -12,28 +12,17 @@ import struct
 from typing import NamedTuple
 
 from ryu_apps.openflow.match import LLDP
-from ryu_apps.openflow.messages import OFPP_CONTROLLER, OFPP_IN_PORT, Cookie, FlowAdd, Priority, SetEthSrc
 
 # Not LLDP's usual group address, which the framework's topology app claims at the highest priority.
 _DESTINATION = bytes.fromhex("0180c2000003")
-_OUTBOUND = bytes.fromhex("0253444e5001")
-_REFLECTED = bytes.fromhex("0253444e5002")
+OUTBOUND = bytes.fromhex("0253444e5001")
+REFLECTED = bytes.fromhex("0253444e5002")
 
 _CHASSIS_ID, _PORT_ID, _TIME_TO_LIVE, _ORGANIZATIONAL = 1, 2, 3, 127
 _LOCALLY_ASSIGNED = b"\x07"
-_OUR_SUBTYPE = _OUTBOUND[:3] + b"\x01"
+_OUR_SUBTYPE = OUTBOUND[:3] + b"\x01"
 _FIELDS = struct.Struct("!QIQQ")
 _SIGNATURE_BYTES = 16
-
-PROBE_RULES = (
-    FlowAdd(
-        Cookie.BASE,
-        Priority.PROBE,
-        (("eth_src", _OUTBOUND), ("eth_type", LLDP)),
-        (OFPP_CONTROLLER, SetEthSrc(_REFLECTED), OFPP_IN_PORT),
-    ),
-    FlowAdd(Cookie.BASE, Priority.PROBE, (("eth_src", _REFLECTED), ("eth_type", LLDP)), (OFPP_CONTROLLER,)),
-)
 
 
 class Probe(NamedTuple):
@@ -44,18 +33,18 @@ class Probe(NamedTuple):
 
 
 def is_ours(frame: bytes) -> bool:
-    return frame[6:12] in (_OUTBOUND, _REFLECTED)
+    return frame[6:12] in (OUTBOUND, REFLECTED)
 
 
 def is_reflected(frame: bytes) -> bool:
-    return frame[6:12] == _REFLECTED
+    return frame[6:12] == REFLECTED
 
 
 def build(probe: Probe, key: bytes) -> bytes:
     fields = _FIELDS.pack(*probe)
     return b"".join(
         [
-            _DESTINATION + _OUTBOUND + LLDP.to_bytes(2, "big"),
+            _DESTINATION + OUTBOUND + LLDP.to_bytes(2, "big"),
             _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"%016x" % probe.dpid),
             _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%08x" % probe.port),
             _tlv(_TIME_TO_LIVE, b"\x00\x78"),

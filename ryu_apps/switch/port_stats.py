@@ -18,12 +18,14 @@ class LoadMeter:
         self._last: tuple[float, PortStats] | None = None
 
     def read(self, now_s: float, counters: PortStats) -> None:
-        # The switch's own clock is free of the control path's jitter.
-        at_s = now_s if counters.duration_s is None else counters.duration_s
-        last, self._last = self._last, (at_s, counters)
+        last, self._last = self._last, (now_s, counters)
         if last is None:
             return
         then_s, before = last
+        at_s = now_s
+        if before.duration_s is not None and counters.duration_s is not None:
+            # The switch's own clock is free of the control path's jitter.
+            then_s, at_s = before.duration_s, counters.duration_s
         pairs = (before.rx_bytes, counters.rx_bytes), (before.tx_bytes, counters.tx_bytes)
         growth = [new - old for old, new in pairs if _UNSUPPORTED not in (old, new)]
         # After a reset the last value is kept until the next reading.

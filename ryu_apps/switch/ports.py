@@ -1,46 +1,93 @@
 """What a master has learned about one port: its peer or hosts, its link's delay, and its load."""
 
+import math
 from collections import deque
+from dataclasses import dataclass, field
 
 from ryu_apps.records import Endpoint, PortKind, PortReport
+from ryu_apps.switch import bddp, neighbours
+from ryu_apps.switch.host_table import HostTable
 from ryu_apps.switch.port_stats import LoadMeter
 
 # A port serves hosts only after this long with no sign of a switch. Flooding onto a link would make a loop.
 QUARANTINE_S = 1.0
-MAX_HOSTS = 1024
 
-_HOST_IDLE_S = 300.0
+_QUARANTINE_PROBES = 2
 _SAMPLE_WINDOW = 8
 _MIN_SAMPLES = 3
 _MAX_LOST_PROBES = 4
 _REFLECTION_SLACK_S = 0.25
+_LLDP_GRACE_S = 4.0  # Where LLDP arrives, it has this long to confirm a direct link before BDDP is tried.
+_UNUSABLE_AFTER_S = 8.0
+
+
+@dataclass
+class Round:
+    """An echo and the probes that left with it."""
+
+    sent_s: float
+    echo_rtt_ms: float | None = None
+    early_reflections: dict[int, float] = field(default_factory=dict)  # By port: when it beat the echo.
 
 
 class Port:
-    def __init__(self, now_s: float, inherited: PortReport | None = None) -> None:
+    def __init__(self, now_s: float, inherited: PortReport | None = None, timeout_s: float = 10.5) -> None:
         """`inherited` is what the switch's last master knew, so that a new one need not discover it again."""
         known = inherited or PortReport("unknown", 0)
         self.kind: PortKind = known.kind
         self.peer = known.peer
         self.delay_ms = known.delay_ms
-        self.hosts = dict(known.hosts)
+        self.hosts = HostTable(now_s, known.hosts | known.tagged_hosts)
+        self.neighbours = neighbours.Neighbours(now_s, known.neighbours)
+        self.may_loop = False  # Through another cluster.
         self.heard_round_id = 0
         self.meter = LoadMeter(known.load_mbps)
-        self._quiet_since_s = self._heard_s = self._reflected_s = now_s
+        self._timeout_s = timeout_s
+        self._quiet_since_s = self._verified_s = self._reflected_s = self._usable_s = now_s
         self._samples: deque[tuple[float, float]] = deque(maxlen=_SAMPLE_WINDOW)
-        self._host_seen_s = dict.fromkeys(self.hosts, now_s)
-        self._lost_probes = 0
+        self._lost_probes = self._sent_probes = 0
         # Load is high during a takeover, so the first samples are worse than the inherited delay.
         self._samples_needed = _MIN_SAMPLES if known.delay_ms is None else _SAMPLE_WINDOW
+        self._is_peer_inherited = known.peer is not None
+        self._last_round: Round | None = None
+        self._last_sender: Endpoint | None = None
+        self._received_s = self._grace_until_s = self._shared_until_s = -math.inf
+        self._next_bddp_s = math.inf
 
-    def on_unverified_probe(self, now_s: float, round_id: int) -> None:
-        """Note a probe that may be a replay."""
-        self.heard_round_id, self._quiet_since_s = round_id, now_s
+    @property
+    def is_direct_link(self) -> bool:
+        return self.peer is not None and self.delay_ms is not None
 
-    def on_verified_probe(self, now_s: float, peer: Endpoint) -> None:
-        self.kind, self.peer, self._heard_s = "link", peer, now_s
-        self.hosts.clear()
-        self._host_seen_s.clear()
+    @property
+    def is_edge(self) -> bool:
+        """Whether only hosts are on it."""
+        return self.kind == "edge" and not self.may_loop and not self.neighbours.has_ours
+
+    def on_lldp(self, now_s: float, sender: Endpoint, round_id: int, is_verified: bool) -> None:
+        """A probe that is not verified may be a replay."""
+        is_first = now_s > self._received_s + self._timeout_s
+        if not is_first and sender != self._last_sender:  # Several switches are behind a hub.
+            self._shared_until_s, self.peer = now_s + self._timeout_s, None
+        if is_first or self.is_direct_link:
+            self._grace_until_s = now_s + _LLDP_GRACE_S
+        self.heard_round_id, self._last_sender = round_id, sender
+        self._quiet_since_s = self._received_s = now_s
+        if is_verified and now_s >= self._shared_until_s:
+            if self.kind != "link":
+                self.hosts.clear()
+            self.kind, self.peer, self._verified_s, self._is_peer_inherited = "link", sender, now_s, False
+
+    def on_bddp(self, now_s: float, probe: bddp.Probe, is_signed: bool, delay_ms: float | None) -> None:
+        if now_s < self._grace_until_s and not self.is_direct_link and not self.neighbours.has_ours:
+            return
+        was_edge, self._quiet_since_s = self.is_edge, now_s
+        if self.neighbours.on_probe(now_s, probe, is_signed, delay_ms):
+            self._next_bddp_s = now_s
+            self.may_loop |= self.neighbours.may_loop(now_s, is_leaf=True)
+        if delay_ms is not None and self.kind == "unknown":
+            self.kind = "edge"
+        if was_edge and not self.is_edge:
+            self.hosts.clear()  # They may be behind the other switch.
 
     def reflected(self, now_s: float, probe_rtt_ms: float, echo_rtt_ms: float) -> None:
         self._reflected_s, self._lost_probes = now_s, 0
@@ -50,40 +97,45 @@ class Port:
             probe_ms, echo_ms = map(min, zip(*self._samples, strict=True))
             self.delay_ms = max(0.0, (probe_ms - echo_ms) / 2)
 
-    def has_lost_probe(self, now_s: float, sent_s: float, echoed_s: float) -> bool:
+    def is_probe_due(self, now_s: float) -> bool:
+        """A lost probe is repeated at once, so that a dead link is found in about a second."""
+        return now_s >= self._next_bddp_s or self._has_lost_probe(now_s)
+
+    def on_probe_sent(self, now_s: float, sent: Round, is_leaf: bool) -> bool:
+        """Update the timers, and return whether a BDDP probe must go with the LLDP probe."""
+        self._lost_probes += self._has_lost_probe(now_s)
+        self._age(now_s)
+        self._last_round, self._sent_probes = sent, self._sent_probes + 1
+        self.neighbours.expire(now_s)
+        self.may_loop = self.neighbours.may_loop(now_s, is_leaf)
+        if self.may_loop:
+            self.hosts.clear()
+        self._next_bddp_s = now_s + neighbours.PROBE_INTERVAL_S if self.neighbours else math.inf
+        return self.neighbours.wants_answer or not (self.is_direct_link or now_s < self._grace_until_s)
+
+    def is_unusable(self, now_s: float) -> bool:
+        """Whether it has long been neither a host port nor a working link."""
+        if self.kind == "edge" or self.is_direct_link or self.neighbours.has_ours:
+            self._usable_s = now_s
+        return now_s > self._usable_s + _UNUSABLE_AFTER_S
+
+    def _has_lost_probe(self, now_s: float) -> bool:
         """The echo sent with the probe was answered, so the link lost it, not the control path."""
-        if self.kind != "link" or self.delay_ms is None or self._reflected_s >= sent_s:
+        last = self._last_round
+        if self.kind != "link" or self.delay_ms is None or last is None or last.echo_rtt_ms is None:
             return False
-        return now_s > echoed_s + 2 * self.delay_ms / 1000 + _REFLECTION_SLACK_S
+        due_s = last.sent_s + (last.echo_rtt_ms + 2 * self.delay_ms) / 1000 + _REFLECTION_SLACK_S
+        return self._reflected_s < last.sent_s and now_s > due_s
 
-    def count_lost_probe(self) -> None:
-        self._lost_probes += 1
-
-    def age(self, now_s: float, timeout_s: float) -> None:
+    def _age(self, now_s: float) -> None:
         """A link that times out keeps its kind until its port goes down, so it is never flooded onto."""
-        if self.kind == "unknown" and now_s - self._quiet_since_s >= QUARANTINE_S:
+        is_quiet = now_s - self._quiet_since_s >= QUARANTINE_S and self._sent_probes >= _QUARANTINE_PROBES
+        if self.kind == "unknown" and is_quiet:
             self.kind = "edge"
-        if now_s - self._heard_s > timeout_s:
+        if now_s - self._verified_s > self._timeout_s:
             self.peer = None
-        if now_s - self._reflected_s > timeout_s or self._lost_probes >= _MAX_LOST_PROBES:
+            if self._is_peer_inherited:  # The port may have been recabled while the switch had no master.
+                self.kind, self._is_peer_inherited, self._usable_s = "unknown", False, now_s
+        if now_s - self._reflected_s > self._timeout_s or self._lost_probes >= _MAX_LOST_PROBES:
             self.delay_ms, self._lost_probes, self._samples_needed = None, 0, _MIN_SAMPLES
             self._samples.clear()
-
-    def evict_idle_host(self, now_s: float) -> str | None:
-        """On a full port, forget and return a long idle host. Spoofed addresses evict no active host."""
-        idlest = next(iter(self._host_seen_s), None)
-        if len(self.hosts) < MAX_HOSTS or idlest is None or now_s < self._host_seen_s[idlest] + _HOST_IDLE_S:
-            return None
-        self.forget(idlest)
-        return idlest
-
-    def learn(self, now_s: float, mac: str, moves: int) -> bool:
-        """Return whether there was room."""
-        if mac not in self.hosts and len(self.hosts) >= MAX_HOSTS:
-            return False
-        self._host_seen_s.pop(mac, None)
-        self.hosts[mac], self._host_seen_s[mac] = moves, now_s
-        return True
-
-    def forget(self, mac: str) -> None:
-        del self.hosts[mac], self._host_seen_s[mac]

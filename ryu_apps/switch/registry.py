@@ -13,9 +13,11 @@ class Switches(dict[int, Switch]):
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self._bridge_names: dict[int, str | None] = {}  # Kept, to name a switch that has disconnected.
 
     def label(self, dpid: int) -> str:
-        bridge_names = {one.dpid: one.bridge_name for one in self.values()}
+        self._bridge_names |= {one.dpid: one.bridge_name for one in self.values()}
+        bridge_names = {one: self._bridge_names.get(one) for one in {dpid, *self}}
         return switch_label(dpid, self._config.switch(dpid).name, bridge_names)
 
     def serves(self, dpid: int) -> bool:
@@ -31,4 +33,6 @@ class Switches(dict[int, Switch]):
         def is_down(end: Endpoint) -> bool:
             return end[0] in self and self[end[0]].is_port_down(end[1])
 
-        return replace(plan, links=tuple(one for one in plan.links if not (is_down(one.a) or is_down(one.b))))
+        links = tuple(one for one in plan.links if not (is_down(one.a) or is_down(one.b)))
+        lans = (tuple(end for end in lan if not is_down(end)) for lan in plan.lans)
+        return replace(plan, links=links, lans=tuple(filter(None, lans)))

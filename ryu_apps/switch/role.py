@@ -56,6 +56,7 @@ class Mastership:
         self.refused_as_stale = False
         self.lost_master_role = False
         self.serves = False
+        self.has_roles = True
         self._serving_generation = self._claimed_generation = 0
         self._is_claiming = False  # Until the switch answers, a request to be SLAVE would undo the claim.
         self._last_request: RoleRequest | None = None
@@ -69,7 +70,7 @@ class Mastership:
             self.lost_master_role = generation == self._serving_generation or not self._generations.is_ours(
                 generation
             )
-        self.role = role
+        self.role, self.has_roles = role, self.has_roles or role is not Role.EQUAL
         self._is_claiming &= role is not Role.MASTER
         self.generation = None if generation == UNSET else generation
         if role is Role.SLAVE:
@@ -77,6 +78,10 @@ class Mastership:
         elif role is Role.MASTER and self._yielded_until_s is None and self._claim is None:
             self.serves, self.lost_master_role = True, False
             self._serving_generation = self._claimed_generation
+
+    def on_unsupported(self) -> None:
+        """Roles are optional in OpenFlow 1.3. Without them, every connection is EQUAL."""
+        self.has_roles, self.role, self._claim, self._is_claiming = False, Role.EQUAL, None, False
 
     def on_stale(self) -> list[Message]:
         """Read the switch's id, so that the leader can pick a newer one."""
@@ -90,7 +95,7 @@ class Mastership:
 
     def take_over(self, generation: int) -> list[Message]:
         """Claim the role from a master that can't hand it over."""
-        if self.role is None or self.lost_master_role:
+        if self.role is None or self.lost_master_role or not self.has_roles:
             return []
         self._claim = self._last_request = RoleRequest(Role.MASTER, generation)
         self._yielded_until_s = None

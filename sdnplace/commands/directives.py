@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from placement import InputError
-from sdnplace.api_client import Client, SwitchName, role_of, with_client_flags
+from sdnplace.api_client import Client, SwitchName, labels_of, role_of, with_client_flags
 
 Timeout = Annotated[
     float, Option("--timeout", metavar="S", min=0, help="How long to wait for the directive to take effect.")
@@ -79,7 +79,7 @@ def replan(
         sum(role[key] != before.get(role["switch"], {}).get(key) for role in state["roles"])
         for key in ("planned", "control_path")
     )
-    print(f"Plan {state['plan']['version']}: {state['plan']['reason']}.")
+    print(f"Plan {state['plan']['version']}: {labels_of(state)(state['plan']['reason'])}.")
     print(f"Changed {masters} masters and {paths} control paths.")
 
 

@@ -1,5 +1,6 @@
 """`sdnplace explain`."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -13,7 +14,7 @@ from placement.errors import OperationError, did_you_mean
 from placement.io.saved_plans import read_record
 from placement.io.schema import Stored, StoredSnapshot
 from placement.settings import CRITERIA, format_priority
-from sdnplace.api_client import Client, SwitchName, fetch_snapshot, role_of, with_client_flags
+from sdnplace.api_client import Client, SwitchName, fetch_snapshot, labels_of, role_of, with_client_flags
 from sdnplace.console import print_json, print_table
 from sdnplace.options.model import Json
 
@@ -26,6 +27,7 @@ class _Subject:
     record: Stored
     switch: str
     pinned_to: str | None = None
+    label: Callable[[str], str] = str
 
 
 @with_client_flags
@@ -48,7 +50,9 @@ def explain(
         if name in network.names and linked.issuperset(map(frozenset, pairwise(one)))
     }
     if not path or subject.switch not in paths:
-        raise OperationError(f"{subject.switch} has no control path: the leader has not planned for it yet.")
+        raise OperationError(
+            f"{subject.label(subject.switch)} has no control path yet. See `sdnplace status`."
+        )
 
     from placement.model import explain as explanation
 
@@ -80,7 +84,7 @@ def explain(
         (
             (
                 "*" if one.site == path[-1] else "",
-                f"{one.site} ({instances[one.site]})" if one.site in instances else one.site,
+                subject.label(f"{one.site} ({instances[one.site]})" if one.site in instances else one.site),
                 one.delay_ms,
                 one.hops,
                 one.utilization,
@@ -92,7 +96,7 @@ def explain(
     settings = record.settings
     rule = "nearest assignment" if settings.assign == "nearest" else format_priority(settings.priority)
     weights = ", ".join(f"{name} {weight:.2f}" for name, weight in zip(CRITERIA, found.weights, strict=True))
-    print(f"Weights ({rule}): {weights}.\n{reason}\nControl path: {' > '.join(path)}")
+    print(subject.label(f"Weights ({rule}): {weights}.\n{reason}\nControl path: {' > '.join(path)}"))
 
 
 def _from_file(path: Path, switch: str) -> _Subject:
@@ -109,12 +113,12 @@ def _from_cluster(client: Client, switch: str) -> _Subject:
     state = client.get("state")
     role = role_of(state, switch)
     if role is None:
-        names = [one["switch"] for one in state["roles"]]
+        names = [labels_of(state)(one["switch"]) for one in state["roles"]]
         raise InputError(f"The cluster has no switch {switch!r}.{did_you_mean(switch, names)}")
     if role["has_outsider"]:
         raise OperationError(f"{switch} has a foreign master. See `sdnplace reclaim`.")
     pinned_to = role["pinned_to"] if role["pinned_to"] == role["planned"] else None
-    return _Subject(fetch_snapshot(client), role["switch"], pinned_to)
+    return _Subject(fetch_snapshot(client), role["switch"], pinned_to, labels_of(state))
 
 
 def _component_of(record: Stored, switch: str) -> Network:

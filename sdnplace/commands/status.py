@@ -1,35 +1,37 @@
 """`sdnplace status`."""
 
+from collections.abc import Callable
 from typing import Any
 
-from sdnplace.api_client import Client, with_client_flags
+from sdnplace.api_client import Client, labels_of, with_client_flags
 from sdnplace.console import fixed, print_json, print_table, warn
 from sdnplace.options.model import Json
 
 
 @with_client_flags
 def status(client: Client, as_json: Json = False) -> None:
-    """Show a running cluster's instances, each switch's master, and why the plan last changed."""
+    """Show a running cluster's instances, each switch's master, its plan, and what it can't serve."""
     state = client.get("state")
     if not state["is_in_cluster"]:
         warn(f"{state['instance']} is not in its cluster, so this state may be out of date.")
     if as_json:
         print_json(state)
         return
+    label = labels_of(state)
     print_table(
         ["instance", "site", "state", "switches"],
         (
-            (one["name"], one["site"] or "", _instance_state(one), one["switch_count"])
+            (one["name"], label(one["site"] or ""), _instance_state(one), one["switch_count"])
             for one in state["instances"]
         ),
     )
     if not state["roles"]:
         print("No switch is connected yet.")
-        return
-    print_table(
-        ["switch", "planned", "confirmed", "round trip ms", "control path"], map(_row, state["roles"])
-    )
-    _print_plan(state)
+    else:
+        rows = (_row(role, label) for role in state["roles"])
+        print_table(["switch", "planned", "confirmed", "round trip ms", "control path"], rows)
+        _print_plan(state, label)
+    _print_problems(state)
 
 
 def _instance_state(instance: Any) -> str:
@@ -37,34 +39,42 @@ def _instance_state(instance: Any) -> str:
     return ", ".join([instance["state"], *marks])
 
 
-def _row(role: Any) -> tuple[str, ...]:
+def _row(role: Any, label: Callable[[str], str]) -> tuple[str, ...]:
     planned = role["planned"] or "none"
     return (
-        role["switch"],
+        label(role["switch"]),
         f"{planned} (pinned)" if planned == role["pinned_to"] else planned,
         "foreign master" if role["has_outsider"] else ", ".join(role["confirmed"]) or "none",
         "" if role["rtt_ms"] is None else f"{role['rtt_ms']:.1f}",
-        " > ".join(role["control_path"]),
+        " > ".join(map(label, role["control_path"])),
     )
 
 
-def _print_plan(state: Any) -> None:
+def _print_plan(state: Any, label: Callable[[str], str]) -> None:
     plan, links = state["plan"], state["topology"]["links"]
     if plan["version"]:
         age = f"{plan['age_s']:.0f} s old{'' if plan['is_settled'] else ', not yet settled'}"
-        print(f"Plan {plan['version']} ({plan['priority']}, {age}): {plan['reason']}.")
+        print(f"Plan {plan['version']} ({plan['priority']}, {age}): {label(plan['reason'])}.")
     if links:
         busiest = max(links, key=lambda link: link["utilization"])
-        print(f"The busiest link is {busiest['a']} – {busiest['b']}, at {busiest['utilization']:.1%}.")
+        ends = f"{label(busiest['a'])} – {label(busiest['b'])}"
+        print(f"The busiest link is {ends}, at {busiest['utilization']:.1%}.")
     if state["advise_only"]:
         print("The cluster is in advise-only mode, so it requests no roles.")
     if advice := state["advice"]:
         print(
-            f"Advice: controllers at {', '.join(advice['sites'])} would change flow setup by "
+            f"Advice: controllers at {', '.join(map(label, advice['sites']))} would change flow setup by "
             f"{fixed(-advice['flow_setup_gain_ms'], 2, signed=True)} ms, inter-controller latency by "
             f"{fixed(-advice['inter_controller_gain_ms'], 2, signed=True)} ms "
             f"and limit violations by {-advice['fewer_violations']:+d}."
         )
+
+
+def _print_problems(state: Any) -> None:
+    problems = state.get("problems", [])  # An instance of an earlier release gives none.
+    for one in problems:
+        finder = f" ({one['instance']})" if len(state["instances"]) > 1 else ""
+        print(f"Problem{finder}: {one['detail']}")
 
 
 COMMANDS = (status,)

@@ -19,11 +19,13 @@ from ryu_apps.cluster.heartbeat import Heartbeats, Liveness
 from ryu_apps.config.schema import Config
 from ryu_apps.instance import Instance
 from ryu_apps.openflow import messages
+from ryu_apps.openflow.errors import IS_SLAVE, STALE_ROLE
 from ryu_apps.openflow.generation_id import UNSET, is_newer
 from ryu_apps.openflow.messages import Disconnect, PortDesc, Role, RoleRequest, Send
 from ryu_apps.planning.job import Choice, Job, SolveResult
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
 from ryu_apps.switch.poller import TICK_S
+from tests.helpers.simulation import error_for
 
 KEY = "the cluster's key"
 LEASE_S = 5
@@ -335,7 +337,7 @@ class History:
                 case RoleRequest(role, generation):
                     self.change_role(connection, role, generation)
                 case messages.PacketOut() | messages.FlowAdd() if connection.role is Role.SLAVE:
-                    self.reply(connection, "on_is_slave_error")
+                    self.reply(connection, "on_error", error_for(message, IS_SLAVE))
                 case messages.PacketOut((messages.OFPP_CONTROLLER,), frame, in_port):
                     for listener in self.connections_to(connection.dpid):
                         if listener.role is not Role.SLAVE:
@@ -346,7 +348,7 @@ class History:
         if role in (Role.MASTER, Role.SLAVE):
             if is_newer(self.generations.get(dpid), generation):
                 self.seen["stale requests"] += 1
-                self.reply(connection, "on_stale_role")
+                self.reply(connection, "on_error", error_for(RoleRequest(role, generation), STALE_ROLE))
                 return
             self.generations[dpid] = generation
         for other in self.connections_to(dpid) if role is Role.MASTER else ():
@@ -355,13 +357,13 @@ class History:
         self.reply(connection, "on_role_reply", connection.role, self.generations.get(dpid, UNSET))
 
 
-def check_histories(seeds):
+def check_histories(seeds, kind=History):
     seen = Counter()
     logging.disable()
     try:
         for seed in seeds:
             try:
-                seen += History(seed).check()
+                seen += kind(seed).check()
             except Exception as error:
                 raise AssertionError(f"history {seed}: {error!r}") from error
     finally:

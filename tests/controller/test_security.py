@@ -12,7 +12,7 @@ from ryu_apps.planning.job import build_job
 from ryu_apps.planning.solve import solve
 from ryu_apps.records import Directives
 from ryu_apps.switch import lldp
-from ryu_apps.switch.ports import MAX_HOSTS
+from ryu_apps.switch.host_table import MAX_HOSTS
 from tests.helpers.networks import NEAREST, RING, A, B, C, D, E
 from tests.helpers.simulated_cluster import arrivals, kill
 from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
@@ -106,7 +106,7 @@ def test_asking_for_an_absent_host_makes_one_packet_for_each_port_and_tree_link(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["new flows", "broadcasts", "probes"])
+@pytest.mark.parametrize("kind", ["new flows", "broadcasts", "many groups", "probes"])
 def test_a_flooding_port_is_blocked_at_the_switch_and_no_other_is(ring, kind, caplog):
     probe = lldp.build(lldp.Probe(1, 1, 1), b"a guess")
     assert arrivals(ring, B, D, 1) == [(D, HOST_PORT)]
@@ -114,7 +114,8 @@ def test_a_flooding_port_is_blocked_at_the_switch_and_no_other_is(ring, kind, ca
     packet_ins = []
     ring.instances["a"].on_packet_in = lambda *arguments: packet_ins.append(arguments) or heard(*arguments)
     for port in range(2, 10_000):
-        frame = udp_frame(mac(B), BROADCAST if kind == "broadcasts" else mac(E), port)
+        destinations = {"broadcasts": BROADCAST, "many groups": b"\1\0" + port.to_bytes(4, "big")}
+        frame = udp_frame(mac(B), destinations.get(kind, mac(E)), port)
         ring.receive((B, HOST_PORT), probe if kind == "probes" else frame)
         ring.run(0.0001)
     assert len(packet_ins) < 700 and caplog.text.count("Port 1 of switch b exceeds") == 1

@@ -1,6 +1,7 @@
 """Instances and simple switches on a simulated clock. tests/live runs the same logic on real ones."""
 
 import heapq
+import math
 import socket
 import struct
 from collections import defaultdict
@@ -13,9 +14,9 @@ from ryu_apps.config.schema import Config, SwitchConfig
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.instance import Instance
-from ryu_apps.openflow import match, messages
+from ryu_apps.openflow import encoder, errors, match, messages
 from ryu_apps.openflow.generation_id import is_newer
-from ryu_apps.openflow.messages import PortDesc, PortStats, Role, Send
+from ryu_apps.openflow.messages import FlowStats, PortDesc, PortStats, Role, Send
 from ryu_apps.planning.job import Job
 from ryu_apps.planning.solve import solve
 from ryu_apps.records import ClusterPlan, Directives, Report, StoreState, decode, encode
@@ -76,6 +77,12 @@ class Simulation:
         }
         self.unreachable = set()  # Pairs of a site and a switch whose messages go nowhere.
         self.beacons = []
+        self.bridges = {}  # By each port that leads to one.
+        self.table_sizes = {}
+        self.refused_actions = defaultdict(tuple)  # By switch: the types of action that it lacks.
+        self.lldp_agents = set()  # Ports that consume every LLDP frame.
+        self.without_roles = set()
+        self.frames_received = 0
         self.has_store = True
         self.offered_mbps, self._sent_bytes = defaultdict(float), defaultdict(int)
         self.delivered = []  # The time, the endpoint and the frame.
@@ -88,7 +95,11 @@ class Simulation:
         self._tick()
 
     def connect(self, site, dpid):
-        ports = [HOST_PORT, SPARE_PORT, *(port for near, port in self.wires if near == dpid)]
+        ports = [
+            HOST_PORT,
+            SPARE_PORT,
+            *(port for near, port in (*self.wires, *self.bridges) if near == dpid),
+        ]
         self.roles[dpid][site] = Role.EQUAL
         self.tell(
             site, "on_connect", dpid, [PortDesc(port, True) for port in ports], self.addresses(site, dpid)
@@ -115,9 +126,15 @@ class Simulation:
     def send(self, frame, at, wait_s=1):
         """Return where the frame came out, and after how many milliseconds."""
         sent_s, self.delivered = self.now_s, []
-        self.receive(at, frame)
+        self.inject(at, frame)
         self.run(wait_s)
         return [(end, (at_s - sent_s) * 1000) for at_s, end, seen in self.delivered if seen == frame]
+
+    def inject(self, at, frame):
+        if isinstance(at[0], Bridge):
+            at[0].receive(at[1], frame)
+        else:
+            self.receive(at, frame)
 
     def masters(self):
         return {
@@ -143,7 +160,50 @@ class Simulation:
             for site in () if silently else self.instances:
                 self._reply(site, dpid, "on_port_status", PortDesc(port, False))
 
+    def add_bridge(self, ends, delay_ms=1, passes_lldp=False):
+        """Plug new ports into a learning bridge."""
+        bridge = Bridge(self, ends, delay_ms / 1000, passes_lldp)
+        for end in ends:
+            self.bridges[end] = bridge
+            self.set_port(end, True)
+        return bridge
+
+    def set_port(self, end, is_up):
+        for site in self.instances:
+            self._reply(site, end[0], "on_port_status", PortDesc(end[1], is_up))
+
+    def reconnect(self, dpid, after_s):
+        """The switch keeps its rules, and forwards meanwhile."""
+        for site, instance in self.instances.items():
+            if self.roles[dpid].pop(site, None):
+                instance.on_disconnect(dpid)
+                self._after(after_s, self.connect, site, dpid)
+
+    def restart(self, site, connect_after_s=lambda dpid: 0):
+        """Start the instance again, and let each switch connect to it in its own time."""
+        self.instances[site] = Instance(self.configs[site])
+        self.reports.pop(site, None)
+        if len(self.instances) == 1:
+            self.plan = None
+        for dpid in self.dpids:
+            if self.roles[dpid].pop(site, None):
+                self._after(connect_after_s(dpid), self.connect, site, dpid)
+
+    def delete_rules(self, dpid, is_chosen=lambda rule: True, tells=True):
+        for key, rule in list(self.rules[dpid].items()):
+            if is_chosen(rule):
+                del self.rules[dpid][key]
+                for site in self._listeners(dpid) if rule.send_flow_removed and tells else ():
+                    self._reply(site, dpid, "on_flow_deleted", rule.cookie)
+
+    def problems(self):
+        found = (one for instance in self.instances.values() for one in instance.problems.current(self.now_s))
+        return {(one.kind, one.dpid, one.port) for one in found}
+
     def receive(self, at, frame):
+        self.frames_received += 1
+        if at in self.lldp_agents and frame[12:14] == b"\x88\xcc":
+            return
         fields = {("in_port", at[1]), *match.flow_match(frame)}
         matching = [rule for rule in self.rules[at[0]].values() if fields.issuperset(rule.match)]
         if matching:
@@ -192,11 +252,27 @@ class Simulation:
         self._after(TICK_S, self._tick)
 
     def _reply(self, site, dpid, method, *arguments):
-        if (site, dpid) not in self.unreachable:
-            self._after(self.latency_s[site, dpid], self.tell, site, method, dpid, *arguments)
+        if (site, dpid) not in self.unreachable and site in self.roles[dpid]:
+            switch = self.instances[site].switches.get(dpid) if site in self.instances else None
+            self._after(self.latency_s[site, dpid], self._deliver, site, dpid, switch, method, arguments)
+
+    def _deliver(self, site, dpid, switch, method, arguments):
+        """A message is lost with its connection."""
+        if switch and site in self.instances and self.instances[site].switches.get(dpid) is switch:
+            self.tell(site, method, dpid, *arguments)
+
+    def _reject(self, site, dpid, message, type_and_code):
+        self._reply(site, dpid, "on_error", error_for(message, type_and_code))
+
+    def _listeners(self, dpid):
+        return [
+            site
+            for site, role in self.roles[dpid].items()
+            if role is not Role.SLAVE and site in self.instances
+        ]
 
     def _handle(self, site, dpid, message):
-        if site not in self.instances or (site, dpid) in self.unreachable:
+        if site not in self.instances or (site, dpid) in self.unreachable or site not in self.roles[dpid]:
             return
         self.received.append((self.now_s, site, dpid, message))
         match message:
@@ -204,6 +280,8 @@ class Simulation:
                 pass
             case messages.EchoRequest(token):
                 self._reply(site, dpid, "on_echo_reply", token)
+            case messages.RoleRequest() if dpid in self.without_roles:
+                self._reject(site, dpid, message, (1, 1))
             case messages.RoleRequest(role, generation):
                 self._change_role(site, dpid, role, generation)
             case messages.GroupStatsRequest():
@@ -216,8 +294,29 @@ class Simulation:
                     "on_port_stats",
                     [PortStats(port, 0, size, self.now_s) for port, size in sent.items()],
                 )
+            case messages.FlowStatsRequest(query, cookie, fields, mask):
+                found = [
+                    FlowStats(
+                        one.cookie,
+                        one.priority,
+                        one.match,
+                        tuple(a for a in one.actions if isinstance(a, int)),
+                    )
+                    for one in self.rules[dpid].values()
+                    if one.cookie & mask == cookie and set(one.match).issuperset(fields)
+                ]
+                self._reply(site, dpid, "on_flow_stats", query, found)
             case _ if self.roles[dpid][site] is Role.SLAVE:
-                self._reply(site, dpid, "on_is_slave_error")
+                self._reject(site, dpid, message, errors.IS_SLAVE)
+            case messages.FlowAdd() if any(
+                isinstance(one, self.refused_actions[dpid]) for one in message.actions
+            ):
+                self._reject(site, dpid, message, (errors.OFPET_BAD_ACTION, 0))
+            case messages.FlowAdd(_, priority, fields) if (
+                len(self.rules[dpid]) >= self.table_sizes.get(dpid, math.inf)
+                and (priority, fields) not in self.rules[dpid]
+            ):
+                self._reject(site, dpid, message, errors.TABLE_FULL)
             case messages.FlowAdd():
                 self.written_s[dpid, message.match] = self.now_s
                 self.rules[dpid][message.priority, message.match] = message
@@ -236,7 +335,7 @@ class Simulation:
             roles[site] = role
         elif role is not Role.NOCHANGE:
             if is_newer(self.generations.get(dpid, generation), generation):
-                self._reply(site, dpid, "on_stale_role")
+                self._reject(site, dpid, messages.RoleRequest(role, generation), errors.STALE_ROLE)
                 return
             if role is Role.MASTER:
                 roles.update({other: Role.SLAVE for other in roles if roles[other] is Role.MASTER})
@@ -248,13 +347,42 @@ class Simulation:
         for action in actions:
             if isinstance(action, messages.SetEthSrc):
                 frame = frame[:6] + action.mac + frame[12:]
+            elif isinstance(action, messages.SetEthDst):
+                frame = action.mac + frame[6:]
             elif action == messages.OFPP_CONTROLLER:
-                for site, role in self.roles[dpid].items():
-                    if role is not Role.SLAVE and site in self.instances:
-                        self._reply(site, dpid, "on_packet_in", in_port, frame)
+                for site in self._listeners(dpid):
+                    self._reply(site, dpid, "on_packet_in", in_port, frame)
             elif action != in_port:
                 end = dpid, in_port if action == messages.OFPP_IN_PORT else action
                 if end in self.wires:
                     self._after(self.wires[end][1], self.receive, self.wires[end][0], frame)
+                elif bridge := self.bridges.get(end):
+                    self._after(bridge.delay_s, bridge.receive, end, frame)
                 else:
                     self.delivered.append((self.now_s, end, frame))
+
+
+class Bridge:
+    """A learning bridge with one host, whose end is (the bridge, HOST)."""
+
+    HOST = "host"
+
+    def __init__(self, simulation, ends, delay_s, passes_lldp):
+        self.ends, self.delay_s, self.learned = [*ends, self.HOST], delay_s, {}
+        self._simulation, self._passes_lldp = simulation, passes_lldp
+
+    def receive(self, source, frame):
+        if source not in self.ends or not (self._passes_lldp or match.is_forwardable(frame)):
+            return
+        self.learned[frame[6:12]] = source
+        known = self.learned.get(frame[:6])
+        for end in [known] if known in self.ends else self.ends:
+            if end == self.HOST != source:
+                self._simulation.delivered.append((self._simulation.now_s, (self, end), frame))
+            elif end != source:
+                self._simulation._after(self.delay_s, self._simulation.receive, end, frame)
+
+
+def error_for(message, type_and_code):
+    quoted = encoder.encode([message])[:64]
+    return errors.SwitchError(*type_and_code, str(type_and_code), int.from_bytes(quoted[4:8], "big"), quoted)

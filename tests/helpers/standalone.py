@@ -73,6 +73,7 @@ def standalone_instance(folder, settings="", port=None):
             yield SimpleNamespace(
                 url=f"http://127.0.0.1:{port}",
                 port=port,
+                openflow_port=openflow_port,
                 config=config,
                 process=process,
                 log=folder / "log",

@@ -139,7 +139,7 @@ def test_a_failover_can_be_watched(server, page):
     expect(page.locator('[data-instance="c1"]')).to_have_count(0)
     expect(page.locator("[data-alarm]")).to_have_count(0)
     expect(page.locator("#plan")).to_contain_text("c1 is gone")
-    for change in "c1 fell silent", "2 switches went from c1 to c3", "c1 left", "c0 joined":
+    for change in "c1 failed", "2 switches went from c1 to c3", "c1 left", "c0 joined":
         expect(page.locator("#changes li", has_text=change)).to_have_count(1)
     assert (colour(page, "a"), colour(page, "e")) == (colours["c3"], colours["c5"])
     assert switch(page, "b").get_attribute("transform") == place
@@ -152,7 +152,7 @@ def test_a_failover_can_be_watched(server, page):
     expect(page.locator("[data-role] button")).to_have_text(["e", "f"])
 
 
-def test_the_last_picture_stays_until_polls_work_again(server, page):
+def test_the_last_state_stays_until_polls_work_again(server, page):
     page.allows_failed_requests = True
     server.answer = state(AT_REST)
     page.goto(server.url)

@@ -112,6 +112,12 @@ class _Metrics(Collector):
         for cause in GAIN_CAUSES:
             gains.add_metric([cause], statistics.switches_gained.get(cause, 0))
         yield gains
+        rejected = CounterMetricFamily(
+            f"{_PREFIX}rejected_messages", "Messages of ours that a switch rejected.", labels=["error"]
+        )
+        for error, count in self._state.rejected_messages.items():
+            rejected.add_metric([error], count)
+        yield rejected
 
 
 def _gauge(name: str, help_text: str, labels: Sequence[str], samples: _Samples) -> Metric:

@@ -10,7 +10,7 @@ from ryu_apps.config.schema import SwitchConfig
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.generation_id import is_newer
 from ryu_apps.openflow.messages import Cookie, Role
-from ryu_apps.switch import lldp
+from ryu_apps.switch.flow_table import base_rules
 from tests.helpers.networks import RING, SITES, A, B, C, D, E, network_of
 from tests.helpers.simulated_cluster import arrivals
 from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
@@ -177,8 +177,9 @@ def test_a_frame_for_a_host_just_learnt_elsewhere_arrives_once(ring):
 def test_without_forwarding_only_probe_rules_are_written():
     simulation = Simulation(RING, "a", forwarding=False).settle()
     assert len(simulation.plan.links) == 5
-    assert {rule for rules in simulation.rules.values() for rule in rules.values()} == set(lldp.PROBE_RULES)
-    assert all(rule.cookie is Cookie.BASE for rule in lldp.PROBE_RULES)
+    probe_rules = base_rules(forwarding=False, has_set_field=True)
+    assert {rule for rules in simulation.rules.values() for rule in rules.values()} == set(probe_rules)
+    assert all(rule.cookie is Cookie.BASE and rule.match for rule in probe_rules)
 
 
 def test_a_poor_site_gets_advice():

@@ -1,8 +1,11 @@
 import pytest
 
+from ryu_apps.cluster.routes import Topology
+from ryu_apps.forwarding.base_rules import BaseRules
 from ryu_apps.openflow import generation_id
 from ryu_apps.planning.leader import Leader
 from tests.controller.histories import check_histories
+from tests.controller.traffic_histories import TrafficHistory
 
 pytestmark = pytest.mark.slow
 
@@ -23,3 +26,19 @@ def test_the_histories_catch_a_leader_that_ignores_takeovers(monkeypatch):
     monkeypatch.setattr(Leader, "_needs_new_id", lambda *_: False)
     with pytest.raises(AssertionError, match="is served by"):
         check_histories(range(200))
+
+
+def test_every_pair_of_hosts_is_reachable_at_rest_and_no_frame_loops():
+    seen = check_histories(range(60), TrafficHistory)
+    assert len(seen) == 7 and min(seen.values()) > 15
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "broken"),
+    [(BaseRules, "on_tick", lambda *_: []), (Topology, "gateway", lambda self, lan, node: None)],
+    ids=["rules are not restored", "LANs have no gateways"],
+)
+def test_the_traffic_histories_catch_broken_logic(monkeypatch, owner, method, broken):
+    monkeypatch.setattr(owner, method, broken)
+    with pytest.raises(AssertionError, match="unreachable"):
+        check_histories(range(30), TrafficHistory)

@@ -42,6 +42,6 @@ def test_no_control_path_uses_a_link_until_the_bootstrap_knows_it(caplog):
     port = simulation.layout.control.wiring["a", "c"]
     simulation.groups[A].remove(messages.failover_group(port))
     assert path_rules(simulation.settle(), A) == []
-    assert f"Switch a was bootstrapped without its link on port {port}" in caplog.text
+    assert f"Port {port} of switch a has a link that the bootstrap doesn't know" in caplog.text
     simulation.groups[A].append(messages.failover_group(port))
     assert list(map(port_of, path_rules(simulation.run(6), A))) == [port]

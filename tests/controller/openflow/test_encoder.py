@@ -1,5 +1,5 @@
 import pytest
-from os_ken.lib.packet import ethernet, ipv4, tcp, udp, vlan
+from os_ken.lib.packet import ethernet, ipv4, ipv6, tcp, udp, vlan
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
@@ -39,7 +39,13 @@ def test_a_flows_rule_is_encoded_as_the_framework_would(name, protocol, layer, t
     rule = FlowAdd(Cookie.FLOW, Priority.FLOW, (("in_port", 3), *frames.flow_match(frame)), (4,), 30)
     fields = {f"eth_{end}": mac for end, mac in MACS.items()} | {f"{name}_src": 40000, f"{name}_dst": 80}
     match = parser.OFPMatch(
-        in_port=3, eth_type=0x800, ip_proto=protocol, ipv4_src="10.0.0.1", ipv4_dst="10.0.0.2", **fields
+        in_port=3,
+        eth_type=0x800,
+        vlan_vid=0x1007 if tagged else 0,
+        ip_proto=protocol,
+        ipv4_src="10.0.0.1",
+        ipv4_dst="10.0.0.2",
+        **fields,
     )
     theirs = parser.OFPFlowMod(
         DATAPATH, Cookie.FLOW, idle_timeout=30, priority=100, match=match, instructions=applying(output(4))
@@ -80,8 +86,11 @@ def test_the_other_messages_are_encoded_as_the_framework_would():
         messages.PortStatsRequest(): parser.OFPPortStatsRequest(DATAPATH, 0, ofp.OFPP_ANY),
         messages.BarrierRequest(): parser.OFPBarrierRequest(DATAPATH),
         messages.GroupStatsRequest(): parser.OFPGroupStatsRequest(DATAPATH),
+        messages.FlowStatsRequest(0, Cookie.FLOW, (("in_port", 3),), 255): parser.OFPFlowStatsRequest(
+            DATAPATH, table_id=0, cookie=Cookie.FLOW, cookie_mask=255, match=parser.OFPMatch(in_port=3)
+        ),
     }
-    assert len(pairs) == 11
+    assert len(pairs) == 12
     assert encoder.encode(pairs) == b"".join(map(encoded, pairs.values()))
 
 
@@ -101,3 +110,23 @@ def test_a_frame_cut_anywhere_still_gives_a_rule_on_its_addresses():
     for size in range(frames.ETHERNET_HEADER_BYTES, len(frame)):
         rule = FlowAdd(Cookie.FLOW, Priority.FLOW, frames.flow_match(frame[:size]), (1,))
         assert frame[:6] in encoder.encode([rule])
+
+
+@pytest.mark.parametrize(
+    ("headers", "ending"),
+    [
+        ([], (("udp_src", 5), ("udp_dst", 6))),
+        ([ipv6.hop_opts(nxt=60), ipv6.dst_opts(nxt=17)], (("udp_src", 5), ("udp_dst", 6))),
+        ([ipv6.fragment(nxt=17, more=1)], (("udp_src", 0), ("udp_dst", 0))),
+        ([ipv6.fragment(nxt=17, offset=100)], ()),
+    ],
+    ids=["plain", "options", "first fragment", "later fragment"],
+)
+def test_an_ipv6_flow_is_its_5_tuple(headers, ending):
+    first = headers[0].TYPE if headers else 17
+    layer = ipv6.ipv6(nxt=first, src="::1", dst="::2", ext_hdrs=headers)
+    frame = frame_of(ethernet.ethernet(**MACS, ethertype=0x86DD), layer, udp.udp(5, 6))
+    addresses = ("ipv6_src", bytes(15) + b"\1"), ("ipv6_dst", bytes(15) + b"\2")
+    assert frames.flow_match(frame)[4:] == (("ip_proto", 17 if ending else 44), *addresses, *ending)
+    for size in range(frames.ETHERNET_HEADER_BYTES, len(frame)):
+        assert frame[:6] in encoder.encode([FlowAdd(0, Priority.FLOW, frames.flow_match(frame[:size]), ())])

@@ -184,7 +184,8 @@ def test_advise_only_plans_but_writes_no_role_path_or_flow():
     )
     assert {role for roles in simulation.roles.values() for role in roles.values()} == {Role.EQUAL}
     assert {rule.priority for rules in simulation.rules.values() for rule in rules.values()} == {
-        messages.Priority.PROBE
+        messages.Priority.PROBE,
+        messages.Priority.REPORTED_PROBE,
     }
 
 

@@ -3,11 +3,13 @@ from os_ken.lib.packet import lldp as their_lldp
 from os_ken.lib.packet import packet
 from pytest import approx
 
+from ryu_apps.config.schema import Config
 from ryu_apps.openflow.messages import PortStats
 from ryu_apps.records import PortReport
-from ryu_apps.switch import lldp
+from ryu_apps.switch import bddp, lldp
+from ryu_apps.switch.discovery import Discovery
 from ryu_apps.switch.port_stats import LoadMeter
-from ryu_apps.switch.ports import MAX_HOSTS, Port
+from ryu_apps.switch.ports import Port
 
 
 def test_a_probe_is_valid_lldp_and_any_change_invalidates_it():
@@ -50,22 +52,31 @@ def test_queueing_does_not_lengthen_a_measured_delay():
     assert port.delay_ms == 5
 
 
-def test_a_full_port_takes_a_new_host_only_in_place_of_an_idle_one():
-    port = Port(0)
-    assert (
-        sum(port.learn(0, str(number), 0) for number in range(3 * MAX_HOSTS)) == len(port.hosts) == MAX_HOSTS
-    )
-    port.learn(500, "0", 0)
-    assert (port.evict_idle_host(10), port.evict_idle_host(500), port.learn(500, "new", 0)) == (
-        None,
-        "1",
-        True,
-    )
-
-
 def test_an_inherited_delay_stands_until_the_new_master_has_a_full_window():
     port, seen_ms = Port(0, PortReport("link", 1000, delay_ms=2.0)), []
     for probe_rtt_ms in [30] * 7 + [16]:
         port.reflected(0, probe_rtt_ms, 10)
         seen_ms.append(port.delay_ms)
     assert seen_ms == [2.0] * 7 + [3.0]
+
+
+def test_a_reflection_that_beats_its_echo_counts():
+    discovery = Discovery(0, 1, Config())
+    discovery.ports[1] = Port(0)
+    for now_s in range(0, 12, 4):
+        probe, *_, echo = discovery.start_round(now_s, True, ())
+        discovery.on_lldp(now_s + 0.010, 1, probe.frame[:6] + lldp.REFLECTED + probe.frame[12:])
+        discovery.on_echo_reply(now_s + 0.011, echo.token)
+    assert discovery.ports[1].delay_ms == 0
+
+
+def test_a_bddp_probe_is_signed_and_survives_any_cut():
+    probe = bddp.Probe((2**64 - 1, 7), 99, 1500, True, False, {5: 10, 6: 20})
+    frame = bddp.build(probe, b"key")
+    assert [bddp.parse(frame + bytes(4), key) for key in (b"key", b"other")] == [
+        (probe, True),
+        (probe, False),
+    ]
+    for at in range(18, len(frame)):
+        altered = bddp.parse(frame[:at] + bytes([frame[at] ^ 1]) + frame[at + 1 :], b"key")
+        assert bddp.parse(frame[:at], b"key") is None and not (altered and altered[1])

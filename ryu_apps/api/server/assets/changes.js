@@ -1,6 +1,6 @@
-// Put what changed between two polls into words.
+// Describe what changed between two polls.
 
-const MOST_NAMED_CHANGES = 3;
+const MAX_NAMED_CHANGES = 3;
 
 const keyedBy = (items, keyOf) => new Map(items.map((item) => [keyOf(item), item]));
 const onlyIn = (one, other) => [...one].filter(([key]) => !other.has(key)).map(([, item]) => item);
@@ -11,7 +11,7 @@ function* instanceChanges(before, after) {
   for (const { name, state, is_leader: isLeader, is_drained: isDrained } of current.values()) {
     const was = old.get(name);
     if (!was) yield `${name} joined`;
-    if (was && was.state !== state) yield state === "silent" ? `${name} fell silent` : `${name} is back`;
+    if (was && was.state !== state) yield state === "silent" ? `${name} failed` : `${name} is back`;
     if (was && was.is_drained !== isDrained) yield `${name} is ${isDrained ? "" : "no longer "}drained`;
     if (isLeader && !was?.is_leader) yield `${name} became the leader`;
   }
@@ -29,7 +29,7 @@ function* topologyChanges(before, after) {
   for (const [plural, keyed, nameOf] of kinds) {
     const [old, current] = [keyed(before.topology), keyed(after.topology)];
     for (const [items, verb] of [[onlyIn(old, current), "disappeared"], [onlyIn(current, old), "appeared"]]) {
-      if (items.length > MOST_NAMED_CHANGES) yield `${items.length} ${plural} ${verb}`;
+      if (items.length > MAX_NAMED_CHANGES) yield `${items.length} ${plural} ${verb}`;
       else yield* items.map((item) => `${nameOf(item)} ${verb}`);
     }
   }
@@ -47,8 +47,8 @@ class ChangeWatcher {
     this.#state = state;
     if (!before) return [];
     const { version, reason } = state.plan;
-    const isNews = version !== before.plan.version && reason !== before.plan.reason;
-    const replanned = isNews ? [`Plan ${version}: ${reason}`] : [];
+    const isNewReason = version !== before.plan.version && reason !== before.plan.reason;
+    const replanned = isNewReason ? [`Plan ${version}: ${reason}`] : [];
     return [...instanceChanges(before, state), ...topologyChanges(before, state), ...replanned, ...moves];
   }
 

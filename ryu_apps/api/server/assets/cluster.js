@@ -1,6 +1,13 @@
-// Read the cluster's state: who masters each switch, what is amiss, and the scene that shows it.
+// Read the cluster's state: who masters each switch, what is wrong, and the scene that shows it.
 
 const NO_ROLE = { planned: null, confirmed: [], backups: [], pinned_to: null, control_path: [], rtt_ms: null };
+
+/** Show a switch that has no configured name under its own name, in place of its datapath id. */
+function withLabels(state) {
+  const labels = new Map(state.topology.nodes.map(({ name, label }) => [name, label ?? name]));
+  const relabel = (text) => text.replace(/\b[0-9a-f]{16}\b/g, (id) => labels.get(id) ?? id);
+  return JSON.parse(JSON.stringify(state), (key, value) => (typeof value === "string" && key !== "dpid" ? relabel(value) : value));
+}
 
 /** In a handover or a failover, the old master's claim can linger beside the new one's. */
 function confirmedMaster({ planned, confirmed }) {
@@ -11,9 +18,9 @@ function roleAlarm(role, instanceStates) {
   const master = confirmedMaster(role);
   if (master === null) return "No confirmed master";
   if (role.confirmed.length > 1) return "Several confirmed masters";
-  if (instanceStates.get(master) !== "up") return "Its master is silent";
+  if (instanceStates.get(master) !== "up") return "Its master has failed";
   if (master !== role.planned) return "Not on its planned master";
-  return role.has_outsider ? "An outside controller is connected" : null;
+  return role.has_outsider ? "It has a foreign master" : null;
 }
 
 /** Return every switch's role, with its `master` and `alarm`. */
@@ -28,10 +35,10 @@ const listed = (names) => names.join(", ") || "none";
 const roundTrip = (role) => (role.rtt_ms === null ? "unknown" : `${figure(role.rtt_ms)} ms`);
 
 function clusterScene({ topology, instances }, roles, colours) {
-  const residents = new Map();
-  for (const { name, site } of instances) addTo(residents, site, name);
+  const instancesAt = new Map();
+  for (const { name, site } of instances) addTo(instancesAt, site, name);
   const nodes = topology.nodes.map(({ name, dpid, x, y }) => {
-    const [role, here] = [roles.get(name), residents.get(name)];
+    const [role, here] = [roles.get(name), instancesAt.get(name)];
     const pathOwner = role.planned ?? role.master;
     return {
       name, x, y,

@@ -1,6 +1,6 @@
 // The live page. It only reads.
 
-const MOST_CHANGES = 40;
+const MAX_CHANGES = 40;
 
 const map = new NetworkMap(byId("map"));
 const instanceColours = new DomainColours();
@@ -27,9 +27,9 @@ function showInstances(instances) {
   for (const [line, instance] of keepChildren(byId("instances"), instances, ({ name }) => name, create)) {
     const { name, site, state } = instance;
     const words = [state, instance.is_leader && "leader", instance.is_drained && "drained"].filter(Boolean);
-    const standing = html("span", { class: state === "up" ? "good" : "bad" }, words.join(", "));
+    const summary = html("span", { class: state === "up" ? "good" : "bad" }, words.join(", "));
     setAttributes(line, { "data-state": state });
-    setContent(line, cells([instanceTag(name), site ?? "unknown", standing, instance.switch_count, instance.plan_version]));
+    setContent(line, cells([instanceTag(name), site ?? "unknown", summary, instance.switch_count, instance.plan_version]));
   }
 }
 
@@ -49,6 +49,11 @@ function showPlan({ version, reason, age_s: ageS, priority, weights }, advice) {
       `${signed(-advice.inter_controller_gain_ms)} ms` +
       (advice.fewer_violations > 0 ? `, and break ${advice.fewer_violations} fewer limits.` : "."),
   );
+}
+
+function showProblems(problems) {
+  byId("problems-card").hidden = !problems.length;
+  setContent(byId("problems"), problems.map(({ instance, detail }) => html("li", {}, instanceTag(instance), " ", detail)));
 }
 
 function roleRow(role) {
@@ -79,10 +84,11 @@ function showRoles() {
 function logChanges(sentences) {
   const list = byId("changes");
   for (const sentence of sentences) list.prepend(html("li", {}, html("time", {}, clockTime(answeredAt)), sentence));
-  while (list.children.length > MOST_CHANGES) list.lastChild.remove();
+  while (list.children.length > MAX_CHANGES) list.lastChild.remove();
 }
 
-function showState(state) {
+function showState(answer) {
+  const state = withLabels(answer);
   const { instance, instances, topology } = state;
   roles = rolesOf(state);
   answeredAt = new Date();
@@ -91,14 +97,15 @@ function showState(state) {
   map.show(clusterScene(state, roles, instanceColours));
   showInstances(instances);
   showPlan(state.plan, state.advice);
+  showProblems(state.problems ?? []);
   showRoles();
   logChanges(watcher.see(state, roles));
-  const amissCount = [...roles.values()].filter(({ alarm }) => alarm).length;
+  const alarmCount = [...roles.values()].filter(({ alarm }) => alarm).length;
   setContent(
     byId("subtitle"),
     `${switchCount(topology.nodes.length)} · ${counted(topology.links.length, "link")} · `,
     `answered by ${instance} at ${clockTime(answeredAt)}`,
-    amissCount > 0 && [" · ", html("b", { class: "bad" }, `${switchCount(amissCount)} amiss`)],
+    alarmCount > 0 && [" · ", html("b", { class: "bad" }, `${switchCount(alarmCount)} with an alarm`)],
   );
   if (!state.is_in_cluster) showStatus("cut-off", `${instance} can't reach etcd, so what it shows may be stale.`);
   else if (!topology.nodes.length) showStatus("empty", "No switch has connected yet.");
@@ -106,8 +113,8 @@ function showState(state) {
 }
 
 function showFailure(reason) {
-  const picture = answeredAt ? `Out of date: this is the picture of ${clockTime(answeredAt)}.` : "No picture yet.";
-  showStatus("out-of-date", `${picture} The last poll failed (${reason}). Trying again.`);
+  const shown = answeredAt ? `Out of date: this is the state of ${clockTime(answeredAt)}.` : "No state yet.";
+  showStatus("out-of-date", `${shown} The last poll failed (${reason}). Trying again.`);
 }
 
 byId("filter").addEventListener("input", showRoles);

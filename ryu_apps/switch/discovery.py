@@ -1,0 +1,134 @@
+"""One switch's rounds of probes. Each round has an echo request, which also times the control path."""
+
+import secrets
+from collections import deque
+from collections.abc import Collection
+from itertools import islice
+
+from ryu_apps.config.schema import Config
+from ryu_apps.openflow.messages import EchoRequest, Message, PacketOut
+from ryu_apps.records import Endpoint
+from ryu_apps.switch import bddp, lldp
+from ryu_apps.switch.ports import Port, Round
+
+_FAST_PROBE_INTERVAL_S = 0.3
+_LINK_TIMEOUT_PROBES = 3.5
+_SLAVE_ECHO_INTERVAL_S = 15.0
+_MAX_ROUNDS_KEPT = 256
+_RTT_WINDOW = 8
+# Open vSwitch queues 100 packet-ins, and each probe causes one at both ends of its link.
+_MAX_PORTS_PER_ROUND = 32
+
+
+class Discovery:
+    def __init__(self, now_s: float, dpid: int, config: Config) -> None:
+        self.ports: dict[int, Port] = {}  # Those that are up, and only while we serve the switch.
+        self.rtt_ms = 0.0
+        self.echo_replies = 0
+        self.next_sweep_s = now_s  # A sweep probes every port, in as many rounds as that takes.
+        self.link_timeout_s = _LINK_TIMEOUT_PROBES * max(config.probe_interval_s, 1)
+        self._dpid, self._key, self._interval_s = dpid, config.cluster_key.encode(), config.probe_interval_s
+        self._rounds: dict[int, Round] = {}
+        self._rtts_ms: deque[float] = deque(maxlen=_RTT_WINDOW)
+        self._unswept: dict[int, None] = {}
+        self._fast_sweeps = 0
+
+    def sweep_fast(self, now_s: float) -> None:
+        """Collect a full window of samples soon, as for a new master, port or control path."""
+        self.next_sweep_s, self._fast_sweeps = now_s, _RTT_WINDOW
+
+    def is_round_due(self, now_s: float) -> bool:
+        if now_s >= self.next_sweep_s or self._unswept:
+            return True
+        return any(port.is_probe_due(now_s) for port in self.ports.values())
+
+    def start_round(self, now_s: float, serves: bool, foreign_ends: Collection[Endpoint]) -> list[Message]:
+        """The echo and the probes leave together, so they take the same control path."""
+        round_id = secrets.randbits(64)
+        sent = self._rounds[round_id] = Round(now_s)
+        if len(self._rounds) > _MAX_ROUNDS_KEPT:
+            del self._rounds[next(iter(self._rounds))]
+        is_new_sweep = now_s >= self.next_sweep_s and not self._unswept
+        if is_new_sweep:
+            self._unswept = dict.fromkeys(self.ports)
+        self._unswept |= {number: None for number, port in self.ports.items() if port.is_probe_due(now_s)}
+        messages: list[Message] = []
+        for number in list(islice(self._unswept, _MAX_PORTS_PER_ROUND)):
+            del self._unswept[number]
+            if number in self.ports:
+                is_leaf = all(end == (self._dpid, number) for end in foreign_ends)
+                frames = self._probes(number, round_id, sent, is_leaf)
+                messages += [PacketOut((number,), frame) for frame in frames]
+        if is_new_sweep:
+            self.next_sweep_s = now_s + self._sweep_interval_s(serves)
+        # The echo goes last, so that subtracting its RTT also removes the switch's time for the probes.
+        return [*messages, EchoRequest(round_id.to_bytes(8, "big"))]
+
+    def on_echo_reply(self, now_s: float, token: bytes) -> None:
+        sent = self._rounds.get(int.from_bytes(token, "big"))
+        if sent is None:
+            return
+        sent.echo_rtt_ms = (now_s - sent.sent_s) * 1000
+        self._rtts_ms.append(sent.echo_rtt_ms)
+        self.rtt_ms, self.echo_replies = min(self._rtts_ms), self.echo_replies + 1
+        while sent.early_reflections:
+            self._on_reflection(sent, *sent.early_reflections.popitem())
+
+    def on_lldp(self, now_s: float, in_port: int, frame: bytes) -> None:
+        probe, port = lldp.parse(frame, self._key), self.ports[in_port]
+        if probe is None:
+            return
+        sender = probe.dpid, probe.port
+        is_own = sender == (self._dpid, in_port)
+        if lldp.is_reflected(frame):
+            if is_own and (sent := self._rounds.get(probe.round_id)):
+                self._on_reflection(sent, in_port, now_s)
+        elif not is_own:
+            is_verified = self._recent_round(now_s, probe.heard_round_id) is not None
+            # Answer at once while the link is not confirmed at both ends, unless BDDP has taken over.
+            if (port.peer is None or not is_verified) and not port.neighbours.has_ours:
+                self.sweep_fast(now_s)
+            port.on_lldp(now_s, sender, probe.round_id, is_verified)
+
+    def on_bddp(self, now_s: float, in_port: int, frame: bytes) -> None:
+        parsed = bddp.parse(frame, self._key)
+        if parsed is None or (parsed[1] and parsed[0].sender == (self._dpid, in_port)):
+            return
+        probe, is_signed = parsed
+        delays_ms = [
+            ((now_s - sent.sent_s) * 1000 - (held_us + probe.rtt_us) / 1000 - self.rtt_ms) / 2
+            for round_id, held_us in probe.held_us.items()
+            if (sent := self._recent_round(now_s, round_id))
+        ]
+        self.ports[in_port].on_bddp(now_s, probe, is_signed, min(delays_ms, default=None))
+
+    def _probes(self, number: int, round_id: int, sent: Round, is_leaf: bool) -> list[bytes]:
+        port = self.ports[number]
+        needs_bddp = port.on_probe_sent(sent.sent_s, sent, is_leaf)
+        frames = [lldp.build(lldp.Probe(self._dpid, number, round_id, port.heard_round_id), self._key)]
+        if needs_bddp:
+            rtt_us, held_us = round(self.rtt_ms * 1000), port.neighbours.held_us(sent.sent_s)
+            probe = bddp.Probe(
+                (self._dpid, number), round_id, rtt_us, not port.is_direct_link, is_leaf, held_us
+            )
+            frames.append(bddp.build(probe, self._key))
+        return frames
+
+    def _sweep_interval_s(self, serves: bool) -> float:
+        interval_s = self._interval_s if serves else _SLAVE_ECHO_INTERVAL_S
+        if any(port.kind == "unknown" for port in self.ports.values()):
+            self._fast_sweeps = _RTT_WINDOW
+        if not self._fast_sweeps:
+            return interval_s
+        self._fast_sweeps -= 1
+        return min(interval_s, _FAST_PROBE_INTERVAL_S)
+
+    def _on_reflection(self, sent: Round, number: int, at_s: float) -> None:
+        if sent.echo_rtt_ms is None:
+            sent.early_reflections.setdefault(number, at_s)
+        elif port := self.ports.get(number):
+            port.reflected(at_s, (at_s - sent.sent_s) * 1000, sent.echo_rtt_ms)
+
+    def _recent_round(self, now_s: float, round_id: int) -> Round | None:
+        sent = self._rounds.get(round_id)
+        return sent if sent and now_s - sent.sent_s < self.link_timeout_s else None
