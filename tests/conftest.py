@@ -4,7 +4,7 @@ import pytest
 
 from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_network
-from ryu_apps.runtime.compat.choice import RYU_FOLDER
+from tests.helpers.frameworks import FRAMEWORKS, use_framework
 from tests.helpers.support import unavailable
 
 # Ryu would turn pytest's own sockets green. The `framework` fixture runs a test's controllers on it.
@@ -36,10 +36,8 @@ def internet2():
     return load_network("internet2")
 
 
-@pytest.fixture(params=["os-ken", "Ryu"])
+@pytest.fixture(params=FRAMEWORKS)
 def framework(request, monkeypatch):
     """Make the controllers that a test starts run on each framework in turn."""
-    if request.param == "Ryu" and not (RYU_FOLDER / "ryu").is_dir():
-        unavailable("Ryu is not installed. Run: sdnplace install-ryu")
-    monkeypatch.setenv("SDNPLACE_FRAMEWORK", request.param.lower())
+    use_framework(request.param, monkeypatch)
     return request.param

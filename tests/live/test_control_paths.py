@@ -33,6 +33,23 @@ def packets_by_rule(emulation, switch, address):
     return counts
 
 
+def lose_rules_and_groups(emulation):
+    """The controller restores its own rules, and the watching script those without which it can't."""
+    switch = emulation.switch("b")
+
+    def installed():
+        dumps = (("--no-stats", "dump-flows", switch.name), ("dump-groups", switch.name))
+        lines = "".join(switch.tool("ovs-ofctl", "-O", "OpenFlow13", *dump) for dump in dumps).splitlines()
+        return {line for line in lines if re.search(r"cookie=0x53444e500000000[14]|group_id|reg7=0,", line)}
+
+    before = installed()
+    emulation.watch_bootstrap("b")
+    for deletion in (["del-flows", switch.name], ["del-groups", switch.name]):
+        switch.tool("ovs-ofctl", "-O", "OpenFlow13", *deletion)
+        wait_for(lambda: installed() == before, 30)
+    assert None not in Prober(emulation).first_packet_times_ms([("a", "b"), ("b", "c")], 0.1, 10)
+
+
 def detour(folder, layout):
     emulation = Emulation(folder, layout)
     emulation.start()
@@ -51,6 +68,7 @@ def detour(folder, layout):
     times_ms = Prober(emulation).first_packet_times_ms([("a", "c")] * 20, 0.1, 10)
     after = counts()
     log = (folder / "s1-ovs-vswitchd.log").read_text()
+    lose_rules_and_groups(emulation)
     return emulation.control_paths(), {hop: after[hop] - before[hop] for hop in hops}, times_ms, log
 
 

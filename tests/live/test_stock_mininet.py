@@ -47,7 +47,7 @@ def test_every_host_of_a_torus_reaches_every_other(framework):
     output, log, status = run_isolated(ping_all, ["--topo", "torus,3,3"], 18)
     assert "0% dropped (72/72 received)" in output, output
     assert "9 switches and 18 links planned" in log and "Traceback" not in log
-    assert "0000000000000303" in status
+    assert "s3x3" in status
 
 
 def test_the_example_app_runs_beside_ours_on_the_example_topology(framework):
