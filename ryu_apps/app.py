@@ -1,5 +1,6 @@
 """The Ryu app: it decodes events for an `Instance`, and executes the effects that it returns."""
 
+import gc
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -86,6 +87,7 @@ class ControllerApp(App):
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
         if config.settings.weights.warning:
             self.logger.warning(config.settings.weights.warning)
+        gc.freeze()  # A full collection would otherwise stop the event loop to visit every loaded module.
         super().start()
         store = (
             EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access) if config.etcd else MemoryStore()

@@ -84,7 +84,8 @@ class Forwarder:
         frame = _Frame(now_s, ingress, data, host_name(data[6:12], vlan), host_name(data[:6], vlan))
         if is_transit:
             return self._on_transit(now_s, frame)
-        if self._hosts.locate(frame.source) != ingress and self._flooder.has_looped(now_s, ingress, data):
+        is_new = self._hosts.locate(frame.source) != ingress  # Then every instance has to hear of it.
+        if is_new and self._flooder.has_looped(now_s, ingress, data):
             return self._rate_limiter.charge(now_s, ingress, SETUP_COST)
         deletions = self._learn(now_s, frame)
         if is_multicast(data) and data[:6] != BROADCAST:
@@ -92,9 +93,7 @@ class Forwarder:
             sends, cost = self._flood(now_s, frame, data) if sends is None else sends, 0.0
         else:
             sends, cost = self._forward(now_s, frame)
-        return (
-            deletions + sends + self._rate_limiter.charge(now_s, ingress, FLOOD_COST if deletions else cost)
-        )
+        return deletions + sends + self._rate_limiter.charge(now_s, ingress, FLOOD_COST if is_new else cost)
 
     def resubmit_buffered(self, dpid: int) -> list[Send]:
         """Run a switch's buffered frames through its table again, so that they go to its next master."""

@@ -14,7 +14,7 @@ from ryu_apps.ttl_cache import TtlCache
 BLOCK_S = 3
 _PROBLEM_TTL_S = 30.0
 
-# In packet-ins: a further packet of a flow that is being set up, a new flow, and a flooded frame.
+# In packet-ins: a further packet of a flow that is being set up, a new flow, and a flood or a new host.
 REPEAT_COST, SETUP_COST, FLOOD_COST = 0.1, 1.0, 5.0
 
 

@@ -10,7 +10,7 @@ from placement.io.schema import encode
 from ryu_apps.api.server.snapshot import snapshot_of
 from ryu_apps.config.schema import parse_config
 from ryu_apps.instance import Instance
-from ryu_apps.records import Assignment, ClusterPlan, PortReport, Report, Snapshot, SwitchReport
+from ryu_apps.records import Assignment, ClusterPlan, PortReport, Report, StoreState, SwitchReport
 from tests.helpers.in_process import run, run_json
 
 SAMPLE = Path(__file__).parent.parent / "engine" / "stored" / "snapshot-1.json"
@@ -70,7 +70,7 @@ def test_a_snapshot_of_a_cluster_can_be_evaluated(tmp_path):
     instance = Instance(config)
     with pytest.raises(OperationError, match="No switch"):
         snapshot_of(config, instance.cluster_state(), datetime.now())
-    instance.on_snapshot(0, Snapshot({"west": REPORT}, PLAN, "west"))
+    instance.on_snapshot(0, StoreState({"west": REPORT}, PLAN, "west"))
     out.write_bytes(encode(snapshot_of(config, instance.cluster_state(), datetime.now())))
     assert json.loads(out.read_text())["instances"] == {"west": "Bern"} and KEY not in out.read_text()
     check(out)
