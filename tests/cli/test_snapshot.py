@@ -70,7 +70,7 @@ def test_a_snapshot_of_a_cluster_can_be_evaluated(tmp_path):
     instance = Instance(config)
     with pytest.raises(OperationError, match="No switch"):
         snapshot_of(config, instance.cluster_state(), datetime.now())
-    instance.on_snapshot(0, StoreState({"west": REPORT}, PLAN, "west"))
+    instance.on_store_state(0, StoreState({"west": REPORT}, PLAN, "west"))
     out.write_bytes(encode(snapshot_of(config, instance.cluster_state(), datetime.now())))
     assert json.loads(out.read_text())["instances"] == {"west": "Bern"} and KEY not in out.read_text()
     check(out)

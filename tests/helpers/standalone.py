@@ -25,8 +25,8 @@ def request(method, url, **options):
 
 
 def answer(url, **options):
-    """Return the status, or None while nothing listens."""
-    with suppress(requests.ConnectionError):
+    """Return the status, or None if nothing listens or the server exits before it has answered."""
+    with suppress(requests.ConnectionError, requests.exceptions.ChunkedEncodingError):
         return request("GET", url, **options).status_code
     return None
 
