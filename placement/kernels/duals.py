@@ -33,15 +33,15 @@ def fill_setup_bounds(
     beliefs: Floats,
     messages: Floats,
     bounds_ms: Floats,
-) -> None:
-    """Bound each placement's mean time in packet-ins, whatever the masters are.
+) -> int:
+    """Bound each placement's mean time in packet-ins, whatever the masters are. Return the sweeps made.
 
     A switch pays `own_ms` for its master, and a link between two domains pays `packet_in_ms` at each end for
     the flows that enter there. Both tables are by site and switch. Message passing (MPLP) moves the links'
     costs onto the switches, and leaves no link a negative cost, so the switches' minima sum to a bound.
     It stops at the value that `bounds_ms` starts with. `beliefs` and `messages` are scratch space.
     """
-    link_count, k = len(ends), placements.shape[1]
+    link_count, k, sweeps = len(ends), placements.shape[1], 0
     for row in range(len(placements)):
         sites, bound_ms = placements[row], -np.inf
         for slot in range(k):
@@ -50,7 +50,7 @@ def fill_setup_bounds(
             for link in range(link_count):
                 messages[link, 0, slot] = messages[link, 1, slot] = 0.0
         for sweep in range(_MAX_SWEEPS):
-            before_ms, bound_ms = bound_ms, 0.0
+            before_ms, bound_ms, sweeps = bound_ms, 0.0, sweeps + 1
             for switch in range(len(beliefs)):
                 least_ms = np.inf
                 for slot in range(k):
@@ -75,3 +75,4 @@ def fill_setup_bounds(
                     messages[link, 0, slot], messages[link, 1, slot] = to_a_ms, to_b_ms
                     beliefs[a, slot], beliefs[b, slot] = a_ms + to_a_ms, b_ms + to_b_ms
         bounds_ms[row] = bound_ms
+    return sweeps

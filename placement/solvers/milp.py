@@ -16,7 +16,9 @@ from placement.solvers.effort import Effort
 GAP = 1e-6
 
 # Estimates of one core's time.
-_LP_NS, _MILP_NS, _COEFFICIENT_NS, _ITERATION_NS, _ITERATION_NS_PER_COEFFICIENT = 5e5, 5e6, 2e3, 2e4, 8
+_LP_NS, _LP_NS_PER_COEFFICIENT = 5e5, 2e3
+_MILP_NS, _MILP_NS_PER_COEFFICIENT = 5e6, 4e4
+_ITERATION_NS, _ITERATION_NS_PER_COEFFICIENT = 2e4, 8
 _ITERATIONS_PER_NODE = 50
 
 _OPTIONS = {
@@ -76,9 +78,7 @@ class Program:
         def run(fixed_ns: float) -> Any:
             highs.run()
             info = highs.getInfo()
-            effort.spend(
-                fixed_ns + _COEFFICIENT_NS * size + iteration_ns * max(0, info.simplex_iteration_count)
-            )
+            effort.spend(fixed_ns + iteration_ns * max(0, info.simplex_iteration_count))
             return info
 
         def interrupt_if_told(event: Any) -> None:
@@ -87,7 +87,7 @@ class Program:
 
         highs.setOptionValue("presolve", "off")
         highs.cbSimplexInterrupt.subscribe(interrupt_if_told)
-        bound = run(_LP_NS).objective_function_value
+        bound = run(_LP_NS + _LP_NS_PER_COEFFICIENT * size).objective_function_value
         if highs.getModelStatus() != _Status.kOptimal:
             return Outcome(None, math.inf if highs.getModelStatus() == _Status.kInfeasible else -math.inf)
         values = np.array(highs.getSolution().col_value)
@@ -109,7 +109,7 @@ class Program:
         )
         if any_solution:
             highs.setOptionValue("mip_max_improving_sols", 1)
-        info = run(_MILP_NS)
+        info = run(_MILP_NS + _MILP_NS_PER_COEFFICIENT * size)
         if highs.getModelStatus() in (_Status.kInfeasible, _Status.kObjectiveBound):
             return Outcome(None, cutoff)
         if highs.getModelStatus() in (_Status.kOptimal, _Status.kSolutionLimit, _Status.kInterrupt):

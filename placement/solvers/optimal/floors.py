@@ -17,7 +17,7 @@ from placement.solvers.problem import Problem
 
 _CELLS_AT_ONCE = 1 << 20
 # Estimates of one core's time, for each site of a placement.
-_NS_PER_SWITCH, _NS_PER_LINK = 4, 60
+_NS_PER_SWITCH, _NS_PER_LINK = 2, 4
 
 
 def floors(
@@ -99,6 +99,6 @@ def _setup_bounds(
     own_ms = packet_in_ms * crossings.source_share + too_far * 10 * packet_in_ms.max()
     k, bounds_ms = rows.shape[1], cutoffs_ms - crossings.route_ms
     beliefs, messages = np.empty((problem.evaluator.node_count, k)), np.empty((len(ends), 2, k))
-    fill_setup_bounds(ends, entering_share, own_ms, packet_in_ms, rows, beliefs, messages, bounds_ms)
-    effort.spend(_NS_PER_LINK * rows.size * len(ends))
+    sweeps = fill_setup_bounds(ends, entering_share, own_ms, packet_in_ms, rows, beliefs, messages, bounds_ms)
+    effort.spend(_NS_PER_LINK * sweeps * k * len(ends))
     return bounds_ms + crossings.route_ms

@@ -68,7 +68,13 @@ class OptimalFront:
                 around = np.argsort(problem.evaluator.trees.cost[old, problem.candidates], kind="stable")
                 nearby = problem.candidates[around[:_NEARBY_MOVES]].tolist()
                 moved += [tuple(sorted({*member, new} - {old})) for new in nearby if new not in member]
-            placements, lows = self._open(np.array(moved, np.int32), effort)
+            size = batch_size(problem)
+            batches = (
+                np.array(moved[first : first + size], np.int32) for first in range(0, len(moved), size)
+            )
+            if not (parts := [self._open(batch, effort) for batch in batches if not effort.spent]):
+                return
+            placements, lows = (np.vstack(tables) for tables in zip(*parts, strict=True))
             order = np.argsort(lows[:, self._target or 0] - self._cutoffs(lows), kind="stable")
             self._solve(placements[order], lows[order], effort.part(max(0.2, 1 / len(members))))
 

@@ -236,3 +236,15 @@ def test_a_host_cannot_start_a_handover():
     simulation = Simulation(RING, "ad", settings=NEAREST).settle()
     simulation.send(Marker(HandoverStage.START, 999).messages()[-1].frame, (B, HOST_PORT))
     assert simulation.instances["a"].switches[B].serves
+
+
+@pytest.mark.slow
+def test_optimal_assignment_puts_in_force_a_plan_that_bwm_misses(monkeypatch):
+    """BWM gives d to c, the nearer site, though only its path to a is within the hop limit."""
+    monkeypatch.setattr("ryu_apps.planning.solve._OPTIMAL_TIME_LIMIT_S", 300)  # The engine may compile first.
+    network = network_of(("a", "d", 9), ("d", "b", 1), ("b", "c", 1), ("a", "c", 3))
+    limits = replace(Limits.off(), hops=1)
+    for assign, path in {"bwm": (D, B, C), "optimal": (D, A)}.items():
+        settings = Settings(assign=assign, limits=limits)
+        simulation = Simulation(network, "ac", control="in-band", settings=settings).settle()
+        assert trace(simulation, D, simulation.plan.switches[D].master, True) == path
