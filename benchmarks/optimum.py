@@ -48,8 +48,9 @@ def compare(method: str, objective: str, source: str, k: int, folder: Path) -> N
     theirs_ms, peer = run_peer(method, source, k, folder)
     run = run_plan(source, "-k", k, *CLASSIC, objective)
     ours_ms, bound_ms = run.document["front"][0]["metrics"][objective], run.document["bounds"][objective]
+    label = Path(source).name if Path(source).exists() else source
     print(
-        f"{Path(source).name if Path(source).exists() else source}, k = {k}, {objective}: ours {ours_ms:.5f}, bound {bound_ms:.5f}, "
+        f"{label}, k = {k}, {objective}: ours {ours_ms:.5f}, bound {bound_ms:.5f}, "
         f"proven: {run.document['exact']}, {times(run)}; {method} {theirs_ms:.5f}, {times(peer)}",
         flush=True,
     )

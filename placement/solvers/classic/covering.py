@@ -100,7 +100,7 @@ class _Search:
             change = gains[:, np.newaxis] - (1 - covers[entering]) @ (own * weights * (counts == 1)).T
             change[np.isin(entering, barred)] = change[:, np.isin(chosen, barred)] = -math.inf
             row, slot = np.unravel_index(change.argmax(), change.shape)
-            barred, chosen[slot] = [chosen[slot], entering[row]], entering[row]
+            barred, chosen[slot] = [int(chosen[slot]), int(entering[row])], entering[row]
             weights[missed] += 1
             idle += 1
             effort.spend(_SWAP_NS + own.size * (2 + len(entering) / 10))
