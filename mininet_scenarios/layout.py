@@ -9,13 +9,13 @@ from mininet_scenarios.node_names import NodeNames
 from placement import InputError, Network, Settings
 from placement.errors import require_number
 from ryu_apps.inband.bootstrap import ControlNetwork, default_wiring
+from ryu_apps.inband.etcd_cluster import CLIENT_PORT, EtcdCluster
 
 MAX_SWITCHES = 200
 
 PREFIX_LENGTH = 16
 MANAGEMENT_BRIDGE = "management"
-ETCD_ADDRESS = "192.168.0.1"
-_FIRST_ETCD_PORT = 2379
+TESTBED_ADDRESS = "192.168.0.1"
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,22 @@ class Layout:
     in_band: bool = True
     spare_count: int = 0
     app_config: Mapping[str, object] = field(default_factory=dict)
-    etcd_members: int = 1
+    etcd_members: int = 1  # On the side network.
     api_token: str | None = None  # Without one, the instances run no API.
+    east_west_in_band: bool = False  # Whether heartbeats and etcd cross the emulated links.
+    bfd_ms: int | None = None
 
     def __post_init__(self) -> None:
         check_emulable(self.network, self.delay_scale)
 
     @cached_property
     def control(self) -> ControlNetwork:
-        return ControlNetwork(self.network, self.sites, default_wiring(self.network, self.sites))
+        wiring = default_wiring(self.network, self.sites)
+        return ControlNetwork(self.network, self.sites, wiring, bfd_ms=self.bfd_ms)
+
+    @cached_property
+    def etcd_cluster(self) -> EtcdCluster:
+        return EtcdCluster(self.control, self.delay_scale)
 
     @cached_property
     def _node_names(self) -> NodeNames:
@@ -45,7 +52,15 @@ class Layout:
 
     @property
     def etcd_urls(self) -> list[str]:
-        return [f"http://{ETCD_ADDRESS}:{_FIRST_ETCD_PORT + number}" for number in range(self.etcd_members)]
+        """Where the testbed itself reads etcd."""
+        if self.east_west_in_band:
+            return [
+                f"http://{self.management_address(site)}:{CLIENT_PORT}" for site in self.etcd_cluster.sites
+            ]
+        return [f"http://{TESTBED_ADDRESS}:{CLIENT_PORT + number}" for number in range(self.etcd_members)]
+
+    def instance_etcd_urls(self, site: str) -> list[str]:
+        return self.etcd_cluster.client_urls(site) if self.east_west_in_band else self.etcd_urls
 
     @property
     def scaled_settings(self) -> Settings:

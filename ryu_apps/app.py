@@ -171,7 +171,8 @@ class ControllerApp(App):
             self._on_connected(successor)
 
     def _on_connected(self, datapath: Any) -> None:
-        dpid, ports = datapath.id, map(decoding.port_desc, list(datapath.ports.values()))
+        dpid, described = datapath.id, list(datapath.ports.values())
+        ports = [decoding.port_desc(port, described) for port in described]
         effects = self._instance.on_connect(time.monotonic(), dpid, ports, connections.addresses(datapath))
         name, label = self._config.switch(dpid).name, self._instance.switches.label(dpid)
         self.logger.info("Switch %s connected%s.", name, "" if label == name else f" as {label}")
@@ -195,7 +196,7 @@ class ControllerApp(App):
 
     @_on_message(ofp_event.EventOFPPortStatus)
     def _on_port_status(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        port = decoding.port_desc(message.desc)
+        port = decoding.port_desc(message.desc, list(message.datapath.ports.values()))
         return self._instance.on_port_status(
             now_s, dpid, replace(port, is_up=False) if message.reason == ofproto.OFPPR_DELETE else port
         )

@@ -19,8 +19,9 @@ from mininet_scenarios.drills.observe import (
 from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_interleaved
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
-from mininet_scenarios.testbed.prober import Prober
+from mininet_scenarios.testbed.prober import Flow, Prober
 from ryu_apps.cluster.membership import HEARTBEAT_TIMEOUT
+from ryu_apps.records import StoreState
 
 FLOWS_PER_SECOND_EACH = 50
 PROBED_SWITCHES = 3
@@ -40,7 +41,7 @@ class CrashRun(Run):
     site: str
     was_leader: bool
     switches: int
-    on_planned_backups: int
+    on_planned_backups: int | None  # None if etcd was unreachable, and so couldn't tell.
     installed_lost: int
     switches_back: int
 
@@ -68,12 +69,9 @@ def drill(folder: Path, layout: Layout, runs: int, freezes: bool) -> list[CrashR
     results = []
     for run in range(runs):
         _log.info("Run %d of %d.", run + 1, runs)
-        leader = emulation.store_state().leader
-        targets = [
-            site for site in layout.sites if (layout.controller_node(site) == leader) == (run % 2 == 0)
-        ]
+        site = choose_site(emulation, rng, is_leader=run % 2 == 0)
         frozen_s = (_LONG_FREEZE_S if run % 4 in (1, 2) else 0) if freezes else None
-        results.append(_fail_instance(emulation, prober, rng, rng.choice(targets), frozen_s))
+        results.append(_fail_instance(emulation, prober, rng, site, frozen_s))
     return results
 
 
@@ -99,9 +97,8 @@ def _fail_instance(
     """`frozen_s` is how long the instance stays frozen after the failover. None kills it instead."""
     layout, state = emulation.layout, emulation.store_state()
     name, daemon = layout.controller_node(site), emulation.controller_daemon(site)
-    planned = state.plan.switches.values() if state.plan else ()
-    backups = {one.switch_name: one.backups[0] for one in planned if one.master == name}
-    flows = [neighbour_flow(layout, switch) for switch in _switches_to_probe(layout, backups, rng)]
+    backups = first_backups(state, name)
+    flows = flows_to_probe(layout, backups, rng)
     refused_before = refused_writes(emulation)
 
     rate = FLOWS_PER_SECOND_EACH * len(flows)
@@ -149,7 +146,19 @@ def _fail_instance(
     )
 
 
-def _switches_to_probe(layout: Layout, backups: dict[str, str], rng: random.Random) -> list[str]:
+def choose_site(emulation: Emulation, rng: random.Random, *, is_leader: bool) -> str:
+    layout, leader = emulation.layout, emulation.store_state().leader
+    return rng.choice(
+        [site for site in layout.sites if (layout.controller_node(site) == leader) == is_leader]
+    )
+
+
+def first_backups(state: StoreState, master: str) -> dict[str, str]:
+    planned = state.plan.switches.values() if state.plan else ()
+    return {one.switch_name: one.backups[0] for one in planned if one.master == master}
+
+
+def flows_to_probe(layout: Layout, backups: dict[str, str], rng: random.Random) -> list[Flow]:
     """Choose the switches to probe. The one farthest from its backup recovers last, so it is included."""
     site_of = {layout.controller_node(site): site for site in layout.sites}
 
@@ -157,4 +166,5 @@ def _switches_to_probe(layout: Layout, backups: dict[str, str], rng: random.Rand
         return layout.control.routes.delay_ms(layout.shortest_path(switch, site_of[backups[switch]]))
 
     farthest, *others = sorted(backups, key=distance_ms, reverse=True)
-    return [farthest, *rng.sample(others, min(len(others), PROBED_SWITCHES - 1))]
+    switches = [farthest, *rng.sample(others, min(len(others), PROBED_SWITCHES - 1))]
+    return [neighbour_flow(layout, switch) for switch in switches]

@@ -24,11 +24,10 @@ from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.links import set_carrier, set_silent
 from mininet_scenarios.testbed.prober import Flow, Prober
 from placement import InputError, Link
+from ryu_apps.cluster.membership import HEARTBEAT_TIMEOUT
 
 # How many new flows a second each stream sends, and for how long after the cut.
 _RATE_AND_DURATION = {"carrier": (40, 1.5), "silent": (10, 10.0), "split": (10, 10.0)}
-# More new flows than this would keep two processors busy with the userspace switches alone.
-_MAX_STREAMS = 2
 _LEAD_S = 0.4
 _ARRIVAL_TIMEOUT_S = 0.5
 _CHECK_INTERVAL_S, _CHECK_TIMEOUT_S = 0.02, 2.0
@@ -43,6 +42,7 @@ class LinkCutRun(Run):
     installed_outage_ms: float
     connections_dropped: int
     uncontrolled: int  # Switches on a side with an instance that set up no flow afterwards.
+    failovers: int  # Times that an instance declared another failed.
 
 
 def drill(folder: Path, layout: Layout, runs: int, kind: str) -> list[LinkCutRun]:
@@ -69,12 +69,15 @@ def cut(emulation: Emulation, prober: Prober, links: Sequence[Link], kind: str) 
     crossing = [
         name for name, path in paths.items() if not all(graph.has_edge(*step) for step in pairwise(path))
     ]
-    # The longest control paths are the slowest to recover.
-    probed = sorted(
-        local_flows.keys() & crossing, key=lambda name: (-layout.control.routes.delay_ms(paths[name]), name)
-    )
+
+    def slowest_first(name: str) -> tuple[bool, float, str]:
+        """The longest control paths that were cut are the slowest to recover."""
+        return name not in crossing, -layout.control.routes.delay_ms(paths[name]), name
+
+    # Two streams in all. More would keep two processors busy with the userspace switches alone.
     flows = [pair for pair in ends if nx.has_path(graph, *pair)][:1]
-    flows += [local_flows[name] for name in probed[: _MAX_STREAMS - len(flows)] or list(local_flows)[:1]]
+    flows += [local_flows[min(side, key=slowest_first)] for side in served]
+    failovers_before = count_in_logs(emulation, "controller", HEARTBEAT_TIMEOUT)
     connections_before = count_in_logs(emulation, "ovs-vswitchd", ": connected")
 
     per_second, duration_s = _RATE_AND_DURATION[kind]
@@ -97,6 +100,7 @@ def cut(emulation: Emulation, prober: Prober, links: Sequence[Link], kind: str) 
         installed_outage_ms=summarise(installed).outage_ms,
         connections_dropped=count_in_logs(emulation, "ovs-vswitchd", ": connected") - connections_before,
         uncontrolled=times_ms.count(None),
+        failovers=count_in_logs(emulation, "controller", HEARTBEAT_TIMEOUT) - failovers_before,
     )
 
 

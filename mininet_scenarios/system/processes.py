@@ -69,6 +69,12 @@ class Daemons:
         process.kill()
         process.wait()
 
+    def forget_exited(self, suffix: str) -> None:
+        """Treat those that someone else has killed as if we had."""
+        for name, daemon in list(self._running.items()):
+            if name.endswith(suffix) and daemon.process.poll() is not None:
+                del self._running[name]
+
     def pids(self, suffix: str) -> list[int]:
         return [daemon.process.pid for name, daemon in self._running.items() if name.endswith(suffix)]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from mininet.net import Mininet
 
-from mininet_scenarios.layout import ETCD_ADDRESS, MANAGEMENT_BRIDGE, PREFIX_LENGTH, Layout
+from mininet_scenarios.layout import MANAGEMENT_BRIDGE, PREFIX_LENGTH, TESTBED_ADDRESS, Layout
 from mininet_scenarios.node_names import interface_name
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.processes import Daemons, configure, run
@@ -47,12 +47,13 @@ class _Builder:
 
     def add_controllers(self) -> None:
         layout, bridge = self._layout, MANAGEMENT_BRIDGE
-        configure(
-            None,
-            f"link add {bridge} address 02:00:00:01:00:00 type bridge",
-            f"address add {ETCD_ADDRESS}/{PREFIX_LENGTH} dev {bridge}",
-            f"link set {bridge} up",
-        )
+        if not layout.east_west_in_band:
+            configure(
+                None,
+                f"link add {bridge} address 02:00:00:01:00:00 type bridge",
+                f"address add {TESTBED_ADDRESS}/{PREFIX_LENGTH} dev {bridge}",
+                f"link set {bridge} up",
+            )
         for port, site in zip(count(FIRST_UNSWITCHED_PORT), layout.sites):
             name = layout.controller_node(site)
             # Kept out of Mininet's hosts, so that `pingall` doesn't try the control network.
@@ -64,10 +65,20 @@ class _Builder:
                 node.setIP(layout.control.controller_address(site), PREFIX_LENGTH)
             else:
                 self._add_control_links(node, site, port)
-            pair = f"link add {name} type veth peer name {bridge} netns {node.pid}"
-            configure(None, pair, f"link set {name} master {bridge} up")
-            address = f"{layout.management_address(site)}/{PREFIX_LENGTH}"
-            configure(node, f"address add {address} dev {bridge}", f"link set {bridge} up", "link set lo up")
+            self._add_management_link(node, layout.management_address(site))
+
+    def _add_management_link(self, node: Any, address: str) -> None:
+        """With east-west in band, it leads only to the testbed: no bridge or route joins two controllers."""
+        name, inner = node.name, MANAGEMENT_BRIDGE
+        if self._layout.east_west_in_band:
+            outer_end = f"address add {TESTBED_ADDRESS} peer {address} dev {name}"
+            inner_end = f"address add {address} peer {TESTBED_ADDRESS} dev {inner}"
+        else:
+            outer_end = f"link set {name} master {MANAGEMENT_BRIDGE}"
+            inner_end = f"address add {address}/{PREFIX_LENGTH} dev {inner}"
+        pair = f"link add {name} type veth peer name {inner} netns {node.pid}"
+        configure(None, pair, outer_end, f"link set {name} up")
+        configure(node, inner_end, f"link set {inner} up", "link set lo up")
 
     def _add_control_links(self, controller: Any, site: str, port: int) -> None:
         """Out of band, each switch has its own link to the site, with the delay of the shortest route."""

@@ -61,6 +61,7 @@ class _Prompt(CLI):
 
     def _site(self, line: str, *, running: bool) -> str | None:
         emulation = self._emulation
+        emulation.daemons.forget_exited("controller")
         matching = {
             name: site
             for name, site in self._sites.items()

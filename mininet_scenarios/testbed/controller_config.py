@@ -19,7 +19,7 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
         SECTION: {
             "name": layout.controller_node(site),
             "site": site,
-            "etcd": ",".join(layout.etcd_urls),
+            "etcd": ",".join(layout.instance_etcd_urls(site)),
             "cluster_key": cluster_key,
             **({"api_token": layout.api_token} if layout.api_token else {"api_address": "off"}),
             "control": "in-band" if layout.in_band else "out-of-band",

@@ -22,7 +22,7 @@ from mininet_scenarios.testbed.links import kernel_has_netem
 from mininet_scenarios.testbed.readiness import undiscovered_hosts, why_not_ready
 from ryu_apps.cluster.store import EtcdClient, StoreError
 from ryu_apps.config.schema import ApiConfig, Config
-from ryu_apps.inband.bootstrap import OPENFLOW_PORT
+from ryu_apps.inband.bootstrap import CONTROLLER_PORT, OPENFLOW_PORT
 from ryu_apps.records import StoreState
 
 _READY_TIMEOUT_S = 90
@@ -39,11 +39,11 @@ class Emulation:
         self.daemons = Daemons(folder)
         self.uses_netem = kernel_has_netem()
         self.store = EtcdClient(layout.etcd_urls, Config.etcd_prefix)
-        self.etcd = Etcd(self.daemons, layout)
         self._cluster_key = secrets.token_hex()
         self._is_realtime = False
         _log.info("Building %d switches and %d links.", len(layout.network.nodes), len(layout.network.links))
         self.net = build_network(layout, self.daemons, self.uses_netem)
+        self.etcd = Etcd(self.daemons, layout, self.net)
 
     def start(self, *, realtime: bool = False, allow_cpu_idle: bool = False) -> None:
         """Return once the controllers know the network and its hosts, and their plan is in force."""
@@ -86,6 +86,12 @@ class Emulation:
             # Wait until it has loaded: importing at real-time priority would stall the network.
             self.daemons.wait_until(lambda: self._not_listening(name), _READY_TIMEOUT_S)
             scheduling.set_realtime(scheduling.threads_of(*self.daemons.pids(daemon)))
+
+    def set_machine_connected(self, site: str, is_connected: bool) -> None:
+        """Unplug a controller's machine from its switch and from the management network, or plug it in."""
+        with syscalls.network_namespace(self.switch(site).pid):
+            syscalls.set_interface_up(self.switch(site).intfs[CONTROLLER_PORT].name, is_connected)
+        syscalls.set_interface_up(self.layout.controller_node(site), is_connected)
 
     def watch_bootstrap(self, name: str) -> None:
         self.switch(name).start_script("bootstrap", self._script(name), "watch")

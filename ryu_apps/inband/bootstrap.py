@@ -8,7 +8,16 @@ from ipaddress import IPv4Network
 from placement import InputError, Network
 from placement.routes import Routes
 from ryu_apps.config.schema import format_dpid
-from ryu_apps.inband.bootstrap_rules import COOKIE, Detours, Wiring, beacon_rules, guard_rules, rule
+from ryu_apps.inband.bootstrap_rules import (
+    BFD_MAC,
+    COOKIE,
+    Detours,
+    Wiring,
+    beacon_rules,
+    bfd_guard_rule,
+    guard_rules,
+    rule,
+)
 from ryu_apps.openflow.messages import Priority, failover_group
 
 OPENFLOW_PORT = 6653
@@ -40,6 +49,7 @@ class ControlNetwork:
     sites: tuple[str, ...]
     wiring: Wiring
     subnet: IPv4Network = DEFAULT_SUBNET
+    bfd_ms: int | None = None  # 0 turns BFD off, and None leaves the ports as they are.
 
     def __post_init__(self) -> None:
         needed = len(self.network.nodes) + len(self.sites)
@@ -73,6 +83,7 @@ class ControlNetwork:
         link_ports = [port for far, port in ports.items() if far != switch]
         return [
             *guard_rules(self.subnet, ["LOCAL", *ports.values()]),
+            *([bfd_guard_rule()] if self.bfd_ms else []),
             *self._detours.rules[switch],
             *beacon_rules(self.switch_address(switch), link_ports),
             *self._tree_rules(switch),
@@ -120,9 +131,29 @@ class ControlNetwork:
             )
             + " >/dev/null",
         ]
+        if self.bfd_ms is not None:
+            lines += self._bfd_lines(switch)
         if in_band:
             lines += self._in_band_lines(switch)
         return "\n".join(lines) + "\n"
+
+    def _bfd_lines(self, switch: str) -> list[str]:
+        ports = sorted(port for (near, far), port in self.wiring.items() if near == switch != far)
+        settings = "bfd:enable=false"
+        if self.bfd_ms:
+            # Without the address, the port would take hosts' own BFD packets for its neighbour's.
+            settings = (
+                f"bfd:enable=true bfd:min_tx={self.bfd_ms} bfd:min_rx={self.bfd_ms} "
+                f"bfd:bfd_remote_dst_mac='\"{BFD_MAC}\"'"
+            )
+        return [
+            'for interface in $(ovs-vsctl --timeout=60 list-ifaces "$bridge"); do',
+            f'  case " {" ".join(map(str, ports))} " in',
+            '    *" $(ovs-vsctl --timeout=60 get Interface "$interface" ofport) "*)',
+            f'      ovs-vsctl --timeout=60 set Interface "$interface" {settings} ;;',
+            "  esac",
+            "done",
+        ]
 
     def _in_band_lines(self, switch: str) -> list[str]:
         ofctl = "ovs-ofctl -O OpenFlow13"

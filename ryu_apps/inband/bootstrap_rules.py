@@ -14,6 +14,7 @@ from ryu_apps.openflow.messages import Cookie, Priority, failover_group
 Wiring = Mapping[tuple[str, str], int]
 
 COOKIE = f"cookie={Cookie.BOOTSTRAP:#x}"
+BFD_MAC = "00:23:20:00:00:01"  # Open vSwitch sends its BFD packets to this address.
 
 _ADMITTED, _NOT_ADMITTED, _ADMIT = "reg7=1", "reg7=0", "set_field:1->reg7"
 # A switch never sends a frame out of the port that it came in on, but a detour may have to.
@@ -42,6 +43,11 @@ def guard_rules(subnet: IPv4Network, trusted_ports: list[object]) -> Iterator[st
                 f"{_ADMIT},resubmit(,0)",
             )
     yield rule(Priority.CONTROL_DROP, _ADMITTED, "drop")
+
+
+def bfd_guard_rule() -> str:
+    """A link's port takes its BFD packets before the flow table, so only a host's can meet this rule."""
+    return rule(Priority.CONTROL_GUARD, f"dl_dst={BFD_MAC}", "drop")
 
 
 class Detours:

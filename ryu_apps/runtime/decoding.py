@@ -1,5 +1,6 @@
 """Turn the framework's parsed messages into our own."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from ryu_apps.openflow.errors import SwitchError
@@ -10,10 +11,13 @@ _UNSUPPORTED = 2**32 - 1
 _ETHERNET_FIELDS = ("in_port", "eth_dst", "eth_src", "eth_type", "vlan_vid")
 
 
-def port_desc(port: Any) -> PortDesc:
+def port_desc(port: Any, switch_ports: Iterable[Any] = ()) -> PortDesc:
     # STP may block a port. One that may raise no packet-in, such as a controller's, is not ours to use.
     is_down = port.state & (ofproto.OFPPS_LINK_DOWN | ofproto.OFPPS_BLOCKED)
     is_down |= port.config & (ofproto.OFPPC_PORT_DOWN | ofproto.OFPPC_NO_PACKET_IN)
+    # BFD clears only OFPPS_LIVE. Some switches never set that bit, and then its absence means nothing.
+    if not port.state & ofproto.OFPPS_LIVE:
+        is_down |= any(other.state & ofproto.OFPPS_LIVE for other in switch_ports)
     name = port.name.partition(b"\0")[0].decode(errors="replace")
     return PortDesc(port.port_no, not is_down, port.curr_speed / 1000, name, port.hw_addr)
 

@@ -14,7 +14,14 @@ from sdnplace.commands._shared import plan_layout
 from sdnplace.console import print_json, print_table
 from sdnplace.options.model import ControllerCount, Json
 from sdnplace.options.source import Source, with_source_flags
-from sdnplace.options.testbed import DelayScale, Logs
+from sdnplace.options.testbed import (
+    BfdInterval,
+    DelayScale,
+    EastWest,
+    Logs,
+    check_east_west_and_bfd,
+    with_east_west,
+)
 
 if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout
@@ -24,13 +31,16 @@ _DEFAULT_RUNS = {
     "congestion": 3,
     "crash": 20,
     "freeze": 20,
+    "cut-off": 20,
     "link-cut": 20,
     "store-outage": 3,
 }
 _CUTS = ("carrier", "silent", "split")
 _DEFAULT_OUTAGE_S = 30
+_SILENT_CUT_BFD_MS = 50
 _MAX_RUNS = 10_000
 _MAX_DURATION_S = 3600
+_MISSING = {"on_planned_backups": "unknown"}
 
 # Limits on delay and hops would forbid the detours that the drill looks for.
 _DETOURS_ALLOWED = Limits(delay_ms="off", hops="off", reliability="off")
@@ -56,12 +66,19 @@ class _Drill:
         ):
             if value is not None and self.name not in drills:
                 raise InputError(f"{flag} is for {' and '.join(drills)}, not for {self.name}.")
-        if k < 2 and (self.name in ("handover", "crash", "freeze") or self.cut == "split"):
+        if k < 2 and (self.name in ("handover", "crash", "freeze", "cut-off") or self.cut == "split"):
             raise InputError(f"The {self.cut or self.name} drill needs -k 2 or more.")
 
     def run(self, layout: "Layout", logs: Path | None) -> tuple[Sequence[Any], Any]:
         """Return the runs, and the result of the --steady-s phase if there is one."""
-        from mininet_scenarios.drills import congestion, crash_and_freeze, handover, link_cut, store_outage
+        from mininet_scenarios.drills import (
+            congestion,
+            crash_and_freeze,
+            cut_off,
+            handover,
+            link_cut,
+            store_outage,
+        )
         from mininet_scenarios.system.namespaces import run_isolated
 
         def isolated(scenario: Any, *arguments: object) -> Any:
@@ -75,6 +92,8 @@ class _Drill:
                 layout = replace(layout, network=congestion.scaled_down(layout.network), settings=settings)
                 runs, steady = isolated(congestion.drill, self.runs, self.steady_s or 0)
                 return runs, steady
+            case "cut-off":
+                return isolated(cut_off.drill, self.runs), None
             case "link-cut":
                 return isolated(link_cut.drill, self.runs, self.cut or _CUTS[0]), None
             case "store-outage":
@@ -110,6 +129,8 @@ def drill(
         float | None,
         Option(metavar="S", help=f"store-outage: how long etcd is down. By default {_DEFAULT_OUTAGE_S}."),
     ] = None,
+    east_west: EastWest = None,
+    bfd_ms: BfdInterval = None,
     delay_scale: DelayScale = 1.0,
     seed: Annotated[int, Option(metavar="N", help="Seeds the drill's random choices.")] = 0,
     logs: Logs = None,
@@ -119,14 +140,20 @@ def drill(
     require_choice("drill", name, list(_DEFAULT_RUNS))
     chosen = _Drill(name, _DEFAULT_RUNS[name] if runs is None else runs, steady_s, cut, outage_s)
     chosen.check(k)
+    check_east_west_and_bfd(east_west, bfd_ms)
+    if bfd_ms is None and cut == "silent":
+        bfd_ms = _SILENT_CUT_BFD_MS
     layout = plan_layout(source.load(), k, Settings(seed=seed), "in-band", delay_scale, 0, [logs])
-    results, steady = chosen.run(layout, logs)
+    results, steady = chosen.run(with_east_west(replace(layout, bfd_ms=bfd_ms), east_west), logs)
 
     rows = [asdict(result) for result in results]
     if as_json:
         print_json({"runs": rows} | ({"steady": asdict(steady)} if steady else {}))
         return
-    print_table(list(rows[0]), ([_cell(value) for value in row.values()] for row in rows))
+    print_table(
+        list(rows[0]),
+        ([_cell(value, _MISSING.get(key, "never")) for key, value in row.items()] for row in rows),
+    )
     sent, lost, duplicated = (sum(row[key] for row in rows) for key in ("sent", "lost", "duplicated"))
     outages_ms = [row["outage_ms"] for row in rows]
     print(f"Of {sent} first packets, {lost} were lost and {duplicated} arrived twice.")
@@ -137,7 +164,7 @@ def drill(
         print(f"In {steady_s:g} s with every core busy, there were {steady.false_failovers} false failovers.")
 
 
-def _cell(value: object) -> object:
+def _cell(value: object, missing: str = "") -> object:
     match value:
         case (str(a), str(b)):
             return f"{a} – {b}"
@@ -145,7 +172,7 @@ def _cell(value: object) -> object:
             return ", ".join(str(_cell(each)) for each in value)
         case bool():
             return "yes" if value else "no"
-    return "never" if value is None else value
+    return missing if value is None else value
 
 
 COMMANDS = (drill,)

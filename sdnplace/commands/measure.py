@@ -15,7 +15,16 @@ from sdnplace.console import note, print_json, warn
 from sdnplace.options.model import Json, with_model_flags
 from sdnplace.options.report import PlotFile, ReportFile, check_report_and_plot, plot_title
 from sdnplace.options.source import Source, with_source_flags
-from sdnplace.options.testbed import Control, DelayScale, Logs, SiteCount, Spare
+from sdnplace.options.testbed import (
+    Control,
+    DelayScale,
+    EastWest,
+    Logs,
+    SiteCount,
+    Spare,
+    check_east_west_and_bfd,
+    with_east_west,
+)
 
 if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout
@@ -34,6 +43,7 @@ def measure(
     k: SiteCount = None,
     flows: Annotated[int, Option(metavar="N", help="How many new flows to time.")] = 200,
     control: Control = "in-band",
+    east_west: EastWest = None,
     delay_scale: DelayScale = 1.0,
     spare: Spare = 0,
     against_nearest: Annotated[
@@ -47,6 +57,7 @@ def measure(
 ) -> None:
     """Plan, emulate the network, and compare measured flow setup times with the model's. Needs root."""
     require_number("--flows", flows, 1, _MAX_FLOWS)
+    check_east_west_and_bfd(east_west, None, control)
     check_report_and_plot(source, report=report, plot=plot, out=out, new_folders=[out, logs])
     network, k, settings, sites = starting_point(context, source, k, settings)
     if against_nearest and (settings.assign == "nearest" or spare):
@@ -54,6 +65,7 @@ def measure(
             "--against-nearest compares BWM with nearest on fixed sites. Drop --assign and --spare."
         )
     layout = plan_layout(network, k, settings, control, delay_scale, spare, [out, logs], sites)
+    layout = with_east_west(layout, east_west)
 
     from mininet_scenarios.measure.compare import difference
     from sdnplace.render.measurement_report import write_measurement_report_and_plot

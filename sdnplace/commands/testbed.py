@@ -12,7 +12,17 @@ from sdnplace.commands._shared import plan_layout, starting_point
 from sdnplace.console import print_table
 from sdnplace.options.model import with_model_flags
 from sdnplace.options.source import Source, with_source_flags
-from sdnplace.options.testbed import Control, DelayScale, Logs, SiteCount, Spare
+from sdnplace.options.testbed import (
+    BfdInterval,
+    Control,
+    DelayScale,
+    EastWest,
+    Logs,
+    SiteCount,
+    Spare,
+    check_east_west_and_bfd,
+    with_east_west,
+)
 
 
 @with_model_flags
@@ -23,6 +33,8 @@ def testbed(
     source: Source,
     k: SiteCount = None,
     control: Control = "in-band",
+    east_west: EastWest = None,
+    bfd_ms: BfdInterval = None,
     delay_scale: DelayScale = 1.0,
     spare: Spare = 0,
     logs: Logs = None,
@@ -32,9 +44,11 @@ def testbed(
     ] = None,
 ) -> None:
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
+    check_east_west_and_bfd(east_west, bfd_ms, control)
     network, k, settings, sites = starting_point(context, source, k, settings)
     with _listen(port) as listener:
         layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
+        layout = with_east_west(replace(layout, bfd_ms=bfd_ms), east_west)
 
         from mininet_scenarios.system.namespaces import run_isolated
         from mininet_scenarios.testbed.cli import prompt

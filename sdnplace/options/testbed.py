@@ -1,9 +1,21 @@
 """Flags of the commands that run the testbed."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+
+from placement import InputError
+from placement.errors import require_choice, require_number
+from sdnplace.console import warn
+
+if TYPE_CHECKING:
+    from mininet_scenarios.layout import Layout
+
+DEFAULT_EAST_WEST = "side"
+_EAST_WEST_MODES = ("in-band", "side")
+_MIN_BFD_MS, _MAX_BFD_MS = 10, 10_000
 
 SiteCount = Annotated[
     int | None, Option("-k", metavar="K", help="How many controllers. A saved plan has its own.")
@@ -14,3 +26,39 @@ Spare = Annotated[int, Option(metavar="N", help="Start this many extra instances
 Logs = Annotated[
     Path | None, Option(metavar="DIR", help="Keep the logs of controllers, switches and etcd here.")
 ]
+EastWest = Annotated[
+    str | None,
+    Option(
+        metavar="|".join(_EAST_WEST_MODES),
+        help=f"How instances reach each other and etcd. By default {DEFAULT_EAST_WEST}.",
+    ),
+]
+BfdInterval = Annotated[
+    int | None, Option(metavar="MS", help="Run BFD on every link at this interval. 0 turns it off.")
+]
+
+
+def check_east_west_and_bfd(east_west: str | None, bfd_ms: int | None, control: str = "in-band") -> None:
+    if east_west is not None:
+        require_choice("east-west mode", east_west, _EAST_WEST_MODES)
+    if east_west == "in-band" and control == "out-of-band":
+        raise InputError("--east-west in-band needs the bootstrap rules of --control in-band.")
+    if bfd_ms:
+        require_number("--bfd-ms", bfd_ms, _MIN_BFD_MS, _MAX_BFD_MS)
+
+
+def with_east_west(layout: "Layout", east_west: str | None) -> "Layout":
+    """Where in band can't work, asking for it is an error, and the default is the side network."""
+    from ryu_apps.inband.etcd_cluster import MAX_RTT_MS
+
+    if (east_west or DEFAULT_EAST_WEST) == "side" or not layout.in_band:
+        return layout
+    if (rtt_ms := layout.etcd_cluster.max_rtt_ms) <= MAX_RTT_MS:
+        return replace(layout, east_west_in_band=True)
+    reason = (
+        f"The round trip between sites is up to {rtt_ms:.0f} ms, and etcd in band allows {MAX_RTT_MS} ms."
+    )
+    if east_west:
+        raise InputError(f"{reason} Lower --delay-scale, or use --east-west side.")
+    warn(f"{reason} Heartbeats and etcd use the side network instead.")
+    return layout

@@ -45,6 +45,20 @@ def test_tls_changes_how_switches_connect(bootstrap, tmp_path):
     assert '"ssl:172.16.255.254:6653"' in script and "tcp:" not in script
 
 
+def test_east_west_in_band_gives_every_instance_the_members_at_the_sites(bootstrap, tmp_path):
+    done = bootstrap("--at", "b", "--at", "=$(reboot)", "--east-west", "in-band", "--bfd-ms", "50")
+    assert done.returncode == 0 and "cluster_key" in done.stderr
+    (tmp_path / "key.conf").write_text(f"[placement]\ncluster_key = {'k' * 32}\n")
+    for dpid in (1, 2, 3):
+        config = load_config(
+            [tmp_path / "bootstrap" / f"controller-{dpid}.conf", tmp_path / "key.conf"], set()
+        )
+        member = (tmp_path / "bootstrap" / f"etcd-{dpid}.env").read_text()
+        assert len(config.etcd) == 3 and f"ETCD_LISTEN_CLIENT_URLS={config.etcd[0]}\n" in member
+        assert f"etcd-{dpid}.env" in done.stdout and "reboot" not in member
+        assert "bfd:min_rx=50" in (tmp_path / "bootstrap" / f"switch-{dpid}.sh").read_text()
+
+
 def test_the_assumed_ports_can_be_handed_back(bootstrap, tmp_path):
     assert "assumed" in bootstrap().stderr
     assert "\n=" not in (tmp_path / "bootstrap" / "ports.csv").read_text()
@@ -73,6 +87,7 @@ def test_an_earlier_folder_is_not_overwritten(bootstrap, tmp_path):
         ((), PORTS + "x;4;b\n", "no node 'x'"),
         (("--subnet", "192.0.2.0/30"), None, "too small"),
         (("--subnet", "everywhere"), None, "IPv4 network"),
+        (("--bfd-ms", "-5"), None, "--bfd-ms"),
         (("--bridge", "br0; reboot"), None, "bridge's name"),
     ],
 )

@@ -9,6 +9,8 @@ pytestmark = pytest.mark.slow
     ("arguments", "message"),
     [
         ("crash abilene -k 1", "needs -k 2 or more"),
+        ("cut-off abilene -k 1", "needs -k 2 or more"),
+        ("crash abilene -k 2 --east-west inband", "in-band"),
         ("link-cut abilene -k 1 --cut split", "split drill needs -k 2"),
         ("link-cut abilene -k 2 --cut silnet", "silent"),
         ("crash abilene -k 2 --outage-s 5", "--outage-s is for store-outage"),

@@ -1,9 +1,12 @@
 """Each drill, small, and the faults that no drill has. Outcomes are asserted, and times are not."""
 
+import random
+import socket
 from collections import Counter
 
 import pytest
 
+from mininet_scenarios.drills.cut_off import cut_off
 from mininet_scenarios.drills.link_cut import cut
 from mininet_scenarios.drills.observe import (
     busiest_link,
@@ -12,9 +15,12 @@ from mininet_scenarios.drills.observe import (
     wait_until_settled,
 )
 from mininet_scenarios.layout import Layout
+from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.links import set_silent
 from mininet_scenarios.testbed.prober import Prober
+from ryu_apps.inband.etcd_cluster import CLIENT_PORT
 from tests.helpers.networks import NEAREST, RING
 from tests.helpers.support import sdnplace_json, wait_for
 
@@ -90,3 +96,55 @@ def test_a_split_silent_loss_a_switchs_restart_and_a_crash_without_etcd():
     assert layout.shortest_path("d", "a") == ("d", "c", "b", "a")
     assert [(run.control_paths > 0, run.uncontrolled) for run in seen.values()] == [(True, 0)] * 2
     assert seen["silent"].lost > 0 == tracebacks
+
+
+def reaches_etcd(node, address):
+    with syscalls.network_namespace(node.pid), socket.socket() as client:
+        client.settimeout(5)
+        return client.connect_ex((address, CLIENT_PORT)) == 0
+
+
+def inject_faults_in_band(folder, layout):
+    emulation = Emulation(folder, layout)
+    emulation.start(realtime=True, allow_cpu_idle=True)
+    prober, control, reports = Prober(emulation), layout.control, emulation.store_state().reports
+    addresses = control.controller_address("c"), layout.management_address("c")
+    seen = {
+        "heartbeat hosts": {report.heartbeat.host for report in reports.values()},
+        "reached": [reaches_etcd(emulation.net["c1"], address) for address in addresses],
+    }
+    (link,) = (link for link in layout.network.links if link.a + link.b == "bc")
+    seen["carrier"] = cut(emulation, prober, [link], "carrier")
+
+    def is_port_reported():
+        switches = (
+            report.switches.get(layout.dpid("b")) for report in emulation.store_state().reports.values()
+        )
+        served = [switch.ports for switch in switches if switch and switch.ports]
+        return control.wiring["b", "c"] in served[0] if served else None
+
+    # Lost probes would take away only the link. BFD takes the port down.
+    (wire,) = emulation.net.linksBetween(emulation.switch("b"), emulation.switch("c"))
+    set_silent(wire, True)
+    wait_for(lambda: is_port_reported() is False)
+    seen["reached around silence"] = reaches_etcd(emulation.net["c1"], addresses[0])
+    set_silent(wire, False)
+    wait_for(is_port_reported)
+    wait_until_settled(emulation)
+
+    seen["cut off"] = cut_off(emulation, prober, random.Random(0), "a")
+    return seen, count_in_logs(emulation, "controller", "Traceback")
+
+
+def test_east_west_in_band_survives_a_cut_silent_loss_and_a_machine_cut_off():
+    # Long enough for a busy machine, and still shorter than any repair but a detour.
+    config = {"failover_s": 0.7}
+    layout = Layout(RING, ("a", "c", "d"), NEAREST, app_config=config, east_west_in_band=True, bfd_ms=100)
+    seen, tracebacks = run_isolated(inject_faults_in_band, layout)
+    assert layout.shortest_path("a", "c") == ("a", "b", "c")
+    assert seen["heartbeat hosts"] == set(map(layout.control.controller_address, layout.sites))
+    assert seen["reached"] == [True, False] and seen["reached around silence"]
+    assert seen["carrier"].failovers == seen["carrier"].uncontrolled == tracebacks == 0
+    run = seen["cut off"]
+    assert run.had_etcd_member and run.on_planned_backups > 0 < run.switches_back
+    assert 0 < run.lost < run.sent and run.installed_lost == 0
