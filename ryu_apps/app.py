@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 from placement import InputError
 from ryu_apps.api.bridge import ApiBridge
 from ryu_apps.api.recorder import Recorder
+from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.cluster.roles import RoleChanged
 from ryu_apps.cluster.store import EtcdStore, MemoryStore
 from ryu_apps.config.files import load_config
@@ -92,11 +93,13 @@ class ControllerApp(App):
         store = (
             EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access) if config.etcd else MemoryStore()
         )
+        self._store = StoreSync(
+            store, self._on_loop(self._on_store_state), self._on_loop(instance.problems.add)
+        )
         if config.etcd:
             self._heartbeats = HeartbeatService(
-                config, self._on_loop(instance.on_listening), self._on_loop(instance.on_liveness)
+                config, self._on_loop(instance.on_listening), self._on_loop(self._on_liveness)
             )
-        self._store = StoreSync(store, self._on_loop(self._on_store_state))
         self._solver = SolverService(self._on_loop(self._on_solve_result))
         self._sender = DelayedSender()
         self._services = [
@@ -136,6 +139,10 @@ class ControllerApp(App):
             self._heartbeats.set_peers(stored.reports)
         self._recorder.on_store_state(now_s)
         return self._instance.on_store_state(now_s, stored)
+
+    def _on_liveness(self, now_s: float, liveness: Liveness) -> _Effects:
+        self._store.set_liveness(liveness)
+        return self._instance.on_liveness(now_s, liveness)
 
     def _on_solve_result(self, now_s: float, result: SolveResult | None) -> _Effects:
         self._recorder.statistics.solves.add(now_s - self._solving_since_s)

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeVar
 import msgspec
 
 # A field with a default may be added freely. Any other change needs a new version and a migration.
+# Format 2, in cluster/etcd/parts.py, stores the same fields of a report or a plan under several keys.
 FORMAT_VERSION = 1
 
 Endpoint = tuple[int, int]  # A datapath id and a port number.
@@ -161,8 +162,10 @@ class FormatError(ValueError):
 Record = TypeVar("Record", Report, ClusterPlan, Directives)
 
 
-def encode(record: Report | ClusterPlan | Directives) -> bytes:
-    return msgspec.json.encode({"format": FORMAT_VERSION, "data": record})
+def encode(record: Report | ClusterPlan | Directives, over: bytes | None = None) -> bytes:
+    """`over` is the stored record that this one replaces. Fields that a later release gave it are kept."""
+    data = msgspec.json.decode(over)["data"] | msgspec.to_builtins(record) if over else record
+    return msgspec.json.encode({"format": FORMAT_VERSION, "data": data})
 
 
 def decode(data: bytes, kind: type[Record]) -> Record:

@@ -1,32 +1,41 @@
 """The cluster's shared state: in etcd, or in memory for a standalone instance."""
 
+import logging
+import math
 import time
-from base64 import b64encode
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import cycle
-from typing import Any, Protocol, TypeVar
-from urllib.parse import urlsplit
+from typing import Protocol, TypeVar
 
-from placement.errors import InputError, OperationError
+from ryu_apps.cluster.etcd.election import Election
+from ryu_apps.cluster.etcd.gateway import Entry, Gateway, Guard, StoreError, Watch
+from ryu_apps.cluster.etcd.parts import HEAD, split
+from ryu_apps.cluster.etcd.replica import DIRECTIVES, LEADER, PLAN, REPORTS, Replica
+from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import EtcdAccess
 from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, StoreState, decode, encode
 
+__all__ = ["EtcdClient", "EtcdStore", "MemoryStore", "Store", "StoreError"]
+
+HISTORY_S = 300.0
+MAX_FAILURES = 3  # In a row, at the same step. Then a leader steps down.
+
+_COMPACT_INTERVAL_S = 60.0
 _LEASE_S = 5
 _RENEW_S = 1.0
-_WATCH_TIMEOUT_S = 30
-_TIMEOUT_S = 1.5
+_MAX_WATCH_LAG_S = 4.0
+_MAX_EXCHANGE_S = 60.0  # One that takes longer is stuck, and the lease may expire.
 _NO_CREDENTIALS = EtcdAccess()
+_UNHEARD = Liveness()
 
 _Result = TypeVar("_Result")
 
-
-class StoreError(OperationError):
-    pass
+_log = logging.getLogger("placement_app")
 
 
 class Store(Protocol):
-    def exchange(self, report: Report, proposal: ClusterPlan | None) -> StoreState:
+    def exchange(self, report: Report, proposal: ClusterPlan | None, liveness: Liveness = ...) -> StoreState:
         """Publish our report, and our plan if we lead; then return the state of the whole cluster."""
 
     def update_directives(self, change: Callable[[Directives], Directives]) -> None:
@@ -34,6 +43,12 @@ class Store(Protocol):
 
     def changes(self) -> Iterator[None]:
         """Yield whenever another instance may have changed something. It may end at any time."""
+
+    def keep_lease(self) -> None:
+        """Call it often from another thread, so that a slow exchange doesn't cost the lease."""
+
+    def compact(self, now_s: float) -> None:
+        """Discard old history, if that is due."""
 
     def leave(self) -> None: ...
 
@@ -43,7 +58,9 @@ class MemoryStore:
         self._plan: ClusterPlan | None = None
         self._directives = Directives()
 
-    def exchange(self, report: Report, proposal: ClusterPlan | None) -> StoreState:
+    def exchange(
+        self, report: Report, proposal: ClusterPlan | None, liveness: Liveness = _UNHEARD
+    ) -> StoreState:
         if _follows(proposal, self._plan):
             self._plan = proposal
         return StoreState({report.name: report}, self._plan, report.name, self._directives)
@@ -54,197 +71,229 @@ class MemoryStore:
     def changes(self) -> Iterator[None]:
         yield from ()
 
+    def keep_lease(self) -> None:
+        pass
+
+    def compact(self, now_s: float) -> None:
+        pass
+
     def leave(self) -> None:
         pass
 
 
 class EtcdClient:
-    """Keys under the prefix: `leader`, `plan`, `directives`, and `instances/NAME` for each report."""
+    """Reads the cluster's state and gives directives, without being a member of the cluster."""
 
     def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _NO_CREDENTIALS) -> None:
-        self._url_count, self._access = len(urls), access
-        self._clients = cycle([_client(url, access) for url in urls])
-        self._client = next(self._clients)
+        self._gateway, self._replica = Gateway(urls, prefix, access), Replica()
         self._prefix = prefix
-        self._has_directives = False
-        self._decoded: dict[tuple[str, bytes], Any] = {}
+        self._attempts = len(urls) + (access.user is not None)  # Our token may only have expired.
 
     def read(self) -> StoreState:
-        with self._translated_errors():
-            stored = {
-                meta["key"].decode()[len(self._prefix) :]: value
-                for value, meta in self._client.get_prefix(self._prefix)
-            }
-            leader = stored.pop("leader", b"").decode() or None
-            self._decoded = {
-                (key, value): self._decoded.get((key, value)) or _decode(key, value)
-                for key, value in stored.items()
-                if key in ("plan", "directives") or key.startswith("instances/")
-            }
-        records = {key: record for (key, _), record in self._decoded.items()}
-        self._has_directives = "directives" in records
-        plan, directives = records.pop("plan", None), records.pop("directives", Directives())
-        return StoreState({report.name: report for report in records.values()}, plan, leader, directives)
+        self._replica.reset(*self._gateway.read())
+        return self._state()
 
     def read_from_any_member(self) -> StoreState:
         return self._on_any_member(self.read)
 
     def update_directives(self, change: Callable[[Directives], Directives]) -> None:
-        key = self._prefix + "directives"
-        with self._translated_errors():
-            while True:
-                stored = self._client.get(key)
-                changed = encode(change(decode(stored[0], Directives) if stored else Directives()))
-                if (
-                    self._client.replace(key, stored[0], changed)
-                    if stored
-                    else self._client.create(key, changed)
-                ):
-                    return
+        while True:
+            entries, _ = self._gateway.read(DIRECTIVES)
+            stored, revision = (entries[0].value, entries[0].revision) if entries else (None, 0)
+            with self._format_errors():
+                directives = Directives() if stored is None else decode(stored, Directives)
+            changed = encode(change(directives), over=stored)
+            if self._write({DIRECTIVES: changed}, [Guard(DIRECTIVES, "mod_revision", revision)]):
+                return
+
+    def _state(self) -> StoreState:
+        with self._format_errors():
+            return self._replica.state()
+
+    def _write(self, values: Mapping[str, bytes | None], guards: Sequence[Guard], lease_id: int = 0) -> bool:
+        revision = self._gateway.write(values, guards, lease_id)
+        if revision is not None:
+            self._replica.apply(Entry(key, value, revision, lease_id) for key, value in values.items())
+        return revision is not None
 
     def _on_any_member(self, attempt: Callable[[], _Result]) -> _Result:
-        """A failure moves us on to the next member. With a password, our token may only have expired."""
-        for _ in range(self._url_count - (self._access.user is None)):
+        """A failure moves the gateway on to the next member."""
+        for _ in range(self._attempts - 1):
             with suppress(StoreError):
                 return attempt()
         return attempt()
 
-    def _log_in(self) -> None:
-        client, access = self._client, self._access
-        if access.user is not None and "Authorization" not in client.session.headers:
-            credentials = {"name": access.user, "password": access.password}
-            reply = client.post(client.get_url("/auth/authenticate"), json=credentials)
-            client.session.headers["Authorization"] = reply["token"]
-
     @contextmanager
-    def _translated_errors(self) -> Iterator[None]:
-        from etcd3gw.exceptions import Etcd3Exception
-
+    def _format_errors(self) -> Iterator[None]:
         try:
-            self._log_in()
             yield
-        except InputError:
-            raise  # A rejected directive, which is a ValueError too.
         except FormatError as error:
             raise StoreError(f"under {self._prefix} in etcd, {error}") from None
-        except (Etcd3Exception, OSError, KeyError, ValueError) as error:  # The last two: a malformed reply.
-            self._client.session.headers.pop("Authorization", None)
-            where, self._client = f"{self._client.host}:{self._client.port}", next(self._clients)
-            raise StoreError(
-                f"etcd at {where} failed: {getattr(error, 'detail_text', None) or error}"
-            ) from None
 
 
 class EtcdStore(EtcdClient):
-    """An instance's report and its leadership are attached to one lease, and expire with it."""
+    """An instance's report and its leadership are attached to one lease, and expire with it.
+
+    While another thread runs `changes`, an exchange reads nothing. Otherwise it reads every key.
+    """
 
     def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _NO_CREDENTIALS) -> None:
         super().__init__(urls, prefix, access)
-        self._lease_id: int | None = None
+        self._lease_id = 0
         self._renew_at_s = 0.0
-        self._published: Report | None = None
-        self._last = StoreState({}, None, None)
+        self._lease_gateway = Gateway(urls, prefix, access)
+        self._exchange_began_s = math.inf
+        self._published: tuple[Report, int, int] | None = None  # With its format and its revision.
+        self._directives = Directives()
+        self._election = Election()
+        self._failures: Counter[str] = Counter()
+        self._watch: Watch | None = None
+        self._followed: Watch | None = None  # The watch that was open before we last read every key.
+        self._awaited = 0, 0.0  # A revision of ours, and the time by which the watch must bring it.
+        self._history: deque[tuple[float, int]] = deque()
 
-    def exchange(self, report: Report, proposal: ClusterPlan | None) -> StoreState:
-        return self._on_any_member(lambda: self._exchange(report, proposal))
+    def exchange(
+        self, report: Report, proposal: ClusterPlan | None, liveness: Liveness = _UNHEARD
+    ) -> StoreState:
+        self._exchange_began_s = time.monotonic()
+        try:
+            return self._on_any_member(lambda: self._exchange(report, proposal, liveness))
+        finally:
+            self._exchange_began_s = math.inf
 
-    def _exchange(self, report: Report, proposal: ClusterPlan | None) -> StoreState:
-        with self._translated_errors():
-            self._hold_lease()
-            own_key, name = f"instances/{report.name}", report.name.encode()
-            if report is not self._published:
-                owner = self._lease_id if self._published else 0
-                if not self._put_if(own_key, encode(report), guard=own_key, lease_id=owner):
-                    self._published = None
-                    if not self._put_if(own_key, encode(report), guard=own_key, lease_id=self._lease_id):
-                        raise StoreError(
-                            f"another instance is named {report.name!r}. If this one has just restarted, the "
-                            f"name is free again within {_LEASE_S} s; else give each instance its own name"
-                        )
-                self._published = report
-            if self._last.leader is None:
-                self._put_if("leader", name, guard="leader", lease_id=0)
-            # Read first, so that nothing unseen or unreadable is overwritten.
-            if proposal and _follows(proposal, self.read().plan):
-                self._put_if("plan", encode(proposal), guard="leader", lease_id=self._lease_id, leased=False)
-        state = self.read()
-        if not self._has_directives and self._last.directives != Directives():
-            with self._translated_errors():  # etcd has lost its data, and the directives with it.
-                self._client.create(self._prefix + "directives", encode(self._last.directives))
-            state = self.read()
-        self._last = state
-        return state
+    def keep_lease(self) -> None:
+        now_s = time.monotonic()
+        is_exchanging = 0 <= now_s - self._exchange_began_s < _MAX_EXCHANGE_S
+        if self._lease_id and is_exchanging and now_s > self._renew_at_s + _RENEW_S / 2:
+            with suppress(StoreError):  # The exchange reports what is wrong.
+                self._lease_gateway.renew(self._lease_id)
 
     def changes(self) -> Iterator[None]:
-        # etcd3gw's own watch brings a thread pool that never ends, and shares its connections unsafely.
-        client = _client(self._client.base_url, self._access)
-        client.session.headers.update(dict(self._client.session.headers))
-        request = {"key": self._key(""), "range_end": b64encode(self._prefix.encode() + b"\xff").decode()}
-        with suppress(Exception), client.session:
-            url, timeout_s = client.get_url("/watch"), (_TIMEOUT_S, _WATCH_TIMEOUT_S)
-            reply = client.session.post(url, json={"create_request": request}, stream=True, timeout=timeout_s)
-            for _ in reply.iter_content(None):
-                yield
+        for watch in self._gateway.watch():
+            self._watch = watch
+            yield
+
+    def compact(self, now_s: float) -> None:
+        """Every instance notes the revisions, so that a change of leader doesn't put compaction off."""
+        if self._history and now_s < self._history[-1][0] + _COMPACT_INTERVAL_S:
+            return
+        self._history.append((now_s, self._replica.revision))
+        revision = 0
+        while self._history[0][0] <= now_s - HISTORY_S:
+            _, revision = self._history.popleft()
+        if revision and self._leads():
+            self._gateway.compact(revision)
 
     def leave(self) -> None:
-        if self._lease_id is not None:
-            with suppress(StoreError), self._translated_errors():
-                self._lease().revoke()
+        if self._lease_id:
+            with suppress(StoreError):
+                self._gateway.revoke(self._lease_id)
+                self._lease_id, self._renew_at_s = 0, 0.0
 
-    def _lease(self) -> Any:
-        from etcd3gw.lease import Lease
-
-        return Lease(self._lease_id, self._client)
+    def _exchange(self, report: Report, proposal: ClusterPlan | None, liveness: Liveness) -> StoreState:
+        self._hold_lease()
+        with self._step("read"):
+            self._catch_up()
+        # This comes before decoding, so that instances of a later release learn which format we read.
+        with self._step("report"):
+            self._publish(report)
+        with self._step("decode"):
+            state = self._state()
+        term, now_s = self._replica.head(LEADER).revision, time.monotonic()
+        if self._election.should_stand(now_s, report.name, state.leader, term, state.reports, liveness):
+            is_elected = self._replace(LEADER, {HEAD: report.name.encode()}, lease_id=self._lease_id)
+            if is_elected and state.leader:
+                _log.info("Taking over as leader from %s, whose heartbeats have stopped.", state.leader)
+        version = self._replica.common_format()
+        if proposal and self._leads() and _follows(proposal, state.plan):
+            with self._step("plan"):
+                self._replace(PLAN, split(proposal, version), Guard(LEADER, "lease", self._lease_id))
+        elif state.plan and self._replica.format_of(PLAN) > version:
+            # Anyone may do this, because the leader may be the instance that can't read the plan.
+            self._replace(PLAN, split(state.plan, version))
+        if not self._replica.head(DIRECTIVES).revision and self._directives != Directives():
+            self._replace(DIRECTIVES, {HEAD: encode(self._directives)})  # etcd has lost its data.
+        state = self._state()
+        if self._replica.head(DIRECTIVES).revision:
+            self._directives = state.directives
+        return state
 
     def _hold_lease(self) -> None:
-        if self._lease_id is not None and time.monotonic() < self._renew_at_s:
+        now_s = time.monotonic()
+        if now_s < self._renew_at_s:
             return
-        if self._lease_id is None or self._lease().refresh() <= 0:
-            self._lease_id, self._published = self._client.lease(_LEASE_S).id, None
-        self._renew_at_s = time.monotonic() + _RENEW_S
+        if not self._lease_id or not self._gateway.renew(self._lease_id):
+            if self._lease_id:  # etcd may have lost its data, and then its revisions begin again.
+                _log.warning("This instance's etcd lease has expired.")
+                self._lease_id, self._followed, self._awaited = 0, None, (0, 0.0)
+                if self._watch:
+                    self._watch.close()
+            self._history.clear()
+            self._lease_id = self._gateway.grant(_LEASE_S)
+        self._renew_at_s = now_s + _RENEW_S
 
-    def _put_if(
-        self, key: str, value: bytes, *, guard: str, lease_id: int | None, leased: bool = True
-    ) -> bool:
-        """Write only if the key `guard` is held under that lease; a lease of 0 means that it is absent."""
-        put = {
-            "key": self._key(key),
-            "value": b64encode(value).decode(),
-            "lease": self._lease_id if leased else 0,
-        }
-        compare = {"key": self._key(guard), "target": "LEASE", "result": "EQUAL", "lease": lease_id}
-        return bool(
-            self._client.transaction({"compare": [compare], "success": [{"request_put": put}]}).get(
-                "succeeded"
-            )
-        )
+    def _catch_up(self) -> None:
+        watch, (revision, due_s) = self._watch, self._awaited
+        if watch and watch.is_open:
+            is_late = watch is self._followed and watch.revision < revision and time.monotonic() > due_s
+            if is_late or watch.url != self._gateway.url:
+                watch.close()
+        if not (watch and watch.is_open and watch is self._followed):
+            self._replica.reset(*self._gateway.read())
+            self._followed, self._awaited = watch, (0, 0.0)
+        while watch and watch.is_open and watch.batches:
+            self._replica.apply(watch.batches.popleft())
 
-    def _key(self, key: str) -> str:
-        return b64encode((self._prefix + key).encode()).decode()
+    def _publish(self, report: Report) -> None:
+        record = REPORTS + report.name
+        while True:
+            head, version = self._replica.head(record), self._replica.common_format()
+            if self._published == (report, version, head.revision) and head.lease_id == self._lease_id:
+                return
+            if head.lease_id not in (0, self._lease_id):
+                raise StoreError(
+                    f"another instance is named {report.name!r}. If this one has just restarted, the "
+                    f"name is free again within {_LEASE_S} s; else give each instance its own name"
+                )
+            if self._replace(record, split(report, version), lease_id=self._lease_id):
+                break
+            self._followed = None  # A write that timed out may have succeeded after all.
+            self._catch_up()
+        revision = self._replica.head(record).revision
+        self._published = report, version, revision
+        if self._watch and self._watch.revision >= self._awaited[0]:
+            self._awaited = revision, time.monotonic() + _MAX_WATCH_LAG_S
 
+    def _replace(self, record: str, parts: Mapping[str, bytes], *guards: Guard, lease_id: int = 0) -> bool:
+        """Write the parts that differ from our copy, unless someone has changed the record since."""
+        unchanged = Guard(record, "mod_revision", self._replica.head(record).revision)
+        return self._write(self._replica.difference(record, parts), [unchanged, *guards], lease_id)
 
-def _decode(key: str, value: bytes) -> Any:
-    kind: Any = {"plan": ClusterPlan, "directives": Directives}.get(key, Report)
-    return decode(value, kind)
+    def _leads(self) -> bool:
+        return self._replica.head(LEADER).lease_id == self._lease_id != 0
+
+    @contextmanager
+    def _step(self, name: str) -> Iterator[None]:
+        """A leader that can renew its lease but not do its work would otherwise lead for ever."""
+        try:
+            yield
+        except StoreError as error:
+            self._renew_at_s = 0.0  # The cause may be that the lease has expired.
+            self._failures[name] += 1
+            if self._failures[name] >= MAX_FAILURES and self._leads():
+                self._step_down(error)
+            raise
+        self._failures[name] = 0
+
+    def _step_down(self, cause: StoreError) -> None:
+        _log.warning("Stepping down as leader, because %s.", cause)
+        self._election.on_resigned(time.monotonic())
+        try:
+            self._write({LEADER: None}, [Guard(LEADER, "lease", self._lease_id)])
+        except StoreError:
+            self.leave()  # A full etcd refuses every transaction, but still revokes a lease.
 
 
 def _follows(proposal: ClusterPlan | None, stored: ClusterPlan | None) -> bool:
     """A proposal made before the leader saw its own last plan is dropped."""
     return proposal is not None and (stored is None or proposal.version == stored.version + 1)
-
-
-def _client(url: str, access: EtcdAccess) -> Any:
-    from etcd3gw.client import Etcd3Client
-
-    parts = urlsplit(url)
-    client = Etcd3Client(
-        parts.hostname,
-        parts.port,
-        parts.scheme,
-        access.ca_file,
-        access.key_file,
-        access.cert_file,
-        _TIMEOUT_S,
-    )
-    client.session.trust_env = False  # A web proxy in the environment is not meant for the cluster.
-    return client

@@ -9,13 +9,17 @@ from typing import Any
 
 from placement import InputError
 from ryu_apps.cluster.directives import Directive
+from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.cluster.store import Store, StoreError
-from ryu_apps.records import ClusterPlan, Report, StoreState
+from ryu_apps.records import ClusterPlan, Problem, Report, StoreState
 from ryu_apps.runtime import connections
 from ryu_apps.runtime.framework import hub
 
 _STORE_POLL_S = 1.0
+_LEASE_CHECK_S = 0.5
 _REPEAT_WARNING_S = 30.0
+_ERROR_TTL_S = 6.0  # Longer than an exchange in which three members time out.
+_COMPACTION_ERROR_TTL_S = 70.0
 _NOT_IN_CLUSTER = (
     "The directive was not stored, because this instance is not in its cluster. Its log says why."
 )
@@ -81,14 +85,26 @@ class Ticker(Service):
 class StoreSync(Service):
     """While the store is unreachable no state arrives, so the instance goes on with the last plan."""
 
-    def __init__(self, store: Store, on_store_state: Callable[[StoreState], None]) -> None:
-        self._store, self._on_store_state = store, on_store_state
+    def __init__(
+        self,
+        store: Store,
+        on_store_state: Callable[[StoreState], None],
+        on_problem: Callable[[Problem, float], None],
+    ) -> None:
+        self._store, self._on_store_state, self._on_problem = store, on_store_state, on_problem
+        self._liveness = Liveness()
         self._warned_s: float | None = None
         super().__init__()
         hub.spawn(self._watch)
+        hub.spawn(self._keep_lease)
 
     def publish(self, record: Report | ClusterPlan) -> None:
         self._inbox.put(record)
+
+    def set_liveness(self, liveness: Liveness) -> None:
+        """The store needs it to replace a failed leader before its lease expires."""
+        self._liveness = liveness
+        self._inbox.put(None)
 
     def submit(self, directive: Directive, answer: Answer) -> None:
         """The answer is None once the directive is stored, or else the error."""
@@ -120,24 +136,35 @@ class StoreSync(Service):
         self._store.leave()
 
     def _watch(self) -> None:
-        """The watch only speeds up the next exchange, so nothing is lost when it breaks."""
+        """While the watch is broken, each exchange reads everything, so nothing is lost."""
         while self._is_running:
             for _ in self._store.changes():
                 self._inbox.put(None)
             hub.sleep(_STORE_POLL_S)
 
+    def _keep_lease(self) -> None:
+        while self._is_running:
+            self._store.keep_lease()
+            hub.sleep(_LEASE_CHECK_S)
+
     def _exchange(self, report: Report, proposal: ClusterPlan | None) -> bool:
         try:
-            stored = self._store.exchange(report, proposal)
+            stored = self._store.exchange(report, proposal, self._liveness)
         except StoreError as error:
             if self._warned_s is None or time.monotonic() > self._warned_s + _REPEAT_WARNING_S:
                 self._warned_s = time.monotonic()
                 _log.warning("Keeping the last plan, because %s.", error)
+            self._on_problem(Problem("etcd_error", f"The plan can't change, because {error}."), _ERROR_TTL_S)
             return False
         if self._warned_s is not None:
             self._warned_s = None
             _log.info("Rejoined the cluster.")
         self._on_store_state(stored)
+        try:
+            self._store.compact(time.monotonic())
+        except StoreError as error:
+            detail = f"etcd's history was not compacted, because {error}."
+            self._on_problem(Problem("etcd_not_compacted", detail), _COMPACTION_ERROR_TTL_S)
         return True
 
     def _store_directive(self, directive: Directive, report: Report) -> Exception | None:

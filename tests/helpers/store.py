@@ -1,13 +1,21 @@
-"""Sample reports, and a real etcd on loopback."""
+"""Sample records, and a real etcd on loopback."""
 
+import json
 import shutil
 import subprocess
+import threading
+from contextlib import contextmanager, suppress
 
 import pytest
+import requests
 
-from ryu_apps.cluster.store import EtcdStore, StoreError
+from ryu_apps.cluster.store import StoreError
 from ryu_apps.records import (
+    Advice,
+    Assignment,
+    ClusterPlan,
     Counters,
+    PlannedLink,
     PortReport,
     Report,
     SwitchReport,
@@ -30,6 +38,14 @@ EAST = Report(
     ((1, 2, 3.5),),
 )
 WEST = Report("west", 2, {})
+PLAN = ClusterPlan(
+    1,
+    "why",
+    {2**64 - 1: Assignment("Zürich", "east", 2**63, ("west",), (2**64 - 1, 1), "west")},
+    (PlannedLink((1, 3), (2**64 - 1, 4), 2.5, 1000.0, 12.0),),
+    "0123456789abcdef",
+    Advice((1,), 0.5, 1.5, 2),
+)
 
 
 def answers(store, report):
@@ -39,17 +55,64 @@ def answers(store, report):
         return None
 
 
-@pytest.fixture(scope="module")
-def etcd_port(tmp_path_factory):
+@contextmanager
+def running_etcd(folder, **settings):
+    """Yield its port once it listens. The settings are those of etcd's config file."""
     if not shutil.which("etcd"):
         unavailable("etcd is not installed. Run: scripts/install --test")
-    port, folder = free_port(), tmp_path_factory.mktemp("etcd")
+    port = free_port()
     url = f"http://127.0.0.1:{port}"
-    command = ["etcd", "--listen-client-urls", url, "--advertise-client-urls", url]
-    command += ["--listen-peer-urls", f"http://127.0.0.1:{free_port()}"]
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as server:
+    config = {
+        "listen-client-urls": url,
+        "advertise-client-urls": url,
+        "listen-peer-urls": f"http://127.0.0.1:{free_port()}",
+        "enable-grpc-gateway": True,
+        "heartbeat-interval": 10,  # So that it elects itself quickly.
+        "election-timeout": 100,
+    } | {key.replace("_", "-"): value for key, value in settings.items()}
+    (folder / "etcd.yaml").write_text(json.dumps(config))
+
+    def is_healthy():
+        with suppress(OSError), requests.Session() as session:
+            session.trust_env = False
+            return session.get(f"{url}/health", timeout=5).ok
+
+    with subprocess.Popen(
+        ["etcd", "--config-file", "etcd.yaml"], cwd=folder, stderr=subprocess.DEVNULL
+    ) as server:
         try:
-            wait_for(lambda: answers(EtcdStore([url], "/ready/"), WEST))
+            wait_for(is_healthy)
             yield port
         finally:
             server.kill()
+
+
+@pytest.fixture(scope="module")
+def etcd_port(tmp_path_factory):
+    with running_etcd(tmp_path_factory.mktemp("etcd")) as port:
+        yield port
+
+
+@contextmanager
+def watching(store):
+    """Run the store's watch in a thread, as the app does."""
+    changes = store.changes()
+    assert next(changes, "ended") is None  # etcd confirms the watch.
+    thread = threading.Thread(target=list, args=(changes,))
+    thread.start()
+    try:
+        yield thread
+    finally:
+        store._watch.close()
+        thread.join()
+
+
+def large_report(name, rtt_ms=1.5, hosts=20):
+    def switch(dpid):
+        ports = {
+            at: PortReport("edge", 1000.0, hosts={f"02:00:00:00:{dpid:02x}:{at:02x}": 0})
+            for at in range(hosts)
+        }
+        return SwitchReport(rtt_ms, dpid, ports=ports)
+
+    return Report(name, 1, {dpid: switch(dpid) for dpid in range(200)})

@@ -10,7 +10,7 @@ from ryu_apps.cluster.store import EtcdClient, EtcdStore, StoreError
 from ryu_apps.config.files import load_config
 from tests.helpers.certificates import make_certificates
 from tests.helpers.launcher import manager
-from tests.helpers.store import EAST, WEST, answers
+from tests.helpers.store import EAST, WEST, answers, watching
 from tests.helpers.support import free_port, sdnplace, unavailable, wait_for
 
 pytestmark = [pytest.mark.etcd, pytest.mark.slow]
@@ -76,12 +76,13 @@ def connect(folder, settings, **changes):
 def test_an_expired_token_is_replaced_and_the_watch_works(settings, tmp_path):
     store = connect(tmp_path, settings, etcd_prefix="/token")
     store.exchange(EAST, None)
-    store._client.session.headers["Authorization"] = "lapsed.1"
+    store._gateway._client.session.headers["Authorization"] = "lapsed.1"
     assert store.exchange(EAST, None).leader == "east"
-    changes = store.changes()
-    assert next(changes, "ended") is None
-    connect(tmp_path, settings, etcd_prefix="/token").exchange(WEST, None)
-    assert next(changes, "ended") is None
+    with watching(store):
+        store.exchange(EAST, None)
+        store._gateway.read = None  # Only the watch can bring the change.
+        connect(tmp_path, settings, etcd_prefix="/token").exchange(WEST, None)
+        wait_for(lambda: "west" in store.exchange(EAST, None).reports)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +116,17 @@ def test_the_app_joins_stores_a_directive_and_logs_no_secret(framework, settings
         finally:
             app.kill()
     assert PASSWORD not in log.read_text() and KEY not in log.read_text()
+
+
+def test_status_shows_why_etcd_refuses_the_app(settings, tmp_path):
+    config = write(tmp_path, settings, etcd_password="a wrong password", api_address=f":{free_port()}")
+    with subprocess.Popen(
+        manager("--config-file", config, "placement_app"), stderr=subprocess.DEVNULL
+    ) as app:
+        try:
+            wait_for(lambda: "authentication failed" in sdnplace("status", "--config-file", config).stdout)
+        finally:
+            app.kill()
 
 
 @pytest.mark.parametrize(
