@@ -1,7 +1,7 @@
 """Recommend one solution of a front, and put broken limits into words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from placement.results import CAPACITY_LIMIT, Solution, Violation, cost_sign
@@ -60,6 +60,11 @@ def sufficient_limit(worst: Violation) -> float | Literal["off"]:
     rounding = math.floor if worst.limit == "reliability" else math.ceil
     value = rounding(round(worst.value * 1000, 6)) / 1000
     return "off" if value <= 0 or (worst.limit == "utilization" and value > 1) else value
+
+
+def as_flags(limits: Mapping[str, float | str]) -> str:
+    given = ((flag, limits[name]) for name, flag in FLAGS.items() if name in limits)
+    return " ".join(f"{flag} {value if isinstance(value, str) else f'{value:.12g}'}" for flag, value in given)
 
 
 def explain_violations(violations: Sequence[Violation]) -> list[str]:

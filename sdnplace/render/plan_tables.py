@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from placement import Plan, Solution
-from placement.recommend import best_value, explain_violations, gap
+from placement.recommend import (
+    as_flags,
+    best_value,
+    explain_violations,
+    gap,
+    sufficient_limit,
+    worst_violations,
+)
 from placement.sweep import Step, Sweep
 from sdnplace.console import print_table, warn
 
@@ -33,6 +40,9 @@ def print_domains(solution: Solution) -> None:
 def warn_of_violations(solution: Solution) -> None:
     for sentence in explain_violations(solution.violations):
         warn(sentence)
+    if worst := worst_violations(solution.violations):
+        limits = {name: sufficient_limit(violation) for name, violation in worst.items()}
+        warn(f"These control paths would meet the limits with {as_flags(limits)}.")
 
 
 def infeasibility_warnings(plan: Plan) -> list[str]:

@@ -41,6 +41,12 @@ def test_evaluate_says_what_the_rule_costs_on_these_sites():
 
 
 @pytest.mark.slow
+def test_an_overfull_link_is_never_answered_with_a_utilization_above_one():
+    done = sdnplace("evaluate", "internet2", "--at", "Miami", "--no-limits", "--max-utilization", 0.5)
+    assert done.stderr.endswith("would meet the limits with --max-utilization off.\n")
+
+
+@pytest.mark.slow
 def test_own_bwm_comparisons_report_their_weights():
     done = sdnplace("evaluate", "abilene", "--at", "Denver", "--priority", "8,2,1/1,5,8")
     assert "0.0714, 0.3387, 0.5899" in done.stderr

@@ -8,7 +8,7 @@ import numpy as np
 
 from placement.model.evaluator import Evaluator
 from placement.network import DEFAULT_CAPACITY_MBPS, DEFAULT_CONTROL_LOAD_MBPS
-from placement.recommend import FLAGS, sufficient_limit, worst_violations
+from placement.recommend import FLAGS, as_flags, sufficient_limit, worst_violations
 from placement.results import CAPACITY_LIMIT, Solution
 from placement.solvers.effort import Effort
 from placement.solvers.optimal.assigner import Assigner
@@ -83,11 +83,7 @@ def _relaxed_flags(evaluator: Evaluator, best: Solution) -> str:
         assignment = relaxed.assignment(sites) if is_ruled else relaxed.parse(sites, best.control_paths)
         if not (violations := relaxed.violations(sites, assignment)):
             break
-    return " ".join(f"{flag} {_typed(changes[limit])}" for limit, flag in FLAGS.items() if limit in changes)
-
-
-def _typed(value: float | str) -> str:
-    return value if isinstance(value, str) else f"{value:.12g}"
+    return as_flags(changes)
 
 
 def _load_note(evaluator: Evaluator, best: Solution) -> str:
