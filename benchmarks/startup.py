@@ -8,7 +8,7 @@ from statistics import median
 from benchmarks.processes import run_module
 
 REPEATS = 9
-PLAN = ["plan", "internet2", "-k", "4"]
+PLAN = ["plan", "internet2", "-k", "4", "--no-bounds"]
 
 
 def main() -> None:

@@ -59,7 +59,7 @@ class Problem:
         if "flow_setup_ms" in self.objectives and evaluator.packets_may_wait and self.with_waits:
             total += 3 * nodes**2
         if self.is_large and not evaluator.model.nearest:
-            total += 2.5 * nodes**2  # Most swaps bring in a site whose paths are not known yet.
+            total *= 3  # Most swaps bring in a site whose paths are not known yet.
         if "cut_off_switches" in self.objectives:
             total += 10 * nodes * (nodes + links)
         return total

@@ -20,7 +20,7 @@ from placement.solvers.problem import Front, Problem, RunContext
 from placement.solvers.pruner import MAX_WITHOUT_PRUNING
 
 _DEFAULT_EVALUATIONS = 20_000
-_MIN_EVALUATIONS = 80
+_MIN_EVALUATIONS = 100
 # A large network's front keeps solutions with about this many control paths in all, but at least a few.
 _LARGE_FRONT_PATHS, _MIN_LARGE_FRONT = 80_000, 8
 
