@@ -21,13 +21,18 @@ CALIBRATION_FLOWS = 60
 
 _FLOW_INTERVAL_S = 0.05
 _ARRIVAL_TIMEOUT_S = 5.0
+# Nothing fails during a measurement, and each heartbeat in band takes CPU time at every switch on its way.
+_IN_BAND_FAILOVER_S = 3.0
 
 _log = logging.getLogger(__name__)
 
 
 def measure(folder: Path, layout: Layout, flow_count: int) -> Observation:
     # Re-planning is off, so that every flow meets the same plan.
-    emulation = Emulation(folder, replace(layout, app_config={"replan_gain": "off"}))
+    config: dict[str, object] = {"replan_gain": "off"}
+    if layout.east_west_in_band:
+        config["failover_s"] = _IN_BAND_FAILOVER_S
+    emulation = Emulation(folder, replace(layout, app_config=config))
     emulation.start(realtime=True)
     return observe(emulation, Prober(emulation), flow_count)
 

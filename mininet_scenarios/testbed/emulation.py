@@ -156,8 +156,11 @@ class Emulation:
     def _set_packet_path_realtime(self) -> None:
         daemons, self._is_realtime = self.daemons, True
         daemons.check()
-        scheduling.set_realtime([*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")])
-        for pid in daemons.pids("controller"):
+        # At equal priority, a busy controller would hold up heartbeats in band for a time slice at each hop.
+        priority = 2 if self.layout.east_west_in_band else 1
+        scheduling.set_realtime([*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")], priority)
+        members = self.etcd.members if self.layout.east_west_in_band else []
+        for pid in (pid for name in ("controller", *members) for pid in daemons.pids(name)):
             scheduling.set_realtime(scheduling.threads_of(pid))
 
     def _not_listening(self, node: str) -> str | None:
