@@ -131,7 +131,7 @@ class ControllerApp(App):
     def _on_tick(self, now_s: float) -> _Effects:
         self._connections.on_tick(now_s)
         if self._heartbeats:
-            self._heartbeats.keepalive()
+            self._heartbeats.keepalive(self._instance.partition.unreachable)
         return self._instance.on_tick(now_s)
 
     def _on_store_state(self, now_s: float, stored: StoreState) -> _Effects:

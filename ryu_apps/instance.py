@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.cluster.membership import Membership
+from ryu_apps.cluster.partition import Partition
 from ryu_apps.cluster.reporter import Reporter
 from ryu_apps.cluster.roles import RoleChanged, RoleEffects, Roles
 from ryu_apps.cluster.view import ClusterState, NetworkView
@@ -60,7 +61,8 @@ class Instance:
         self._poller = Poller(switches, problems)
         self._view = view = NetworkView(config)
         self._membership = Membership(config.name)
-        self._reporter = Reporter(config, switches, problems)
+        self._reporter = Reporter(config, switches, problems, self._membership)
+        self.partition = Partition(switches)
         self._roles = Roles(config, switches, view)
         self._leader = Leader(config, view)
         self._packet_ins = PacketInHandler(config, switches, problems)
@@ -147,7 +149,8 @@ class Instance:
     def on_tick(self, now_s: float) -> list[Effect]:
         unresponsive = self._poller.unresponsive
         effects: list[Effect] = [*self._poller.check_keepalives(now_s)]
-        if self._poller.unresponsive != unresponsive:
+        has_changed = self.partition.update(now_s, self.plan, self._membership.liveness)
+        if has_changed or self._poller.unresponsive != unresponsive:
             effects += self._on_links(now_s)
         effects += [*self._roles.on_tick(now_s), *self._forwarder.on_tick(now_s)]
         if self._writes_paths:
@@ -155,7 +158,7 @@ class Instance:
         if self._view.expire(now_s):
             effects += self._forwarder.on_view(now_s, self._view)
         self._poller.diagnose(now_s)
-        for problem in self._leader.problems(self.plan):
+        for problem in (*self._leader.problems(self.plan), *self._membership.problems()):
             self.problems.add(now_s, problem, ttl_s=1)
         foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]
         foreign_ends = {(one.dpid or 0, one.port or 0) for one in foreign if one.kind == FOREIGN_CLUSTER}
@@ -170,15 +173,14 @@ class Instance:
         self._reporter.on_listening(now_s, heartbeat)
 
     def on_liveness(self, now_s: float, liveness: Liveness) -> list[Effect]:
-        failed, directives = self._membership.on_liveness(liveness), self._view.directives
-        effects: list[Effect] = []
+        self._membership.on_liveness(liveness)
+        effects, directives = list[Effect](), self._view.directives
         if not self._config.advise_only:
-            effects += self._roles.failover.on_peer_failure(
-                now_s, failed, liveness, self.plan, directives.drained
-            )
-        return [*effects, *self._update_view(now_s, directives)]
+            effects += self._roles.failover.on_liveness(now_s, liveness, self.plan, directives.drained)
+        return [*effects, *self._update_view(now_s, directives), *self._on_links(now_s)]
 
     def on_store_state(self, now_s: float, stored: StoreState) -> list[Effect]:
+        self.partition.on_store_state(now_s, stored.reports.keys())
         self._membership.on_reports(now_s, stored.reports)
         effects: list[Effect] = [*self._update_view(now_s, stored.directives)]
         if stored.plan and stored.plan != self.plan:
@@ -215,7 +217,9 @@ class Instance:
         return self._forwarder.on_view(now_s, self._view) if has_changed else []
 
     def _on_links(self, now_s: float) -> list[Send]:
-        live = self.switches.without_down_links(self.plan)
+        live = self.switches.without_down_links(
+            self.plan, self.partition.dead_ends(self._membership.liveness)
+        )
         return self._recovery.on_links(now_s, live) + self._forwarder.on_plan(now_s, live)
 
     def _with_rules(self, now_s: float, changes: RoleEffects) -> list[Effect]:

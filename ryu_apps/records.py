@@ -85,6 +85,9 @@ class Report:
     demands: tuple[tuple[int, int, float], ...] = ()  # Source, destination and recent flows.
     heartbeat: HeartbeatAddress | None = None
     problems: tuple[Problem, ...] = ()
+    # The peers whose heartbeats have timed out here, and those that say the same of this instance.
+    failed_peers: tuple[str, ...] = ()
+    suspected_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ryu_apps.cluster.heartbeat import Liveness
+from ryu_apps.cluster.partition import WHOLE_SWITCH
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import Generations, newest
 from ryu_apps.openflow.messages import Role, RoleRequest, Send
@@ -25,33 +26,35 @@ class _Takeover:
     query_at_s: float | None  # None once the switch has been asked who its master is.
 
 
+def _lost_to(dpid: int, liveness: Liveness) -> frozenset[str]:
+    """Return the peers that can't serve a switch: those that have failed, and those that can't reach it."""
+    end = dpid, WHOLE_SWITCH
+    return liveness.failed.union(name for name in liveness.alive if (name, end) in liveness.unreachable)
+
+
 class Failover:
     def __init__(self, config: Config, switches: Mapping[int, Switch]) -> None:
         self._name, self._switches = config.name, switches
         self._generations = Generations(config.cluster_key)
         self._takeovers: dict[int, _Takeover] = {}
+        self._liveness = Liveness()
 
-    def on_peer_failure(
-        self,
-        now_s: float,
-        failed: frozenset[str],
-        liveness: Liveness,
-        plan: ClusterPlan,
-        drained: frozenset[str],
+    def on_liveness(
+        self, now_s: float, liveness: Liveness, plan: ClusterPlan, drained: frozenset[str]
     ) -> list[Send]:
-        for takeover in self._takeovers.values():
-            takeover.failed_peers &= liveness.failed
+        before, self._liveness = self._liveness, liveness
+        for dpid, takeover in self._takeovers.items():
+            takeover.failed_peers &= _lost_to(dpid, liveness)
         sends = []
-        for dpid, assignment in plan.switches.items() if failed else ():
-            switch = self._switches.get(dpid)
-            if switch is None or switch.serves:
+        for dpid, assignment in plan.switches.items():
+            switch, lost = self._switches.get(dpid), _lost_to(dpid, liveness)
+            failed = lost - _lost_to(dpid, before)
+            if not failed or switch is None or switch.serves:
                 continue
             ranked = dict.fromkeys(
                 [assignment.master, *assignment.backups, *sorted({self._name, *liveness.alive})]
             )
-            backups = sorted(
-                (name for name in ranked if name not in liveness.failed), key=drained.__contains__
-            )
+            backups = sorted((name for name in ranked if name not in lost), key=drained.__contains__)
             rank, earlier = backups.index(self._name), self._takeovers.get(dpid)
             failed_peers = failed | earlier.failed_peers if earlier else failed
             # What we know of its master may be out of date, so in any case the switch is asked later.

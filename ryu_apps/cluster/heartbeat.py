@@ -1,19 +1,25 @@
 """Signed heartbeats between instances, which detect a failed one long before its etcd lease expires."""
 
 import hmac
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from struct import Struct
 from typing import NamedTuple
 
-from ryu_apps.records import HeartbeatAddress
+from ryu_apps.records import Endpoint, HeartbeatAddress
 
 DETECT_MULTIPLIER = 6  # As in BFD: a peer has failed after this many missed heartbeats.
 
 # The sender's incarnation, the receiver's, and a count. Together they make a replayed heartbeat invalid.
 _FIELDS = Struct("!QQQ")
 _SIGNATURE_BYTES = 16
-HEARTBEAT_BYTES = _FIELDS.size + _SIGNATURE_BYTES
+MAX_DATAGRAM_BYTES = 60_000
+
+# A notice lists what its sender can't reach. It is a datagram of its own, which older releases ignore.
+_END = Struct("!QI")
+_MAX_ENDS = (MAX_DATAGRAM_BYTES - _FIELDS.size - _SIGNATURE_BYTES) // _END.size
+_LAST_COUNT = 2**64 - 1  # The sender has exited.
 
 
 class Liveness(NamedTuple):
@@ -21,6 +27,7 @@ class Liveness(NamedTuple):
 
     alive: frozenset[str] = frozenset()
     failed: frozenset[str] = frozenset()
+    unreachable: frozenset[tuple[str, Endpoint]] = frozenset()  # What each live peer can't reach.
 
 
 @dataclass
@@ -28,6 +35,8 @@ class _Peer:
     address: HeartbeatAddress
     last_count: int = 0
     rounds_since_heard: int = 0
+    notice_count: int = 0
+    unreachable: frozenset[Endpoint] = frozenset()
 
 
 class Heartbeats:
@@ -45,30 +54,48 @@ class Heartbeats:
                 self._peers[name] = _Peer(address)
 
     def on_heartbeat(self, data: bytes) -> None:
-        fields = data[: _FIELDS.size]
-        if len(data) != HEARTBEAT_BYTES or not hmac.compare_digest(data, self._signed(fields)):
+        body = data[:-_SIGNATURE_BYTES]
+        if len(body) < _FIELDS.size or not hmac.compare_digest(data, self._signed(body)):
             return
-        sender, receiver, count = _FIELDS.unpack(fields)
+        sender, receiver, count = _FIELDS.unpack_from(body)
         for peer in self._peers.values():
-            if (sender, receiver) == (
-                peer.address.incarnation,
-                self._incarnation,
-            ) and count > peer.last_count:
-                peer.last_count, peer.rounds_since_heard = count, -1
+            if (sender, receiver) != (peer.address.incarnation, self._incarnation):
+                continue
+            if (ends := body[_FIELDS.size :]) and count > peer.notice_count:
+                peer.notice_count, peer.unreachable = count, frozenset(_END.iter_unpack(ends))
+            if count > peer.last_count:
+                peer.last_count = count
+                peer.rounds_since_heard = DETECT_MULTIPLIER if count == _LAST_COUNT else -1
 
-    def next_round(self) -> list[tuple[bytes, HeartbeatAddress]]:
+    def next_round(self, unreachable: Iterable[Endpoint] = ()) -> list[tuple[bytes, HeartbeatAddress]]:
         self._count += 1
-        heartbeats_due = []
         for peer in self._peers.values():
             peer.rounds_since_heard += 1
-            fields = _FIELDS.pack(self._incarnation, peer.address.incarnation, self._count)
-            heartbeats_due.append((self._signed(fields), peer.address))
-        return heartbeats_due
+        notice = b"".join(_END.pack(*end) for end in islice(unreachable, _MAX_ENDS))
+        return self._datagrams(self._count, b"") + (self._datagrams(self._count, notice) if notice else [])
+
+    def last_round(self) -> list[tuple[bytes, HeartbeatAddress]]:
+        """Tell the peers that this instance has exited, so that they need not wait for a timeout."""
+        return self._datagrams(_LAST_COUNT, b"")
 
     def liveness(self) -> Liveness:
-        missed = {name: peer.rounds_since_heard for name, peer in self._peers.items() if peer.last_count}
-        failed = frozenset(name for name, rounds in missed.items() if rounds >= DETECT_MULTIPLIER)
-        return Liveness(frozenset(missed) - failed, failed)
+        heard = {name: peer for name, peer in self._peers.items() if peer.last_count}
+        failed = frozenset(
+            name for name, peer in heard.items() if peer.rounds_since_heard >= DETECT_MULTIPLIER
+        )
+        unreachable = frozenset(
+            (name, end)
+            for name, peer in heard.items()
+            if name not in failed and peer.last_count < peer.notice_count + DETECT_MULTIPLIER
+            for end in peer.unreachable
+        )
+        return Liveness(frozenset(heard) - failed, failed, unreachable)
 
-    def _signed(self, fields: bytes) -> bytes:
-        return fields + hmac.digest(self._key, b"heartbeat" + fields, "sha256")[:_SIGNATURE_BYTES]
+    def _datagrams(self, count: int, notice: bytes) -> list[tuple[bytes, HeartbeatAddress]]:
+        return [
+            (self._signed(_FIELDS.pack(self._incarnation, to.incarnation, count) + notice), to)
+            for to in (peer.address for peer in self._peers.values())
+        ]
+
+    def _signed(self, body: bytes) -> bytes:
+        return body + hmac.digest(self._key, b"heartbeat" + body, "sha256")[:_SIGNATURE_BYTES]

@@ -1,9 +1,10 @@
 """Who is in the cluster: the reports in the store, corrected by heartbeats."""
 
 import logging
+from collections.abc import Iterator
 
 from ryu_apps.cluster.heartbeat import Liveness
-from ryu_apps.records import Report
+from ryu_apps.records import Problem, Report
 
 HEARTBEAT_TIMEOUT = "Heartbeat timeout"  # The soak drill counts this in the logs.
 
@@ -23,10 +24,25 @@ class Membership:
         self._warn_at_s: dict[str, float] = {}
 
     def reports(self) -> dict[str, Report]:
-        return {name: report for name, report in self._reports.items() if name not in self.liveness.failed}
+        return {name: report for name, report in self._reports.items() if not self._has_failed(report)}
 
     def failed_reports(self) -> dict[str, Report]:
-        return {name: report for name, report in self._reports.items() if name in self.liveness.failed}
+        return {name: report for name, report in self._reports.items() if self._has_failed(report)}
+
+    def disputes(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Return the peers that we take for failed, and those that take us for failed."""
+        suspecting = (name for name, one in self._reports.items() if self._own_name in one.failed_peers)
+        return tuple(sorted(self.liveness.failed & self._reports.keys())), tuple(sorted(suspecting))
+
+    def problems(self) -> Iterator[Problem]:
+        for name in sorted(self.liveness.failed & self.reports().keys()):
+            detail = f"Instance {name} writes to etcd, but its heartbeats don't reach {self._own_name}."
+            yield Problem("heartbeats_lost", f"{detail} If it fails, the failover will be slow.")
+
+    def _has_failed(self, report: Report) -> bool:
+        """A peer that knows of the lost heartbeats was alive after they stopped: it is only partitioned."""
+        is_aware = self._own_name in (*report.failed_peers, *report.suspected_by)
+        return report.name in self.liveness.failed and not is_aware
 
     def on_reports(self, now_s: float, stored: dict[str, Report]) -> None:
         missing = (self._reports.keys() - stored.keys()) & self.liveness.alive
@@ -35,14 +51,12 @@ class Membership:
         self._reports = {name: self._reports[name] for name in in_grace} | stored
         self._warn_of_missing_heartbeats(now_s)
 
-    def on_liveness(self, liveness: Liveness) -> frozenset[str]:
-        """Return the peers that have just failed."""
+    def on_liveness(self, liveness: Liveness) -> None:
         before, self.liveness = self.liveness, liveness
         for name in sorted(liveness.failed - before.failed):
             _log.warning("%s: instance %s has failed.", HEARTBEAT_TIMEOUT, name)
         for name in sorted(liveness.alive & before.failed):
             _log.info("Heartbeats from instance %s have resumed.", name)
-        return liveness.failed - before.failed
 
     def _warn_of_missing_heartbeats(self, now_s: float) -> None:
         unseen = self._reports.keys() - {self._own_name, *self.liveness.alive, *self.liveness.failed}

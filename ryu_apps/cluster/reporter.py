@@ -1,5 +1,6 @@
 """When this instance publishes its report."""
 
+from ryu_apps.cluster.membership import Membership
 from ryu_apps.config.schema import Config
 from ryu_apps.problems import Problems
 from ryu_apps.records import Counters, HeartbeatAddress, Report
@@ -9,9 +10,12 @@ from ryu_apps.switch.registry import Switches
 class Reporter:
     """A change of state is reported at once, and measurements once in each statistics interval."""
 
-    def __init__(self, config: Config, switches: Switches, problems: Problems) -> None:
+    def __init__(
+        self, config: Config, switches: Switches, problems: Problems, membership: Membership
+    ) -> None:
         self.latest: Report | None = None
         self._config, self._switches, self._problems = config, switches, problems
+        self._membership = membership
         self._heartbeat: HeartbeatAddress | None = None
         self._reported_state: object = None
         self._next_report_s = 0.0
@@ -27,6 +31,7 @@ class Reporter:
     ) -> Report:
         self._reported_state = self._state(now_s, plan_version)
         self._next_report_s = now_s + self._config.stats_interval_s
+        failed_peers, suspected_by = self._membership.disputes()
         self.latest = Report(
             name=self._config.name,
             site=self._config.site,
@@ -36,9 +41,11 @@ class Reporter:
             demands=demands,
             heartbeat=self._heartbeat,
             problems=self._problems.current(now_s),
+            failed_peers=failed_peers,
+            suspected_by=suspected_by,
         )
         return self.latest
 
     def _state(self, now_s: float, plan_version: int) -> object:
         switches = [switch.discrete_state() for switch in self._switches.values()]
-        return plan_version, switches, self._problems.current(now_s)
+        return plan_version, switches, self._problems.current(now_s), self._membership.disputes()

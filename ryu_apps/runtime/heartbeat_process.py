@@ -1,27 +1,30 @@
 """The process that sends and receives an instance's heartbeats.
 
 In the controller, a heartbeat would wait for the GIL, which on a busy machine can take longer than the peers'
-timeout. So this process sends them, unless the controller is dead, stopped or hung.
+timeout. So this process sends them, unless the controller is stopped or hung. When the controller exits,
+this process outlives it just long enough to tell the peers.
 """
 
 import os
 import secrets
-import selectors
+import select
 import socket
 import time
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ryu_apps.cluster.heartbeat import DETECT_MULTIPLIER, HEARTBEAT_BYTES, Heartbeats, Liveness
+from ryu_apps.cluster.heartbeat import DETECT_MULTIPLIER, MAX_DATAGRAM_BYTES, Heartbeats, Liveness
 from ryu_apps.config.schema import Config
-from ryu_apps.records import HeartbeatAddress
+from ryu_apps.records import Endpoint, HeartbeatAddress
 from ryu_apps.runtime.child_process import init_child, pack, receive
 
 _KEEPALIVE_TIMEOUT_S = 3.0
 _REALTIME_PRIORITY = 2
 _BIND_RETRY_S = 5.0
 _MAX_READS_PER_ROUND = 1000
+_LAST_ROUND_COPIES = 3
 
 
 class _Controller:
@@ -29,17 +32,18 @@ class _Controller:
 
     def __init__(self, channel: socket.socket) -> None:
         self.peers: dict[str, HeartbeatAddress] = {}
+        self.unreachable: frozenset[Endpoint] = frozenset()
         self._channel, self._pid, self._keepalive_s = channel, os.getppid(), time.monotonic()
-        self._selector = selectors.DefaultSelector()
-        self._selector.register(channel, selectors.EVENT_READ)
 
     def send(self, message: HeartbeatAddress | Liveness | str) -> None:
         self._channel.sendall(pack(message))
 
-    def listen_for(self, duration_s: float) -> None:
-        until_s = time.monotonic() + duration_s
-        while self._selector.select(max(0, until_s - time.monotonic())):
-            self.peers, self._keepalive_s = receive(self._channel), time.monotonic()
+    def wait(self, timeout_s: float, others: Sequence[socket.socket] = ()) -> bool:
+        """Take in a keepalive if one comes, and return whether one of the other sockets can be read."""
+        ready = select.select([self._channel, *others], (), (), max(0, timeout_s))[0]
+        if self._channel in ready:
+            (self.peers, self.unreachable), self._keepalive_s = receive(self._channel), time.monotonic()
+        return any(one in ready for one in others)
 
     def is_hung(self) -> bool:
         return time.monotonic() > self._keepalive_s + _KEEPALIVE_TIMEOUT_S
@@ -76,21 +80,40 @@ def _exchange_heartbeats(config: Config, channel: socket.socket, controller: _Co
     own, liveness = HeartbeatAddress(host, port, secrets.randbits(63)), Liveness()
     heartbeats = Heartbeats(config.cluster_key, own.incarnation)
     controller.send(own)
-    while True:
-        controller.listen_for(config.failover_s / DETECT_MULTIPLIER)
-        if controller.is_stopped():
-            continue  # Liveness sent now would be stale when the controller resumes.
-        heartbeats.set_peers(controller.peers)
-        with suppress(OSError):
-            for _ in range(_MAX_READS_PER_ROUND):
-                heartbeats.on_heartbeat(channel.recv(HEARTBEAT_BYTES + 1))
-        due = heartbeats.next_round()
-        for data, peer in () if controller.is_hung() else due:
+
+    def send(datagrams: Iterable[tuple[bytes, HeartbeatAddress]]) -> None:
+        for data, peer in datagrams:
             with suppress(OSError):
                 channel.sendto(data, (peer.host, peer.port))
-        if heartbeats.liveness() != liveness:
+
+    def report() -> None:
+        nonlocal liveness
+        # Liveness sent to a stopped controller would be stale when it resumes.
+        if heartbeats.liveness() != liveness and not controller.is_stopped():
             liveness = heartbeats.liveness()
             controller.send(liveness)
+
+    try:
+        while True:
+            round_ends_s, reads = time.monotonic() + config.failover_s / DETECT_MULTIPLIER, 0
+            while True:
+                others = [channel] if reads < _MAX_READS_PER_ROUND else []
+                is_readable = controller.wait(round_ends_s - time.monotonic(), others)
+                heartbeats.set_peers(controller.peers)
+                if is_readable:
+                    reads += 1
+                    with suppress(OSError):
+                        heartbeats.on_heartbeat(channel.recv(MAX_DATAGRAM_BYTES))
+                    report()
+                elif time.monotonic() >= round_ends_s:
+                    break
+            if not controller.is_stopped():
+                due = heartbeats.next_round(controller.unreachable)
+                send(() if controller.is_hung() else due)
+                report()
+    except (EOFError, ConnectionError):
+        send(heartbeats.last_round() * _LAST_ROUND_COPIES)
+        raise
 
 
 def _main() -> None:
@@ -104,7 +127,9 @@ def _main() -> None:
                 channel = _bind(config)
             except OSError as error:
                 controller.send(str(error))
-                controller.listen_for(_BIND_RETRY_S)
+                retry_s = time.monotonic() + _BIND_RETRY_S
+                while time.monotonic() < retry_s:
+                    controller.wait(retry_s - time.monotonic())
             else:
                 _exchange_heartbeats(config, channel, controller)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import Config
-from ryu_apps.records import HeartbeatAddress, Report
+from ryu_apps.records import Endpoint, HeartbeatAddress, Report
 from ryu_apps.runtime.child_process import Child
 from ryu_apps.runtime.supervisor import Supervisor
 from ryu_apps.runtime.threads import Service
@@ -35,13 +35,13 @@ class HeartbeatService(Service):
         own = self._config.name
         self._peers = {name: one.heartbeat for name, one in reports.items() if one.heartbeat and name != own}
 
-    def keepalive(self) -> None:
+    def keepalive(self, unreachable: frozenset[Endpoint]) -> None:
         """The event loop calls this. If it hangs, the heartbeats stop and the others take over."""
-        self._inbox.put(self._peers)
+        self._inbox.put((self._peers, unreachable))
 
     def stop(self) -> None:
         super().stop()
-        self._supervisor.stop()
+        self._supervisor.stop(kill=False)  # It tells the peers when we have exited.
 
     def _run(self) -> None:
         while self._is_running:

@@ -24,9 +24,9 @@ class Supervisor:
         self._is_running = True
         hub.spawn(self._run)
 
-    def stop(self) -> None:
+    def stop(self, *, kill: bool = True) -> None:
         self._is_running = False
-        if child := self._child:
+        if kill and (child := self._child):
             child.kill()
 
     def _run(self) -> None:

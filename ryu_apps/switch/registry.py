@@ -1,6 +1,6 @@
 """The switches that are connected to this instance."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from ryu_apps.config.schema import Config, switch_label
@@ -27,11 +27,11 @@ class Switches(dict[int, Switch]):
     def served(self) -> Iterator[Switch]:
         return (switch for switch in self.values() if switch.serves)
 
-    def without_down_links(self, plan: ClusterPlan) -> ClusterPlan:
+    def without_down_links(self, plan: ClusterPlan, dead_ends: Collection[Endpoint]) -> ClusterPlan:
         """Every instance gets port-status messages, so it can route around a link without the leader."""
 
         def is_down(end: Endpoint) -> bool:
-            return end[0] in self and self[end[0]].is_port_down(end[1])
+            return end in dead_ends or (end[0] in self and self[end[0]].is_port_down(end[1]))
 
         links = tuple(one for one in plan.links if not (is_down(one.a) or is_down(one.b)))
         lans = (tuple(end for end in lan if not is_down(end)) for lan in plan.lans)

@@ -130,6 +130,8 @@ class History:
         if not process.is_running:
             return
         process.is_running = False
+        for data, peer in process.heartbeats.last_round() if self.draw.random() < 0.5 else ():
+            self.after(self.delay_s(), self.processes[peer.host].heartbeats.on_heartbeat, data)
         for connection in process.connections.values():
             connection.is_open = False
         if self.draw.random() < 0.7 or not any(one.is_running for one in self.processes.values()):
@@ -257,7 +259,7 @@ class History:
     # Heartbeats
 
     def beat(self, process):
-        for data, peer in process.heartbeats.next_round():
+        for data, peer in process.heartbeats.next_round(process.instance.partition.unreachable):
             if self.until_s[process.name, peer.host] <= self.now_s and self.draw.random() >= self.loss:
                 for _ in range(1 + (self.draw.random() < self.loss / 5)):
                     self.after(self.delay_s(), self.processes[peer.host].heartbeats.on_heartbeat, data)

@@ -84,6 +84,7 @@ class Simulation:
         self.without_roles = set()
         self.frames_received = 0
         self.has_store = True
+        self.without_store = set()  # Single sites that can't reach it.
         self.offered_mbps, self._sent_bytes = defaultdict(float), defaultdict(int)
         self.delivered = []  # The time, the endpoint and the frame.
         self.reports, self.plan, self.directives = {}, None, Directives()
@@ -222,7 +223,7 @@ class Simulation:
                     self._after(delay_s, self._handle, site, dpid, message)
             case Beacon():
                 self.beacons.append((self.now_s, site, effect))
-            case Report() | ClusterPlan() if not self.has_store:
+            case Report() | ClusterPlan() if not self.has_store or site in self.without_store:
                 pass
             case Report():
                 self.reports[site] = decode(encode(effect), Report)
@@ -243,11 +244,12 @@ class Simulation:
                     del rules[key]
         for site in self.instances:
             self.tell(site, "on_tick")
-            if self.has_store:
+            if self.has_store and site not in self.without_store:
+                leader = min(self.instances.keys() - self.without_store)
                 self.tell(
                     site,
                     "on_store_state",
-                    StoreState(dict(self.reports), self.plan, min(self.instances), self.directives),
+                    StoreState(dict(self.reports), self.plan, leader, self.directives),
                 )
         self._after(TICK_S, self._tick)
 

@@ -1,10 +1,13 @@
 import pytest
 
+from ryu_apps.cluster.membership import Membership
+from ryu_apps.cluster.partition import Partition
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.forwarding.base_rules import BaseRules
 from ryu_apps.openflow import generation_id
 from ryu_apps.planning.leader import Leader
 from tests.controller.histories import check_histories
+from tests.controller.partition_histories import PartitionHistory
 from tests.controller.traffic_histories import TrafficHistory
 
 pytestmark = pytest.mark.slow
@@ -42,3 +45,18 @@ def test_the_traffic_histories_catch_broken_logic(monkeypatch, owner, method, br
     monkeypatch.setattr(owner, method, broken)
     with pytest.raises(AssertionError, match="unreachable"):
         check_histories(range(30), TrafficHistory)
+
+
+def test_each_side_of_a_partition_sets_up_flows_and_the_sides_merge():
+    assert len(check_histories(range(40), PartitionHistory)) == 9
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "broken"),
+    [(Partition, "update", lambda *_: False), (Membership, "disputes", lambda _: ((), ()))],
+    ids=["heartbeats carry no notices", "a partitioned peer counts as failed"],
+)
+def test_the_partition_histories_catch_broken_logic(monkeypatch, owner, method, broken):
+    monkeypatch.setattr(owner, method, broken)
+    with pytest.raises(AssertionError, match="flows are not set up"):
+        check_histories(range(40), PartitionHistory)
