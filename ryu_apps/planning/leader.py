@@ -19,6 +19,8 @@ _ROUND_TIMEOUT_S = 5.0
 _NEW_LEADER_WAIT_S = 1.5
 # A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
 _DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 1.0, 0.25
+# Each plan costs CPU time, and a busy controller measures noisier delays, which would cause more plans.
+_DELAY_UPDATE_INTERVAL_S = 5.0
 
 _log = logging.getLogger("placement_app")
 
@@ -28,7 +30,7 @@ class Leader:
         self._replanner = Replanner(config, view)
         self._config, self._view = config, view
         self._generations = Generations(config.cluster_key)
-        self._round_began_s = -math.inf
+        self._round_began_s = self._next_delays_s = -math.inf
         self.name: str | None = None
         self._leads_from_s: float | None = None
 
@@ -84,7 +86,7 @@ class Leader:
                 self._round_began_s = now_s
                 return replace(following, version=plan.version + 1)
             self._replanner.on_target_reached()
-        following = self._repaired(plan)
+        following = self._repaired(now_s, plan)
         if following == plan:
             return plan
         reason = reason_for_repair(plan, following, view.reports)
@@ -120,9 +122,13 @@ class Leader:
         solved_for = "" if waiting else self._view.fingerprint
         return ClusterPlan(plan.version, reason, switches, links, solved_for, advice, self._view.lans)
 
-    def _repaired(self, plan: ClusterPlan) -> ClusterPlan:
+    def _repaired(self, now_s: float, plan: ClusterPlan) -> ClusterPlan:
         view, planned = self._view, {(link.a, link.b): link for link in plan.links}
-        links = tuple(self._with_hysteresis(planned.get((link.a, link.b), link), link) for link in view.links)
+        links = tuple(planned.get((link.a, link.b), link) for link in view.links)
+        if now_s >= self._next_delays_s:
+            kept, links = links, tuple(map(self._with_hysteresis, links, view.links))
+            if links != kept:
+                self._next_delays_s = now_s + _DELAY_UPDATE_INTERVAL_S
         is_solved = view.fingerprint in (plan.solved_for, self._replanner.checked)
         solved_for = view.fingerprint if is_solved else ""
         switches = self._assignments(plan, links, {})

@@ -248,3 +248,16 @@ def test_optimal_assignment_puts_in_force_a_plan_that_bwm_misses(monkeypatch):
         settings = Settings(assign=assign, limits=limits)
         simulation = Simulation(network, "ac", control="in-band", settings=settings).settle()
         assert trace(simulation, D, simulation.plan.switches[D].master, True) == path
+
+
+def test_delays_that_keep_changing_make_a_new_plan_only_every_few_seconds():
+    simulation = Simulation(RING, "a", settings=NEAREST, probe_interval_s=0.1, stats_interval_s=0.5).settle()
+    reasons, version, ends = [], simulation.plan.version, sorted(simulation.wires)
+    for turn in range(200):
+        near = ends[turn // 2 % len(ends)]
+        far, delay_s = simulation.wires[near]
+        simulation.wires |= {near: (far, delay_s * 1.1), far: (near, delay_s * 1.1)}
+        if simulation.run(0.1).plan.version != version:
+            version = simulation.plan.version
+            reasons.append(simulation.plan.reason)
+    assert 2 <= sum(reason.startswith("A new delay") for reason in reasons) <= 5
