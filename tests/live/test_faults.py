@@ -33,13 +33,15 @@ def test_crash(framework, ring):
     assert [run["was_leader"] for run in runs] == [True, False]
     for run in runs:
         assert run["on_planned_backups"] == run["switches"] > 0 < run["switches_back"]
-        assert 0 < run["lost"] < run["sent"] and run["installed_lost"] == run["duplicated"] == 0
+        # An exit is announced at once, so the takeover may fall between two packets.
+        assert run["lost"] < run["sent"] and run["installed_lost"] == run["duplicated"] == 0
 
 
 def test_freeze(ring):
     runs = sdnplace_json("drill", "freeze", ring, "-k", 2, "--runs", 2)["runs"]
     for run in runs:
         assert run["on_planned_backups"] == run["switches"] > 0 < run["switches_back"]
+        assert 0 < run["lost"] < run["sent"]
         assert run["stale_deliveries"] == run["lost_after_resume"] == run["installed_lost"] == 0
     assert sum(run["refused_writes"] for run in runs) > 0
 
