@@ -50,4 +50,6 @@ def test_the_dependencies_are_the_packages_that_we_import():
 def test_the_tests_examples_and_benchmarks_import_only_what_is_declared():
     project = SETTINGS["project"]
     available = declared([*project["dependencies"], *project["optional-dependencies"]["test"]])
-    assert imported_distributions(NOT_SHIPPED) - available == set()
+    peers = declared(project["optional-dependencies"]["benchmarks"])
+    assert imported_distributions(set(NOT_SHIPPED) - {"benchmarks"}) - available == set()
+    assert imported_distributions(["benchmarks"]) - available == peers
