@@ -8,7 +8,7 @@ from ryu_apps.openflow.messages import Cookie, FlowQuery
 
 # An error's type, or its type and code.
 OFPET_BAD_ACTION = 2
-IS_SLAVE, BAD_OUT_GROUP, TABLE_FULL, STALE_ROLE = (1, 10), (2, 9), (5, 1), (11, 0)
+IS_SLAVE, TABLE_FULL, STALE_ROLE = (1, 10), (5, 1), (11, 0)
 
 Request = Literal["flow-mod", "packet-out", "role", "port stats", "group stats", "flow stats", "other"]
 
