@@ -82,7 +82,7 @@ class GroupAction(Struct, frozen=True):
 Action = int | SetEthSrc | SetEthDst | GroupAction  # A number is a port to send to.
 
 
-class FlowAdd(Struct, frozen=True):
+class FlowAdd(Struct, frozen=True, gc=False):
     cookie: int
     priority: Priority
     match: Match
@@ -91,6 +91,7 @@ class FlowAdd(Struct, frozen=True):
     hard_timeout_s: int = 0
     send_flow_removed: bool = False
     xid: int = 0  # An error quotes it, and so says which rule was rejected.
+    encoded_match: bytes = b""  # Further fields, as OXM entries that follow those of `match`.
 
 
 class FlowDelete(Struct, frozen=True):
@@ -99,7 +100,7 @@ class FlowDelete(Struct, frozen=True):
     cookie_mask: int = EXACT_COOKIE_MASK
 
 
-class PacketOut(Struct, frozen=True):
+class PacketOut(Struct, frozen=True, gc=False):
     ports: tuple[int, ...]
     frame: bytes
     in_port: int = OFPP_CONTROLLER
@@ -154,7 +155,7 @@ Message = (
 )
 
 
-class Send(Struct, frozen=True):
+class Send(Struct, frozen=True, gc=False):
     """Messages for one switch, to leave together: at once, or at `due_s` on the monotonic clock."""
 
     dpid: int
