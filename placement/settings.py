@@ -10,6 +10,7 @@ from placement.errors import InputError, require_choice, require_number, require
 
 Assign = Literal["bwm", "nearest", "optimal"]
 FlowModel = Literal["generalized", "baseline"]
+Setup = Literal["per-domain", "ingress"]
 Preset = Literal["default", "paper"]
 Failures = Literal["both", "nodes", "links"]
 Limit = float | Literal["default", "off"]
@@ -86,6 +87,8 @@ class Settings:
         controller_failures: How many controllers fail at once in the metric `failover_latency_ms`.
         control_load_mbps: The control load of every switch, in place of the network's, or None.
         cut_off_failures: What fails in the metric `cut_off_switches`: "nodes", "links" or "both".
+        setup: "per-domain", in which each domain on a route asks its own controller, or "ingress", in
+            which only the first switch asks.
 
     Raises:
         InputError: A choice is unknown, a number is out of range, `priority` doesn't have three criteria, or
@@ -111,11 +114,13 @@ class Settings:
     controller_failures: int = 1
     control_load_mbps: float | None = None
     cut_off_failures: Failures = "both"
+    setup: Setup = "per-domain"
 
     def __post_init__(self) -> None:
         require_choice("assignment", self.assign, get_args(Assign))
         require_choice("BWM model", self.bwm_model, get_args(BwmModel))
         require_choice("flow model", self.flow_model, get_args(FlowModel))
+        require_choice("flow setup", self.setup, get_args(Setup))
         require_choice("preset", self.preset, get_args(Preset))
         if not isinstance(self.priority, Judgements):
             require_choice("priority", self.priority, list(PRIORITIES))

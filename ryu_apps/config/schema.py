@@ -82,6 +82,7 @@ class Config:
     control: str = "out-of-band"
     advise_only: bool = False
     forwarding: bool = True
+    arp_proxy: bool = True
     replan_gain: float = 0.05
     replan_readings: int = 2
     max_moves: int = 8
@@ -250,6 +251,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "control": read.control_mode,
     "advise_only": read.flag,
     "forwarding": read.flag,
+    "arp_proxy": read.flag,
     "replan_gain": lambda text: math.inf if text.lower() == "off" else read.number(0, above_low=True)(text),
     "replan_readings": read.whole(1),
     "max_moves": read.whole(1),
@@ -264,6 +266,7 @@ _MODEL_READERS: dict[str, Callable[[str], Any]] = {
     "priority": parse_priority,
     "bwm_model": str,
     "preset": str,
+    "setup": str,
     "seed": read.whole(0),
 }
 _SWITCH_READERS: dict[str, Callable[[str], Any]] = {

@@ -58,10 +58,16 @@ def _settings(
     control_load_mbps: Annotated[
         float | None, Option(metavar="X", help="The control load of every switch, in place of the network's.")
     ] = None,
+    setup: Annotated[
+        str,
+        Option(
+            metavar="per-domain|ingress", help="Who asks for a new flow: each domain, or the first switch."
+        ),
+    ] = "per-domain",
 ) -> Settings:
     raw = {"delay_ms": delay_ms, "hops": hops, "utilization": utilization, "reliability": reliability}
     given = {name: parse_limit(text) for name, text in raw.items() if text is not None}
-    choices: dict[str, Any] = {"assign": assign, "bwm_model": bwm_model, "preset": preset}
+    choices: dict[str, Any] = {"assign": assign, "bwm_model": bwm_model, "preset": preset, "setup": setup}
     limits = replace(Limits.off() if no_limits else Limits(), **given)
     settings = Settings(
         priority=parse_priority(priority),

@@ -51,6 +51,7 @@ def test_later_files_override_and_other_apps_keep_their_sections(load):
         ("[placement]\ncontrollers = two", "controllers in .*whole number"),
         ("[placement]\nstats_interval_s = 1,5", "stats_interval_s in .*number"),
         ("[placement]\nassign = best", "Choose from bwm, nearest"),
+        ("[placement]\nsetup = egress", "Choose from per-domain, ingress"),
         ("[placement]\nsite = Lyon", "neither a switch's name nor a datapath id"),
         ("[placement]\netcd = 127.0.0.1", "http://HOST:PORT"),
         ("[placement]\netcd = http://127.0.0.1:2379\nname = a\nsite = 1", "must also set cluster_key"),
