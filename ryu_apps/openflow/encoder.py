@@ -4,6 +4,7 @@ The framework's encoder was most of a flow setup's cost. The tests check this on
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from struct import Struct
 
 from ryu_apps.openflow.messages import (
@@ -22,6 +23,8 @@ from ryu_apps.openflow.messages import (
     RoleRequest,
     SetEthSrc,
 )
+
+_CACHED_MESSAGES = 8192
 
 _VERSION = 4
 _OFPT_ECHO_REQUEST, OFPT_PACKET_OUT, OFPT_FLOW_MOD = 2, 13, 14
@@ -68,28 +71,63 @@ _OXM_HEADERS = {
 
 def encode(messages: Iterable[Message]) -> bytes:
     """Return the messages as one buffer, so that they travel in one TCP segment."""
-    return b"".join(
-        [
-            _HEADER.pack(_VERSION, kind, _HEADER.size + len(body), xid) + body
-            for kind, xid, body in map(_parts, messages)
-        ]
+    pieces: list[bytes] = []
+    for one in messages:
+        # From flow to flow, these two differ only in the bytes that come from the packet.
+        if isinstance(one, FlowAdd):
+            before, after = _around_encoded_match(
+                one.cookie,
+                one.priority,
+                one.match,
+                one.actions,
+                one.idle_timeout_s,
+                one.hard_timeout_s,
+                one.send_flow_removed,
+                one.xid,
+                len(one.encoded_match),
+            )
+            pieces += before, one.encoded_match, after
+        elif isinstance(one, PacketOut):
+            pieces += _before_frame(one.ports, one.in_port, len(one.frame)), one.frame
+        else:
+            kind, xid, body = _parts(one)
+            pieces += _HEADER.pack(_VERSION, kind, _HEADER.size + len(body), xid), body
+    return b"".join(pieces)
+
+
+@lru_cache(maxsize=_CACHED_MESSAGES)
+def _around_encoded_match(
+    cookie: int,
+    priority: int,
+    fields: Match,
+    actions: tuple[Action, ...],
+    idle_s: int,
+    hard_s: int,
+    flags: int,
+    xid: int,
+    encoded_bytes: int,
+) -> tuple[bytes, bytes]:
+    """Return what a flow-mod has before its `encoded_match`, and what it has after."""
+    head = _FLOW_MOD_FIELDS.pack(
+        cookie, 0, 0, _OFPFC_ADD, idle_s, hard_s, priority, _OFP_NO_BUFFER, 0, 0, flags
     )
+    match, padding = _open_match(fields, encoded_bytes)
+    listed = _actions(actions)
+    before, after = head + match, padding + _INSTRUCTION.pack(_OFPIT_APPLY_ACTIONS, 8 + len(listed)) + listed
+    length = _HEADER.size + len(before) + encoded_bytes + len(after)
+    return _HEADER.pack(_VERSION, OFPT_FLOW_MOD, length, xid) + before, after
+
+
+@lru_cache(maxsize=_CACHED_MESSAGES)
+def _before_frame(actions: tuple[Action, ...], in_port: int, frame_bytes: int) -> bytes:
+    listed = _actions(actions)
+    body = _PACKET_OUT_FIELDS.pack(_OFP_NO_BUFFER, in_port, len(listed)) + listed
+    return _HEADER.pack(_VERSION, OFPT_PACKET_OUT, _HEADER.size + len(body) + frame_bytes, 0) + body
 
 
 def _parts(message: Message) -> tuple[int, int, bytes]:
     """Return the type, the xid and the body. The framework never uses xid 0, so that marks ours."""
     match message:
-        case FlowAdd(cookie, priority, fields, actions, idle_s, hard_s, flags, xid):
-            head = _FLOW_MOD_FIELDS.pack(
-                cookie, 0, 0, _OFPFC_ADD, idle_s, hard_s, priority, _OFP_NO_BUFFER, 0, 0, flags
-            )
-            listed = _actions(actions)
-            instruction = _INSTRUCTION.pack(_OFPIT_APPLY_ACTIONS, 8 + len(listed)) + listed
-            return OFPT_FLOW_MOD, xid, head + _match(fields) + instruction
-        case PacketOut(ports, frame, in_port):
-            listed = _actions(ports)
-            head = _PACKET_OUT_FIELDS.pack(_OFP_NO_BUFFER, in_port, len(listed))
-            return OFPT_PACKET_OUT, 0, head + listed + frame
         case FlowDelete(cookie, fields, mask):
             head = _FLOW_MOD_FIELDS.pack(
                 cookie, mask, 0, _OFPFC_DELETE, 0, 0, 0, _OFP_NO_BUFFER, _OFPP_ANY, _OFPG_ANY, 0
@@ -108,15 +146,21 @@ def _parts(message: Message) -> tuple[int, int, bytes]:
         case FlowStatsRequest(query, cookie, fields, mask):
             head = _FLOW_STATS_REQUEST.pack(_OFPMP_FLOW, 0, _OFPP_ANY, _OFPG_ANY, cookie, mask)
             return OFPT_MULTIPART_REQUEST, query, head + _match(fields)
+    raise TypeError(f"Can't encode {message!r}.")
 
 
 def _match(fields: Match) -> bytes:
+    return b"".join(_open_match(fields, 0))
+
+
+def _open_match(fields: Match, further_bytes: int) -> tuple[bytes, bytes]:
+    """Return a match that leaves room for further entries, and the padding that follows them."""
     listed = b""
     for name, value in fields:
         header = _OXM_HEADERS[name]
         listed += header + (value if isinstance(value, bytes) else value.to_bytes(header[3], "big"))
-    length = _TYPE_AND_LENGTH.size + len(listed)
-    return _TYPE_AND_LENGTH.pack(_OFPMT_OXM, length) + listed + bytes(-length % 8)
+    length = _TYPE_AND_LENGTH.size + len(listed) + further_bytes
+    return _TYPE_AND_LENGTH.pack(_OFPMT_OXM, length) + listed, bytes(-length % 8)
 
 
 def _actions(actions: Iterable[Action]) -> bytes:
