@@ -40,6 +40,7 @@ class SwitchConfig:
     delay_ms: Mapping[int, float] = field(default_factory=dict)
     lat: float | None = None
     lon: float | None = None
+    control_path: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -196,6 +197,8 @@ def _parse_switches(sections: Sections) -> dict[int, SwitchConfig]:
         switch = SwitchConfig(**{"name": format_dpid(dpid), **_read_section(section, keys, _SWITCH_READERS)})
         if (switch.lat is None) != (switch.lon is None):
             raise InputError(f"[{section}] must set both lat and lon, or neither.")
+        if switch.control_path and switch.control_path[0] != dpid:
+            raise InputError(f"control_path in [{section}] must start with that switch's own datapath id.")
         if dpid in switches or any(other.name == switch.name for other in switches.values()):
             raise InputError(f"[{section}] has the same datapath id or name as another switch.")
         switches[dpid] = switch
@@ -228,6 +231,13 @@ def _site(text: str, switches: Mapping[int, SwitchConfig]) -> int:
             f"{text!r} is neither a switch's name nor a datapath id.{did_you_mean(text, by_name)}"
         )
     return dpid
+
+
+def _dpids(text: str) -> tuple[int, ...]:
+    dpids = [parse_dpid(step) for step in text.split(",")]
+    if None in dpids or len(set(dpids)) < len(dpids):
+        raise InputError(f"Give different datapath ids in hexadecimal, as in 1a,7,3, not {text!r}.")
+    return tuple(dpid for dpid in dpids if dpid is not None)
 
 
 _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
@@ -276,4 +286,5 @@ _SWITCH_READERS: dict[str, Callable[[str], Any]] = {
     "delay_ms": read.by_port(read.number(0, MAX_DELAY_MS)),
     "lat": read.number(-90, 90),
     "lon": read.number(-180, 180),
+    "control_path": _dpids,
 }

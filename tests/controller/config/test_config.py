@@ -58,6 +58,8 @@ def test_later_files_override_and_other_apps_keep_their_sections(load):
         ("[placement]\ncontrol = in-band", "must also set site"),
         ("[placement]\nreplan_gain = 0", "above 0"),
         ("[placement]\nname = east  # the first", "seems to hold a comment"),
+        ("[switch:1]\ncontrol_path = 2,1", "must start with that switch's own"),
+        ("[switch:1]\ncontrol_path = 1,2,1", "Give different datapath ids"),
         ("[switch:Paris]\nname = x", "hexadecimal"),
         ("[switch:1]\nname = x\n[switch:2]\nname = x", "same datapath id or name"),
         ("[switch:1]\ndelay_ms = 1:2,5", "port:value"),
