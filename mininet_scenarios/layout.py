@@ -12,6 +12,9 @@ from ryu_apps.inband.bootstrap import ControlNetwork, default_wiring
 from ryu_apps.inband.etcd_cluster import CLIENT_PORT, EtcdCluster
 
 MAX_SWITCHES = 200
+DEFAULT_QUEUE_MS = 50.0
+FULL_FRAME_BYTES = 1514
+_MIN_QUEUE_FRAMES = 4
 
 PREFIX_LENGTH = 16
 MANAGEMENT_BRIDGE = "management"
@@ -33,6 +36,8 @@ class Layout:
     api_token: str | None = None  # Without one, the instances run no API.
     east_west_in_band: bool = False  # Whether heartbeats and etcd cross the emulated links.
     bfd_ms: int | None = None
+    capacity_scale: float = 1.0
+    queue_ms: float = DEFAULT_QUEUE_MS
 
     def __post_init__(self) -> None:
         check_emulable(self.network, self.delay_scale)
@@ -62,13 +67,41 @@ class Layout:
     def instance_etcd_urls(self, site: str) -> list[str]:
         return self.etcd_cluster.client_urls(site) if self.east_west_in_band else self.etcd_urls
 
+    @cached_property
+    def scaled_network(self) -> Network:
+        """The network as it is emulated. Loads are scaled with the capacities."""
+        scale = self.capacity_scale
+        nodes = [
+            replace(node, control_load_mbps=node.control_load_mbps * scale) for node in self.network.nodes
+        ]
+        links = [
+            replace(
+                link,
+                delay_ms=link.delay_ms * self.delay_scale,
+                capacity_mbps=link.capacity_mbps * scale,
+                background_mbps=link.background_mbps * scale,
+            )
+            for link in self.network.links
+        ]
+        return replace(self.network, nodes=nodes, links=links)
+
     @property
     def scaled_settings(self) -> Settings:
-        """The delay limit is scaled with the link delays."""
-        limits = self.settings.limits
-        if isinstance(limits.delay_ms, str):
-            return self.settings
-        return replace(self.settings, limits=replace(limits, delay_ms=limits.delay_ms * self.delay_scale))
+        """The delay limit is scaled with the link delays, and the loads with the capacities."""
+        settings, limits, scale = self.settings, self.settings.limits, self.capacity_scale
+        if not isinstance(limits.delay_ms, str):
+            limits = replace(limits, delay_ms=limits.delay_ms * self.delay_scale)
+        load_mbps, capacity_mbps = settings.control_load_mbps, settings.controller_capacity_mbps
+        return replace(
+            settings,
+            limits=limits,
+            control_load_mbps=load_mbps and load_mbps * scale,
+            controller_capacity_mbps=capacity_mbps and capacity_mbps * scale,
+        )
+
+    def queue_bytes(self, capacity_mbps: float) -> int:
+        """A link's queue holds `queue_ms` of traffic, and never less than a few frames."""
+        return max(_MIN_QUEUE_FRAMES * FULL_FRAME_BYTES, round(capacity_mbps * 125 * self.queue_ms))
 
     def dpid(self, switch: str) -> int:
         return self.control.dpid(switch)

@@ -59,8 +59,7 @@ class Difference:
 
 def compare(layout: Layout, observation: Observation) -> Measurement:
     """The model gets the nominal delays, and the masters and control paths that were really in force."""
-    links = [replace(link, delay_ms=link.delay_ms * layout.delay_scale) for link in layout.network.links]
-    network, settings = replace(layout.network, links=links), layout.scaled_settings
+    network, settings = layout.scaled_network, layout.scaled_settings
     paths = observation.control_paths
     if not layout.in_band:
         paths = {switch: layout.shortest_path(switch, path[-1]) for switch, path in paths.items()}

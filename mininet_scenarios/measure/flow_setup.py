@@ -27,14 +27,14 @@ _IN_BAND_FAILOVER_S = 3.0
 _log = logging.getLogger(__name__)
 
 
-def measure(folder: Path, layout: Layout, flow_count: int) -> Observation:
+def measure(folder: Path, layout: Layout, flow_count: int, cold_arp: bool = False) -> Observation:
     # Re-planning is off, so that every flow meets the same plan.
     config: dict[str, object] = {"replan_gain": "off"}
     if layout.east_west_in_band:
         config["failover_s"] = _IN_BAND_FAILOVER_S
     emulation = Emulation(folder, replace(layout, app_config=config))
     emulation.start(realtime=True)
-    return observe(emulation, Prober(emulation), flow_count)
+    return observe(emulation, Prober(emulation, cold_arp=cold_arp), flow_count)
 
 
 def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observation:

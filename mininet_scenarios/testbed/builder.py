@@ -12,7 +12,7 @@ from mininet_scenarios.layout import MANAGEMENT_BRIDGE, PREFIX_LENGTH, TESTBED_A
 from mininet_scenarios.node_names import interface_name
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.processes import Daemons, configure, run
-from mininet_scenarios.testbed.links import NetemLink, RelayedLink, start_relay
+from mininet_scenarios.testbed.links import NetemLink, RelayedLink, Shape, start_relay
 from mininet_scenarios.testbed.switch import FIRST_UNSWITCHED_PORT, PrivateSwitch
 from ryu_apps.config.schema import format_dpid
 from ryu_apps.inband.bootstrap import CONTROLLER_PORT, HOST_PORT
@@ -40,9 +40,10 @@ class _Builder:
                 Path("/proc/sys/net/ipv4/conf/all/rp_filter").write_text("1")
                 Path("/proc/sys/net/ipv4/conf/default/rp_filter").write_text("1")
             self._attach(host, switch, HOST_PORT)
-        for link in layout.network.links:
+        for link in layout.scaled_network.links:
             ports = layout.control.wiring[link.a, link.b], layout.control.wiring[link.b, link.a]
-            self._add_link(self._switch(link.a), self._switch(link.b), ports, link.delay_ms)
+            shape = Shape(link.delay_ms, link.capacity_mbps, layout.queue_bytes(link.capacity_mbps))
+            self._add_link(self._switch(link.a), self._switch(link.b), ports, shape)
         net.build()
 
     def add_controllers(self) -> None:
@@ -84,21 +85,19 @@ class _Builder:
         """Out of band, each switch has its own link to the site, with the delay of the shortest route."""
         layout, control = self._layout, self._layout.control
         for name in layout.network.names:
-            delay_ms = control.routes.delay_ms(layout.shortest_path(name, site))
-            link = self._add_link(self._switch(name), controller, (port, layout.dpid(name)), delay_ms)
+            shape = Shape(layout.delay_scale * control.routes.delay_ms(layout.shortest_path(name, site)))
+            link = self._add_link(self._switch(name), controller, (port, layout.dpid(name)), shape)
             addresses = control.switch_address(name), control.controller_address(site)
             for end, (own, peer) in ((link.intf1, addresses), (link.intf2, addresses[::-1])):
                 configure(end.node, f"address add {own} peer {peer} dev {end.name}")
 
-    def _add_link(self, one: Any, other: Any, ports: tuple[int, int], delay_ms: float) -> Any:
-        kind = NetemLink if self._uses_netem or not delay_ms else RelayedLink
+    def _add_link(self, one: Any, other: Any, ports: tuple[int, int], shape: Shape) -> Any:
+        kind = NetemLink if self._uses_netem or shape == Shape(0) else RelayedLink
         names = {
             "intfName1": interface_name(one.name, ports[0]),
             "intfName2": interface_name(other.name, ports[1]),
         }
-        return self.net.addLink(
-            one, other, *ports, cls=kind, delay_ms=delay_ms * self._layout.delay_scale, **names
-        )
+        return self.net.addLink(one, other, *ports, cls=kind, shape=shape, **names)
 
     def _attach(self, host: Any, switch: Any, port: int) -> None:
         link = self.net.addLink(host, switch, 0, port)

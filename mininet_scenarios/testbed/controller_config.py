@@ -28,7 +28,8 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
             **layout.app_config,
         }
     }
-    return format_config(sections | switch_sections(layout.network, layout.control.wiring, ["capacity_mbps"]))
+    switches = switch_sections(layout.scaled_network, layout.control.wiring, ["capacity_mbps"])
+    return format_config(sections | switches)
 
 
 def planning_keys(settings: Settings) -> dict[str, object]:
@@ -38,6 +39,7 @@ def planning_keys(settings: Settings) -> dict[str, object]:
         "bwm_model": settings.bwm_model,
         "preset": settings.preset,
         "seed": settings.seed,
+        "setup": settings.setup,
         **{key: getattr(settings.limits, name) for key, name in LIMIT_KEYS.items()},
     }
 

@@ -1,18 +1,46 @@
-"""Links with delay: netem on a veth pair where the kernel has it, else TAP devices and the relay."""
+"""Links with a delay, a capacity and a queue: netem if the kernel has it, else TAP devices and the relay."""
 
 import json
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from mininet.link import Link
 
 from mininet_scenarios.errors import EmulationError
+from mininet_scenarios.layout import FULL_FRAME_BYTES
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.processes import Daemons, run
 from mininet_scenarios.testbed import delay_relay
 
-_NETEM_QUEUE_FRAMES = 10_000
+_NETEM_LIMIT_FRAMES = 100_000
+# tbf's bucket must outlast a timer's lateness, or a fast link never reaches its rate.
+_BURST_US = 200
+_MAX_TBF_BYTES = 2**31
+
+
+class Shape(NamedTuple):
+    """What each direction of a link does to frames. Without a capacity there is no queue."""
+
+    delay_ms: float
+    capacity_mbps: float | None = None
+    queue_bytes: int = 0
+
+
+def qdiscs(shape: Shape) -> list[str]:
+    """Return the arguments of `tc qdisc add` for one end of a link.
+
+    netem's own limit counts frames of any size, and those in the delay line too. So the queue is its child's.
+    """
+    if shape == Shape(0):
+        return []
+    # Only with a delay does netem release the sender's socket buffer, which all of a switch's ports share.
+    netem = f"root handle 1: netem delay {max(1, shape.delay_ms * 1000):.0f}us limit {_NETEM_LIMIT_FRAMES}"
+    if shape.capacity_mbps is None:
+        return [netem]
+    burst_bytes = max(FULL_FRAME_BYTES + 100, shape.capacity_mbps * _BURST_US / 8)
+    sizes = f"burst {burst_bytes:.0f} limit {min(shape.queue_bytes, _MAX_TBF_BYTES)}"
+    return [netem, f"parent 1:1 tbf rate {shape.capacity_mbps * 1e6:.0f}bit {sizes}"]
 
 
 def kernel_has_netem() -> bool:
@@ -26,21 +54,20 @@ def kernel_has_netem() -> bool:
 
 
 class NetemLink(Link):
-    def __init__(self, node1: Any, node2: Any, delay_ms: float, **params: Any) -> None:
-        self.delay_ms = delay_ms
+    def __init__(self, node1: Any, node2: Any, shape: Shape, **params: Any) -> None:
+        self.shape = shape
         super().__init__(node1, node2, **params)
-        self.add_delay()
+        self.add_qdiscs()
 
-    def add_delay(self) -> None:
-        if self.delay_ms:
-            netem = "netem", "delay", f"{self.delay_ms * 1000:.0f}us", "limit", _NETEM_QUEUE_FRAMES
-            for end in (self.intf1, self.intf2):
-                run(end.node, "tc", "qdisc", "add", "dev", end.name, "root", *netem)
+    def add_qdiscs(self) -> None:
+        for end in (self.intf1, self.intf2):
+            for qdisc in qdiscs(self.shape):
+                run(end.node, "tc", "qdisc", "add", "dev", end.name, *qdisc.split())
 
 
 class RelayedLink(Link):
-    def __init__(self, node1: Any, node2: Any, delay_ms: float, **params: Any) -> None:
-        self.delay_ms = delay_ms
+    def __init__(self, node1: Any, node2: Any, shape: Shape, **params: Any) -> None:
+        self.shape = shape
         self.taps: list[int] = []
         super().__init__(node1, node2, **params)
 
@@ -65,11 +92,15 @@ def set_silent(link: Any, is_silent: bool) -> None:
         change = ("replace", "pfifo", "limit", "0") if is_silent else ("delete",)
         run(end.node, "tc", "qdisc", change[0], "dev", end.name, "root", *change[1:])
     if not is_silent and isinstance(link, NetemLink):
-        link.add_delay()
+        link.add_qdiscs()
 
 
 def start_relay(daemons: Daemons, links: Sequence[RelayedLink]) -> None:
-    directions = [(*taps, link.delay_ms / 1000) for link in links for taps in (link.taps, link.taps[::-1])]
+    directions = [
+        (*taps, link.shape.delay_ms / 1000, link.shape.capacity_mbps, link.shape.queue_bytes)
+        for link in links
+        for taps in (link.taps, link.taps[::-1])
+    ]
     taps = [tap for link in links for tap in link.taps]
     daemons.start(
         "relay", None, sys.executable, "-m", delay_relay.__name__, json.dumps(directions), pass_fds=taps

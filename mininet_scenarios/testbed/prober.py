@@ -1,5 +1,7 @@
 """Time the first packets of new flows from host to host. All hosts share this machine's clock."""
 
+import errno
+import fcntl
 import select
 import socket
 import struct
@@ -18,6 +20,9 @@ _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("@ll")
 _PAYLOAD = struct.Struct("!I")
 _COLLECT_EVERY_FLOWS = 50
+_SIOCDARP = 0x8953
+_ARPREQ = struct.Struct("=H2x4s8x16x4x16x16s")  # The address, and the interface.
+_ARP_TIMEOUT_S = 3.5  # By then Linux has given up, after three requests.
 
 
 @dataclass
@@ -47,10 +52,14 @@ def read_arrival(receiver: socket.socket) -> tuple[int, int]:
 
 
 class Prober:
-    """Every flow has a source port of its own, so no rule is there for it yet. Use it from one thread."""
+    """Every flow has a source port of its own, so no rule is there for it yet. Use it from one thread.
 
-    def __init__(self, emulation: Emulation) -> None:
-        self._emulation, self._layout = emulation, emulation.layout
+    With `cold_arp`, a flow's source must first resolve its destination. Otherwise the entries are static.
+    """
+
+    def __init__(self, emulation: Emulation, *, cold_arp: bool = False) -> None:
+        self._emulation, self._layout, self._cold_arp = emulation, emulation.layout, cold_arp
+        self._latest: dict[frozenset[str], FirstPacket] = {}
         self._packets: list[FirstPacket] = []
         self._receivers: dict[int, socket.socket] = {}
         self._poller = select.poll()
@@ -59,9 +68,9 @@ class Prober:
             name: f"{self._layout.host_address(name)} lladdr {self._layout.host_mac(name)}" for name in names
         }
         for name in names:
-            # Flow setup time doesn't include the host's own ARP exchange.
             host, others = emulation.host(name), (neighbours[other] for other in names if other != name)
-            configure(host, *(f"neighbour replace {other} dev {host.defaultIntf()}" for other in others))
+            if not cold_arp:
+                configure(host, *(f"neighbour replace {other} dev {host.defaultIntf()}" for other in others))
             receiver = emulation.udp_socket(name, _DESTINATION_PORT)
             enable_timestamps(receiver)
             self._receivers[receiver.fileno()] = receiver
@@ -74,6 +83,9 @@ class Prober:
         self._packets.append(packet)
         with self._emulation.udp_socket(source, _SOURCE_PORTS[number % len(_SOURCE_PORTS)]) as sender:
             sender.connect((self._layout.host_address(destination), _DESTINATION_PORT))
+            if self._cold_arp:
+                self._forget_neighbour(sender, source, destination)
+                self._latest[frozenset((source, destination))] = packet
             payload = numbered(number)
             packet.sent_ns = time.time_ns()
             sender.send(payload)
@@ -97,6 +109,21 @@ class Prober:
             time.sleep(interval_s)
         self.wait_for(packets, timeout_s)
         return [packet.time_ms for packet in packets]
+
+    def _forget_neighbour(self, sender: socket.socket, source: str, destination: str) -> None:
+        # An earlier exchange between the two would answer for this one, or lose its packet with the entry.
+        earlier = self._latest.get(frozenset((source, destination)))
+        timeout_ns = 1e9 * _ARP_TIMEOUT_S * max(1, self._layout.delay_scale)
+        while earlier and not earlier.arrivals_ns and time.time_ns() < earlier.sent_ns + timeout_ns:
+            self._poller.poll(100)
+            self._collect()
+        address = socket.inet_aton(self._layout.host_address(destination))
+        interface = self._emulation.host(source).defaultIntf().name.encode()
+        try:
+            fcntl.ioctl(sender, _SIOCDARP, _ARPREQ.pack(socket.AF_INET, address, interface))
+        except OSError as error:
+            if error.errno != errno.ENXIO:  # There was no entry.
+                raise
 
     def _collect(self) -> None:
         while ready := self._poller.poll(0):

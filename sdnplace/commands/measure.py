@@ -9,21 +9,25 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option
 
 from placement import InputError, Settings
-from placement.errors import require_number
+from placement.errors import require_choice, require_number
 from sdnplace.commands._shared import plan_layout, starting_point
 from sdnplace.console import note, print_json, warn
 from sdnplace.options.model import Json, with_model_flags
 from sdnplace.options.report import PlotFile, ReportFile, check_report_and_plot, plot_title
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import (
+    CapacityScale,
     Control,
     DelayScale,
     EastWest,
     Logs,
+    QueueSize,
     SiteCount,
     Spare,
     check_east_west_and_bfd,
+    check_links,
     with_east_west,
+    with_links,
 )
 
 if TYPE_CHECKING:
@@ -45,6 +49,11 @@ def measure(
     control: Control = "in-band",
     east_west: EastWest = None,
     delay_scale: DelayScale = 1.0,
+    capacity_scale: CapacityScale = None,
+    queue_ms: QueueSize = None,
+    arp: Annotated[
+        str, Option(metavar="static|cold", help="With cold, each flow's time includes an ARP exchange.")
+    ] = "static",
     spare: Spare = 0,
     against_nearest: Annotated[
         bool, Option("--against-nearest", help="Measure nearest assignment too, on the same sites and flows.")
@@ -57,6 +66,8 @@ def measure(
 ) -> None:
     """Plan, emulate the network, and compare measured flow setup times with the model's. Needs root."""
     require_number("--flows", flows, 1, _MAX_FLOWS)
+    require_choice("ARP mode", arp, ("static", "cold"))
+    check_links(capacity_scale, queue_ms)
     check_east_west_and_bfd(east_west, None, control)
     check_report_and_plot(source, report=report, plot=plot, out=out, new_folders=[out, logs])
     network, k, settings, sites = starting_point(context, source, k, settings)
@@ -65,19 +76,21 @@ def measure(
             "--against-nearest compares BWM with nearest on fixed sites. Drop --assign and --spare."
         )
     layout = plan_layout(network, k, settings, control, delay_scale, spare, [out, logs], sites)
-    layout = with_east_west(layout, east_west)
+    layout = with_east_west(with_links(layout, capacity_scale, queue_ms), east_west)
 
     from mininet_scenarios.measure.compare import difference
     from sdnplace.render.measurement_report import write_measurement_report_and_plot
     from sdnplace.render.measurement_tables import print_difference, print_measurement
 
-    measurement = _measure(layout, flows, out, logs)
+    measurement = _measure(layout, flows, arp, out, logs)
     document: dict[str, Any] = asdict(measurement)
     runs = [measurement]
     if not as_json:
         print_measurement(measurement, len(layout.network.links))
     if against_nearest:
-        nearest = _measure(replace(layout, settings=replace(settings, assign="nearest")), flows, out, logs)
+        nearest = _measure(
+            replace(layout, settings=replace(settings, assign="nearest")), flows, arp, out, logs
+        )
         runs.append(nearest)
         gap = difference(measurement, nearest, settings.seed)
         document |= {"nearest": asdict(nearest), "bwm_less_nearest": asdict(gap)}
@@ -90,13 +103,15 @@ def measure(
     write_measurement_report_and_plot(report, plot, layout, runs)
 
 
-def _measure(layout: "Layout", flows: int, out: Path, logs: Path | None) -> "Measurement":
+def _measure(layout: "Layout", flows: int, arp: str, out: Path, logs: Path | None) -> "Measurement":
     from mininet_scenarios.measure import export, flow_setup
     from mininet_scenarios.measure.compare import compare
     from mininet_scenarios.system.namespaces import run_isolated
     from sdnplace.render.measurement_report import caveats
 
-    measurement = compare(layout, run_isolated(flow_setup.measure, layout, flows, keep_logs=logs))
+    measurement = compare(
+        layout, run_isolated(flow_setup.measure, layout, flows, arp == "cold", keep_logs=logs)
+    )
     title = plot_title(layout.network, len(measurement.solution.controllers), layout.settings)
     try:
         table = _new_file(out)

@@ -16,12 +16,20 @@ if TYPE_CHECKING:
 DEFAULT_EAST_WEST = "side"
 _EAST_WEST_MODES = ("in-band", "side")
 _MIN_BFD_MS, _MAX_BFD_MS = 10, 10_000
+_MAX_CAPACITY_SCALE, _MAX_QUEUE_MS = 1000, 10_000
+_MIN_CAPACITY_MBPS = 0.1
 
 SiteCount = Annotated[
     int | None, Option("-k", metavar="K", help="How many controllers. A saved plan has its own.")
 ]
 Control = Annotated[str, Option(metavar="in-band|out-of-band", help="How switches reach their controllers.")]
 DelayScale = Annotated[float, Option(metavar="X", help="Multiply every link's delay.")]
+CapacityScale = Annotated[
+    float | None, Option(metavar="X", help="Multiply every link's capacity, and every load.")
+]
+QueueSize = Annotated[
+    float | None, Option(metavar="MS", help="How much traffic a link's queue holds. By default 50 ms of it.")
+]
 Spare = Annotated[int, Option(metavar="N", help="Start this many extra instances as standbys.")]
 Logs = Annotated[
     Path | None, Option(metavar="DIR", help="Keep the logs of controllers, switches and etcd here.")
@@ -45,6 +53,24 @@ def check_east_west_and_bfd(east_west: str | None, bfd_ms: int | None, control: 
         raise InputError("--east-west in-band needs the bootstrap rules of --control in-band.")
     if bfd_ms:
         require_number("--bfd-ms", bfd_ms, _MIN_BFD_MS, _MAX_BFD_MS)
+
+
+def check_links(capacity_scale: float | None, queue_ms: float | None) -> None:
+    if capacity_scale is not None:
+        require_number("--capacity-scale", capacity_scale, 0, _MAX_CAPACITY_SCALE, above_low=True)
+    if queue_ms is not None:
+        require_number("--queue-ms", queue_ms, 0, _MAX_QUEUE_MS, above_low=True)
+
+
+def with_links(layout: "Layout", capacity_scale: float | None, queue_ms: float | None) -> "Layout":
+    layout = replace(layout, capacity_scale=capacity_scale or 1.0, queue_ms=queue_ms or layout.queue_ms)
+    slowest = min(layout.scaled_network.links, key=lambda link: link.capacity_mbps)
+    if slowest.capacity_mbps < _MIN_CAPACITY_MBPS:
+        raise InputError(
+            f"At {slowest.capacity_mbps:g} Mbps, {slowest} can't carry the controllers' own traffic. "
+            f"Raise --capacity-scale, so that every link has at least {_MIN_CAPACITY_MBPS:g} Mbps."
+        )
+    return layout
 
 
 def with_east_west(layout: "Layout", east_west: str | None) -> "Layout":
