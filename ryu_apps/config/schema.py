@@ -76,7 +76,7 @@ class Config:
     etcd_access: EtcdAccess = EtcdAccess()
     api: ApiConfig = ApiConfig()
     heartbeat_address: tuple[str, int] = ("", 0)  # By default, any port on the address that faces etcd.
-    failover_s: float = 0.24
+    failover_s: float = 0.18
     cluster_key: str = field(default_factory=secrets.token_hex, repr=False)
     controllers: int | None = None
     link_capacity_mbps: float | None = None
