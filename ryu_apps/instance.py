@@ -84,6 +84,7 @@ class Instance:
 
     def on_disconnect(self, dpid: int) -> list[Effect]:
         switch = self.switches.pop(dpid, None)
+        self._forwarder.setup.forget_segments()
         return [RoleChanged(dpid, False)] if switch and switch.serves else []
 
     def on_port_status(self, now_s: float, dpid: int, port: PortDesc) -> list[Send]:
@@ -226,6 +227,8 @@ class Instance:
         """Other apps hear of a new role only after our own rules have been sent."""
         effects: list[Effect] = []
         for change in changes:
+            if isinstance(change, RoleChanged):
+                self._forwarder.setup.forget_segments()
             if isinstance(change, RoleChanged) and change.is_master:
                 effects += self._base_rules.install(now_s, self.switches[change.dpid])
                 effects += self._forwarder.installed.on_serving(now_s, change.dpid)

@@ -1,32 +1,33 @@
 """A cache of bounded size whose entries expire.
 
-It is used for each hop of each flow setup, where cachetools' TTLCache takes three times as long.
+It is used for each hop of each flow setup, where cachetools' TTLCache takes many times as long.
 """
 
-from collections import OrderedDict
+import math
 from typing import Generic, TypeVar
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
-_MAX_ENTRIES = 50_000
+_MAX_ENTRIES = 50_000  # In each of the two generations.
 
 
 class TtlCache(Generic[Key, Value]):
+    """Entries are kept in two generations, and the older is dropped whole, so no `put` has to search."""
+
     def __init__(self, ttl_s: float) -> None:
-        self._ttl_s = ttl_s
-        self._entries: OrderedDict[Key, tuple[float, Value]] = OrderedDict()
+        self._ttl_s, self._rotate_s = ttl_s, -math.inf
+        self._newer: dict[Key, tuple[float, Value]] = {}
+        self._older: dict[Key, tuple[float, Value]] = {}
 
     def get(self, now_s: float, key: Key) -> Value | None:
-        entry = self._entries.get(key)
+        entry = self._newer.get(key) or self._older.get(key)
         return entry[1] if entry and entry[0] > now_s else None
 
     def put(self, now_s: float, key: Key, value: Value) -> None:
-        entries = self._entries
-        entries[key] = now_s + self._ttl_s, value
-        entries.move_to_end(key)
-        while len(entries) > _MAX_ENTRIES or next(iter(entries.values()))[0] < now_s:
-            entries.popitem(last=False)
+        if now_s >= self._rotate_s or len(self._newer) >= _MAX_ENTRIES:
+            self._older, self._newer, self._rotate_s = self._newer, {}, now_s + self._ttl_s
+        self._newer[key] = now_s + self._ttl_s, value
 
     def clear(self) -> None:
-        self._entries.clear()
+        self._newer, self._older = {}, {}

@@ -13,8 +13,8 @@ class Demand:
         self._flows: defaultdict[tuple[int, int], float] = defaultdict(float)
         self._decayed_s: float | None = None
 
-    def count(self, source: int, destination: int) -> None:
-        self._flows[source, destination] += 1
+    def count(self, pair: tuple[int, int]) -> None:
+        self._flows[pair] += 1
 
     def report(self, now_s: float) -> tuple[tuple[int, int, float], ...]:
         kept = 1.0 if self._decayed_s is None else 0.5 ** ((now_s - self._decayed_s) / _HALF_LIFE_S)

@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.cluster.view import NetworkView
@@ -17,6 +18,7 @@ from ryu_apps.openflow.match import ARP, is_forwardable, is_multicast, payload_o
 from ryu_apps.openflow.messages import OFPP_TABLE, PacketOut, Send
 from ryu_apps.problems import Problems
 from ryu_apps.records import ClusterPlan, Endpoint
+from ryu_apps.switch.ports import Port
 from ryu_apps.switch.registry import Switches
 from ryu_apps.ttl_cache import TtlCache
 
@@ -28,7 +30,7 @@ _CONVERGENCE_S = 2.0
 _ARP_PROBE_INTERVAL_S = 1.0
 
 
-class _Frame(NamedTuple):
+class _Frame(Struct, frozen=True, gc=False):
     received_s: float
     ingress: Endpoint
     data: bytes
@@ -58,6 +60,7 @@ class Forwarder:
         if basis == self._topology_basis:
             return []
         self._topology_basis, self._topology, self._topology_s = basis, Topology(plan), now_s
+        self.setup.forget_segments()
         return self.installed.on_topology(now_s, self._topology)
 
     def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
@@ -75,9 +78,8 @@ class Forwarder:
         sends = requests + self.installed.on_hosts_changed(gone) + self.installed.on_tick(now_s)
         return sends + self._release_buffered(now_s)
 
-    def on_packet_in(self, now_s: float, ingress: Endpoint, data: bytes) -> list[Send]:
-        port = self._switches[ingress[0]].ports[ingress[1]]
-        is_transit = port.kind == "link" or ingress in self._topology.lan_at
+    def on_packet_in(self, now_s: float, ingress: Endpoint, port: Port, data: bytes) -> list[Send]:
+        is_transit = self._is_transit(ingress, port)
         if not is_forwardable(data) or not (is_transit or port.is_edge):
             return [] if is_transit else self._rate_limiter.charge(now_s, ingress, SETUP_COST)
         vlan = vlan_vid(data)
@@ -87,7 +89,7 @@ class Forwarder:
         is_new = self._hosts.locate(frame.source) != ingress  # Then every instance has to hear of it.
         if is_new and self._flooder.has_looped(now_s, ingress, data):
             return self._rate_limiter.charge(now_s, ingress, SETUP_COST)
-        deletions = self._learn(now_s, frame)
+        deletions = self._learn(now_s, frame) if is_new or not port.hosts.touch(now_s, frame.source) else []
         if is_multicast(data) and data[:6] != BROADCAST:
             sends = self._rate_limiter.limit_multicast(now_s, ingress, data[:6])
             sends, cost = self._flood(now_s, frame, data) if sends is None else sends, 0.0
@@ -100,6 +102,9 @@ class Forwarder:
         given = [frame for frame in self._buffered if frame.ingress[0] == dpid]
         self._buffered = deque(frame for frame in self._buffered if frame.ingress[0] != dpid)
         return [Send(dpid, [PacketOut((OFPP_TABLE,), frame.data, frame.ingress[1])]) for frame in given]
+
+    def _is_transit(self, ingress: Endpoint, port: Port) -> bool:
+        return port.kind == "link" or ingress in self._topology.lan_at
 
     def _on_transit(self, now_s: float, frame: _Frame) -> list[Send]:
         """A frame on a link or a LAN is either passing through, or from a host that is attached there."""
@@ -180,7 +185,7 @@ class Forwarder:
             frame = self._buffered.popleft()
             dpid, number = frame.ingress
             port = self._switches[dpid].ports.get(number) if dpid in self._switches else None
-            if port and (port.kind == "link" or frame.ingress in self._topology.lan_at):
+            if port and self._is_transit(frame.ingress, port):
                 sends += self._on_transit(now_s, frame)
             elif port and port.is_edge:
                 sends += self._forward(now_s, frame)[0]

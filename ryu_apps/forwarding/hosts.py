@@ -55,8 +55,8 @@ class Hosts:
     def on_activity(self, now_s: float, name: str) -> None:
         """Note that a host is still in use, wherever it is."""
         known = self._known.get(name)
-        if known and (table := self._table(known[1])) and name in table.moves:
-            table.learn(now_s, name, table.moves[name])
+        if known and (table := self._table(known[1])):
+            table.touch(now_s, name)
 
     def age(self, now_s: float) -> tuple[list[Send], list[str]]:
         """Return requests for idle hosts' flows, and the hosts that the last requests found no flow for."""

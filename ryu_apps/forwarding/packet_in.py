@@ -32,6 +32,6 @@ class PacketInHandler:
         elif bddp.is_ours(frame):
             switch.discovery.on_bddp(now_s, in_port, frame)
         else:
-            return self.forwarder.on_packet_in(now_s, ingress, frame) if self._config.forwarding else []
+            return self.forwarder.on_packet_in(now_s, ingress, port, frame) if self._config.forwarding else []
         has_switch = port.kind == "link" or port.neighbours.has_ours
         return [] if has_switch else self._rate_limiter.charge(now_s, ingress, SETUP_COST)

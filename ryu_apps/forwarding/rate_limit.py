@@ -45,10 +45,10 @@ class RateLimiter:
 
     def charge(self, now_s: float, port: Endpoint, cost: float) -> list[Send]:
         """Above the limit, the switch itself drops the port's table misses. Installed flows go on."""
-        rate_limit, bucket = self._config.port_requests_per_s, self._buckets[port]
-        if rate_limit is None or bucket.take(now_s, cost, rate_limit):
+        rate_limit = self._config.port_requests_per_s
+        if rate_limit is None or self._buckets[port].take(now_s, cost, rate_limit):
             return []
-        bucket.blocked_until_s = now_s + BLOCK_S
+        self._buckets[port].blocked_until_s = now_s + BLOCK_S
         detail = f"exceeds port_requests_per_s, so its new flows are dropped for {BLOCK_S} s at a time."
         self._problems.add(now_s, Problem("rate_limited", detail, *port), _PROBLEM_TTL_S)
         rules = [_drop(Priority.BLOCKED_PROBES, port, ("eth_type", one)) for one in (LLDP, bddp.ETHER_TYPE)]

@@ -1,16 +1,36 @@
 """Read from an Ethernet frame the fields that tell its flow from others."""
 
-from ryu_apps.openflow.messages import Match
+from struct import Struct
 
 ETHERNET_HEADER_BYTES = 14
 IPV4, ARP, IPV6, LLDP = 0x0800, 0x0806, 0x86DD, 0x88CC
 OFPVID_PRESENT = 0x1000
 
 _VLAN_TAGS = (b"\x81\x00", b"\x88\xa8")
+_VLAN_TYPES = (0x8100, 0x88A8)
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION_OPTIONS = 0, 43, 44, 51, 60
 _MIN_ETHER_TYPE = 0x0600
-_PORT_FIELDS = {6: ("tcp_src", "tcp_dst"), 17: ("udp_src", "udp_dst")}
 _LINK_LOCAL_PREFIX = bytes.fromhex("0180c20000")
+
+
+def _oxm(field: int, size: int) -> bytes:
+    return bytes([0x80, 0, field << 1, size])
+
+
+_ETH_DST, _ETH_SRC, _ETH_TYPE, _VLAN_VID, _IP_PROTO = (
+    _oxm(3, 6),
+    _oxm(4, 6),
+    _oxm(5, 2),
+    _oxm(6, 2),
+    _oxm(10, 1),
+)
+_IPV4_SRC, _IPV4_DST, _IPV6_SRC, _IPV6_DST = _oxm(11, 4), _oxm(12, 4), _oxm(26, 16), _oxm(27, 16)
+_PORT_FIELDS = {6: (_oxm(13, 2), _oxm(14, 2)), 17: (_oxm(15, 2), _oxm(16, 2))}  # TCP and UDP.
+
+# Each OXM entry is a header of 4 bytes and a value. A value that is cut short is padded with zeros.
+_ETHERNET = Struct("!4s6s4s6s4sH4sH")
+_WITHOUT_TYPE = Struct("!4s6s4s6s4sH")
+_IPV4, _IPV6, _PORTS = Struct("!4sB4s4s4s4s"), Struct("!4sB4s16s4s16s"), Struct("!4s2s4s2s")
 
 
 def is_multicast(mac: bytes) -> bool:
@@ -19,7 +39,7 @@ def is_multicast(mac: bytes) -> bool:
 
 def is_forwardable(frame: bytes) -> bool:
     """A bridge forwards neither link-local frames, such as LLDP, nor frames with a multicast source."""
-    if len(frame) < ETHERNET_HEADER_BYTES or is_multicast(frame[6:12]):
+    if len(frame) < ETHERNET_HEADER_BYTES or frame[6] & 1:
         return False
     return not (frame.startswith(_LINK_LOCAL_PREFIX) and frame[5] < 0x10)
 
@@ -34,32 +54,31 @@ def vlan_vid(frame: bytes) -> int:
 def payload_of(frame: bytes) -> tuple[int, bytes]:
     """Return the EtherType after any VLAN tag and what follows it, or 0 if a switch would see no type."""
     at = 16 if frame[12:14] in _VLAN_TAGS else 12
-    type_bytes = frame[at : at + 2]
-    ether_type = int.from_bytes(type_bytes, "big")
-    return 0 if ether_type < _MIN_ETHER_TYPE or type_bytes in _VLAN_TAGS else ether_type, frame[at + 2 :]
+    ether_type = frame[at] << 8 | frame[at + 1] if len(frame) >= at + 2 else 0
+    return 0 if ether_type < _MIN_ETHER_TYPE or ether_type in _VLAN_TYPES else ether_type, frame[at + 2 :]
 
 
-def flow_match(frame: bytes) -> Match:
-    """A flow is an IP 5-tuple between two MAC addresses in one VLAN. Other traffic goes by its EtherType."""
-    ethernet = ("eth_dst", frame[:6]), ("eth_src", frame[6:12])
-    ether_type, packet = payload_of(frame)
-    vlan = "vlan_vid", vlan_vid(frame)
+def flow_match(frame: bytes) -> bytes:
+    """Return the flow's fields as OXM entries, which a flow-mod takes as they are.
+
+    A flow is an IP 5-tuple between two MAC addresses in one VLAN. Other traffic goes by its EtherType.
+    """
+    (ether_type, packet), vlan = payload_of(frame), vlan_vid(frame)
+    if not ether_type:
+        return _WITHOUT_TYPE.pack(_ETH_DST, frame, _ETH_SRC, frame[6:12], _VLAN_VID, vlan)
+    match = _ETHERNET.pack(_ETH_DST, frame, _ETH_SRC, frame[6:12], _ETH_TYPE, ether_type, _VLAN_VID, vlan)
     if ether_type == IPV4 and len(packet) >= 20:
         # A switch looks every fragment up with ports of 0, even the first.
         is_fragment = packet[6] & 0x3F or packet[7]
         protocol, transport = packet[9], b"" if is_fragment else packet[(packet[0] & 0x0F) * 4 :]
-        addresses = ("ipv4_src", packet[12:16]), ("ipv4_dst", packet[16:20])
+        match += _IPV4.pack(_IP_PROTO, protocol, _IPV4_SRC, packet[12:16], _IPV4_DST, packet[16:20])
     elif ether_type == IPV6 and len(packet) >= 40:
         protocol, transport = _after_extension_headers(packet)
-        addresses = ("ipv6_src", packet[8:24]), ("ipv6_dst", packet[24:40])
+        match += _IPV6.pack(_IP_PROTO, protocol, _IPV6_SRC, packet[8:24], _IPV6_DST, packet[24:40])
     else:
-        return (*ethernet, ("eth_type", ether_type), vlan) if ether_type else (*ethernet, vlan)
-    match: Match = (*ethernet, ("eth_type", ether_type), vlan, ("ip_proto", protocol), *addresses)
-    if protocol not in _PORT_FIELDS:
         return match
-    source, destination = _PORT_FIELDS[protocol]
-    ports = int.from_bytes(transport[:2], "big"), int.from_bytes(transport[2:4], "big")
-    return *match, (source, ports[0]), (destination, ports[1])
+    fields = _PORT_FIELDS.get(protocol)
+    return match + _PORTS.pack(fields[0], transport, fields[1], transport[2:4]) if fields else match
 
 
 def _after_extension_headers(packet: bytes) -> tuple[int, bytes]:

@@ -101,7 +101,7 @@ class FlowDelete(Struct, frozen=True):
 
 
 class PacketOut(Struct, frozen=True, gc=False):
-    ports: tuple[int, ...]
+    ports: tuple[Action, ...]
     frame: bytes
     in_port: int = OFPP_CONTROLLER
 

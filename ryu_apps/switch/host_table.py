@@ -18,6 +18,13 @@ class HostTable:
         self.moves[name], self._seen_s[name] = moves, now_s
         return True
 
+    def touch(self, now_s: float, name: str) -> bool:
+        """Note that a host is active, and return whether it is in the table."""
+        if self._seen_s.pop(name, None) is None:
+            return False
+        self._seen_s[name] = now_s
+        return True
+
     def not_seen_since(self, since_s: float) -> Iterator[str]:
         for name, seen_s in self._seen_s.items():
             if seen_s > since_s:

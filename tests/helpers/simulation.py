@@ -8,6 +8,8 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import count
 
+from msgspec import structs
+
 from mininet_scenarios.layout import Layout
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import Config, SwitchConfig
@@ -22,6 +24,7 @@ from ryu_apps.planning.solve import solve
 from ryu_apps.records import ClusterPlan, Directives, Report, StoreState, decode, encode
 from ryu_apps.switch.poller import TICK_S
 from tests.engine.reference import delay_ms
+from tests.helpers.frames import fields_of
 
 BROADCAST = b"\xff" * 6
 SPARE_PORT = 2
@@ -205,7 +208,7 @@ class Simulation:
         self.frames_received += 1
         if at in self.lldp_agents and frame[12:14] == b"\x88\xcc":
             return
-        fields = {("in_port", at[1]), *match.flow_match(frame)}
+        fields = {("in_port", at[1]), *fields_of(match.flow_match(frame))}
         matching = [rule for rule in self.rules[at[0]].values() if fields.issuperset(rule.match)]
         if matching:
             self._apply(at, max(matching, key=lambda rule: rule.priority).actions, frame)
@@ -276,6 +279,9 @@ class Simulation:
     def _handle(self, site, dpid, message):
         if site not in self.instances or (site, dpid) in self.unreachable or site not in self.roles[dpid]:
             return
+        if isinstance(message, messages.FlowAdd):
+            fields = message.match + fields_of(message.encoded_match)
+            message = structs.replace(message, match=fields, encoded_match=b"")
         self.received.append((self.now_s, site, dpid, message))
         match message:
             case messages.BarrierRequest():

@@ -7,7 +7,7 @@ from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 from ryu_apps.openflow import encoder, messages
 from ryu_apps.openflow import match as frames
 from ryu_apps.openflow.messages import Cookie, FlowAdd, Priority
-from tests.helpers.frames import frame_of
+from tests.helpers.frames import fields_of, frame_of
 
 DATAPATH = ProtocolDesc(ofp.OFP_VERSION)
 MACS = {"dst": "02:00:00:00:00:02", "src": "02:00:00:00:00:01"}
@@ -36,7 +36,9 @@ def test_a_flows_rule_is_encoded_as_the_framework_would(name, protocol, layer, t
         else [ethernet.ethernet(**MACS)]
     )
     frame = frame_of(*link_layer, ipv4.ipv4(proto=protocol, src="10.0.0.1", dst="10.0.0.2"), layer(40000, 80))
-    rule = FlowAdd(Cookie.FLOW, Priority.FLOW, (("in_port", 3), *frames.flow_match(frame)), (4,), 30)
+    rule = FlowAdd(
+        Cookie.FLOW, Priority.FLOW, (("in_port", 3),), (4,), 30, encoded_match=frames.flow_match(frame)
+    )
     fields = {f"eth_{end}": mac for end, mac in MACS.items()} | {f"{name}_src": 40000, f"{name}_dst": 80}
     match = parser.OFPMatch(
         in_port=3,
@@ -102,13 +104,13 @@ def test_messages_of_different_types_are_never_equal():
 @pytest.mark.parametrize("fragment", [{"flags": 1}, {"offset": 185}])
 def test_fragments_match_on_ports_of_zero(fragment):
     frame = frame_of(ethernet.ethernet(**MACS), ipv4.ipv4(proto=17, **fragment), udp.udp(5, 6))
-    assert frames.flow_match(frame)[-2:] == (("udp_src", 0), ("udp_dst", 0))
+    assert fields_of(frames.flow_match(frame))[-2:] == (("udp_src", 0), ("udp_dst", 0))
 
 
 def test_a_frame_cut_anywhere_still_gives_a_rule_on_its_addresses():
     frame = frame_of(ethernet.ethernet(**MACS), ipv4.ipv4(proto=6), tcp.tcp(5, 6))
     for size in range(frames.ETHERNET_HEADER_BYTES, len(frame)):
-        rule = FlowAdd(Cookie.FLOW, Priority.FLOW, frames.flow_match(frame[:size]), (1,))
+        rule = FlowAdd(Cookie.FLOW, Priority.FLOW, (), (1,), encoded_match=frames.flow_match(frame[:size]))
         assert frame[:6] in encoder.encode([rule])
 
 
@@ -127,6 +129,10 @@ def test_an_ipv6_flow_is_its_5_tuple(headers, ending):
     layer = ipv6.ipv6(nxt=first, src="::1", dst="::2", ext_hdrs=headers)
     frame = frame_of(ethernet.ethernet(**MACS, ethertype=0x86DD), layer, udp.udp(5, 6))
     addresses = ("ipv6_src", bytes(15) + b"\1"), ("ipv6_dst", bytes(15) + b"\2")
-    assert frames.flow_match(frame)[4:] == (("ip_proto", 17 if ending else 44), *addresses, *ending)
+    assert fields_of(frames.flow_match(frame))[4:] == (
+        ("ip_proto", 17 if ending else 44),
+        *addresses,
+        *ending,
+    )
     for size in range(frames.ETHERNET_HEADER_BYTES, len(frame)):
-        assert frame[:6] in encoder.encode([FlowAdd(0, Priority.FLOW, frames.flow_match(frame[:size]), ())])
+        assert frame[:6] in frames.flow_match(frame[:size])
