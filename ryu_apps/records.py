@@ -33,6 +33,8 @@ class PortReport:
     tagged_hosts: dict[str, int] = field(default_factory=dict)  # The same for each "MAC@VLAN".
     neighbours: tuple[Neighbour, ...] = ()
     hw_addr: str = ""
+    # By host: its IP addresses, and how often each has moved from one host to another.
+    addresses: dict[str, dict[str, int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class SwitchReport:
     role: str | None = None  # One of ROLE_NAMES, as the switch last gave it.
     bridge_name: str | None = None  # The switch's own name: that of its LOCAL port.
     has_roles: bool = True
+    packet_ins_per_s: float | None = None  # None until its master has counted for a whole interval.
+    label_version: int | None = None  # Of the routes for ingress setup that the switch has confirmed.
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ class FlowTable:
         self.audit_due_s = math.inf
         self.audited: list[FlowStats] = []  # The parts of the reply so far.
         self.flooded_probes: int | None = None
+        self.label_version: int | None = None  # Of the routes for ingress setup that it holds.
         self.full_until_s = -math.inf
         self._backoff_s = _MIN_BACKOFF_S
 

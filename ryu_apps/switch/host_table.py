@@ -6,8 +6,15 @@ MAX_HOSTS = 1024
 
 
 class HostTable:
-    def __init__(self, now_s: float, inherited: Mapping[str, int]) -> None:
+    def __init__(
+        self,
+        now_s: float,
+        inherited: Mapping[str, int],
+        addresses: Mapping[str, dict[str, int]] | None = None,
+    ) -> None:
         self.moves = dict(inherited)
+        # As in a report. Reports share each host's entry, so it is replaced and never changed.
+        self.addresses = dict(addresses or {})
         self._seen_s = dict.fromkeys(inherited, now_s)  # The least recently seen comes first.
 
     def learn(self, now_s: float, name: str, moves: int) -> bool:
@@ -36,7 +43,9 @@ class HostTable:
 
     def forget(self, name: str) -> None:
         del self.moves[name], self._seen_s[name]
+        self.addresses.pop(name, None)
 
     def clear(self) -> None:
+        self.addresses.clear()
         self.moves.clear()
         self._seen_s.clear()
