@@ -156,9 +156,10 @@ class Emulation:
     def _set_packet_path_realtime(self) -> None:
         daemons, self._is_realtime = self.daemons, True
         daemons.check()
-        # At equal priority, a busy controller would hold up heartbeats in band for a time slice at each hop.
-        priority = 2 if self.layout.east_west_in_band else 1
-        scheduling.set_realtime([*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")], priority)
+        # At equal priority, a busy controller would hold up frames for a time slice at each hop. A switch's
+        # other threads need it too, because its main thread waits for locks that they hold.
+        for pid in (*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")):
+            scheduling.set_realtime(scheduling.threads_of(pid), 2)
         members = self.etcd.members if self.layout.east_west_in_band else []
         for pid in (pid for name in ("controller", *members) for pid in daemons.pids(name)):
             scheduling.set_realtime(scheduling.threads_of(pid))

@@ -1,15 +1,15 @@
 """Signed heartbeats between instances, which detect a failed one long before its etcd lease expires."""
 
 import hmac
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from struct import Struct
 from typing import NamedTuple
 
+from ryu_apps.cluster.silence import Silence
 from ryu_apps.records import Endpoint, HeartbeatAddress
-
-DETECT_MULTIPLIER = 6  # As in BFD: a peer has failed after this many missed heartbeats.
 
 # The sender's incarnation, the receiver's, and a count. Together they make a replayed heartbeat invalid.
 _FIELDS = Struct("!QQQ")
@@ -19,6 +19,7 @@ MAX_DATAGRAM_BYTES = 60_000
 # A notice lists what its sender can't reach. It is a datagram of its own, which older releases ignore.
 _END = Struct("!QI")
 _MAX_ENDS = (MAX_DATAGRAM_BYTES - _FIELDS.size - _SIGNATURE_BYTES) // _END.size
+_NOTICE_ROUNDS = 6  # A notice holds until this many heartbeats have come without one.
 _LAST_COUNT = 2**64 - 1  # The sender has exited.
 
 
@@ -34,14 +35,12 @@ class Liveness(NamedTuple):
 class _Peer:
     address: HeartbeatAddress
     last_count: int = 0
-    rounds_since_heard: int = 0
+    silence: Silence = field(default_factory=Silence)
     notice_count: int = 0
     unreachable: frozenset[Endpoint] = frozenset()
 
 
 class Heartbeats:
-    """It counts missed heartbeats, not seconds, so our own pause never marks a peer as failed."""
-
     def __init__(self, cluster_key: str, incarnation: int) -> None:
         self._key, self._incarnation = cluster_key.encode(), incarnation
         self._peers: dict[str, _Peer] = {}
@@ -64,13 +63,22 @@ class Heartbeats:
             if (ends := body[_FIELDS.size :]) and count > peer.notice_count:
                 peer.notice_count, peer.unreachable = count, frozenset(_END.iter_unpack(ends))
             if count > peer.last_count:
+                peer.silence.on_heartbeat(count - peer.last_count if peer.last_count else 1)
                 peer.last_count = count
-                peer.rounds_since_heard = DETECT_MULTIPLIER if count == _LAST_COUNT else -1
+            if count == _LAST_COUNT:
+                peer.silence.on_exit()
+
+    def elapse(self, intervals: float) -> None:
+        """A step counts as one interval at most, so our own pause never marks a peer as failed."""
+        for peer in self._peers.values():
+            peer.silence.elapse(min(intervals, 1))
+
+    def intervals_to_next_timeout(self) -> float:
+        remaining = (peer.silence.remaining for peer in self._peers.values())
+        return min((one for one in remaining if one > 0), default=math.inf)
 
     def next_round(self, unreachable: Iterable[Endpoint] = ()) -> list[tuple[bytes, HeartbeatAddress]]:
         self._count += 1
-        for peer in self._peers.values():
-            peer.rounds_since_heard += 1
         notice = b"".join(_END.pack(*end) for end in islice(unreachable, _MAX_ENDS))
         return self._datagrams(self._count, b"") + (self._datagrams(self._count, notice) if notice else [])
 
@@ -81,12 +89,12 @@ class Heartbeats:
     def liveness(self) -> Liveness:
         heard = {name: peer for name, peer in self._peers.items() if peer.last_count}
         failed = frozenset(
-            name for name, peer in heard.items() if peer.rounds_since_heard >= DETECT_MULTIPLIER
+            name for name, peer in heard.items() if peer.silence.remaining <= 0
         )
         unreachable = frozenset(
             (name, end)
             for name, peer in heard.items()
-            if name not in failed and peer.last_count < peer.notice_count + DETECT_MULTIPLIER
+            if name not in failed and peer.last_count < peer.notice_count + _NOTICE_ROUNDS
             for end in peer.unreachable
         )
         return Liveness(frozenset(heard) - failed, failed, unreachable)

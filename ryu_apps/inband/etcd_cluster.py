@@ -11,8 +11,8 @@ CLIENT_PORT, PEER_PORT = 2379, 2380
 MAX_RTT_MS = 300
 
 _MAX_MEMBERS = 5
-_MIN_HEARTBEAT_MS = 100  # etcd's default.
-_HEARTBEATS_PER_ELECTION = 10
+_MIN_ELECTION_MS, _ROUND_TRIPS_PER_ELECTION = 1000, 10  # As etcd advises.
+_HEARTBEATS_PER_ELECTION = 5  # The fewest that etcd allows, because each crosses the data network.
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class EtcdCluster:
     def flags(self, site: str) -> dict[str, object]:
         client_url, peer_url = self._url(site, CLIENT_PORT), self._url(site, PEER_PORT)
         peers = (f"{self.member_name(member)}={self._url(member, PEER_PORT)}" for member in self.sites)
-        heartbeat_ms = max(_MIN_HEARTBEAT_MS, math.ceil(self.max_rtt_ms))
+        election_ms = max(_MIN_ELECTION_MS, _ROUND_TRIPS_PER_ELECTION * math.ceil(self.max_rtt_ms))
         return {
             "name": self.member_name(site),
             "listen-client-urls": client_url,
@@ -55,8 +55,8 @@ class EtcdCluster:
             "listen-peer-urls": peer_url,
             "initial-advertise-peer-urls": peer_url,
             "initial-cluster": ",".join(peers),
-            "heartbeat-interval": heartbeat_ms,
-            "election-timeout": _HEARTBEATS_PER_ELECTION * heartbeat_ms,
+            "heartbeat-interval": election_ms // _HEARTBEATS_PER_ELECTION,
+            "election-timeout": election_ms,
             "pre-vote": "true",  # Or a member that was cut off would force an election on its return.
             "auto-compaction-retention": "5m",
         }

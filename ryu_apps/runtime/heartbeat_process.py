@@ -15,7 +15,8 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ryu_apps.cluster.heartbeat import DETECT_MULTIPLIER, MAX_DATAGRAM_BYTES, Heartbeats, Liveness
+from ryu_apps.cluster.heartbeat import MAX_DATAGRAM_BYTES, Heartbeats, Liveness
+from ryu_apps.cluster.silence import INTERVALS_PER_FAILOVER
 from ryu_apps.config.schema import Config
 from ryu_apps.records import Endpoint, HeartbeatAddress
 from ryu_apps.runtime.child_process import init_child, pack, receive
@@ -23,7 +24,7 @@ from ryu_apps.runtime.child_process import init_child, pack, receive
 _KEEPALIVE_TIMEOUT_S = 3.0
 _REALTIME_PRIORITY = 2
 _BIND_RETRY_S = 5.0
-_MAX_READS_PER_ROUND = 1000
+_MAX_READS_PER_ROUND = 1000  # So that a flood of datagrams can't hold a real-time process busy.
 _LAST_ROUND_COPIES = 3
 
 
@@ -38,12 +39,11 @@ class _Controller:
     def send(self, message: HeartbeatAddress | Liveness | str) -> None:
         self._channel.sendall(pack(message))
 
-    def wait(self, timeout_s: float, others: Sequence[socket.socket] = ()) -> bool:
-        """Take in a keepalive if one comes, and return whether one of the other sockets can be read."""
+    def wait(self, timeout_s: float, others: Sequence[socket.socket] = ()) -> None:
+        """Wait for a keepalive, which is taken in, or until one of the other sockets can be read."""
         ready = select.select([self._channel, *others], (), (), max(0, timeout_s))[0]
         if self._channel in ready:
             (self.peers, self.unreachable), self._keepalive_s = receive(self._channel), time.monotonic()
-        return any(one in ready for one in others)
 
     def is_hung(self) -> bool:
         return time.monotonic() > self._keepalive_s + _KEEPALIVE_TIMEOUT_S
@@ -86,31 +86,28 @@ def _exchange_heartbeats(config: Config, channel: socket.socket, controller: _Co
             with suppress(OSError):
                 channel.sendto(data, (peer.host, peer.port))
 
-    def report() -> None:
-        nonlocal liveness
-        # Liveness sent to a stopped controller would be stale when it resumes.
-        if heartbeats.liveness() != liveness and not controller.is_stopped():
-            liveness = heartbeats.liveness()
-            controller.send(liveness)
-
+    interval_s = config.failover_s / INTERVALS_PER_FAILOVER
+    now_s = round_due_s = time.monotonic()
+    reads_left = _MAX_READS_PER_ROUND
     try:
         while True:
-            round_ends_s, reads = time.monotonic() + config.failover_s / DETECT_MULTIPLIER, 0
-            while True:
-                others = [channel] if reads < _MAX_READS_PER_ROUND else []
-                is_readable = controller.wait(round_ends_s - time.monotonic(), others)
-                heartbeats.set_peers(controller.peers)
-                if is_readable:
-                    reads += 1
-                    with suppress(OSError):
-                        heartbeats.on_heartbeat(channel.recv(MAX_DATAGRAM_BYTES))
-                    report()
-                elif time.monotonic() >= round_ends_s:
-                    break
-            if not controller.is_stopped():
-                due = heartbeats.next_round(controller.unreachable)
-                send(() if controller.is_hung() else due)
-                report()
+            timeout_s = min(round_due_s - now_s, heartbeats.intervals_to_next_timeout() * interval_s)
+            controller.wait(timeout_s, [channel] if reads_left else [])
+            before_s, now_s = now_s, time.monotonic()
+            heartbeats.set_peers(controller.peers)
+            heartbeats.elapse((now_s - before_s) / interval_s)
+            with suppress(OSError):
+                while reads_left:
+                    heartbeats.on_heartbeat(channel.recv(MAX_DATAGRAM_BYTES))
+                    reads_left -= 1
+            if now_s >= round_due_s:
+                round_due_s, reads_left = now_s + interval_s, _MAX_READS_PER_ROUND
+                if not controller.is_stopped() and not controller.is_hung():
+                    send(heartbeats.next_round(controller.unreachable))
+            # Liveness sent to a stopped controller would be stale when it resumes.
+            if (latest := heartbeats.liveness()) != liveness and not controller.is_stopped():
+                liveness = latest
+                controller.send(liveness)
     except (EOFError, ConnectionError):
         send(heartbeats.last_round() * _LAST_ROUND_COPIES)
         raise

@@ -259,6 +259,7 @@ class History:
     # Heartbeats
 
     def beat(self, process):
+        process.heartbeats.elapse(1)
         for data, peer in process.heartbeats.next_round(process.instance.partition.unreachable):
             if self.until_s[process.name, peer.host] <= self.now_s and self.draw.random() >= self.loss:
                 for _ in range(1 + (self.draw.random() < self.loss / 5)):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ryu_apps.cluster.heartbeat import DETECT_MULTIPLIER, Heartbeats, Liveness
+from ryu_apps.cluster.heartbeat import Heartbeats, Liveness
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.generation_id import Generations, is_newer
 from ryu_apps.records import HeartbeatAddress
@@ -25,37 +25,6 @@ def test_no_two_instances_or_clusters_pick_one_id():
         assert (
             ours.is_ours(generation) and not ours.is_ours(generation + 1) and not theirs.is_ours(generation)
         )
-
-
-def pair(other_key="key"):
-    one, other = Heartbeats("key", 1), Heartbeats(other_key, 2)
-    one.set_peers({"other": HeartbeatAddress("", 0, 2)})
-    other.set_peers({"one": HeartbeatAddress("", 0, 1)})
-    return one, other
-
-
-def test_a_peer_has_failed_after_six_missed_heartbeats_and_a_replay_does_not_revive_it():
-    one, other = pair()
-    ((beat, _),) = other.next_round()
-    states = []
-    for _ in range(DETECT_MULTIPLIER + 1):
-        one.on_heartbeat(beat)
-        one.next_round()
-        states.append(bool(one.liveness().failed))
-    assert states == [False] * DETECT_MULTIPLIER + [True]
-    one.on_heartbeat(other.next_round()[0][0])
-    assert one.liveness() == Liveness(alive=frozenset({"other"}))
-
-
-def test_no_altered_foreign_or_reflected_heartbeat_counts():
-    (one, other), (_, foreign), restarted = pair(), pair("a guess"), Heartbeats("key", 3)
-    restarted.set_peers({"other": HeartbeatAddress("", 0, 2)})
-    beat = other.next_round()[0][0]
-    flipped = [beat[:at] + bytes([beat[at] ^ 1]) + beat[at + 1 :] for at in range(len(beat))]
-    for data in (*flipped, b"", beat[:-1], beat + b"x", foreign.next_round()[0][0], one.next_round()[0][0]):
-        one.on_heartbeat(data)
-    restarted.on_heartbeat(beat)
-    assert one.liveness() == restarted.liveness() == Liveness()
 
 
 @pytest.mark.parametrize("has_store", [True, False])

@@ -24,7 +24,7 @@ def test_the_solver_and_heartbeat_processes_are_restarted(framework, etcd_port, 
             return samples(request("GET", f"{instance.url}/metrics").text)[(f"sdnplace_{name}",)]
 
         def is_settled():
-            return request("GET", f"{instance.url}/api/v1/plan").json()["is_settled"]
+            return request("GET", f"{instance.url}/api/v1/plan").json().get("is_settled")  # 503 at first.
 
         def replan():
             assert request("POST", f"{instance.url}/api/v1/replan", headers=BEARER).status_code == 202
