@@ -158,8 +158,9 @@ class Emulation:
         daemons.check()
         # At equal priority, a busy controller would hold up frames for a time slice at each hop. A switch's
         # other threads need it too, because its main thread waits for locks that they hold.
-        for pid in (*daemons.pids("relay"), *daemons.pids("ovs-vswitchd")):
+        for pid in daemons.pids("ovs-vswitchd"):
             scheduling.set_realtime(scheduling.threads_of(pid), 2)
+        scheduling.set_realtime(daemons.pids("relay"), 3)  # Any wait before it reads a frame lengthens the link.
         members = self.etcd.members if self.layout.east_west_in_band else []
         for pid in (pid for name in ("controller", *members) for pid in daemons.pids(name)):
             scheduling.set_realtime(scheduling.threads_of(pid))

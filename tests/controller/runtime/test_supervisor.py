@@ -20,11 +20,15 @@ def test_the_solver_and_heartbeat_processes_are_restarted(framework, etcd_port, 
         def pid_of(module):
             return wait_for(lambda: child_pids(instance.process.pid, module))[0]
 
+        def answered(route):
+            """A controller that gets no processor for 2 s is rightly reported as overloaded, with a 503."""
+            return wait_for(lambda: request("GET", f"{instance.url}/{route}"))
+
         def metric(name):
-            return samples(request("GET", f"{instance.url}/metrics").text)[(f"sdnplace_{name}",)]
+            return samples(answered("metrics").text)[(f"sdnplace_{name}",)]
 
         def is_settled():
-            return request("GET", f"{instance.url}/api/v1/plan").json().get("is_settled")  # 503 at first.
+            return answered("api/v1/plan").json()["is_settled"]
 
         def replan():
             assert request("POST", f"{instance.url}/api/v1/replan", headers=BEARER).status_code == 202
