@@ -24,7 +24,7 @@ from ryu_apps.cluster.membership import HEARTBEAT_TIMEOUT
 from ryu_apps.records import StoreState
 
 FLOWS_PER_SECOND_EACH = 50
-PROBED_SWITCHES = 3
+PROBED_SWITCHES = 2  # More would keep two processors busy with the userspace switches alone.
 
 _LEAD_S = 0.4
 _FAILOVER_S = 1.3  # Ends before the leader re-plans.

@@ -6,6 +6,9 @@ from ryu_apps.problems import Problems
 from ryu_apps.records import Counters, HeartbeatAddress, Report
 from ryu_apps.switch.registry import Switches
 
+# Each report costs a write on every etcd member and a message to every instance, so a burst is sent as one.
+_MIN_INTERVAL_S = 0.25
+
 
 class Reporter:
     """A change of state is reported at once, and measurements once in each statistics interval."""
@@ -18,19 +21,22 @@ class Reporter:
         self._membership = membership
         self._heartbeat: HeartbeatAddress | None = None
         self._reported_state: object = None
-        self._next_report_s = 0.0
+        self._next_report_s = self._not_before_s = 0.0
 
     def on_listening(self, now_s: float, heartbeat: HeartbeatAddress) -> None:
         self._heartbeat, self._next_report_s = heartbeat, now_s
 
     def is_due(self, now_s: float, plan_version: int) -> bool:
-        return now_s >= self._next_report_s or self._state(now_s, plan_version) != self._reported_state
+        if now_s >= self._next_report_s:
+            return True
+        return now_s >= self._not_before_s and self._state(now_s, plan_version) != self._reported_state
 
     def report(
         self, now_s: float, plan_version: int, counters: Counters, demands: tuple[tuple[int, int, float], ...]
     ) -> Report:
         self._reported_state = self._state(now_s, plan_version)
         self._next_report_s = now_s + self._config.stats_interval_s
+        self._not_before_s = now_s + _MIN_INTERVAL_S
         failed_peers, suspected_by = self._membership.disputes()
         self.latest = Report(
             name=self._config.name,

@@ -34,8 +34,16 @@ class Discovery:
         self._fast_sweeps = 0
 
     def sweep_fast(self, now_s: float) -> None:
-        """Collect a full window of samples soon, as for a new master, port or control path."""
+        """Collect a full window of samples soon, as for a new link."""
         self.next_sweep_s, self._fast_sweeps = now_s, _RTT_WINDOW
+
+    def sweep_soon(self, now_s: float) -> None:
+        """Sweep twice. A whole window of samples from one busy moment would give wrong delays."""
+        self._fast_sweeps = max(self._fast_sweeps, 1)
+        self.next_sweep_s = min(self.next_sweep_s, now_s + _FAST_PROBE_INTERVAL_S)
+
+    def forget_rtts(self) -> None:
+        self._rtts_ms.clear()
 
     def is_round_due(self, now_s: float) -> bool:
         if now_s >= self.next_sweep_s or self._unswept:
@@ -86,8 +94,11 @@ class Discovery:
         elif not is_own:
             is_verified = self._recent_round(now_s, probe.heard_round_id) is not None
             # Answer at once while the link is not confirmed at both ends, unless BDDP has taken over.
-            if (port.peer is None or not is_verified) and not port.neighbours.has_ours:
-                self.sweep_fast(now_s)
+            if not port.neighbours.has_ours:
+                if not port.is_direct_link and (port.peer is None or not is_verified):
+                    self.sweep_fast(now_s)
+                elif not is_verified:  # One end has a new master.
+                    self.next_sweep_s = min(self.next_sweep_s, now_s + _FAST_PROBE_INTERVAL_S)
             port.on_lldp(now_s, sender, probe.round_id, is_verified)
 
     def on_bddp(self, now_s: float, in_port: int, frame: bytes) -> None:

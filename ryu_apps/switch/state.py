@@ -59,7 +59,9 @@ class Switch:
             # Another address means another switch under the same id, as when Mininet is started again.
             is_same = known is not None and known.hw_addr in ("", port.hw_addr)
             self.ports[number] = Port(now_s, known if is_same else None, self.discovery.link_timeout_s)
-        self.discovery.sweep_fast(now_s)
+        # Probes of known ports can wait: after a failover, the CPU is needed for packet-ins.
+        is_known = all(port.kind != "unknown" for port in self.ports.values())
+        (self.discovery.sweep_soon if is_known else self.discovery.sweep_fast)(now_s)
         self._next_stats_s = now_s
 
     def stop_serving(self) -> None:
@@ -69,7 +71,8 @@ class Switch:
     def time_new_path(self, now_s: float, path: tuple[int, ...]) -> None:
         """Replace the old path's RTT samples, or packet-outs would be delayed by the wrong time."""
         self.timed_path = path
-        self.discovery.sweep_fast(now_s)
+        self.discovery.forget_rtts()
+        self.discovery.sweep_soon(now_s)
 
     def confirmed_path_rules(self) -> list[int]:
         return [label for label, awaited in self.path_rules.items() if awaited is None]
