@@ -13,7 +13,7 @@ from typing import Any
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.system import scheduling, syscalls
-from mininet_scenarios.system.processes import Daemons
+from mininet_scenarios.system.processes import Daemons, run
 from mininet_scenarios.testbed.api_proxy import ApiProxy
 from mininet_scenarios.testbed.builder import build_network
 from mininet_scenarios.testbed.controller_config import instance_config
@@ -29,6 +29,7 @@ _READY_TIMEOUT_S = 90
 _ROLE_COLUMN_LAG_S = 15
 _HOST_PROPAGATION_S = 0.6
 _MAX_PARALLEL_STARTS = 6
+_ARP_REQUEST = bytes.fromhex("0806 0001 0800 06 04 0001")
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ class Emulation:
         self._is_realtime = False
         _log.info("Building %d switches and %d links.", len(layout.network.nodes), len(layout.network.links))
         self.net = build_network(layout, self.daemons, self.uses_netem)
+        self._configure_control_tcp()
         self.etcd = Etcd(self.daemons, layout, self.net)
 
     def start(self, *, realtime: bool = False, allow_cpu_idle: bool = False) -> None:
@@ -142,6 +144,17 @@ class Emulation:
                 time.sleep(0.5)
         return masters
 
+    def _configure_control_tcp(self) -> None:
+        """No result may depend on this machine's default congestion control."""
+        if self.layout.in_band:
+            for site in self.layout.sites:
+                node = self.net[self.layout.controller_node(site)]
+                run(node, "sh", "-s", node.defaultIntf(), text=self.layout.control.controller_script(site))
+            return
+        for node in (*self.net.controllers, *self.net.switches):
+            with syscalls.network_namespace(node.pid):
+                Path("/proc/sys/net/ipv4/tcp_congestion_control").write_text("reno")
+
     def _script(self, name: str) -> str:
         return self.layout.control.script(name, self.layout.switch_node(name), in_band=self.layout.in_band)
 
@@ -160,7 +173,9 @@ class Emulation:
         # other threads need it too, because its main thread waits for locks that they hold.
         for pid in daemons.pids("ovs-vswitchd"):
             scheduling.set_realtime(scheduling.threads_of(pid), 2)
-        scheduling.set_realtime(daemons.pids("relay"), 3)  # Any wait before it reads a frame lengthens the link.
+        scheduling.set_realtime(
+            daemons.pids("relay"), 3
+        )  # Any wait before it reads a frame lengthens the link.
         members = self.etcd.members if self.layout.east_west_in_band else []
         for pid in (pid for name in ("controller", *members) for pid in daemons.pids(name)):
             scheduling.set_realtime(scheduling.threads_of(pid))
@@ -177,8 +192,10 @@ class Emulation:
                 socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw,
             ):
                 mac = bytes.fromhex(self.layout.host_mac(name).replace(":", ""))
+                address = socket.inet_aton(self.layout.host_address(name))
                 # Addressed to the host itself, so that it is learnt and goes no further.
-                raw.sendto(mac + mac + b"\x90\x00" + bytes(46), (self.host(name).defaultIntf().name, 0))
+                frame = mac + mac + _ARP_REQUEST + mac + address + bytes(6) + address
+                raw.sendto(frame.ljust(60, b"\0"), (self.host(name).defaultIntf().name, 0))
         return f"no controller has discovered the host at {undiscovered[0]}" if undiscovered else None
 
 

@@ -88,9 +88,7 @@ class Heartbeats:
 
     def liveness(self) -> Liveness:
         heard = {name: peer for name, peer in self._peers.items() if peer.last_count}
-        failed = frozenset(
-            name for name, peer in heard.items() if peer.silence.remaining <= 0
-        )
+        failed = frozenset(name for name, peer in heard.items() if peer.silence.remaining <= 0)
         unreachable = frozenset(
             (name, end)
             for name, peer in heard.items()

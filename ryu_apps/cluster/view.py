@@ -103,6 +103,10 @@ class NetworkView:
         served = self._last_served.get(dpid) if dpid in self.connections else None
         return served.control_rules if served else ()
 
+    def label_version(self, dpid: int) -> int | None:
+        served = self._last_served.get(dpid) if dpid in self.connections else None
+        return served.label_version if served else None
+
     def control_load_mbps(self, dpid: int) -> float:
         served = self._served(dpid)
         return served.control_load_mbps if served else 0.0

@@ -27,6 +27,7 @@ HOST_PORT = 1
 CONTROLLER_PORT = 2
 _FIRST_LINK_PORT = 3
 _WATCH_INTERVAL_S = 2
+_MIN_RTO_MS = 50  # Above the 40 ms for which Linux delays an acknowledgement.
 
 
 def default_wiring(network: Network, sites: tuple[str, ...]) -> dict[tuple[str, str], int]:
@@ -137,6 +138,25 @@ class ControlNetwork:
             lines += self._in_band_lines(switch)
         return "\n".join(lines) + "\n"
 
+    def controller_script(self, site: str) -> str:
+        """Return a shell script for the instance's machine. Its argument is the interface to the switch."""
+        usage = "interface=${1:?Name the interface that leads to the switch.}"
+        lines = [
+            "#!/bin/sh",
+            "set -eu",
+            usage,
+            *self._address_lines(self.controller_address(site), '"$interface"'),
+        ]
+        return "\n".join(lines) + "\n"
+
+    def _address_lines(self, address: str, device: str) -> list[str]:
+        return [
+            f"ip address replace {address}/{self.subnet.prefixlen} dev {device} noprefixroute",
+            f"ip link set {device} up",
+            "# By default, TCP waits 200 ms to resend what a failed link has lost. BBR would pace messages.",
+            f"ip route replace {self.subnet} dev {device} src {address} rto_min {_MIN_RTO_MS}ms congctl reno",
+        ]
+
     def _bfd_lines(self, switch: str) -> list[str]:
         ports = sorted(port for (near, far), port in self.wiring.items() if near == switch != far)
         settings = "bfd:enable=false"
@@ -164,8 +184,7 @@ class ControlNetwork:
         return [
             "install() {",
             *(controller_port if switch in self.sites else []),
-            f'ip address replace {self.switch_address(switch)}/{self.subnet.prefixlen} dev "$bridge"',
-            'ip link set "$bridge" up',
+            *self._address_lines(self.switch_address(switch), '"$bridge"'),
             f"{ofctl} add-groups \"$bridge\" - <<'GROUPS'",
             *(f"add_or_mod {group}" for group in self.groups(switch)),
             "GROUPS",

@@ -37,7 +37,7 @@ class Port:
         self.kind: PortKind = known.kind
         self.peer = known.peer
         self.delay_ms = known.delay_ms
-        self.hosts = HostTable(now_s, known.hosts | known.tagged_hosts)
+        self.hosts = HostTable(now_s, known.hosts | known.tagged_hosts, known.addresses)
         self.neighbours = neighbours.Neighbours(now_s, known.neighbours)
         self.may_loop = False  # Through another cluster.
         self.heard_round_id = 0

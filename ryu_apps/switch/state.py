@@ -38,6 +38,9 @@ class Switch:
         self.path_rules: dict[int, bytes | None] = {}
         self.received_bytes = self.sent_bytes = 0
         self.coarse_readings = 0  # Port statistics in a row that had no fractions of a second.
+        self.packet_ins = 0
+        self._counted_from_s: float | None = None
+        self._packet_ins_per_s: float | None = None
         self._control_meter = LoadMeter()
         self._config, self._own_config = config, config.switch(dpid)
         self._up_ports: dict[int, PortDesc] = {}
@@ -59,6 +62,7 @@ class Switch:
             # Another address means another switch under the same id, as when Mininet is started again.
             is_same = known is not None and known.hw_addr in ("", port.hw_addr)
             self.ports[number] = Port(now_s, known if is_same else None, self.discovery.link_timeout_s)
+        self._counted_from_s = self._packet_ins_per_s = None
         # Probes of known ports can wait: after a failover, the CPU is needed for packet-ins.
         is_known = all(port.kind != "unknown" for port in self.ports.values())
         (self.discovery.sweep_soon if is_known else self.discovery.sweep_fast)(now_s)
@@ -114,6 +118,9 @@ class Switch:
             return []
         self._next_stats_s = now_s + self._config.stats_interval_s
         self._control_meter.read(now_s, PortStats(0, self.received_bytes, self.sent_bytes, None))
+        if self._counted_from_s is not None:
+            self._packet_ins_per_s = round(self.packet_ins / (now_s - self._counted_from_s), 1)
+        self.packet_ins, self._counted_from_s = 0, now_s
         return [PortStatsRequest()]
 
     def discrete_state(self) -> object:
@@ -124,13 +131,14 @@ class Switch:
                 (number, port.kind, port.peer, port.delay_ms is None),
                 [(one.end, one.delay_ms is None) for one in port.neighbours.report()],
                 dict(port.hosts.moves),
+                dict(port.hosts.addresses),
                 coarse_load(port.meter.load_mbps, self._capacity_mbps(number)),
             )
             for number, port in self.ports.items()
         ]
         state = self.serves, role.role, role.generation, role.refused_as_stale, role.lost_master_role
         is_answering = self.discovery.echo_replies > 0, self.keepalive.is_unresponsive
-        return self.dpid, is_answering, state, ports, self.confirmed_path_rules()
+        return self.dpid, is_answering, state, ports, self.confirmed_path_rules(), self.table.label_version
 
     def report(self) -> SwitchReport | None:
         if self.mastership.role is None or not self.discovery.echo_replies or self.keepalive.is_unresponsive:
@@ -148,6 +156,8 @@ class Switch:
             self.mastership.role.name.lower(),
             self.bridge_name,
             self.mastership.has_roles,
+            packet_ins_per_s=self._packet_ins_per_s if self.serves else None,
+            label_version=self.table.label_version if self.serves else None,
         )
 
     def _capacity_mbps(self, number: int) -> float:
@@ -166,4 +176,5 @@ class Switch:
             tagged_hosts={name: moves for name, moves in hosts if "@" in name},
             neighbours=port.neighbours.report(),
             hw_addr=self._up_ports[number].hw_addr,
+            addresses=dict(port.hosts.addresses),
         )

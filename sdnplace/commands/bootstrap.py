@@ -77,10 +77,11 @@ def _write_files(
     write_wiring(folder / "ports.csv", control.wiring)
     switches = {switch_section(control.dpid(node.name)): switch_keys(node) for node in control.network.nodes}
     for name in control.network.names:
-        script = folder / f"switch-{control.dpid(name)}.sh"
-        script.write_text(control.script(name, bridge, uses_tls=uses_tls))
-        script.chmod(0o755)
+        _write_script(
+            folder / f"switch-{control.dpid(name)}.sh", control.script(name, bridge, uses_tls=uses_tls)
+        )
     for site in control.sites:
+        _write_script(folder / f"controller-{control.dpid(site)}.sh", control.controller_script(site))
         own: dict[str, object] = {"name": site, "site": site, "control": "in-band"}
         if etcd:
             own["etcd"] = ",".join(etcd.client_urls(site))
@@ -91,6 +92,11 @@ def _write_files(
         )
 
 
+def _write_script(path: Path, text: str) -> None:
+    path.write_text(text)
+    path.chmod(0o755)
+
+
 def _file_rows(control: "ControlNetwork", etcd: "EtcdCluster | None") -> list[tuple[str, str, str]]:
     rows = [
         (name, control.switch_address(name), f"switch-{control.dpid(name)}.sh")
@@ -98,7 +104,7 @@ def _file_rows(control: "ControlNetwork", etcd: "EtcdCluster | None") -> list[tu
     ]
     for site in control.sites:
         machine = f"controller at {site}", control.controller_address(site)
-        rows.append((*machine, f"controller-{control.dpid(site)}.conf"))
+        rows += [(*machine, f"controller-{control.dpid(site)}.{suffix}") for suffix in ("sh", "conf")]
         if etcd and site in etcd.sites:
             rows.append((*machine, f"etcd-{control.dpid(site)}.env"))
     return [(where, f"{address}/{control.subnet.prefixlen}", file) for where, address, file in rows]

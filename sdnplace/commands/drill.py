@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
 from placement import InputError, Limits, Settings
 from placement.errors import require_choice, require_number
+from placement.settings import Setup
 from sdnplace.commands._shared import plan_layout
 from sdnplace.console import print_json, print_table
 from sdnplace.options.model import ControllerCount, Json
@@ -88,7 +89,7 @@ class _Drill:
             case "handover":
                 return isolated(handover.drill, self.runs), None
             case "congestion":
-                settings = Settings(priority="PV4", limits=_DETOURS_ALLOWED, seed=layout.settings.seed)
+                settings = replace(layout.settings, priority="PV4", limits=_DETOURS_ALLOWED)
                 layout = replace(layout, network=congestion.scaled_down(layout.network), settings=settings)
                 runs, steady = isolated(congestion.drill, self.runs, self.steady_s or 0)
                 return runs, steady
@@ -131,6 +132,9 @@ def drill(
     ] = None,
     east_west: EastWest = None,
     bfd_ms: BfdInterval = None,
+    setup: Annotated[
+        str, Option(metavar="per-domain|ingress", help="Which switches ask for a new flow's rules.")
+    ] = "per-domain",
     delay_scale: DelayScale = 1.0,
     seed: Annotated[int, Option(metavar="N", help="Seeds the drill's random choices.")] = 0,
     logs: Logs = None,
@@ -143,7 +147,9 @@ def drill(
     check_east_west_and_bfd(east_west, bfd_ms)
     if bfd_ms is None and cut == "silent":
         bfd_ms = _SILENT_CUT_BFD_MS
-    layout = plan_layout(source.load(), k, Settings(seed=seed), "in-band", delay_scale, 0, [logs])
+    layout = plan_layout(
+        source.load(), k, Settings(seed=seed, setup=cast("Setup", setup)), "in-band", delay_scale, 0, [logs]
+    )
     results, steady = chosen.run(with_east_west(replace(layout, bfd_ms=bfd_ms), east_west), logs)
 
     rows = [asdict(result) for result in results]

@@ -14,14 +14,18 @@ from sdnplace.options.model import with_model_flags
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import (
     BfdInterval,
+    CapacityScale,
     Control,
     DelayScale,
     EastWest,
     Logs,
+    QueueSize,
     SiteCount,
     Spare,
     check_east_west_and_bfd,
+    check_links,
     with_east_west,
+    with_links,
 )
 
 
@@ -36,6 +40,8 @@ def testbed(
     east_west: EastWest = None,
     bfd_ms: BfdInterval = None,
     delay_scale: DelayScale = 1.0,
+    capacity_scale: CapacityScale = None,
+    queue_ms: QueueSize = None,
     spare: Spare = 0,
     logs: Logs = None,
     port: Annotated[
@@ -45,9 +51,11 @@ def testbed(
 ) -> None:
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
     check_east_west_and_bfd(east_west, bfd_ms, control)
+    check_links(capacity_scale, queue_ms)
     network, k, settings, sites = starting_point(context, source, k, settings)
     with _listen(port) as listener:
         layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
+        layout = with_links(layout, capacity_scale, queue_ms)
         layout = with_east_west(replace(layout, bfd_ms=bfd_ms), east_west)
 
         from mininet_scenarios.system.namespaces import run_isolated

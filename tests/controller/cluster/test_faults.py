@@ -2,10 +2,9 @@
 
 import pytest
 
-from ryu_apps.cluster.heartbeat import Heartbeats, Liveness
+from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.generation_id import Generations, is_newer
-from ryu_apps.records import HeartbeatAddress
 from tests.helpers.networks import NEAREST, RING, A, B, C, D, E
 from tests.helpers.simulated_cluster import arrivals, flow_rules, kill, masters_of
 from tests.helpers.simulation import Simulation

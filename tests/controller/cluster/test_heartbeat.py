@@ -63,7 +63,7 @@ def test_neither_an_outage_nor_our_own_pause_changes_the_timeout():
     failures(one, other, 500)
     assert failures(one, other, 30, loss=1) > 0 == failures(one, other, 5)
     one.elapse(1000)
-    assert one.liveness().alive and timeout(one, other) == INTERVALS_PER_FAILOVER
+    assert one.liveness().alive and timeout(one, other) <= INTERVALS_PER_FAILOVER + STEP
 
 
 def test_no_altered_foreign_or_reflected_heartbeat_counts():

@@ -24,9 +24,9 @@ def test_an_instance_tries_the_nearest_member_first():
         assert etcd.client_urls(site) == [etcd.flags(member)["advertise-client-urls"] for member in order]
 
 
-def test_timeouts_are_etcds_own_until_the_round_trip_is_longer():
+def test_the_election_timeout_is_etcds_own_until_the_round_trip_is_longer():
     flags = (cluster("abc", scale).flags("a") for scale in (1, 5))
     assert [(one["heartbeat-interval"], one["election-timeout"]) for one in flags] == [
-        (100, 1000),
-        (200, 2000),
+        (200, 1000),
+        (400, 2000),
     ]
