@@ -1,11 +1,10 @@
-"""The Ryu app: it decodes events for an `Instance`, and executes the effects that it returns."""
+"""The Ryu app: it runs an `Instance` on the event loop, and executes the effects that it returns."""
 
 import gc
 import sys
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from functools import wraps
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -21,45 +20,22 @@ from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.instance import Effect, Instance, PlanChanged
 from ryu_apps.openflow import encoder
-from ryu_apps.openflow.messages import Disconnect, FlowQuery, Role, Send
+from ryu_apps.openflow.messages import Disconnect, Send
 from ryu_apps.planning.job import Job, SolveResult
 from ryu_apps.records import Advice, ClusterPlan, Report, StoreState
 from ryu_apps.runtime import connections, decoding, framework
-from ryu_apps.runtime.framework import App, Event, handler, ofp_event, ofproto
-from ryu_apps.runtime.framework_patches import patch_framework
+from ryu_apps.runtime.framework import App, handler, ofp_event, ofproto
+from ryu_apps.runtime.framework_patches import patch_framework, share_sockets_with
 from ryu_apps.runtime.heartbeat_service import HeartbeatService
+from ryu_apps.runtime.loop.event_loop import EventLoop
+from ryu_apps.runtime.loop.receiver import SEGMENT_HEADER_BYTES, Receiver
+from ryu_apps.runtime.loop.sender import Sender
+from ryu_apps.runtime.loop.shared_socket import SharedSocket
 from ryu_apps.runtime.solver_service import SolverService
-from ryu_apps.runtime.threads import Answer, DelayedSender, StoreSync, Ticker
+from ryu_apps.runtime.threads import Answer, StoreSync
 from ryu_apps.switch.poller import TICK_S
 
-_HEADER_BYTES = 66  # Ethernet, IP and TCP, taking each message to travel alone.
-
 _Effects = Iterable[Effect] | None
-
-
-@dataclass
-class _Call(Event):
-    """Runs a method of the instance on the event loop, the only place where state changes."""
-
-    method: Callable[..., _Effects]
-    arguments: tuple[Any, ...]
-
-
-def _on_message(event_class: Any) -> Callable[[Callable[..., _Effects]], Any]:
-    """Pass a method the time, the datapath id and the message, unless its connection has been replaced."""
-
-    def decorate(method: Callable[..., _Effects]) -> Any:
-        @wraps(method)
-        def on_event(self: "ControllerApp", event: Any) -> None:
-            datapath = event.msg.datapath
-            if self._connections.is_current(datapath):
-                self._instance.switches[datapath.id].received_bytes += event.msg.msg_len + _HEADER_BYTES
-                queued_s = max(0, time.time() - event.timestamp)
-                self._execute(method(self, time.monotonic(), datapath.id, event.msg), queued_s)
-
-        return handler.set_ev_cls(event_class, handler.MAIN_DISPATCHER)(on_event)
-
-    return decorate
 
 
 def _signed(value: float) -> str:
@@ -74,6 +50,9 @@ class ControllerApp(App):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         patch_framework()
+        self._loop = loop = EventLoop()
+        self._sender = Sender(loop)
+        share_sockets_with(lambda datapath: SharedSocket(loop, datapath, self._on_data))
         self._heartbeats: HeartbeatService | None = None
         self._services: list[Any] = []
         self._advice: Advice | None = None
@@ -85,11 +64,11 @@ class ControllerApp(App):
         self._instance = instance = Instance(config)
         self._recorder = Recorder(instance)
         self._connections = connections.Connections(instance.problems, self._on_loop)
+        self._receiver = Receiver(self._loop, instance, self._connections, self._sender, self._execute)
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
         if config.settings.weights.warning:
             self.logger.warning(config.settings.weights.warning)
         gc.freeze()  # A full collection would otherwise stop the event loop to visit every loaded module.
-        super().start()
         store = (
             EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access) if config.etcd else MemoryStore()
         )
@@ -101,18 +80,17 @@ class ControllerApp(App):
                 config, self._on_loop(instance.on_listening), self._on_loop(self._on_liveness)
             )
         self._solver = SolverService(self._on_loop(self._on_solve_result))
-        self._sender = DelayedSender()
         self._services = [
             *([self._heartbeats] if self._heartbeats else []),
-            Ticker(TICK_S, self._on_loop(self._on_tick)),
             self._solver,
-            self._sender,
             self._store,
         ]
         if config.api.is_on:
             self._services.insert(
                 0, ApiBridge(config, self._on_loop(self._on_state_query), self._store.submit)
             )
+        self._loop.call(self._tick)
+        super().start()
 
     def stop(self) -> None:
         for service in self._services:
@@ -128,8 +106,28 @@ class ControllerApp(App):
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(2)
 
+    def _event_loop(self) -> None:
+        """In place of the framework's, which would need a thread for each socket to feed it."""
+        while self.is_active:
+            self._loop.run_round()
+
+    def _send_event(self, event: Any, state: Any) -> None:
+        """The framework calls this, from any thread, with each event that we observe."""
+        for handle in self.get_handlers(event, state):
+            self._loop.call(handle, event)
+
+    def _on_data(self, datapath: Any, data: bytes) -> None:
+        self._receiver.on_data(datapath, data)
+
+    def _tick(self) -> None:
+        try:
+            self._run(self._on_tick)
+        finally:
+            self._loop.call_at(time.monotonic() + TICK_S, self._tick)
+
     def _on_tick(self, now_s: float) -> _Effects:
         self._connections.on_tick(now_s)
+        self._receiver.on_tick(now_s)
         if self._heartbeats:
             self._heartbeats.keepalive(self._instance.partition.unreachable)
         return self._instance.on_tick(now_s)
@@ -150,14 +148,16 @@ class ControllerApp(App):
         return self._instance.on_solve_result(now_s, result)
 
     def _on_state_query(self, now_s: float, answer: Answer) -> None:
+        self._recorder.statistics.dropped_packet_ins = self._receiver.backlog.dropped
         answer(self._recorder.state(now_s))
 
     def _on_loop(self, method: Callable[..., _Effects]) -> Callable[..., None]:
-        return lambda *arguments: self._send_event(_Call(method, arguments), None)
+        """Let any thread have a method run on the event loop, the only place where state changes."""
+        return partial(self._loop.call, self._run, method)
 
-    @handler.set_ev_handler(_Call)
-    def _on_call(self, call: _Call) -> None:
-        self._execute(call.method(time.monotonic(), *call.arguments))
+    def _run(self, method: Callable[..., _Effects], *arguments: Any) -> None:
+        self._execute(method(time.monotonic(), *arguments))
+        self._sender.flush()
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.HANDSHAKE_DISPATCHER)
     def _on_opened(self, event: Any) -> None:
@@ -173,7 +173,7 @@ class ControllerApp(App):
         datapath = event.datapath
         if self._connections.is_current(datapath):
             self.logger.info("Switch %s disconnected.", self._instance.switches.label(datapath.id))
-            self._execute(self._instance.on_disconnect(datapath.id))
+            self._run(lambda _: self._instance.on_disconnect(datapath.id))
         if successor := self._connections.on_closed(datapath):
             self._on_connected(successor)
 
@@ -183,63 +183,18 @@ class ControllerApp(App):
         effects = self._instance.on_connect(time.monotonic(), dpid, ports, connections.addresses(datapath))
         name, label = self._config.switch(dpid).name, self._instance.switches.label(dpid)
         self.logger.info("Switch %s connected%s.", name, "" if label == name else f" as {label}")
-        self._execute(effects)
+        self._run(lambda _: effects)
         notify = self._on_loop(self._instance.on_foreign_packet_out)
         connections.watch_other_apps(datapath, lambda: notify(dpid))
-
-    @_on_message(ofp_event.EventOFPPacketIn)
-    def _on_packet_in(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        return self._instance.on_packet_in(now_s, dpid, message.match["in_port"], bytes(message.data))
-
-    @_on_message(ofp_event.EventOFPEchoReply)
-    def _on_echo_reply(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        if message.data == connections.CHALLENGE:
-            self._connections.on_challenge_answered(now_s, dpid)
-        return self._instance.on_echo_reply(now_s, dpid, bytes(message.data or b""))
-
-    @_on_message(ofp_event.EventOFPRoleReply)
-    def _on_role_reply(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        return self._instance.on_role_reply(now_s, dpid, Role(message.role), message.generation_id)
-
-    @_on_message(ofp_event.EventOFPPortStatus)
-    def _on_port_status(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        port = decoding.port_desc(message.desc, list(message.datapath.ports.values()))
-        return self._instance.on_port_status(
-            now_s, dpid, replace(port, is_up=False) if message.reason == ofproto.OFPPR_DELETE else port
-        )
-
-    @_on_message(ofp_event.EventOFPPortStatsReply)
-    def _on_port_stats(self, now_s: float, dpid: int, message: Any) -> None:
-        # Each port is metered on its own, so the parts of a multipart reply need no joining.
-        self._instance.on_port_stats(now_s, dpid, map(decoding.port_stats, message.body))
-
-    @_on_message(ofp_event.EventOFPGroupStatsReply)
-    def _on_group_stats(self, now_s: float, dpid: int, message: Any) -> None:
-        groups = (stats.group_id for stats in message.body)
-        self._instance.on_group_stats(now_s, dpid, groups, decoding.has_more(message))
-
-    @_on_message(ofp_event.EventOFPFlowStatsReply)
-    def _on_flow_stats(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        if message.xid not in tuple(FlowQuery):
-            return None
-        rules, has_more = list(map(decoding.flow_stats, message.body)), decoding.has_more(message)
-        return self._instance.on_flow_stats(now_s, dpid, FlowQuery(message.xid), rules, has_more)
-
-    @_on_message(ofp_event.EventOFPFlowRemoved)
-    def _on_flow_removed(self, now_s: float, dpid: int, message: Any) -> None:
-        if message.reason not in (ofproto.OFPRR_IDLE_TIMEOUT, ofproto.OFPRR_HARD_TIMEOUT):
-            self._instance.on_flow_deleted(now_s, dpid, message.cookie)
-
-    @_on_message(ofp_event.EventOFPErrorMsg)
-    def _on_error(self, now_s: float, dpid: int, message: Any) -> _Effects:
-        return self._instance.on_error(now_s, dpid, decoding.switch_error(message))
 
     def _execute(self, effects: _Effects, queued_s: float = 0.0) -> None:
         """`queued_s` is how long their cause waited for the event loop."""
         for effect in effects or ():
+            if isinstance(effect, Send):
+                self._send(effect, queued_s)
+                continue
+            self._sender.flush()  # Other apps hear of a new role only after our own rules have been sent.
             match effect:
-                case Send():
-                    self._send(effect, queued_s)
                 case Disconnect(dpid):
                     connections.disconnect(self._connections.current[dpid])
                 case Beacon():
@@ -257,11 +212,11 @@ class ControllerApp(App):
     def _send(self, send: Send, queued_s: float) -> None:
         datapath, switch = self._connections.current[send.dpid], self._instance.switches[send.dpid]
         data = encoder.encode(send.messages)
-        switch.sent_bytes += len(data) + _HEADER_BYTES
+        switch.sent_bytes += len(data) + SEGMENT_HEADER_BYTES
         if send.due_s is None:
-            connections.send(datapath, data)
+            self._sender.send(datapath.socket, data)
         else:
-            self._sender.send_at(send.due_s, datapath, data)
+            self._sender.send_at(send.due_s, datapath.socket, data)
         if send.packet_in_s is not None:
             here_s = queued_s + max(time.monotonic(), send.due_s or 0) - send.packet_in_s
             self._recorder.statistics.setups.add(here_s + switch.rtt_ms / 1000)

@@ -34,6 +34,7 @@ class Statistics:
     setups: Histogram = field(default_factory=lambda: Histogram.over(_SETUP_BOUNDS_S))
     solves: Histogram = field(default_factory=lambda: Histogram.over(_SOLVE_BOUNDS_S))
     failed_solves: int = 0
+    dropped_packet_ins: int = 0
     switches_gained: dict[str, int] = field(default_factory=Counter)
 
     def count_gain(self, own_name: str, assignment: Assignment | None) -> None:

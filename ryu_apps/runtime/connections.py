@@ -1,4 +1,4 @@
-"""The framework's connections: which one is current for each datapath id, and sending that never blocks."""
+"""The framework's connections: which one is current for each datapath id."""
 
 import logging
 import socket
@@ -18,14 +18,10 @@ from ryu_apps.runtime.channel.rejections import RETRY_S, peer_name, report_rejec
 from ryu_apps.runtime.decoding import is_forwarding
 
 CHALLENGE = b"still there?"
-# The framework's 16 fill up in any burst, and a full queue stops the event loop.
-SEND_QUEUE_LENGTH = 4096
-
 
 _CHALLENGE_TIMEOUT_S = 2.0
 _HANDSHAKE_TIMEOUT_S = 20.0
 _ORPHAN_TIMEOUT_S = 2.0  # For a switch to close its auxiliary connections after the main one.
-_RESERVED_FOR_OTHER_APPS = 64
 _FORWARDING_NOTICE_S = 10.0
 
 _log = logging.getLogger("placement_app")
@@ -38,16 +34,6 @@ def addresses(datapath: Any) -> tuple[str, str] | None:
         return str(IPv4Address(switch.removeprefix("::ffff:"))), str(IPv4Address(own.removeprefix("::ffff:")))
     except (OSError, ValueError, IndexError):
         return None
-
-
-def send(datapath: Any, data: bytes) -> None:
-    """The framework would wait for a switch that has stopped reading, and all the others with it."""
-    queue = datapath.send_q
-    if queue is not None and queue.qsize() < SEND_QUEUE_LENGTH - _RESERVED_FOR_OTHER_APPS:
-        datapath.send(data)
-    else:
-        datapath.has_stalled = queue is not None
-        disconnect(datapath)
 
 
 def disconnect(datapath: Any) -> None:
@@ -101,6 +87,10 @@ class Connections:
     def is_current(self, datapath: Any) -> bool:
         return self.current.get(datapath.id) is datapath
 
+    def speaking_for(self, datapath: Any) -> Any:
+        """Return the current connection of the switch whose messages this one carries, if there is one."""
+        return datapath if self.current.get(datapath.id) is datapath else self._main_connection(datapath)
+
     def on_opened(self, now_s: float, datapath: Any) -> None:
         self._handshake_until_s[datapath] = now_s + _HANDSHAKE_TIMEOUT_S
 
@@ -113,7 +103,7 @@ class Connections:
         if earlier:
             disconnect(earlier)
         self._duplicates[datapath.id] = until_s, datapath
-        send(self.current[datapath.id], encoder.encode([EchoRequest(CHALLENGE)]))
+        self.current[datapath.id].socket.write(encoder.encode([EchoRequest(CHALLENGE)]))
         return False
 
     def on_challenge_answered(self, now_s: float, dpid: int) -> None:
@@ -138,7 +128,7 @@ class Connections:
             del self._duplicates[datapath.id]
         elif self.is_current(datapath):
             del self.current[datapath.id]
-            if getattr(datapath, "has_stalled", False):
+            if datapath.socket.has_stalled:
                 detail = "stopped reading from its connection, and was disconnected."
                 self._problems.add(time.monotonic(), Problem("send_queue_full", detail, datapath.id), RETRY_S)
             if duplicate:
@@ -147,6 +137,8 @@ class Connections:
         return None
 
     def on_tick(self, now_s: float) -> None:
+        for datapath in self.current.values():
+            datapath.socket.check_progress(now_s)
         for datapath, until_s in self._handshake_until_s.items():
             if self._main_connection(datapath):
                 self._handshake_until_s[datapath] = now_s + _ORPHAN_TIMEOUT_S

@@ -1,14 +1,11 @@
-"""Turn the framework's parsed messages into our own."""
+"""Turn the framework's parsed messages into our own. `openflow.decoder` reads the frequent ones."""
 
 from collections.abc import Iterable
 from typing import Any
 
 from ryu_apps.openflow.errors import SwitchError
-from ryu_apps.openflow.messages import OFPP_IN_PORT, OFPP_MAX, FlowStats, PortDesc, PortStats
+from ryu_apps.openflow.messages import OFPP_IN_PORT, OFPP_MAX, PortDesc
 from ryu_apps.runtime.framework import ofproto
-
-_UNSUPPORTED = 2**32 - 1
-_ETHERNET_FIELDS = ("in_port", "eth_dst", "eth_src", "eth_type", "vlan_vid")
 
 
 def port_desc(port: Any, switch_ports: Iterable[Any] = ()) -> PortDesc:
@@ -20,27 +17,6 @@ def port_desc(port: Any, switch_ports: Iterable[Any] = ()) -> PortDesc:
         is_down |= any(other.state & ofproto.OFPPS_LIVE for other in switch_ports)
     name = port.name.partition(b"\0")[0].decode(errors="replace")
     return PortDesc(port.port_no, not is_down, port.curr_speed / 1000, name, port.hw_addr)
-
-
-def port_stats(stats: Any) -> PortStats:
-    is_fine = stats.duration_sec != _UNSUPPORTED and stats.duration_nsec not in (0, _UNSUPPORTED)
-    duration_s = stats.duration_sec + stats.duration_nsec / 1e9 if is_fine else None
-    return PortStats(stats.port_no, stats.rx_bytes, stats.tx_bytes, duration_s)
-
-
-def flow_stats(stats: Any) -> FlowStats:
-    match = tuple(
-        (name, bytes.fromhex(value.replace(":", "")) if isinstance(value, str) else value)
-        for name, value in stats.match.items()
-        if name in _ETHERNET_FIELDS and not isinstance(value, tuple)  # A tuple has a mask, and is not ours.
-    )
-    actions = [action for instruction in stats.instructions for action in getattr(instruction, "actions", ())]
-    out_ports = tuple(action.port for action in actions if action.type == ofproto.OFPAT_OUTPUT)
-    return FlowStats(stats.cookie, stats.priority, match, out_ports, stats.packet_count)
-
-
-def has_more(reply: Any) -> bool:
-    return bool(reply.flags & ofproto.OFPMPF_REPLY_MORE)
 
 
 def switch_error(message: Any) -> SwitchError:

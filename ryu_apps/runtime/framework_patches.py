@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -9,8 +10,19 @@ from placement import InputError
 from ryu_apps.runtime import framework
 from ryu_apps.runtime.channel import auxiliary, listener, passive
 from ryu_apps.runtime.channel.rejections import peer_name, reject
-from ryu_apps.runtime.connections import SEND_QUEUE_LENGTH, shut_down
+from ryu_apps.runtime.connections import shut_down
 from ryu_apps.runtime.framework import handler, hub
+
+# The framework's 16 fill up in any burst, and a full queue stops the app that sends.
+_SEND_QUEUE_LENGTH = 4096
+
+_share_socket: Callable[[Any], Any] | None = None  # The launcher also runs other apps without ours.
+
+
+def share_sockets_with(share_socket: Callable[[Any], Any]) -> None:
+    """It is given each new connection, and returns what the framework then uses as its socket."""
+    global _share_socket
+    _share_socket = share_socket
 
 
 def check_patches_fit(controller: Any, negotiator: Any) -> None:
@@ -59,8 +71,10 @@ def _patch_connection(connection: Any) -> None:
         init(datapath, stream, address)
         # So the hello's id is 0. `mn` prints it through telnet, dies unless it is UTF-8, and hangs on a 1.
         datapath.xid = datapath.ofproto.MAX_XID
-        datapath.send_q = hub.Queue(SEND_QUEUE_LENGTH)
-        datapath._send_q_sem = hub.BoundedSemaphore(SEND_QUEUE_LENGTH)
+        datapath.send_q = hub.Queue(_SEND_QUEUE_LENGTH)
+        datapath._send_q_sem = hub.BoundedSemaphore(_SEND_QUEUE_LENGTH)
+        if _share_socket:
+            datapath.socket = _share_socket(datapath)
         auxiliary.route_if_auxiliary(datapath)
 
     def patched_set_state(datapath: Any, state: str) -> None:

@@ -1,10 +1,8 @@
 """The app's background threads. They hold none of its state: results come back as events."""
 
-import heapq
 import logging
 import time
 from collections.abc import Callable
-from itertools import count
 from typing import Any
 
 from placement import InputError
@@ -12,7 +10,6 @@ from ryu_apps.cluster.directives import Directive
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.cluster.store import Store, StoreError
 from ryu_apps.records import ClusterPlan, Problem, Report, StoreState
-from ryu_apps.runtime import connections
 from ryu_apps.runtime.framework import hub
 
 _STORE_POLL_S = 1.0
@@ -50,36 +47,6 @@ class Service:
             return []
         items += [self._inbox.get() for _ in range(self._inbox.qsize())]
         return [item for item in items if item is not None]
-
-
-class DelayedSender(Service):
-    """Sends delayed messages on time. Those due at the same time leave in the order given."""
-
-    def send_at(self, due_s: float, datapath: Any, data: bytes) -> None:
-        self._inbox.put((due_s, datapath, data))
-
-    def _run(self) -> None:
-        waiting: list[tuple[float, int, Any, bytes]] = []
-        turns = count()
-        while self._is_running:
-            for due_s, datapath, data in self._receive(
-                max(0, waiting[0][0] - time.monotonic()) if waiting else None
-            ):
-                heapq.heappush(waiting, (due_s, next(turns), datapath, data))
-            while waiting and waiting[0][0] <= time.monotonic():
-                _, _, datapath, data = heapq.heappop(waiting)
-                connections.send(datapath, data)
-
-
-class Ticker(Service):
-    def __init__(self, interval_s: float, on_tick: Callable[[], None]) -> None:
-        self._interval_s, self._on_tick = interval_s, on_tick
-        super().__init__()
-
-    def _run(self) -> None:
-        while self._is_running:
-            self._on_tick()
-            hub.sleep(self._interval_s)
 
 
 class StoreSync(Service):

@@ -106,6 +106,11 @@ class _Metrics(Collector):
             "Early packet-ins: packets that reached a switch before their rule.",
             self._own.counters.stray_misses,
         )
+        yield CounterMetricFamily(
+            f"{_PREFIX}dropped_packet_ins",
+            "Packet-ins that were dropped because this instance was overloaded.",
+            statistics.dropped_packet_ins,
+        )
         gains = CounterMetricFamily(
             f"{_PREFIX}switches_gained", "Switches that this instance began to serve.", labels=["by"]
         )

@@ -23,30 +23,46 @@ class TlsSocket:
 
     def __getattr__(self, name: str) -> Any:
         # Not the plain socket's other ways to read and write, which would go round the encryption.
-        if name in ("close", "fileno", "getpeername", "getsockname", "setsockopt", "settimeout", "shutdown"):
+        if name in (
+            "close",
+            "fileno",
+            "getpeername",
+            "getsockname",
+            "gettimeout",
+            "setsockopt",
+            "settimeout",
+            "shutdown",
+        ):
             return getattr(self._plain, name)
         raise AttributeError(name)
 
     def recv(self, size: int) -> bytes:
-        data = b""
-        while True:
-            with self._lock:
-                self._incoming.write(data)
-                try:
-                    return self._session.read(size)
-                except ssl.SSLWantReadError:
-                    pass
-                except ssl.SSLError:  # The framework would take it for a timeout, and try again for ever.
-                    return b""
-            if not (data := self._plain.recv(_CHUNK_BYTES)):
-                return b""
+        """It may return more than `size`, which the framework accepts."""
+        data, is_open = self.decrypt(b"")
+        while is_open and not data and (received := self._plain.recv(_CHUNK_BYTES)):
+            data, is_open = self.decrypt(received)
+        return data
 
     def sendall(self, data: bytes) -> None:
+        self._plain.sendall(self.encrypt(data))
+
+    def decrypt(self, received: bytes) -> tuple[bytes, bool]:
+        """Return all that can now be decrypted, and whether the session goes on."""
+        pieces = []
+        with self._lock:
+            self._incoming.write(received)
+            try:
+                while piece := self._session.read(_CHUNK_BYTES):
+                    pieces.append(piece)
+            except ssl.SSLError as error:  # The framework would take it for a timeout, and try for ever.
+                return b"".join(pieces), isinstance(error, ssl.SSLWantReadError)
+        return b"".join(pieces), False
+
+    def encrypt(self, data: bytes) -> bytes:
         with self._lock:
             if data:
                 self._session.write(data)
-            encrypted = self._outgoing.read()
-        self._plain.sendall(encrypted)
+            return self._outgoing.read()
 
     def _is_handshake_done(self) -> bool:
         try:

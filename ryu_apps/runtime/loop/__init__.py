@@ -1,0 +1,1 @@
+"""The event loop, and the way of a message through it from socket to socket."""
