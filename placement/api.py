@@ -80,7 +80,7 @@ def flow_setup_times(
         network: The network of the solution.
         solution: Gives the sites and the control paths.
         flows: Pairs of a source switch and a destination switch.
-        settings: Gives `flow_model`, `hop_ms` and `request_ms`; `Settings()` by default.
+        settings: Gives `setup`, `flow_model`, `hop_ms` and `request_ms`; `Settings()` by default.
 
     Raises:
         InputError: A flow names an unknown switch, or the solution doesn't fit the network.

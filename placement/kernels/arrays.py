@@ -48,7 +48,8 @@ class Model(NamedTuple):
     min_spans: Floats  # a criterion's range among the candidates counts as at least this
     limits: Floats  # NaN where a limit is off
     nearest: bool
-    baseline: bool
+    baseline: bool  # no packet waits for a rule that it has not asked for
+    ingress: bool  # only the first switch of a flow asks
     printed_reliability: bool
     hop_ms: float
     request_ms: float
@@ -61,7 +62,7 @@ class Crossings(NamedTuple):
 
     route_ms: float  # the mean time along the route, without packet-ins
     source_share: Floats  # by node
-    entering_share: Floats  # by arc: flows that come from its far end
+    entering_share: Floats  # by arc: flows that come from its far end, and ask if the master changes
 
 
 class RouteSearch(NamedTuple):

@@ -53,7 +53,7 @@ def walk_tree(graph: Graph, trees: Trees, model: Model, lanes: SetupLanes, sourc
         for lane in range(width):
             arrive_ms, latency_ms = before[DEPART_MS + lane] + link_ms, here[_LATENCY_MS + lane]
             starts_segment, earlier_ms = (
-                before[_MASTER + lane] != here[_MASTER + lane],
+                (before[_MASTER + lane] != here[_MASTER + lane]) & (not model.ingress),
                 before[_DISPATCH_MS + lane],
             )
             sent_ms = arrive_ms + latency_ms + model.request_ms if starts_segment else earlier_ms

@@ -49,7 +49,9 @@ class Pruner:
         ):
             suffix_size += 1
         sites = site_bounds(evaluator)
-        across_links = evaluator.model.nearest and "flow_setup_ms" in problem.objectives
+        across_links = (
+            evaluator.model.nearest and not evaluator.model.ingress and "flow_setup_ms" in problem.objectives
+        )
         self._space = SearchSpace(
             candidates=candidates,
             binomials=_binomials(len(candidates), free),

@@ -66,7 +66,8 @@ def assignment_rule(settings: Settings) -> str:
 
 
 def plot_title(network: Network, k: int | str, settings: Settings) -> str:
-    return f"{network_title(network)}, k = {k}, {assignment_rule(settings)}"
+    setup = ", ingress setup" if settings.setup == "ingress" else ""
+    return f"{network_title(network)}, k = {k}, {assignment_rule(settings)}{setup}"
 
 
 def network_size(network: Network) -> str:

@@ -68,7 +68,9 @@ def failures_on(network, path):
     return [part.failure_probability for part in parts]
 
 
-def flow_setup_ms(network, paths, route, baseline=False):
+def flow_setup_ms(network, paths, route, baseline=False, ingress=False):
+    if ingress:
+        return 2 * delay_ms(network, paths[route[0]]) + delay_ms(network, route)
     latency = {name: delay_ms(network, paths[name]) for name in route}
     segments = [list(segment) for _, segment in groupby(route, lambda name: paths[name][-1])]
     total = sum(delay_ms(network, (one[-1], other[0])) for one, other in pairwise(segments))
@@ -135,7 +137,7 @@ def cut_off_switches(network, sites, failures="both"):
     return most
 
 
-def metrics(network, paths, baseline=False, controller_failures=1):
+def metrics(network, paths, baseline=False, controller_failures=1, ingress=False):
     routes, load_mbps = routes_over(network.links), control_loads(network, paths)
     sites = {path[-1] for path in paths.values()}
     delays, hops, shares, reliabilities = zip(
@@ -143,7 +145,7 @@ def metrics(network, paths, baseline=False, controller_failures=1):
     )
     demands = network.demands or dict.fromkeys(product(network.names, repeat=2), 1)
     weighted = [
-        weight * flow_setup_ms(network, paths, routes.between(*flow), baseline)
+        weight * flow_setup_ms(network, paths, routes.between(*flow), baseline, ingress)
         for flow, weight in demands.items()
     ]
     domains = [

@@ -44,6 +44,7 @@ def random_problem(seed):
         hop_ms=draw.choice([0, 0, 0.2]),
         request_ms=draw.choice([0, 0, 1]),
         controller_capacity_mbps=draw.choice([None, None, 700]),
+        setup="ingress" if seed % 7 == 3 else "per-domain",
     )
     metrics = METRIC_NAMES if seed % 5 == 0 else [*BOUNDED, "failover_latency_ms"]
     return settings, draw.sample(metrics, draw.randint(1, 3))
