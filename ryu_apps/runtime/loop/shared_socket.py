@@ -38,6 +38,8 @@ class SharedSocket:
         self._passed_bytes = self._taken_bytes = 0  # Each has one writer, so they need no lock.
         self._lock = threading.Lock()
         self._unsent, self._sent_bytes, self._progress_s = bytearray(), 0, 0.0
+        with suppress(OSError):  # BBR, where it is the default, holds small messages back to pace them.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
 
     def __getattr__(self, name: str) -> Any:
         if name in ("fileno", "getpeername", "getsockname", "setsockopt", "shutdown"):
