@@ -11,16 +11,27 @@ from tests.helpers.support import unavailable
 os.environ["SDNPLACE_FRAMEWORK"] = "os-ken"
 
 
+# No other live test may run beside these: they look for what a command leaves behind, or need both cores.
+_SOLITARY_MODULES = ("test_commands", "test_dashboard", "test_cluster")
+
+
+def _group(item):
+    if not item.get_closest_marker("live"):
+        return "1-other"
+    return "0-solitary" if item.path.stem in _SOLITARY_MODULES else f"2-{item.path.stem}"
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Live tests mostly wait, so the others run beside them. Two live ones would see each other."""
+    """One worker starts on the solitary tests and one on those that are not live. They share the rest."""
+    items.sort(key=_group)
     for item in items:
         for fixture, marker in (("page", "browser"), ("etcd_port", "etcd")):
             if fixture in getattr(item, "fixturenames", ()):
                 item.add_marker(marker)
         if not any(item.get_closest_marker(name) for name in ("live", "browser", "etcd", "slow")):
             item.add_marker("quick")
-        item.add_marker(pytest.mark.xdist_group("live" if item.get_closest_marker("live") else "other"))
+        item.add_marker(pytest.mark.xdist_group(_group(item)))
 
 
 def pytest_runtest_setup(item):

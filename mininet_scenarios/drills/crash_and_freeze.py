@@ -14,6 +14,7 @@ from mininet_scenarios.drills.observe import (
     neighbour_flow,
     refused_writes,
     serving_instances,
+    wait_for_takeover,
     wait_until_settled,
 )
 from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_interleaved
@@ -113,7 +114,7 @@ def _fail_instance(
         else:
             emulation.daemons.signal(daemon, signal.SIGSTOP)
         time.sleep(_FAILOVER_S)
-        new_masters = serving_instances(emulation, without=name)
+        new_masters = wait_for_takeover(emulation, name)
         if frozen_s is not None:
             time.sleep(frozen_s)
             resumed_ns = time.time_ns()

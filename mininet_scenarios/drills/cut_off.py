@@ -13,7 +13,7 @@ from mininet_scenarios.drills.crash_and_freeze import (
     first_backups,
     flows_to_probe,
 )
-from mininet_scenarios.drills.observe import serving_instances, wait_until_settled
+from mininet_scenarios.drills.observe import serving_instances, wait_for_takeover, wait_until_settled
 from mininet_scenarios.drills.traffic import installed_flow, new_flows, summarise, summarise_interleaved
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
@@ -22,7 +22,6 @@ from mininet_scenarios.testbed.prober import Prober
 _LEAD_S = 0.4
 _FAILOVER_S = 1.3
 _ARRIVAL_TIMEOUT_S = 0.5
-_REPORT_TIMEOUT_S = 60
 _REPAIR_FLOWS_PER_SECOND = 20
 
 _log = logging.getLogger(__name__)
@@ -62,7 +61,7 @@ def cut_off(emulation: Emulation, prober: Prober, rng: random.Random, site: str)
     has_member = layout.east_west_in_band and site in layout.etcd_cluster.sites
     # Without etcd's only member, the others can't report what they have taken over.
     is_readable = not has_member or len(layout.etcd_cluster.sites) > 1
-    new_masters = _reported_masters(emulation, name) if is_readable else None
+    new_masters = wait_for_takeover(emulation, name) if is_readable else None
 
     cut_off_s = time.monotonic() - began_s
     with new_flows(prober, flows, _REPAIR_FLOWS_PER_SECOND) as after_repair:
@@ -81,16 +80,3 @@ def cut_off(emulation: Emulation, prober: Prober, rng: random.Random, site: str)
         cut_off_s=cut_off_s,
         lost_after_repair=summarise(after_repair).lost,
     )
-
-
-def _reported_masters(emulation: Emulation, failed: str) -> dict[str, str | None]:
-    """etcd may have to elect a leader of its own before the others can report."""
-    masters: dict[str, str | None] = {}
-
-    def unserved() -> str | None:
-        masters.update(serving_instances(emulation, without=failed))
-        missing = [switch for switch in emulation.layout.network.names if not masters.get(switch)]
-        return f"no instance has taken over {missing[0]}" if missing else None
-
-    emulation.daemons.wait_until(unserved, _REPORT_TIMEOUT_S)
-    return masters

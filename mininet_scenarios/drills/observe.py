@@ -30,6 +30,19 @@ def serving_instances(emulation: Emulation, without: str | None = None) -> dict[
     return {emulation.layout.name(dpid): view.server(dpid) for dpid in view.connections}
 
 
+def wait_for_takeover(emulation: Emulation, failed: str) -> dict[str, str | None]:
+    """Return who first reports serving each switch. etcd may have to elect a leader of its own first."""
+    masters: dict[str, str | None] = {}
+
+    def unserved() -> str | None:
+        masters.update(serving_instances(emulation, without=failed))
+        missing = [switch for switch in emulation.layout.network.names if not masters.get(switch)]
+        return f"no instance has taken over {missing[0]}" if missing else None
+
+    emulation.daemons.wait_until(unserved, _SETTLE_TIMEOUT_S)
+    return masters
+
+
 def count_in_logs(emulation: Emulation, program: str, words: str) -> int:
     logs = emulation.daemons.folder.glob(f"*-{program}.log")
     return sum(log.read_text(errors="replace").count(words) for log in logs)

@@ -7,6 +7,7 @@ import socket
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,13 +50,16 @@ class Emulation:
 
     def start(self, *, realtime: bool = False, allow_cpu_idle: bool = False) -> None:
         """Return once the controllers know the network and its hosts, and their plan is in force."""
+        # Switches come first. Found one by one, they would cost a plan each, and delay the start of the rest.
+        self._start_switches()
         for member in self.etcd.members:
             self.etcd.start(member)
         for site in self.layout.sites:
             self.start_controller(site)
+        if realtime:
+            self._set_packet_path_realtime()
         if realtime and not allow_cpu_idle:
             scheduling.start_idle_spinners(self.daemons)
-        self._start_switches(realtime)
         _log.info("Waiting for the controllers to discover the network.")
         self.daemons.wait_until(self.why_not_ready, _READY_TIMEOUT_S)
         self.announce_hosts()
@@ -85,9 +89,7 @@ class Emulation:
         command += ["--ofp-tcp-listen-port", str(OPENFLOW_PORT), "placement_app"]
         self.daemons.start(daemon, self.net[name], *command, env={**os.environ, "PYTHONUTF8": "1"})
         if self._is_realtime:
-            # Wait until it has loaded: importing at real-time priority would stall the network.
-            self.daemons.wait_until(lambda: self._not_listening(name), _READY_TIMEOUT_S)
-            scheduling.set_realtime(scheduling.threads_of(*self.daemons.pids(daemon)))
+            self._set_controller_realtime(site)
 
     def set_machine_connected(self, site: str, is_connected: bool) -> None:
         """Unplug a controller's machine from its switch and from the management network, or plug it in."""
@@ -158,17 +160,17 @@ class Emulation:
     def _script(self, name: str) -> str:
         return self.layout.control.script(name, self.layout.switch_node(name), in_band=self.layout.in_band)
 
-    def _start_switches(self, realtime: bool) -> None:
-        scripts = {self.switch(name): self._script(name) for name in self.layout.network.names}
+    def _start_switches(self) -> None:
+        def start(switch: Any, script: str) -> None:
+            switch.boot()
+            _configure(switch, script)
+
+        names = self.layout.network.names
         with ThreadPoolExecutor(_MAX_PARALLEL_STARTS) as pool:
-            list(pool.map(lambda switch: switch.boot(), scripts))
-            if realtime:
-                self._set_packet_path_realtime()
-            list(pool.map(lambda switch: _configure(switch, scripts[switch]), scripts))
+            list(pool.map(start, map(self.switch, names), map(self._script, names)))
 
     def _set_packet_path_realtime(self) -> None:
         daemons, self._is_realtime = self.daemons, True
-        daemons.check()
         # At equal priority, a busy controller would hold up frames for a time slice at each hop. A switch's
         # other threads need it too, because its main thread waits for locks that they hold.
         for pid in daemons.pids("ovs-vswitchd"):
@@ -176,9 +178,17 @@ class Emulation:
         scheduling.set_realtime(
             daemons.pids("relay"), 3
         )  # Any wait before it reads a frame lengthens the link.
-        members = self.etcd.members if self.layout.east_west_in_band else []
-        for pid in (pid for name in ("controller", *members) for pid in daemons.pids(name)):
-            scheduling.set_realtime(scheduling.threads_of(pid))
+        for member in self.etcd.members if self.layout.east_west_in_band else ():
+            scheduling.set_realtime(scheduling.threads_of(*daemons.pids(member)))
+        for site in self.layout.sites:
+            self._set_controller_realtime(site)
+
+    def _set_controller_realtime(self, site: str) -> None:
+        """Wait until it has loaded: importing at real-time priority would stall the other controllers."""
+        self.daemons.wait_until(
+            partial(self._not_listening, self.layout.controller_node(site)), _READY_TIMEOUT_S
+        )
+        scheduling.set_realtime(scheduling.threads_of(*self.daemons.pids(self.controller_daemon(site))))
 
     def _not_listening(self, node: str) -> str | None:
         sockets = Path(f"/proc/{self.net[node].pid}/net/tcp").read_text()

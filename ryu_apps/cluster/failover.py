@@ -59,7 +59,11 @@ class Failover:
             failed_peers = failed | earlier.failed_peers if earlier else failed
             # What we know of its master may be out of date, so in any case the switch is asked later.
             self._takeovers[dpid] = _Takeover(failed_peers, now_s + _BACKUP_DELAY_S * max(rank, 0.5))
-            if rank == 0:
+            if rank == 0 and liveness.is_isolated:
+                # A claim would wait in TCP until we are connected again, and then unseat a healthy master.
+                self._takeovers[dpid].query_at_s = None
+                sends.append(Send(dpid, [RoleRequest(Role.NOCHANGE)]))
+            elif rank == 0:
                 sends += self._claim(switch, assignment, failed_peers)
         return sends
 

@@ -20,6 +20,7 @@ MAX_DATAGRAM_BYTES = 60_000
 _END = Struct("!QI")
 _MAX_ENDS = (MAX_DATAGRAM_BYTES - _FIELDS.size - _SIGNATURE_BYTES) // _END.size
 _NOTICE_ROUNDS = 6  # A notice holds until this many heartbeats have come without one.
+_ISOLATED_INTERVALS = 2
 _LAST_COUNT = 2**64 - 1  # The sender has exited.
 
 
@@ -29,6 +30,7 @@ class Liveness(NamedTuple):
     alive: frozenset[str] = frozenset()
     failed: frozenset[str] = frozenset()
     unreachable: frozenset[tuple[str, Endpoint]] = frozenset()  # What each live peer can't reach.
+    is_isolated: bool = False  # A peer has failed and no other is heard, so the fault may be our own.
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Heartbeats:
         self._key, self._incarnation = cluster_key.encode(), incarnation
         self._peers: dict[str, _Peer] = {}
         self._count = 0
+        self._intervals_since_heard = 0.0
 
     def set_peers(self, addresses: Mapping[str, HeartbeatAddress]) -> None:
         """A peer is remembered when it leaves the store, which may only have lost its data."""
@@ -64,14 +67,16 @@ class Heartbeats:
                 peer.notice_count, peer.unreachable = count, frozenset(_END.iter_unpack(ends))
             if count > peer.last_count:
                 peer.silence.on_heartbeat(count - peer.last_count if peer.last_count else 1)
-                peer.last_count = count
+                peer.last_count, self._intervals_since_heard = count, 0.0
             if count == _LAST_COUNT:
                 peer.silence.on_exit()
 
     def elapse(self, intervals: float) -> None:
         """A step counts as one interval at most, so our own pause never marks a peer as failed."""
+        step = min(intervals, 1)
+        self._intervals_since_heard += step
         for peer in self._peers.values():
-            peer.silence.elapse(min(intervals, 1))
+            peer.silence.elapse(step)
 
     def intervals_to_next_timeout(self) -> float:
         remaining = (peer.silence.remaining for peer in self._peers.values())
@@ -95,7 +100,8 @@ class Heartbeats:
             if name not in failed and peer.last_count < peer.notice_count + _NOTICE_ROUNDS
             for end in peer.unreachable
         )
-        return Liveness(frozenset(heard) - failed, failed, unreachable)
+        is_isolated = bool(failed) and self._intervals_since_heard > _ISOLATED_INTERVALS
+        return Liveness(frozenset(heard) - failed, failed, unreachable, is_isolated)
 
     def _datagrams(self, count: int, notice: bytes) -> list[tuple[bytes, HeartbeatAddress]]:
         return [

@@ -7,6 +7,7 @@ INTERVALS_PER_FAILOVER = 3.5  # As in BFD, three missed heartbeats are a failure
 # A longer silence was an outage. Taking it for jitter would slow the detection of the next one.
 _MAX_INTERVALS = 20
 _JITTER_FACTOR = 3
+_FIRST_JITTER_INTERVALS = 4.0  # Until a path is measured it counts as poor, as for TCP's first timeout.
 _JITTER_HALF_LIFE_INTERVALS = 150
 _LOSS_WINDOW = 2000
 _FALSE_FAILURE_CHANCE = 1e-9  # For each heartbeat, if losses are independent.
@@ -17,8 +18,7 @@ class Silence:
 
     def __init__(self) -> None:
         self._intervals = 0.0
-        # Until a path has been measured it counts as poor, as it does for TCP's first timeout.
-        self._jitter = _MAX_INTERVALS / _JITTER_FACTOR
+        self._jitter = _FIRST_JITTER_INTERVALS
         self._loss = 0.0
 
     @property

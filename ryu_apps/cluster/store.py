@@ -19,6 +19,7 @@ from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, Store
 __all__ = ["EtcdClient", "EtcdStore", "MemoryStore", "Store", "StoreError"]
 
 HISTORY_S = 300.0
+RETURN_INTERVAL_S = 10.0
 MAX_FAILURES = 3  # In a row, at the same step. Then a leader steps down.
 
 _COMPACT_INTERVAL_S = 60.0
@@ -143,6 +144,7 @@ class EtcdStore(EtcdClient):
         self._renew_at_s = 0.0
         self._lease_gateway = Gateway(urls, prefix, access)
         self._exchange_began_s = math.inf
+        self._try_first_member_at_s, self._first_member_answers = 0.0, False
         self._published: tuple[Report, int, int] | None = None  # With its format and its revision.
         self._directives = Directives()
         self._election = Election()
@@ -156,6 +158,9 @@ class EtcdStore(EtcdClient):
         self, report: Report, proposal: ClusterPlan | None, liveness: Liveness = _UNHEARD
     ) -> StoreState:
         self._exchange_began_s = time.monotonic()
+        if self._first_member_answers:
+            self._first_member_answers = False
+            self._gateway.use_first_member()
         try:
             return self._on_any_member(lambda: self._exchange(report, proposal, liveness))
         finally:
@@ -167,6 +172,15 @@ class EtcdStore(EtcdClient):
         if self._lease_id and is_exchanging and now_s > self._renew_at_s + _RENEW_S / 2:
             with suppress(StoreError):  # The exchange reports what is wrong.
                 self._lease_gateway.renew(self._lease_id)
+        elif self._gateway.is_on_first_member:
+            self._try_first_member_at_s = now_s + RETURN_INTERVAL_S
+        elif now_s > self._try_first_member_at_s:
+            # The first is the nearest. It is tried here, because a timeout would hold up an exchange.
+            self._try_first_member_at_s = now_s + RETURN_INTERVAL_S
+            self._lease_gateway.use_first_member()
+            with suppress(StoreError):
+                self._lease_gateway.read(LEADER)
+                self._first_member_answers = True
 
     def changes(self) -> Iterator[None]:
         for watch in self._gateway.watch():

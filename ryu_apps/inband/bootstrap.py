@@ -7,7 +7,7 @@ from ipaddress import IPv4Network
 
 from placement import InputError, Network
 from placement.routes import Routes
-from ryu_apps.config.schema import format_dpid
+from ryu_apps.config.schema import Config, format_dpid
 from ryu_apps.inband.bootstrap_rules import (
     BFD_MAC,
     COOKIE,
@@ -27,6 +27,7 @@ HOST_PORT = 1
 CONTROLLER_PORT = 2
 _FIRST_LINK_PORT = 3
 _WATCH_INTERVAL_S = 2
+_BFD_INTERVALS_PER_FAILOVER = 6  # Three to find the loss, and the rest for the next heartbeat to arrive.
 _MIN_RTO_MS = 50  # Above the 40 ms for which Linux delays an acknowledgement.
 
 
@@ -75,6 +76,11 @@ class ControlNetwork:
     @cached_property
     def _detours(self) -> Detours:
         return Detours(self.network, self.wiring)
+
+    def failover_keys(self) -> dict[str, float]:
+        """Heartbeats in band must outlast a silent link until BFD has found it, or it causes a failover."""
+        failover_s = _BFD_INTERVALS_PER_FAILOVER * (self.bfd_ms or 0) / 1000
+        return {"failover_s": failover_s} if failover_s > Config.failover_s else {}
 
     def groups(self, switch: str) -> list[str]:
         return [self._detours.group(near, far) for near, far in self.wiring if near == switch != far]

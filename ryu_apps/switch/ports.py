@@ -13,7 +13,7 @@ from ryu_apps.switch.port_stats import LoadMeter
 QUARANTINE_S = 1.0
 
 _QUARANTINE_PROBES = 2
-_SAMPLE_WINDOW = 8
+_SAMPLE_WINDOW = 16
 _MIN_SAMPLES = 3
 _MAX_LOST_PROBES = 4
 _REFLECTION_SLACK_S = 0.25

@@ -12,7 +12,7 @@ from placement.io.atomic_write import new_folder
 from sdnplace.console import note, print_table, warn
 from sdnplace.options.model import Sites
 from sdnplace.options.source import Source, with_source_flags
-from sdnplace.options.testbed import DEFAULT_EAST_WEST, BfdInterval, EastWest, check_east_west_and_bfd
+from sdnplace.options.testbed import BfdInterval, check_east_west_and_bfd
 
 if TYPE_CHECKING:
     from ryu_apps.inband.bootstrap import ControlNetwork
@@ -30,7 +30,9 @@ def bootstrap(
     bridge: Annotated[str, Option(metavar="NAME", help="The bridge on each switch.")] = "br0",
     subnet: Annotated[str, Option(metavar="CIDR", help="The control network's addresses.")] = "172.16.0.0/16",
     uses_tls: Annotated[bool, Option("--tls", help="Use TLS for the switches and for etcd.")] = False,
-    east_west: EastWest = None,
+    east_west: Annotated[
+        str, Option(metavar="in-band|side", help="How instances reach each other and etcd.")
+    ] = "side",
     bfd_ms: BfdInterval = None,
 ) -> None:
     """Write the bootstrap rules and ovs-vsctl settings for in-band control of your own switches."""
@@ -51,7 +53,7 @@ def bootstrap(
         raise InputError(f"--subnet must be an IPv4 network such as 172.16.0.0/16: {error}.") from None
     wiring = read_wiring(ports, network, sites) if ports else default_wiring(network, sites)
     control = ControlNetwork(network, sites, wiring, addresses, bfd_ms)
-    has_etcd = (east_west or DEFAULT_EAST_WEST) == "in-band" and len(sites) > 1
+    has_etcd = east_west == "in-band" and len(sites) > 1
     etcd = EtcdCluster(control, uses_tls=uses_tls) if has_etcd else None
     with new_folder(out) as folder:
         _write_files(folder, control, etcd, bridge, uses_tls)
@@ -84,7 +86,7 @@ def _write_files(
         _write_script(folder / f"controller-{control.dpid(site)}.sh", control.controller_script(site))
         own: dict[str, object] = {"name": site, "site": site, "control": "in-band"}
         if etcd:
-            own["etcd"] = ",".join(etcd.client_urls(site))
+            own |= {"etcd": ",".join(etcd.client_urls(site)), **control.failover_keys()}
         if etcd and site in etcd.sites:
             (folder / f"etcd-{control.dpid(site)}.env").write_text(etcd.environment_file(site))
         (folder / f"controller-{control.dpid(site)}.conf").write_text(

@@ -6,7 +6,6 @@ from base64 import b64decode, b64encode
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import cycle
 from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
 
@@ -69,9 +68,20 @@ class Gateway:
 
     def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess) -> None:
         self._prefix, self._access = prefix, access
-        self._clients = cycle([_client(url, access) for url in urls])
-        self._client = next(self._clients)
+        self._clients = deque(_client(url, access) for url in urls)
+        self._first = self._clients[0]
         self._range = {"key": self._key(""), "range_end": _base64(prefix.encode() + b"\xff")}
+
+    @property
+    def _client(self) -> Any:
+        return self._clients[0]
+
+    @property
+    def is_on_first_member(self) -> bool:
+        return self._client is self._first
+
+    def use_first_member(self) -> None:
+        self._clients.rotate(-self._clients.index(self._first))
 
     @property
     def url(self) -> str:
@@ -170,7 +180,8 @@ class Gateway:
             yield
         except (Etcd3Exception, OSError, KeyError, ValueError) as error:  # The last two: a malformed reply.
             self._client.session.headers.pop("Authorization", None)
-            where, self._client = f"{self._client.host}:{self._client.port}", next(self._clients)
+            where = f"{self._client.host}:{self._client.port}"
+            self._clients.rotate(-1)
             raise StoreError(f"etcd at {where} {_explain(error)}") from None
 
     def _key(self, key: str) -> str:

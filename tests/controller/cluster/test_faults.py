@@ -5,6 +5,7 @@ import pytest
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.generation_id import Generations, is_newer
+from ryu_apps.openflow.messages import Role, RoleRequest
 from tests.helpers.networks import NEAREST, RING, A, B, C, D, E
 from tests.helpers.simulated_cluster import arrivals, flow_rules, kill, masters_of
 from tests.helpers.simulation import Simulation
@@ -89,3 +90,16 @@ def test_a_switch_goes_to_an_instance_on_its_own_side_of_a_split():
     simulation.cut("a", "b"), simulation.cut("d", "e")
     assert masters_of(simulation.run(8).plan) == {A: "a", E: "a", B: "d", C: "d", D: "d"}
     assert (arrivals(simulation, B, D), arrivals(simulation, E, A)) == ([(D, HOST_PORT)], [(A, HOST_PORT)])
+
+
+@pytest.mark.parametrize("is_back_first", [True, False])
+def test_an_instance_that_hears_nobody_claims_a_switch_only_once_it_has_answered(ring, is_back_first):
+    instance, everyone = ring.instances["a"], frozenset("cd")
+    effects = instance.on_liveness(ring.now_s, Liveness(failed=everyone, is_isolated=True))
+    requests = [(send.dpid, one) for send in effects for one in send.messages if isinstance(one, RoleRequest)]
+    assert {one.role for _, one in requests} == {Role.NOCHANGE}
+    if is_back_first:
+        instance.on_liveness(ring.now_s, Liveness(alive=everyone))
+    dpid = requests[0][0]
+    effects = instance.on_role_reply(ring.now_s, dpid, Role.SLAVE, instance.plan.switches[dpid].generation)
+    assert [one.role for send in effects for one in send.messages] == ([] if is_back_first else [Role.MASTER])

@@ -42,7 +42,7 @@ def timeout(one, other):
 
 @pytest.mark.parametrize("delay", [0, 5])
 def test_on_a_steady_path_of_any_delay_the_timeout_falls_to_failover_s(delay):
-    assert timeout(*pair()) > 5 * INTERVALS_PER_FAILOVER
+    assert timeout(*pair()) > 3 * INTERVALS_PER_FAILOVER
     one, other = pair()
     assert failures(one, other, 500, lambda: delay) == 0
     assert timeout(one, other) == INTERVALS_PER_FAILOVER

@@ -34,7 +34,10 @@ def test_heartbeats_go_both_ways_and_stop_without_the_controllers_keepalives(joi
     assert theirs.liveness().alive == {"east"}
 
     peer.sendto(theirs.next_round()[0][0], (address.host, address.port))
-    assert [process.receive(), process.receive()] == [Liveness(alive={"west"}), Liveness(failed={"west"})]
+    assert [process.receive(), process.receive()] == [
+        Liveness(alive={"west"}),
+        Liveness(failed={"west"}, is_isolated=True),
+    ]
 
     peer.settimeout(1)
     with pytest.raises(TimeoutError):
