@@ -13,6 +13,9 @@ from mininet_scenarios.system.processes import Daemons, configure, run
 FIRST_UNSWITCHED_PORT = 1000  # Interfaces from here on belong to the switch's IP stack, not its bridge.
 
 _START_TIMEOUT_S = 60
+# A switch allocates and frees 32 buffers for each port on every turn. With jumbo frames, glibc would
+# hand that memory back to the kernel each time, which doubles the cost of a frame.
+_MALLOC_TUNABLES = "glibc.malloc.trim_threshold=16777216:glibc.malloc.top_pad=1048576"
 
 
 class PrivateSwitch(Switch):
@@ -24,7 +27,7 @@ class PrivateSwitch(Switch):
         self._folder: Path = daemons.folder / name
         self._folder.mkdir()
         folders = dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(self._folder))
-        self._environment = {**os.environ, **folders}
+        self._environment = {**os.environ, **folders, "GLIBC_TUNABLES": _MALLOC_TUNABLES}
         # So that `s1 ovs-vsctl show` at Mininet's prompt reaches this switch.
         self.cmd("export", *(f"{key}={shlex.quote(value)}" for key, value in folders.items()))
 

@@ -4,6 +4,7 @@ import time
 import uuid
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from etcd3gw.client import Etcd3Client
@@ -108,6 +109,18 @@ def test_two_instances_cannot_share_a_name(join):
 def test_a_dead_endpoint_is_skipped(join):
     store = join(f"http://127.0.0.1:{free_port()}")
     assert store.exchange(EAST, None).leader == "east"
+
+
+def test_an_instance_returns_to_its_first_member_once_that_answers(etcd_port, prefix, monkeypatch):
+    monkeypatch.setattr(store_module, "RETURN_INTERVAL_S", 0)
+    store = EtcdStore([f"http://127.0.0.1:{etcd_port}", f"http://localhost:{etcd_port}"], prefix)
+    with monkeypatch.context() as patch:
+        patch.setattr(store._gateway._first, "post", Mock(side_effect=OSError))
+        store.exchange(EAST, None)
+    store.exchange(EAST, None)
+    assert "localhost" in store._gateway.url
+    store.keep_lease()
+    assert store.exchange(EAST, None).leader == EAST.name and "127.0.0.1" in store._gateway.url
 
 
 def test_the_directives_return_to_an_emptied_store(join, etcd, prefix):

@@ -54,10 +54,10 @@ def test_queueing_does_not_lengthen_a_measured_delay():
 
 def test_an_inherited_delay_stands_until_the_new_master_has_a_full_window():
     port, seen_ms = Port(0, PortReport("link", 1000, delay_ms=2.0)), []
-    for probe_rtt_ms in [30] * 7 + [16]:
+    for probe_rtt_ms in [30] * 15 + [16]:
         port.reflected(0, probe_rtt_ms, 10)
         seen_ms.append(port.delay_ms)
-    assert seen_ms == [2.0] * 7 + [3.0]
+    assert seen_ms == [2.0] * 15 + [3.0]
 
 
 def test_a_reflection_that_beats_its_echo_counts():
