@@ -68,7 +68,7 @@ def drill(
 
 
 def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
-    ends, before, reaction_s = (link.a, link.b), paths_over(emulation, link), None
+    ends, before, reaction_s = (link.a, link.b), paths_over(emulation.control_paths(), link), None
     with new_flows(prober, [ends, ends[::-1]], _FLOWS_PER_SECOND) as packets:
         began_s = time.monotonic()
         with offered_load(emulation, ends, CONGESTING_SHARE * CAPACITY_MBPS):
@@ -78,7 +78,7 @@ def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
                     reaction_s = time.monotonic() - began_s
             # By then, one whole port statistics interval under load has been reported.
             time.sleep(max(0, began_s + 3 * _INTERVAL_S - time.monotonic()))
-            after, measured = paths_over(emulation, link), _utilization(emulation, link)
+            after, measured = paths_over(emulation.control_paths(), link), _utilization(emulation, link)
     return CongestionRun(
         **vars(summarise(packets)),
         link=ends,
@@ -110,7 +110,7 @@ def _let_settle(emulation: Emulation) -> None:
 
 def _have_moved_off(emulation: Emulation, link: Link, switches: list[str]) -> bool:
     """No path is planned over the link, and those that were are served on confirmed rules elsewhere."""
-    if paths_over(emulation, link):
+    if paths_over(emulation.control_paths(), link):
         return False
     state = emulation.store_state()
     view, planned = view_of(state), state.plan.switches if state.plan else {}

@@ -27,7 +27,7 @@ from placement import InputError, Link
 from ryu_apps.cluster.membership import HEARTBEAT_TIMEOUT
 
 # How many new flows a second each stream sends, and for how long after the cut.
-_RATE_AND_DURATION = {"carrier": (40, 1.5), "silent": (10, 10.0), "split": (10, 10.0)}
+_RATE_AND_DURATION = {"carrier": (40, 1.5), "silent": (10, 10.0), "split": (10, 6.0)}
 _LEAD_S = 0.4
 _ARRIVAL_TIMEOUT_S = 0.5
 _CHECK_INTERVAL_S, _CHECK_TIMEOUT_S = 0.02, 2.0
@@ -81,6 +81,8 @@ def cut(emulation: Emulation, prober: Prober, links: Sequence[Link], kind: str) 
     connections_before = count_in_logs(emulation, "ovs-vswitchd", ": connected")
 
     per_second, duration_s = _RATE_AND_DURATION[kind]
+    if kind == "silent" and layout.bfd_ms:
+        per_second, duration_s = 20, _RATE_AND_DURATION["carrier"][1] + 5 * layout.bfd_ms / 1000
     with (
         installed_flow(emulation, flows[0]) as installed,
         new_flows(prober, flows, per_second * len(flows), _ARRIVAL_TIMEOUT_S) as packets,

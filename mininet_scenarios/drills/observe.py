@@ -1,7 +1,7 @@
 """Inspect a running testbed, to choose what a drill disturbs and to see the result."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 import networkx as nx
@@ -63,20 +63,19 @@ def graph_of(network: Network) -> nx.Graph:
 
 def busiest_link(emulation: Emulation, disturbed: Counter[tuple[str, str]]) -> Link:
     """Return the link with the most control paths, among the least disturbed links that have a detour."""
-    layout = emulation.layout
+    layout, control_paths = emulation.layout, emulation.control_paths()
     bridges = set(map(frozenset, nx.bridges(graph_of(layout.network))))
     usable = {
         link: paths
         for link in layout.network.links
         if frozenset((link.a, link.b)) not in bridges
         and len(layout.control.routes.between(link.a, link.b)) == 2
-        and (paths := len(paths_over(emulation, link)))
+        and (paths := len(paths_over(control_paths, link)))
     }
     if not usable:
         raise InputError("No control path uses a link that has a detour. Try another network or a smaller k.")
     return min(usable, key=lambda link: (disturbed[link.a, link.b], -usable[link]))
 
 
-def paths_over(emulation: Emulation, link: Link) -> list[str]:
-    paths = emulation.control_paths().items()
-    return [switch for switch, path in paths if {link.a, link.b} in map(set, pairwise(path))]
+def paths_over(paths: Mapping[str, Sequence[str]], link: Link) -> list[str]:
+    return [switch for switch, path in paths.items() if {link.a, link.b} in map(set, pairwise(path))]

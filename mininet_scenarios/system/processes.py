@@ -10,7 +10,7 @@ from typing import Any
 
 from mininet_scenarios.errors import EmulationError
 
-_POLL_S = 0.1
+_MIN_POLL_S, _MAX_POLL_S, _IDLE_PER_POLL = 0.1, 0.5, 4
 _LOG_LINES_SHOWN = 8
 
 
@@ -88,11 +88,14 @@ class Daemons:
 
     def wait_until(self, pending: Callable[[], str | None], timeout_s: float) -> None:
         """Wait until `pending`, which says what is awaited, returns None. Fail if a daemon exits."""
-        deadline_s = time.monotonic() + timeout_s
+        asked_s = time.monotonic()
+        deadline_s = asked_s + timeout_s
         while missing := pending():
             self.check()
             if time.monotonic() > deadline_s:
                 raise EmulationError(
                     f"Timed out after {timeout_s:.0f} s: {missing}. Keep the logs with --logs to see why."
                 )
-            time.sleep(_POLL_S)
+            # Reading etcd takes CPU time from the network that is waited for.
+            time.sleep(min(max(_MIN_POLL_S, _IDLE_PER_POLL * (time.monotonic() - asked_s)), _MAX_POLL_S))
+            asked_s = time.monotonic()

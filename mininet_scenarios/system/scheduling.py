@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mininet_scenarios.system.processes import Daemons
@@ -26,6 +26,18 @@ def set_realtime(threads: Iterable[int], priority: int = 1) -> None:
     for thread in threads:
         with suppress(PermissionError, ProcessLookupError):
             os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(priority))
+
+
+@contextmanager
+def realtime(priority: int) -> Iterator[None]:
+    """Raise this thread alone. Threads and processes that it starts meanwhile don't inherit the priority."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    with suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, *before)
 
 
 def cpu_ticks() -> tuple[int, int]:
