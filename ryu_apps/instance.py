@@ -11,6 +11,7 @@ from ryu_apps.cluster.roles import RoleChanged, RoleEffects, Roles
 from ryu_apps.cluster.view import ClusterState, NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.base_rules import BaseRules
+from ryu_apps.forwarding.labels import table as label_table
 from ryu_apps.forwarding.packet_in import PacketInHandler
 from ryu_apps.inband import control_paths
 from ryu_apps.inband.beacons import Beacon
@@ -65,11 +66,13 @@ class Instance:
         self.partition = Partition(switches)
         self._roles = Roles(config, switches, view)
         self._leader = Leader(config, view)
-        self._packet_ins = PacketInHandler(config, switches, problems)
+        self._packet_ins = PacketInHandler(config, switches, problems, view)
         self._forwarder = self._packet_ins.forwarder
+        self._ingress_setup = ingress_setup = self._forwarder.ingress_setup
+        self._label_tables = ingress_setup.core.tables if ingress_setup else {}
         self._paths = control_paths.ControlPaths(switches, view, problems)
         self._base_rules = BaseRules(config, switches, problems)
-        self.rejections = Rejections(self._roles, self._base_rules, self._paths, problems)
+        self.rejections = Rejections(self._roles, self._base_rules, self._paths, self._label_tables, problems)
         self._recovery = Recovery(switches, self._poller)
 
     # Events from switches
@@ -84,7 +87,7 @@ class Instance:
 
     def on_disconnect(self, dpid: int) -> list[Effect]:
         switch = self.switches.pop(dpid, None)
-        self._forwarder.setup.forget_segments()
+        self._forwarder.on_not_serving(dpid)  # Its buffered frames are lost with the connection.
         return [RoleChanged(dpid, False)] if switch and switch.serves else []
 
     def on_port_status(self, now_s: float, dpid: int, port: PortDesc) -> list[Send]:
@@ -95,7 +98,10 @@ class Instance:
         self._sender(dpid).on_port_stats(now_s, stats)
 
     def on_group_stats(self, now_s: float, dpid: int, groups: Iterable[int], has_more: bool = False) -> None:
+        groups = list(groups)
         self._paths.on_group_stats(self._sender(dpid).dpid, groups, has_more)
+        if table := self._label_tables.get(dpid):
+            table.on_group_stats(groups, has_more)
 
     def on_flow_stats(
         self, now_s: float, dpid: int, query: FlowQuery, rules: list[FlowStats], has_more: bool = False
@@ -103,8 +109,7 @@ class Instance:
         switch = self._sender(dpid)
         if query is FlowQuery.AUDIT:
             return self._base_rules.on_audit(now_s, switch, rules, has_more)
-        self._forwarder.installed.on_flow_stats(now_s, dpid, query, rules)
-        return []
+        return self._forwarder.on_flow_stats(now_s, dpid, query, rules)
 
     def on_flow_deleted(self, now_s: float, dpid: int, cookie: int) -> None:
         """We never delete a rule that reports its removal, so someone else has."""
@@ -113,6 +118,8 @@ class Instance:
             self._base_rules.on_flow_removed(now_s, switch)
         elif cookie == Cookie.CONTROL_PATH:
             self._paths.on_rule_lost(now_s, dpid, None)
+        elif self._ingress_setup:
+            self._ingress_setup.core.on_rule_lost(now_s, dpid, cookie)
 
     def on_foreign_packet_out(self, now_s: float, dpid: int) -> None:
         self._base_rules.on_foreign_forwarding(now_s, dpid)
@@ -122,6 +129,8 @@ class Instance:
         if token.startswith(control_paths.TOKEN_PREFIX):
             self._paths.on_confirmed(dpid, token)
             return self._paths.advance(now_s)
+        if self._ingress_setup and token.startswith(label_table.TOKEN_PREFIX):
+            return self._ingress_setup.on_confirmed(now_s, dpid, token)
         switch.discovery.on_echo_reply(now_s, token)
         if switch.mastership.role is None:
             return self._with_rules(now_s, self._roles.on_unanswered(now_s, switch, self.plan))
@@ -228,12 +237,10 @@ class Instance:
         """Other apps hear of a new role only after our own rules have been sent."""
         effects: list[Effect] = []
         for change in changes:
-            if isinstance(change, RoleChanged):
-                self._forwarder.setup.forget_segments()
             if isinstance(change, RoleChanged) and change.is_master:
                 effects += self._base_rules.install(now_s, self.switches[change.dpid])
-                effects += self._forwarder.installed.on_serving(now_s, change.dpid)
+                effects += self._forwarder.on_serving(now_s, change.dpid)
             elif isinstance(change, RoleChanged):
-                effects += self._forwarder.resubmit_buffered(change.dpid)
+                effects += self._forwarder.on_not_serving(change.dpid)
             effects.append(change)
         return effects

@@ -1,12 +1,21 @@
 """Act on the errors that switches send, by the message that each one rejects."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 from ryu_apps.cluster.roles import RoleEffects, Roles
 from ryu_apps.forwarding.base_rules import BaseRules
+from ryu_apps.forwarding.labels.table import LabelTable
 from ryu_apps.inband.control_paths import ControlPaths
-from ryu_apps.openflow.errors import IS_SLAVE, OFPET_BAD_ACTION, STALE_ROLE, TABLE_FULL, SwitchError
-from ryu_apps.openflow.messages import Cookie, FlowQuery, Priority
+from ryu_apps.openflow.errors import (
+    GROUP_EXISTS,
+    IS_SLAVE,
+    OFPET_BAD_ACTION,
+    STALE_ROLE,
+    TABLE_FULL,
+    SwitchError,
+)
+from ryu_apps.openflow.messages import KIND_MASK, Cookie, FlowQuery, Priority
 from ryu_apps.problems import Problems
 from ryu_apps.records import ClusterPlan, Problem
 from ryu_apps.switch.state import Switch
@@ -16,9 +25,17 @@ _BASE_PRIORITIES = Priority.TABLE_MISS, Priority.PROBE, Priority.REPORTED_PROBE
 
 
 class Rejections:
-    def __init__(self, roles: Roles, base_rules: BaseRules, paths: ControlPaths, problems: Problems) -> None:
+    def __init__(
+        self,
+        roles: Roles,
+        base_rules: BaseRules,
+        paths: ControlPaths,
+        label_tables: Mapping[int, LabelTable],
+        problems: Problems,
+    ) -> None:
         self.counts: Counter[str] = Counter()  # By the error's name.
         self._roles, self._base_rules, self._paths, self._problems = roles, base_rules, paths, problems
+        self._label_tables = label_tables
 
     def on_error(self, now_s: float, switch: Switch, error: SwitchError, plan: ClusterPlan) -> RoleEffects:
         request = error.request
@@ -31,8 +48,18 @@ class Rejections:
         self.counts[error.name] += 1
         if request == "role":
             return self._roles.on_unsupported(now_s, switch, plan)
+        labels = self._label_tables.get(switch.dpid)
         if request == "group stats":
             self._paths.on_group_stats(switch.dpid, (), has_more=False)
+            if labels:
+                labels.on_group_stats((), has_more=False)
+            return []
+        if labels and request == "group-mod":
+            if not error.means(GROUP_EXISTS):
+                labels.on_group_rejected()
+            return []
+        if labels and request == "flow-mod" and error.cookie & KIND_MASK == Cookie.LABEL:
+            labels.on_rule_rejected(error.cookie, error.name)
             return []
         if request == "flow-mod":
             return self._on_flow_mod_rejected(now_s, switch, error)

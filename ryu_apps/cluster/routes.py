@@ -44,7 +44,11 @@ class Topology:
         self._names |= {lan: f"\n{lan}" for lan in self.lan_at.values()}  # No switch can have such a name.
         self._nodes = {name: node for node, name in self._names.items()}
         self._steps: dict[int, dict[int, Step]] = {node: {} for node in self._names}
-        direct = fastest_links(one for one in plan.links if not {one.a, one.b} & self.lan_at.keys())
+        self.dpids = sorted(plan.switches)
+        self.direct_links = [one for one in plan.links if not {one.a, one.b} & self.lan_at.keys()]
+        # All that the routes depend on.
+        self.shape = self._names, plan.lans, [(link.a, link.b, link.delay_ms) for link in plan.links]
+        direct = fastest_links(self.direct_links)
         edges = [*((link.a, link.b, link.delay_ms) for link in direct), *self._lan_edges(plan)]
         for a, b, delay_ms in edges:
             self._steps[a[0]][b[0]] = Step(a[1], b[1], delay_ms)
@@ -82,7 +86,7 @@ class Topology:
     def first_hops(self, source: int) -> dict[int, int]:
         """Return the node after `source` on the route to each other node."""
         if source not in self._first_hops:
-            parents = self._parents(source)
+            parents = self.parents(source)
             hops = {node: node for node, parent in parents.items() if parent == source}
             for node in parents:
                 branch = [node]
@@ -99,7 +103,7 @@ class Topology:
     def source_tree(self, root: int) -> dict[int, list[int]]:
         """Return each node's neighbours in the tree of routes from `root`. Its parent comes first."""
         if root not in self._trees:
-            parents = self._parents(root)
+            parents = self.parents(root)
             tree = self._trees[root] = {root: [], **{node: [parent] for node, parent in parents.items()}}
             for node, parent in parents.items():
                 tree[parent].append(node)
@@ -113,7 +117,8 @@ class Topology:
                 self._routes.parents(self._names[source])
                 return
 
-    def _parents(self, source: int) -> dict[int, int]:
+    def parents(self, source: int) -> dict[int, int]:
+        """Return the node before each other node on the route to it from `source`."""
         named = self._routes.parents(self._names[source]) if source in self._names else {}
         return {self._nodes[node]: self._nodes[parent] for node, parent in named.items()}
 

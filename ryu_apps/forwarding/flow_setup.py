@@ -5,7 +5,7 @@ import math
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.demand import Demand
-from ryu_apps.forwarding.segments import Segment, find_segment
+from ryu_apps.forwarding.segments import MAX_SEGMENTS, Segment, find_segment
 from ryu_apps.openflow.match import flow_match
 from ryu_apps.openflow.messages import Action, FlowAdd, Message, PacketOut, Priority, Send
 from ryu_apps.records import Counters, Endpoint
@@ -14,7 +14,6 @@ from ryu_apps.ttl_cache import TtlCache
 
 # Longer than a rule takes to arrive and no longer than it stays, so a miss within it needs no new rules.
 _SETUP_TTL_S = 1.0
-_MAX_SEGMENTS = 20_000
 _PRIORITY = Priority.FLOW
 
 # What a miss at one hop needs: the packet-out's actions, when it is due, and whether the miss is expected.
@@ -43,28 +42,30 @@ class FlowSetup:
         """The routes have changed, or the switches that we serve."""
         self._segments.clear()
 
-    def delete(self, dpid: int, deletions: list[Message]) -> list[Send]:
-        """They are sent after any delayed flow-mod, which is just as out of date."""
-        if not deletions:
+    def change(self, dpid: int, changes: list[Message]) -> list[Send]:
+        """Deletions and modifications are sent after any delayed flow-mod, which is just as out of date."""
+        if not changes:
             return []
         self._setups.clear()
-        return [Send(dpid, deletions, self.last_due_s(dpid))]
+        return [Send(dpid, changes, self.last_due_s(dpid))]
+
+    def segment(self, ingress: Endpoint, destination: Endpoint, topology: Topology) -> Segment | None:
+        if segment := self._segments.get((ingress, destination)):
+            return segment
+        if len(self._segments) >= MAX_SEGMENTS:
+            self.forget_segments()
+        if segment := find_segment(ingress, destination, topology, self._switches):
+            self._segments[ingress, destination] = segment
+        return segment
 
     def set_up(
-        self,
-        now_s: float,
-        packet_in_s: float,
-        ingress: Endpoint,
-        destination: Endpoint,
-        frame: bytes,
-        topology: Topology,
+        self, now_s: float, packet_in_s: float, ingress: Endpoint, segment: Segment | None, frame: bytes
     ) -> list[Send]:
         (dpid, in_port), flow = ingress, flow_match(frame)
         if earlier := self._setups.get(now_s, (dpid, in_port, flow)):
             outputs, due_s, is_miss_expected = earlier
             self._early_packet_ins += not is_miss_expected
             return [Send(dpid, [PacketOut(outputs, frame)] if outputs else [], due_s)]
-        segment = self._segments.get((ingress, destination)) or self._find(ingress, destination, topology)
         if segment is None:
             return []
         (switch, _, match, actions, outputs, _), rest, cookie, demand = segment
@@ -81,13 +82,6 @@ class FlowSetup:
             )
         sends.append(Send(dpid, last, due_s, packet_in_s))
         return sends
-
-    def _find(self, ingress: Endpoint, destination: Endpoint, topology: Topology) -> Segment | None:
-        if len(self._segments) >= _MAX_SEGMENTS:
-            self.forget_segments()
-        if segment := find_segment(ingress, destination, topology, self._switches):
-            self._segments[ingress, destination] = segment
-        return segment
 
     def _set_up_rest(self, now_s: float, segment: Segment, flow: bytes) -> tuple[list[Send], float | None]:
         """Return the later switches' rules, and when the packet may leave if not at once.

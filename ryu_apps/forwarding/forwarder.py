@@ -4,18 +4,24 @@ import math
 from collections import deque
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.flood import Flooder
 from ryu_apps.forwarding.flow_setup import FlowSetup
-from ryu_apps.forwarding.host_frames import BROADCAST, arp_probe, host_name
+from ryu_apps.forwarding.host_frames import BROADCAST, arp_probe, host_name, mac_of
 from ryu_apps.forwarding.hosts import HOST_TABLE_FULL, Hosts
 from ryu_apps.forwarding.installed_flows import InstalledFlows
+from ryu_apps.forwarding.labels.address import PREFIX
+from ryu_apps.forwarding.labels.core import Core
+from ryu_apps.forwarding.labels.ingress import IngressSetup
+from ryu_apps.forwarding.labels.rules import full_deletion
+from ryu_apps.forwarding.proxy.responder import FLOOD_DELAY_S, Responder
 from ryu_apps.forwarding.rate_limit import FLOOD_COST, REPEAT_COST, SETUP_COST, RateLimiter
-from ryu_apps.openflow.match import ARP, is_forwardable, is_multicast, payload_of, vlan_vid
-from ryu_apps.openflow.messages import OFPP_TABLE, PacketOut, Send
+from ryu_apps.openflow.match import ARP, IPV4, is_forwardable, is_multicast, payload_of, vlan_vid
+from ryu_apps.openflow.messages import OFPP_TABLE, FlowQuery, FlowStats, PacketOut, Send
 from ryu_apps.problems import Problems
 from ryu_apps.records import ClusterPlan, Endpoint
 from ryu_apps.switch.ports import Port
@@ -28,6 +34,7 @@ _MAX_BUFFERED = 1000
 # By then, every instance has heard of a new host or new routes.
 _CONVERGENCE_S = 2.0
 _ARP_PROBE_INTERVAL_S = 1.0
+_IPV4_TYPE = IPV4.to_bytes(2, "big")
 
 
 class _Frame(Struct, frozen=True, gc=False):
@@ -36,11 +43,17 @@ class _Frame(Struct, frozen=True, gc=False):
     data: bytes
     source: str
     destination: str
+    is_from_edge: bool
 
 
 class Forwarder:
     def __init__(
-        self, config: Config, switches: Switches, rate_limiter: RateLimiter, problems: Problems
+        self,
+        config: Config,
+        switches: Switches,
+        rate_limiter: RateLimiter,
+        problems: Problems,
+        view: NetworkView,
     ) -> None:
         self.setup = FlowSetup(config, switches)
         self._config, self._switches, self._rate_limiter = config, switches, rate_limiter
@@ -48,6 +61,11 @@ class Forwarder:
         self._topology_basis: object = None
         self._hosts = Hosts(switches, problems)
         self.installed = InstalledFlows(config, switches, self._hosts, self.setup, self._topology)
+        self.ingress_setup: IngressSetup | None = None
+        if config.settings.setup == "ingress" and config.forwarding:
+            core = Core(switches, problems, view, self._topology)
+            self.ingress_setup = IngressSetup(core, switches, self._hosts, self._topology)
+        self._responder = Responder(switches, self._hosts, problems) if config.arp_proxy else None
         self._flooder = Flooder(switches)
         self._buffered: deque[_Frame] = deque()
         self._probed: TtlCache[str, float] = TtlCache(_ARP_PROBE_INTERVAL_S)
@@ -61,12 +79,42 @@ class Forwarder:
             return []
         self._topology_basis, self._topology, self._topology_s = basis, Topology(plan), now_s
         self.setup.forget_segments()
+        if self.ingress_setup:
+            self.ingress_setup.on_topology(now_s, self._topology)
         return self.installed.on_topology(now_s, self._topology)
 
     def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
         self.installed.on_view(now_s, view)
         self._is_host_table_full = any(view.problems(HOST_TABLE_FULL))
-        return self.installed.on_hosts_changed(self._hosts.merge(view, self._topology.node_at))
+        changed = self._hosts.merge(view, self._topology.node_at)
+        if self.ingress_setup:
+            changed += self.ingress_setup.on_hosts()
+        corrections = self._responder.on_view(now_s, view) if self._responder else []
+        return self.installed.on_hosts_changed(changed) + corrections
+
+    def on_serving(self, now_s: float, dpid: int) -> list[Send]:
+        self.setup.forget_segments()
+        sends = self.installed.on_serving(now_s, dpid)
+        if self.ingress_setup:
+            self.ingress_setup.on_serving(now_s, dpid)
+        elif self._config.forwarding:  # An earlier master may have used ingress setup.
+            sends.append(Send(dpid, [*full_deletion()]))
+        return sends
+
+    def on_not_serving(self, dpid: int) -> list[Send]:
+        """Run the switch's buffered frames through its table again, so that they go to its next master."""
+        self.setup.forget_segments()
+        if self.ingress_setup:
+            self.ingress_setup.on_not_serving(dpid)
+        given = [frame for frame in self._buffered if frame.ingress[0] == dpid]
+        self._buffered = deque(frame for frame in self._buffered if frame.ingress[0] != dpid)
+        return [Send(dpid, [PacketOut((OFPP_TABLE,), frame.data, frame.ingress[1])]) for frame in given]
+
+    def on_flow_stats(self, now_s: float, dpid: int, query: FlowQuery, rules: list[FlowStats]) -> list[Send]:
+        if self.ingress_setup and query is FlowQuery.RELABEL:
+            return self.setup.change(dpid, self.ingress_setup.on_flow_stats(now_s, dpid, rules))
+        self.installed.on_flow_stats(now_s, dpid, query, rules)
+        return []
 
     def on_store_state(self, now_s: float) -> list[Send]:
         self._synced_s = now_s
@@ -76,32 +124,37 @@ class Forwarder:
         self._topology.precompute(switch.dpid for switch in self._switches.served())
         requests, gone = self._hosts.age(now_s)
         sends = requests + self.installed.on_hosts_changed(gone) + self.installed.on_tick(now_s)
+        if self.ingress_setup:
+            sends += self.ingress_setup.on_tick(now_s)
         return sends + self._release_buffered(now_s)
 
     def on_packet_in(self, now_s: float, ingress: Endpoint, port: Port, data: bytes) -> list[Send]:
         is_transit = self._is_transit(ingress, port)
         if not is_forwardable(data) or not (is_transit or port.is_edge):
             return [] if is_transit else self._rate_limiter.charge(now_s, ingress, SETUP_COST)
+        if data[0] == PREFIX and self.ingress_setup:
+            if port.kind != "link":
+                return self._rate_limiter.charge(now_s, ingress, SETUP_COST)
+            if not (data := self.ingress_setup.core.without_label(now_s, ingress[0], data)):
+                return []
         vlan = vlan_vid(data)
-        frame = _Frame(now_s, ingress, data, host_name(data[6:12], vlan), host_name(data[:6], vlan))
+        frame = _Frame(
+            now_s, ingress, data, host_name(data[6:12], vlan), host_name(data[:6], vlan), not is_transit
+        )
         if is_transit:
-            return self._on_transit(now_s, frame)
+            return self._on_transit(now_s, frame) + self._learn_address(now_s, frame)
         is_new = self._hosts.locate(frame.source) != ingress  # Then every instance has to hear of it.
         if is_new and self._flooder.has_looped(now_s, ingress, data):
             return self._rate_limiter.charge(now_s, ingress, SETUP_COST)
         deletions = self._learn(now_s, frame) if is_new or not port.hosts.touch(now_s, frame.source) else []
+        if data[12:14] != _IPV4_TYPE:
+            deletions += self._learn_address(now_s, frame)
         if is_multicast(data) and data[:6] != BROADCAST:
             sends = self._rate_limiter.limit_multicast(now_s, ingress, data[:6])
-            sends, cost = self._flood(now_s, frame, data) if sends is None else sends, 0.0
+            sends, cost = self._answer_and_flood(now_s, frame) if sends is None else sends, 0.0
         else:
             sends, cost = self._forward(now_s, frame)
         return deletions + sends + self._rate_limiter.charge(now_s, ingress, FLOOD_COST if is_new else cost)
-
-    def resubmit_buffered(self, dpid: int) -> list[Send]:
-        """Run a switch's buffered frames through its table again, so that they go to its next master."""
-        given = [frame for frame in self._buffered if frame.ingress[0] == dpid]
-        self._buffered = deque(frame for frame in self._buffered if frame.ingress[0] != dpid)
-        return [Send(dpid, [PacketOut((OFPP_TABLE,), frame.data, frame.ingress[1])]) for frame in given]
 
     def _is_transit(self, ingress: Endpoint, port: Port) -> bool:
         return port.kind == "link" or ingress in self._topology.lan_at
@@ -141,18 +194,30 @@ class Forwarder:
         return first_s is not None and self._synced_s > first_s + _CONVERGENCE_S
 
     def _learn(self, now_s: float, frame: _Frame) -> list[Send]:
-        return self.installed.on_hosts_changed(self._hosts.learn(now_s, frame.source, frame.ingress))
+        sends = self.installed.on_hosts_changed(self._hosts.learn(now_s, frame.source, frame.ingress))
+        if self.ingress_setup and self._hosts.locate(frame.source) == frame.ingress:
+            sends += self.ingress_setup.core.on_new_host(frame.source, frame.ingress)
+        return sends
+
+    def _learn_address(self, now_s: float, frame: _Frame) -> list[Send]:
+        return (
+            self._responder.on_frame(now_s, frame.ingress, frame.source, frame.data)
+            if self._responder
+            else []
+        )
 
     def _forward(self, now_s: float, frame: _Frame) -> tuple[list[Send], float]:
         """Return what to send, and its cost against the port's rate limit."""
         if destination := self._hosts.locate(frame.destination):
-            count = self.setup.count
-            sends = self.setup.set_up(
-                now_s, frame.received_s, frame.ingress, destination, frame.data, self._topology
-            )
+            count, ingress = self.setup.count, frame.ingress
+            segment = None
+            if self.ingress_setup and frame.is_from_edge:
+                segment = self.ingress_setup.segment(ingress, frame.destination, destination)
+            segment = segment or self.setup.segment(ingress, destination, self._topology)
+            sends = self.setup.set_up(now_s, frame.received_s, ingress, segment, frame.data)
             return sends, REPEAT_COST if sends and self.setup.count == count else SETUP_COST
         if is_multicast(frame.data):
-            return self._flood(now_s, frame, frame.data), FLOOD_COST
+            return self._answer_and_flood(now_s, frame), FLOOD_COST
         probed_s = self._probed.get(now_s, frame.destination)
         probe = (
             None
@@ -167,6 +232,23 @@ class Forwarder:
             is_answer_due = probed_s is not None and now_s < probed_s + _BUFFER_TIMEOUT_S
             return sends, REPEAT_COST if is_answer_due else FLOOD_COST
         return self._flood(now_s, frame, frame.data) + sends, FLOOD_COST
+
+    def _answer_and_flood(self, now_s: float, frame: _Frame) -> list[Send]:
+        answered = None
+        if (
+            self._responder
+            and frame.is_from_edge
+            and not self._flooder.has_looped(now_s, frame.ingress, frame.data)
+        ):
+            answered = self._responder.answer(now_s, frame.ingress, frame.source, frame.data)
+        if answered is None:
+            return self._flood(now_s, frame, frame.data)
+        owner, answer = answered
+        due_s = now_s + FLOOD_DELAY_S
+        flood = [replace(send, due_s=due_s) for send in self._flood(due_s, frame, frame.data)]
+        # The owner gets its copy ahead of the first packet, and so need not ask for the way back.
+        copy = replace(frame, data=mac_of(owner) + frame.data[6:], destination=owner)
+        return [answer, *self._forward(now_s, copy)[0], *flood]
 
     def _flood(self, now_s: float, frame: _Frame, data: bytes) -> list[Send]:
         source = self._hosts.locate(frame.source)

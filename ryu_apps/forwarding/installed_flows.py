@@ -60,7 +60,7 @@ class InstalledFlows:
         """A flow's last rule shows where its receiver is, which may never send a frame of its own."""
         if query is FlowQuery.RECOVERY:
             self._recovering_until_s[dpid] = now_s + _RECOVERY_S
-            self._rerouter.adopt(dpid, rules)
+            self._rerouter.adopt(dpid, (one for one in rules if one.cookie != Cookie.LABELLED_FLOW))
         ports, own_cookie = self._switches[dpid].ports, flow_cookie(dpid)
         for rule in rules:
             fields = dict(rule.match)
@@ -84,7 +84,7 @@ class InstalledFlows:
             return []
         macs = dict.fromkeys(map(mac_of, names))
         deletions: list[Message] = [FlowDelete(Cookie.FLOW, (("eth_dst", mac),), KIND_MASK) for mac in macs]
-        sends = [send for one in self._switches.served() for send in self._setup.delete(one.dpid, deletions)]
+        sends = [send for one in self._switches.served() for send in self._setup.change(one.dpid, deletions)]
         for name in names if self._topology.lan_at else ():
             if at := self._hosts.locate(name):
                 node, lans = self._topology.node_at(at), set(self._topology.lan_at.values())
@@ -96,7 +96,7 @@ class InstalledFlows:
         if not (self._forwarding and self._switches.serves(dpid)) or dpid in self._recovering_until_s:
             return []
         changes = self._rerouter.changes(dpid)
-        sends = self._setup.delete(dpid, [FlowDelete(cookie) for cookie in changes.stale_cookies])
+        sends = self._setup.change(dpid, [FlowDelete(cookie) for cookie in changes.stale_cookies])
         if changes.new_gateways:
             hosts: dict[int, list[str]] = {}
             for name, at in self._hosts.located():

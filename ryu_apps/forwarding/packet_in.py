@@ -1,5 +1,6 @@
 """Where a packet-in from a port goes: to link discovery, or to forwarding."""
 
+from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.forwarder import Forwarder
 from ryu_apps.forwarding.rate_limit import SETUP_COST, RateLimiter
@@ -13,10 +14,10 @@ from ryu_apps.switch.state import Switch
 
 
 class PacketInHandler:
-    def __init__(self, config: Config, switches: Switches, problems: Problems) -> None:
+    def __init__(self, config: Config, switches: Switches, problems: Problems, view: NetworkView) -> None:
         self._config, self._problems = config, problems
         self._rate_limiter = RateLimiter(config, problems)
-        self.forwarder = Forwarder(config, switches, self._rate_limiter, problems)
+        self.forwarder = Forwarder(config, switches, self._rate_limiter, problems, view)
 
     def on_packet_in(self, now_s: float, switch: Switch, in_port: int, frame: bytes) -> list[Send]:
         port, ingress = switch.ports.get(in_port), (switch.dpid, in_port)

@@ -9,6 +9,8 @@ from ryu_apps.records import Endpoint
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.state import Switch
 
+MAX_SEGMENTS = 20_000  # In a cache.
+
 
 class Hop(NamedTuple):
     switch: Switch

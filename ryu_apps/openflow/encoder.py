@@ -8,14 +8,18 @@ from functools import lru_cache
 from struct import Struct
 
 from ryu_apps.openflow.messages import (
+    EXACT_COOKIE_MASK,
     Action,
     BarrierRequest,
     EchoRequest,
+    FailoverGroupAdd,
     FlowAdd,
     FlowDelete,
+    FlowModify,
     FlowStatsRequest,
     GroupAction,
     GroupStatsRequest,
+    LoadBits,
     Match,
     Message,
     PacketOut,
@@ -27,11 +31,14 @@ from ryu_apps.openflow.messages import (
 _CACHED_MESSAGES = 8192
 
 _VERSION = 4
-_OFPT_ECHO_REQUEST, OFPT_PACKET_OUT, OFPT_FLOW_MOD = 2, 13, 14
+_OFPT_ECHO_REQUEST, OFPT_PACKET_OUT, OFPT_FLOW_MOD, OFPT_GROUP_MOD = 2, 13, 14, 15
 OFPT_MULTIPART_REQUEST, _OFPT_BARRIER_REQUEST, OFPT_ROLE_REQUEST = 18, 20, 24
 _OFPMP_FLOW, OFPMP_PORT_STATS, OFPMP_GROUP = 1, 4, 6
-_OFPFC_ADD, _OFPFC_DELETE = 0, 3
-_OFPAT_OUTPUT, _OFPAT_GROUP, _OFPAT_SET_FIELD = 0, 22, 25
+_OFPFC_ADD, _OFPFC_MODIFY, _OFPFC_DELETE = 0, 1, 3
+_OFPGC_ADD, _OFPGT_FF = 0, 3
+_OFPAT_OUTPUT, _OFPAT_GROUP, _OFPAT_SET_FIELD, _OFPAT_EXPERIMENTER = 0, 22, 25, 0xFFFF
+_NX_VENDOR_ID, _NXAST_REG_LOAD = 0x2320, 7
+_NXM_HEADERS = {"in_port": 0x0002, "eth_dst": 0x0206}
 _OFPMT_OXM, _OFPIT_APPLY_ACTIONS = 1, 4
 _OFPG_ALL = 0xFFFFFFFC
 _OFPP_ANY = _OFPG_ANY = _OFP_NO_BUFFER = 2**32 - 1
@@ -45,6 +52,9 @@ _OUTPUT_ACTION = Struct("!HHIH6x")
 _PACKET_OUT_FIELDS = Struct("!IIH6x")
 _ROLE_FIELDS = Struct("!I4xQ")
 _GROUP_ACTION = Struct("!HHI")
+_LOAD_ACTION = Struct("!HHIHHIQ")
+_GROUP_MOD_FIELDS = Struct("!HBxI")
+_BUCKET = Struct("!H2xII4x")
 _STATS_REQUEST = Struct("!H6xI4x")
 _FLOW_STATS_REQUEST = Struct("!H6xB3xII4xQQ")
 
@@ -54,19 +64,13 @@ _OXM_NUMBERS_AND_BYTES = {
     "eth_src": (4, 6),
     "eth_type": (5, 2),
     "vlan_vid": (6, 2),
-    "ip_proto": (10, 1),
     "ipv4_src": (11, 4),
     "ipv4_dst": (12, 4),
-    "tcp_src": (13, 2),
-    "tcp_dst": (14, 2),
-    "udp_src": (15, 2),
-    "udp_dst": (16, 2),
-    "ipv6_src": (26, 16),
-    "ipv6_dst": (27, 16),
 }
 _OXM_HEADERS = {
     name: bytes([0x80, 0, number << 1, size]) for name, (number, size) in _OXM_NUMBERS_AND_BYTES.items()
 }
+_OXM_HEADERS["eth_dst_masked"] = bytes([0x80, 0, 3 << 1 | 1, 12])  # The address, and then its mask.
 
 
 def encode(messages: Iterable[Message]) -> bytes:
@@ -112,8 +116,7 @@ def _around_encoded_match(
         cookie, 0, 0, _OFPFC_ADD, idle_s, hard_s, priority, _OFP_NO_BUFFER, 0, 0, flags
     )
     match, padding = _open_match(fields, encoded_bytes)
-    listed = _actions(actions)
-    before, after = head + match, padding + _INSTRUCTION.pack(_OFPIT_APPLY_ACTIONS, 8 + len(listed)) + listed
+    before, after = head + match, padding + _apply_actions(actions)
     length = _HEADER.size + len(before) + encoded_bytes + len(after)
     return _HEADER.pack(_VERSION, OFPT_FLOW_MOD, length, xid) + before, after
 
@@ -133,6 +136,17 @@ def _parts(message: Message) -> tuple[int, int, bytes]:
                 cookie, mask, 0, _OFPFC_DELETE, 0, 0, 0, _OFP_NO_BUFFER, _OFPP_ANY, _OFPG_ANY, 0
             )
             return OFPT_FLOW_MOD, 0, head + _match(fields)
+        case FlowModify(cookie, fields, actions):
+            head = _FLOW_MOD_FIELDS.pack(
+                cookie, EXACT_COOKIE_MASK, 0, _OFPFC_MODIFY, 0, 0, 0, _OFP_NO_BUFFER, 0, 0, 0
+            )
+            return OFPT_FLOW_MOD, 0, head + _match(fields) + _apply_actions(actions)
+        case FailoverGroupAdd(group, buckets):
+            body = _GROUP_MOD_FIELDS.pack(_OFPGC_ADD, _OFPGT_FF, group)
+            for port, actions in buckets:
+                listed = _actions(actions)
+                body += _BUCKET.pack(_BUCKET.size + len(listed), port, _OFPG_ANY) + listed
+            return OFPT_GROUP_MOD, 0, body
         case RoleRequest(role, generation):
             return OFPT_ROLE_REQUEST, 0, _ROLE_FIELDS.pack(role, generation)
         case EchoRequest(token):
@@ -163,6 +177,11 @@ def _open_match(fields: Match, further_bytes: int) -> tuple[bytes, bytes]:
     return _TYPE_AND_LENGTH.pack(_OFPMT_OXM, length) + listed, bytes(-length % 8)
 
 
+def _apply_actions(actions: Iterable[Action]) -> bytes:
+    listed = _actions(actions)
+    return _INSTRUCTION.pack(_OFPIT_APPLY_ACTIONS, _INSTRUCTION.size + len(listed)) + listed
+
+
 def _actions(actions: Iterable[Action]) -> bytes:
     listed = b""
     for action in actions:
@@ -170,6 +189,9 @@ def _actions(actions: Iterable[Action]) -> bytes:
             listed += _OUTPUT_ACTION.pack(_OFPAT_OUTPUT, _OUTPUT_ACTION.size, action, _OFPCML_NO_BUFFER)
         elif isinstance(action, GroupAction):
             listed += _GROUP_ACTION.pack(_OFPAT_GROUP, _GROUP_ACTION.size, action.group)
+        elif isinstance(action, LoadBits):
+            kind = _OFPAT_EXPERIMENTER, _LOAD_ACTION.size, _NX_VENDOR_ID, _NXAST_REG_LOAD
+            listed += _LOAD_ACTION.pack(*kind, action.bits - 1, _NXM_HEADERS[action.field], action.value)
         else:
             header = _OXM_HEADERS["eth_src" if isinstance(action, SetEthSrc) else "eth_dst"]
             listed += _TYPE_AND_LENGTH.pack(_OFPAT_SET_FIELD, 16) + header + action.mac + bytes(2)

@@ -8,11 +8,17 @@ from ryu_apps.openflow.messages import Cookie, FlowQuery
 
 # An error's type, or its type and code.
 OFPET_BAD_ACTION = 2
-IS_SLAVE, TABLE_FULL, STALE_ROLE = (1, 10), (5, 1), (11, 0)
+IS_SLAVE, TABLE_FULL, GROUP_EXISTS, STALE_ROLE = (1, 10), (5, 1), (6, 0), (11, 0)
 
-Request = Literal["flow-mod", "packet-out", "role", "port stats", "group stats", "flow stats", "other"]
+Request = Literal[
+    "flow-mod", "group-mod", "packet-out", "role", "port stats", "group stats", "flow stats", "other"
+]
 
-_REQUESTS: dict[int, Request] = {encoder.OFPT_PACKET_OUT: "packet-out", encoder.OFPT_ROLE_REQUEST: "role"}
+_REQUESTS: dict[int, Request] = {
+    encoder.OFPT_GROUP_MOD: "group-mod",
+    encoder.OFPT_PACKET_OUT: "packet-out",
+    encoder.OFPT_ROLE_REQUEST: "role",
+}
 _STATS_REQUESTS: dict[int, Request] = {
     encoder.OFPMP_PORT_STATS: "port stats",
     encoder.OFPMP_GROUP: "group stats",

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Literal
 
 from msgspec import Struct
 
@@ -29,10 +30,12 @@ class Cookie(IntEnum):
     FLOW = 0x53444E50_00000002
     BOOTSTRAP = 0x53444E50_00000003
     CONTROL_PATH = 0x53444E50_00000004
+    LABEL = 0x53444E50_00000005
+    LABELLED_FLOW = 0x53444E50_00000082  # Of the kind FLOW.
 
 
-# A flow's cookie also names its destination, in the bits that this mask leaves out.
-KIND_MASK = 0xFFFFFFFF_000000FF
+# A flow's cookie also names its destination, and a label rule's its version, in bits that this leaves out.
+KIND_MASK = 0xFFFFFFFF_0000007F
 EXACT_COOKIE_MASK = 2**64 - 1
 
 _FIRST_FAILOVER_GROUP = 0x5344_0000
@@ -51,6 +54,9 @@ class Priority(IntEnum):
     TABLE_MISS = 0
     BLOCKED_PORT = 1
     FLOW = 100
+    LABEL = 200
+    LABEL_AND_MARK = 201
+    LABEL_GUARD = 202
     CONTROL_DROP = 39_000
     BOOTSTRAP = 40_000  # Above OpenFlow's default of 32768, so that another app's rules can't cut control.
     LEARNED_ROUTE = 40_500
@@ -79,7 +85,15 @@ class GroupAction(Struct, frozen=True):
     group: int
 
 
-Action = int | SetEthSrc | SetEthDst | GroupAction  # A number is a port to send to.
+class LoadBits(Struct, frozen=True):
+    """Open vSwitch's action that sets a field's lowest bits. OpenFlow 1.3 can set only a whole field."""
+
+    field: Literal["in_port", "eth_dst"]
+    bits: int
+    value: int
+
+
+Action = int | SetEthSrc | SetEthDst | GroupAction | LoadBits  # A number is a port to send to.
 
 
 class FlowAdd(Struct, frozen=True, gc=False):
@@ -98,6 +112,19 @@ class FlowDelete(Struct, frozen=True):
     cookie: int
     match: Match = ()
     cookie_mask: int = EXACT_COOKIE_MASK
+
+
+class FlowModify(Struct, frozen=True):
+    """Replace the actions of every rule that has this cookie and at least these fields."""
+
+    cookie: int
+    match: Match
+    actions: tuple[Action, ...]
+
+
+class FailoverGroupAdd(Struct, frozen=True):
+    group: int
+    buckets: tuple[tuple[int, tuple[Action, ...]], ...]  # The port that each watches, and its actions.
 
 
 class PacketOut(Struct, frozen=True, gc=False):
@@ -129,6 +156,7 @@ class FlowQuery(IntEnum):
     AUDIT = 0x5344_0001
     RECOVERY = 0x5344_0002
     HOST_ACTIVITY = 0x5344_0003
+    RELABEL = 0x5344_0004
 
 
 class FlowStatsRequest(Struct, frozen=True):
@@ -146,6 +174,8 @@ Message = (
     BarrierRequest
     | FlowAdd
     | FlowDelete
+    | FlowModify
+    | FailoverGroupAdd
     | PacketOut
     | RoleRequest
     | EchoRequest

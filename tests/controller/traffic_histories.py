@@ -1,12 +1,13 @@
 """Seeded histories of a network under traffic, in which people and switches interfere.
 
 Rules are deleted and rejected, ports are bridged, links cut, and switches and instances reconnect.
-`python -m tests.controller.traffic_histories N` checks N histories.
+`python -m tests.controller.traffic_histories N` checks N histories under each way of setting up flows.
 """
 
 import random
 import sys
 from collections import Counter
+from dataclasses import replace
 
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow import messages
@@ -20,9 +21,11 @@ MAX_FRAMES_PER_S = 3000  # A loop would exceed it.
 
 
 class TrafficHistory:
+    settings = NEAREST
+
     def __init__(self, seed):
         self.draw = draw = random.Random(seed)
-        self.network = Simulation(RING, draw.choice(["a", "ad", "acd"]), settings=NEAREST)
+        self.network = Simulation(RING, draw.choice(["a", "ad", "acd"]), settings=self.settings)
         self.hosts = {dpid: (dpid, HOST_PORT) for dpid in self.network.dpids}
         self.seen, self._next_port = Counter(), 20
 
@@ -85,5 +88,10 @@ class TrafficHistory:
             self.network.cut(link.a, link.b, silently=self.draw.random() < 0.3)
 
 
+class IngressHistory(TrafficHistory):
+    settings = replace(NEAREST, setup="ingress")
+
+
 if __name__ == "__main__":
-    print(dict(check_histories(range(int(sys.argv[1])), TrafficHistory)))
+    for kind in (TrafficHistory, IngressHistory):
+        print(dict(check_histories(range(int(sys.argv[1])), kind)))

@@ -7,12 +7,15 @@ import struct
 from collections import defaultdict
 from dataclasses import replace
 from itertools import count
+from operator import and_
 
 from msgspec import structs
 
 from mininet_scenarios.layout import Layout
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import Config, SwitchConfig
+from ryu_apps.forwarding.labels.address import PREFIX
+from ryu_apps.forwarding.labels.rules import RETIRED_COOKIE
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.instance import Instance
@@ -73,11 +76,14 @@ class Simulation:
             ]
             self.wires |= {ends[0]: (ends[1], link.delay_ms / 1000), ends[1]: (ends[0], link.delay_ms / 1000)}
         self.rules, self.roles, self.generations = defaultdict(dict), defaultdict(dict), {}
-        self.written_s = {}
+        self.written_s, self._used_s = {}, {}
         self.groups = {
             dpid: [messages.failover_group(port) for near, port in self.wires if near == dpid]
             for dpid in self.dpids
         }
+        self.failover_groups = defaultdict(dict)  # By switch and id: the buckets of those that we were sent.
+        self.without_groups = set()
+        self.down_ports = set()
         self.unreachable = set()  # Pairs of a site and a switch whose messages go nowhere.
         self.beacons = []
         self.bridges = {}  # By each port that leads to one.
@@ -161,6 +167,7 @@ class Simulation:
         end = self.layout.dpid(near), self.layout.control.wiring[near, far]
         for dpid, port in (end, self.wires[end][0]):
             del self.wires[dpid, port]
+            self.down_ports.update(() if silently else [(dpid, port)])
             for site in () if silently else self.instances:
                 self._reply(site, dpid, "on_port_status", PortDesc(port, False))
 
@@ -209,9 +216,14 @@ class Simulation:
         if at in self.lldp_agents and frame[12:14] == b"\x88\xcc":
             return
         fields = {("in_port", at[1]), *fields_of(match.flow_match(frame))}
+        if frame[0] == PREFIX:
+            masked = (one for rule in self.rules[at[0]].values() for one in rule.match)
+            fields.update(one for one in masked if _matches_masked(one, frame))
         matching = [rule for rule in self.rules[at[0]].values() if fields.issuperset(rule.match)]
         if matching:
-            self._apply(at, max(matching, key=lambda rule: rule.priority).actions, frame)
+            rule = max(matching, key=lambda rule: rule.priority)
+            self._used_s[at[0], rule.match] = self.now_s
+            self._apply(at, rule.actions, frame)
 
     def tell(self, site, method, *arguments):
         if site in self.instances:
@@ -245,6 +257,8 @@ class Simulation:
             for key, rule in list(rules.items()):
                 if 0 < rule.hard_timeout_s <= self.now_s - self.written_s[dpid, rule.match]:
                     del rules[key]
+                elif rule.cookie == RETIRED_COOKIE and self._idle_s(dpid, rule) >= rule.idle_timeout_s:
+                    del rules[key]  # Flows' own rules never expire here.
         for site in self.instances:
             self.tell(site, "on_tick")
             if self.has_store and site not in self.without_store:
@@ -255,6 +269,9 @@ class Simulation:
                     StoreState(dict(self.reports), self.plan, leader, self.directives),
                 )
         self._after(TICK_S, self._tick)
+
+    def _idle_s(self, dpid, rule):
+        return self.now_s - max(self.written_s[dpid, rule.match], self._used_s.get((dpid, rule.match), 0))
 
     def _reply(self, site, dpid, method, *arguments):
         if (site, dpid) not in self.unreachable and site in self.roles[dpid]:
@@ -279,6 +296,7 @@ class Simulation:
     def _handle(self, site, dpid, message):
         if site not in self.instances or (site, dpid) in self.unreachable or site not in self.roles[dpid]:
             return
+        sent = message
         if isinstance(message, messages.FlowAdd):
             fields = message.match + fields_of(message.encoded_match)
             message = structs.replace(message, match=fields, encoded_match=b"")
@@ -289,11 +307,11 @@ class Simulation:
             case messages.EchoRequest(token):
                 self._reply(site, dpid, "on_echo_reply", token)
             case messages.RoleRequest() if dpid in self.without_roles:
-                self._reject(site, dpid, message, (1, 1))
+                self._reject(site, dpid, sent, (1, 1))
             case messages.RoleRequest(role, generation):
                 self._change_role(site, dpid, role, generation)
             case messages.GroupStatsRequest():
-                self._reply(site, dpid, "on_group_stats", self.groups[dpid])
+                self._reply(site, dpid, "on_group_stats", [*self.groups[dpid], *self.failover_groups[dpid]])
             case messages.PortStatsRequest():
                 sent = {port: self._sent_bytes[near, port] for near, port in self.wires if near == dpid}
                 self._reply(
@@ -315,23 +333,42 @@ class Simulation:
                 ]
                 self._reply(site, dpid, "on_flow_stats", query, found)
             case _ if self.roles[dpid][site] is Role.SLAVE:
-                self._reject(site, dpid, message, errors.IS_SLAVE)
+                self._reject(site, dpid, sent, errors.IS_SLAVE)
             case messages.FlowAdd() if any(
                 isinstance(one, self.refused_actions[dpid]) for one in message.actions
             ):
-                self._reject(site, dpid, message, (errors.OFPET_BAD_ACTION, 0))
+                self._reject(site, dpid, sent, (errors.OFPET_BAD_ACTION, 0))
+            case messages.FailoverGroupAdd(group, buckets):
+                actions = (one for _, bucket in buckets for one in bucket)
+                if dpid in self.without_groups:
+                    self._reject(site, dpid, sent, (6, 10))
+                elif any(isinstance(one, self.refused_actions[dpid]) for one in actions):
+                    self._reject(site, dpid, sent, (errors.OFPET_BAD_ACTION, 2))
+                else:
+                    self.failover_groups[dpid][group] = buckets
+            case messages.FlowAdd() | messages.FlowModify() if any(
+                isinstance(one, messages.GroupAction)
+                and not messages.is_failover_group(one.group)
+                and one.group not in self.failover_groups[dpid]
+                for one in message.actions
+            ):
+                self._reject(site, dpid, sent, (errors.OFPET_BAD_ACTION, 9))
+            case messages.FlowModify(cookie, fields, actions):
+                for key, rule in self.rules[dpid].items():
+                    if rule.cookie == cookie and set(rule.match).issuperset(fields):
+                        self.rules[dpid][key] = structs.replace(rule, actions=actions)
             case messages.FlowAdd(_, priority, fields) if (
                 len(self.rules[dpid]) >= self.table_sizes.get(dpid, math.inf)
                 and (priority, fields) not in self.rules[dpid]
             ):
-                self._reject(site, dpid, message, errors.TABLE_FULL)
+                self._reject(site, dpid, sent, errors.TABLE_FULL)
             case messages.FlowAdd():
                 self.written_s[dpid, message.match] = self.now_s
                 self.rules[dpid][message.priority, message.match] = message
             case messages.FlowDelete(cookie, fields, mask):
-                for key, rule in list(self.rules[dpid].items()):
-                    if rule.cookie & mask == cookie and set(rule.match).issuperset(fields):
-                        del self.rules[dpid][key]
+                self.delete_rules(
+                    dpid, lambda rule: rule.cookie & mask == cookie and set(rule.match).issuperset(fields)
+                )
             case messages.PacketOut((messages.OFPP_TABLE,), frame, in_port):
                 self.receive((dpid, in_port), frame)
             case messages.PacketOut(ports, frame, in_port):
@@ -357,6 +394,14 @@ class Simulation:
                 frame = frame[:6] + action.mac + frame[12:]
             elif isinstance(action, messages.SetEthDst):
                 frame = action.mac + frame[6:]
+            elif isinstance(action, messages.LoadBits) and action.field == "in_port":
+                in_port = action.value
+            elif isinstance(action, messages.LoadBits):
+                frame = frame[:5] + bytes([frame[5] >> action.bits << action.bits | action.value]) + frame[6:]
+            elif isinstance(action, messages.GroupAction):
+                buckets = self.failover_groups[dpid].get(action.group, ())
+                live = (bucket for port, bucket in buckets if (dpid, port) not in self.down_ports)
+                self._apply(at, next(live, ()), frame)
             elif action == messages.OFPP_CONTROLLER:
                 for site in self._listeners(dpid):
                     self._reply(site, dpid, "on_packet_in", in_port, frame)
@@ -389,6 +434,11 @@ class Bridge:
                 self._simulation.delivered.append((self._simulation.now_s, (self, end), frame))
             elif end != source:
                 self._simulation._after(self.delay_s, self._simulation.receive, end, frame)
+
+
+def _matches_masked(field, frame):
+    name, value = field
+    return name == "eth_dst_masked" and bytes(map(and_, frame, value[6:])) == value[:6]
 
 
 def error_for(message, type_and_code):

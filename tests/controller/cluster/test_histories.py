@@ -8,7 +8,7 @@ from ryu_apps.openflow import generation_id
 from ryu_apps.planning.leader import Leader
 from tests.controller.histories import check_histories
 from tests.controller.partition_histories import PartitionHistory
-from tests.controller.traffic_histories import TrafficHistory
+from tests.controller.traffic_histories import IngressHistory, TrafficHistory
 
 pytestmark = pytest.mark.slow
 
@@ -34,6 +34,10 @@ def test_the_histories_catch_a_leader_that_ignores_takeovers(monkeypatch):
 def test_every_pair_of_hosts_is_reachable_at_rest_and_no_frame_loops():
     seen = check_histories(range(60), TrafficHistory)
     assert len(seen) == 7 and min(seen.values()) > 15
+
+
+def test_the_same_holds_under_ingress_setup():
+    assert len(check_histories([8, 12, 22, 52, 57], IngressHistory)) >= 4
 
 
 @pytest.mark.parametrize(

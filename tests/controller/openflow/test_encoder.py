@@ -96,6 +96,37 @@ def test_the_other_messages_are_encoded_as_the_framework_would():
     assert encoder.encode(pairs) == b"".join(map(encoded, pairs.values()))
 
 
+def test_the_messages_of_ingress_setup_are_encoded_as_the_framework_would():
+    address, mask = "5b:00:00:00:00:10", "ff:00:00:00:00:f0"
+    loads = [
+        parser.NXActionRegLoad(ofs_nbits=3, dst="eth_dst_nxm", value=5),
+        parser.NXActionRegLoad(ofs_nbits=15, dst="in_port_nxm", value=0),
+    ]
+    buckets = [
+        parser.OFPBucket(watch_port=1, actions=[output(1)]),
+        parser.OFPBucket(watch_port=2, actions=[*loads, output(2)]),
+    ]
+    marking = messages.LoadBits("eth_dst", 4, 5), messages.LoadBits("in_port", 16, 0)
+    match = (("eth_dst_masked", bytes.fromhex((address + mask).replace(":", ""))),)
+    ours = [
+        messages.FailoverGroupAdd(9, ((1, (1,)), (2, (*marking, 2)))),
+        messages.FlowModify(Cookie.FLOW, match, (3,)),
+    ]
+    theirs = [
+        parser.OFPGroupMod(DATAPATH, ofp.OFPGC_ADD, ofp.OFPGT_FF, 9, buckets),
+        parser.OFPFlowMod(
+            DATAPATH,
+            Cookie.FLOW,
+            2**64 - 1,
+            command=ofp.OFPFC_MODIFY,
+            priority=0,
+            match=parser.OFPMatch(eth_dst=(address, mask)),
+            instructions=applying(output(3)),
+        ),
+    ]
+    assert encoder.encode(ours) == b"".join(map(encoded, theirs))
+
+
 def test_messages_of_different_types_are_never_equal():
     assert messages.BarrierRequest() == messages.BarrierRequest() != messages.PortStatsRequest()
     assert messages.GroupAction(1) != messages.Disconnect(1)

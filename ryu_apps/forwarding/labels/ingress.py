@@ -1,0 +1,122 @@
+"""Ingress setup: one rule on a flow's first switch gives its frames a label, and the core does the rest."""
+
+import math
+
+from ryu_apps.cluster.routes import Topology
+from ryu_apps.forwarding.host_frames import host_name
+from ryu_apps.forwarding.hosts import Hosts
+from ryu_apps.forwarding.labels.core import Core
+from ryu_apps.forwarding.segments import MAX_SEGMENTS, Hop, Segment
+from ryu_apps.openflow.messages import (
+    Cookie,
+    FlowDelete,
+    FlowModify,
+    FlowQuery,
+    FlowStats,
+    FlowStatsRequest,
+    Message,
+    Send,
+)
+from ryu_apps.records import Endpoint
+from ryu_apps.switch.registry import Switches
+
+_RELABEL_INTERVAL_S = 1.0
+# A flow keeps its old label, and with it its backups, for this long while its new route is not in place.
+_ROUTE_TIMEOUT_S = 4.0
+# After a restart, the same for a host whose switch has yet to connect.
+_HOST_TIMEOUT_S = 12.0
+
+
+class IngressSetup:
+    def __init__(self, core: Core, switches: Switches, hosts: Hosts, topology: Topology) -> None:
+        self.core = core
+        self._switches, self._hosts, self._topology = switches, hosts, topology
+        self._segments: dict[tuple[Endpoint, str, Endpoint], Segment] = {}
+        self._basis: object = None
+        self._changed_s = -math.inf
+        self._serving_s: dict[int, float] = {}
+        self._relabel_s: dict[int, float] = {}
+
+    def segment(self, ingress: Endpoint, name: str, at: Endpoint) -> Segment | None:
+        """Return the one hop that labels a host's flow to another, or None if it has to go per domain."""
+        if segment := self._segments.get((ingress, name, at)):
+            return segment
+        (dpid, in_port), actions = ingress, self.core.actions(ingress[0], name, at)
+        if actions is None:
+            return None
+        if len(self._segments) >= MAX_SEGMENTS:
+            self._segments.clear()
+        hop = Hop(self._switches[dpid], in_port, (("in_port", in_port),), actions, actions, 0.0)
+        segment = self._segments[ingress, name, at] = Segment(hop, (), Cookie.LABELLED_FLOW, (dpid, at[0]))
+        return segment
+
+    def on_topology(self, now_s: float, topology: Topology) -> None:
+        if topology.shape != self._topology.shape:
+            self._relabel_all(now_s, _RELABEL_INTERVAL_S)
+        self._topology = topology
+        self._segments.clear()
+        self.core.on_topology(topology)
+
+    def on_hosts(self) -> list[str]:
+        """Return the hosts whose labels are no longer valid."""
+        self._segments.clear()
+        return self.core.on_hosts(self._hosts.located())
+
+    def on_serving(self, now_s: float, dpid: int) -> None:
+        self.core.on_serving(now_s, dpid)
+        self._serving_s[dpid] = self._relabel_s[dpid] = now_s
+
+    def on_not_serving(self, dpid: int) -> None:
+        self._segments.clear()
+        for by_switch in (self.core.tables, self._serving_s, self._relabel_s):
+            by_switch.pop(dpid, None)
+
+    def on_confirmed(self, now_s: float, dpid: int, token: bytes) -> list[Send]:
+        self._segments.clear()
+        table = self.core.tables.get(dpid)
+        messages = table.on_confirmed(now_s, token) if table else []
+        return [Send(dpid, messages)] if messages else []
+
+    def on_tick(self, now_s: float) -> list[Send]:
+        core = self.core
+        sends = core.on_tick(now_s)
+        if (basis := (core.version, set(core.unready_s))) != self._basis:
+            self._basis = basis
+            self._segments.clear()
+            self._relabel_all(now_s, _RELABEL_INTERVAL_S if core.unready_s else 0)
+        for dpid, due_s in list(self._relabel_s.items()):
+            if now_s >= due_s and core.tables[dpid].is_settled:
+                del self._relabel_s[dpid]
+                sends.append(Send(dpid, [FlowStatsRequest(FlowQuery.RELABEL, Cookie.LABELLED_FLOW)]))
+        return sends
+
+    def on_flow_stats(self, now_s: float, dpid: int, flows: list[FlowStats]) -> list[Message]:
+        """Give installed flows the present labels. Their rules are changed in place, so none misses."""
+        if dpid not in self._serving_s:
+            return []
+        messages: list[Message] = []
+        fields = (dict(flow.match) for flow in flows)
+        for mac, vlan in dict.fromkeys((one.get("eth_dst"), one.get("vlan_vid", 0)) for one in fields):
+            if not (isinstance(mac, bytes) and isinstance(vlan, int)):
+                continue
+            name, match = host_name(mac, vlan), (("eth_dst", mac), ("vlan_vid", vlan))
+            at = self._hosts.locate(name)
+            if at and (actions := self.core.actions(dpid, name, at)):
+                messages.append(FlowModify(Cookie.LABELLED_FLOW, match, actions))
+            elif at and not self._topology.route(dpid, at[0]):
+                continue  # Its switch may only have lost its controllers, and still forward.
+            elif now_s < (
+                self._changed_s + _ROUTE_TIMEOUT_S if at else self._serving_s[dpid] + _HOST_TIMEOUT_S
+            ):
+                self._relabel(dpid, now_s + _RELABEL_INTERVAL_S)
+            else:
+                messages.append(FlowDelete(Cookie.LABELLED_FLOW, match))
+        return messages
+
+    def _relabel_all(self, now_s: float, after_s: float) -> None:
+        self._changed_s = now_s
+        for dpid in self.core.tables:
+            self._relabel(dpid, now_s + after_s)
+
+    def _relabel(self, dpid: int, due_s: float) -> None:
+        self._relabel_s[dpid] = min(due_s, self._relabel_s.get(dpid, math.inf))

@@ -1,0 +1,166 @@
+import pytest
+from os_ken.lib.packet import arp, ethernet, icmpv6, ipv6, vlan
+from pytest import approx
+
+from ryu_apps.forwarding.proxy import addresses, frames
+from ryu_apps.inband.bootstrap import HOST_PORT
+from ryu_apps.records import Directives
+from tests.helpers.frames import frame_of
+from tests.helpers.networks import NEAREST, RING, A, B, C, D, E
+from tests.helpers.simulation import Simulation, mac
+
+EVERYONE, SOLICITED_NODE = "ff:ff:ff:ff:ff:ff", "33:33:ff:00:00:04"
+ROUTER, SOLICITED, OVERRIDE = 4, 2, 1
+ROUND_TRIP_MS = 4  # Between b and its master.
+
+
+def text(host):
+    return mac(host).hex(":")
+
+
+def header(host, to, ether_type, vid=None):
+    if vid is None:
+        return [ethernet.ethernet(to, text(host), ether_type)]
+    return [ethernet.ethernet(to, text(host), 0x8100), vlan.vlan(vid=vid, ethertype=ether_type)]
+
+
+def request(host, asked, own=None, vid=None, to=EVERYONE):
+    body = arp.arp_ip(1, text(host), own or f"10.0.0.{host}", "00:00:00:00:00:00", asked)
+    return frame_of(*header(host, to, 0x806, vid), body)
+
+
+def reply(host, own, asker, vid=None, is_gratuitous=False):
+    target = (text(host), own) if is_gratuitous else (text(asker), f"10.0.0.{asker}")
+    return frame_of(*header(host, text(asker), 0x806, vid), arp.arp_ip(2, text(host), own, *target))[:60]
+
+
+def solicitation(host, asked, own):
+    option = None if own == "::" else icmpv6.nd_option_sla(hw_src=text(host))
+    body = icmpv6.icmpv6(135, data=icmpv6.nd_neighbor(dst=asked, option=option))
+    return frame_of(
+        *header(host, SOLICITED_NODE, 0x86DD), ipv6.ipv6(nxt=58, src=own, dst="ff02::1:ff00:4"), body
+    )
+
+
+def advertisement(host, own, asker, flags):
+    option = icmpv6.nd_option_tla(hw_src=text(host))
+    body = icmpv6.icmpv6(136, data=icmpv6.nd_neighbor(flags, own, option))
+    return frame_of(
+        *header(host, text(asker), 0x86DD), ipv6.ipv6(nxt=58, src=own, dst=f"fd00::{asker}"), body
+    )
+
+
+def exchange(simulation, frame, wait_s=0.5):
+    """Send a host's frame. Return what each host then got from a host, and after how many milliseconds."""
+    sent_s, got = simulation.now_s, {dpid: [] for dpid in simulation.dpids}
+    simulation.send(frame, (frame[11], HOST_PORT), wait_s)
+    for at_s, (dpid, port), one in simulation.delivered:
+        if port == HOST_PORT and one[6:11] == mac(0)[:5]:
+            got[dpid].append((one[:60] if b"\x08\x06" in one[12:18] else one, approx((at_s - sent_s) * 1000)))
+    return got
+
+
+def answers(simulation, frame):
+    return [one for one, _ in exchange(simulation, frame)[frame[11]]]
+
+
+def new_ring(**config):
+    simulation = Simulation(RING, "ad", settings=NEAREST, **config).settle()
+    exchange(simulation, request(D, "10.0.0.4"))
+    return simulation
+
+
+@pytest.fixture
+def ring():
+    return new_ring()
+
+
+def test_the_first_controller_answers_and_the_owner_is_taught_before_the_flood(ring):
+    asking = request(B, "10.0.0.4")
+    got = exchange(ring, asking)
+    assert got[B] == [(reply(D, "10.0.0.4", B), ROUND_TRIP_MS)]
+    assert [one for one, _ in got[D]] == [mac(D) + asking[6:60], asking[:60]]
+    assert [len(got[other]) for other in (A, C, E)] == [1, 1, 1]
+
+
+def test_it_can_be_turned_off():
+    ring = new_ring(arp_proxy=False)
+    assert answers(ring, request(B, "10.0.0.4")) == []
+    assert not any(port.addresses for port in ring.reports["d"].switches[D].ports.values())
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        request(B, "10.0.0.4", own="0.0.0.0"),
+        request(B, "10.0.0.4", own="10.0.0.4"),
+        request(B, "10.0.0.4", to=text(D)),
+        request(B, "10.0.0.4", vid=7),
+        request(B, "10.0.0.99"),
+        solicitation(B, "fd00::4", own="::"),
+    ],
+    ids=["probe", "gratuitous", "unicast", "other VLAN", "unknown", "IPv6 probe"],
+)
+def test_only_the_owner_answers_some_requests(ring, frame):
+    exchange(ring, advertisement(D, "fd00::4", A, OVERRIDE))
+    got = exchange(ring, frame, 0.09)
+    assert got[B] == [] and len(got[D]) == 1
+
+
+def test_an_answer_keeps_its_vlan(ring):
+    exchange(ring, request(E, "10.0.0.4", own="10.0.0.4", vid=7))
+    assert answers(ring, request(B, "10.0.0.4", vid=7)) == [reply(E, "10.0.0.4", B, vid=7)]
+    assert answers(ring, request(B, "10.0.0.4")) == [reply(D, "10.0.0.4", B)]
+
+
+def test_a_solicitation_is_answered_as_a_proxy_should_but_never_for_a_router(ring):
+    exchange(ring, solicitation(D, "fd00::99", own="fd00::4"))
+    exchange(ring, solicitation(D, "fd00::99", own="fe80::4"))
+    assert answers(ring, solicitation(B, "fd00::4", "fd00::2")) == [advertisement(D, "fd00::4", B, SOLICITED)]
+    assert answers(ring, solicitation(B, "fe80::4", "fd00::2")) == []
+    exchange(ring, advertisement(D, "fd00::4", A, ROUTER | OVERRIDE))
+    exchange(ring, solicitation(D, "fd00::99", own="fd00::4"))
+    assert answers(ring, solicitation(B, "fd00::4", "fd00::2")) == []
+
+
+def test_a_gratuitous_arp_moves_an_address_there_and_back(ring):
+    for owner in (A, D, E):
+        exchange(ring, request(owner, "10.0.0.4", own="10.0.0.4"), 6)
+        assert answers(ring, request(B, "10.0.0.4")) == [reply(owner, "10.0.0.4", B)]
+        ring.run(6)
+
+
+@pytest.mark.parametrize("has_store", [True, False])
+def test_an_answer_for_an_address_that_moved_in_silence_is_corrected(ring, has_store):
+    ring.has_store = has_store
+    assert answers(ring, request(B, "10.0.0.4")) == [reply(D, "10.0.0.4", B)]
+    got = [one for one, _ in exchange(ring, reply(E, "10.0.0.4", B))[B]]
+    assert sorted(got) == sorted([reply(E, "10.0.0.4", B), reply(E, "10.0.0.4", B, is_gratuitous=True)])
+    assert answers(ring, request(B, "10.0.0.4")) == [reply(E, "10.0.0.4", B)] * has_store
+
+
+def test_addresses_outlast_a_handover_but_not_their_port(ring):
+    ring.directives = Directives({D: "a"})
+    assert answers(ring.run(5), request(B, "10.0.0.4")) and ring.masters()["d"] == ["a"]
+    ring.set_port((D, HOST_PORT), False)
+    assert answers(ring.run(1), request(B, "10.0.0.4")) == []
+
+
+def test_a_repeated_claim_changes_no_report_and_the_tables_are_bounded(ring, monkeypatch):
+    def reported():
+        return ring.reports["d"].switches[D].ports[HOST_PORT].addresses
+
+    exchange(ring, request(D, "10.0.0.1"))
+    assert reported() == {text(D): {"10.0.0.4": 1}}
+    for number in range(20):
+        exchange(ring, request(D, "10.0.0.1", own=f"10.1.0.{number}"), 0.02)
+    ring.run(0.2)
+    assert list(reported()[text(D)]) == [f"10.1.0.{number}" for number in range(12, 20)]
+    monkeypatch.setattr(addresses, "MAX_PER_INSTANCE", 8)
+    exchange(ring, request(E, "10.0.0.1"))
+    assert ("address_table_full", None, None) in ring.problems()
+
+
+@pytest.mark.parametrize("frame", [request(B, "10.0.0.4", vid=7), solicitation(B, "fd00::4", "fd00::2")])
+def test_a_frame_cut_anywhere_is_ignored_or_read_whole(frame):
+    assert {frames.parse(frame[:size]) for size in range(14, len(frame) + 1)} == {None, frames.parse(frame)}
