@@ -48,6 +48,7 @@ class NetworkView:
         self.fingerprint = ""  # Changes when a switch, link, instance, connection or directive comes or goes.
         self.directives = Directives()
         self.coarse_loads: list[int] = []
+        self.packet_ins_per_s: dict[int, float] = {}  # By switch.
         self._config = config
         self._last_served: dict[int, SwitchReport] = {}
         self._gone_since_s: dict[int, float] = {}
@@ -63,6 +64,11 @@ class NetworkView:
                 self.connections.setdefault(dpid, {})[name] = switch
         # Until a new master reports, the last master's report is used, even across a reconnection.
         self._last_served |= {dpid: served for dpid in self.connections if (served := self._served(dpid))}
+        rates = {dpid: one.packet_ins_per_s for dpid, one in self._last_served.items()}
+        self.packet_ins_per_s = {
+            dpid: self.packet_ins_per_s.get(dpid, 0) if (rate := rates.get(dpid)) is None else rate
+            for dpid in self.connections
+        }
         ports = {(dpid, at): port for dpid in self.connections for at, port in self.last_ports(dpid).items()}
         self.links, self.lans = find_links(self._config, ports), find_lans(ports)
         self.coarse_loads = [coarse_load(link.background_mbps, link.capacity_mbps) for link in self.links]

@@ -79,6 +79,7 @@ class Config:
     failover_s: float = 0.18
     cluster_key: str = field(default_factory=secrets.token_hex, repr=False)
     controllers: int | None = None
+    max_packet_ins_per_s: float | None = None
     link_capacity_mbps: float | None = None
     control: str = "out-of-band"
     advise_only: bool = False
@@ -89,7 +90,7 @@ class Config:
     max_moves: int = 8
     flow_idle_s: int = 30
     port_requests_per_s: float | None = 500
-    rule_margin_ms: float = 1.0
+    rule_margin_ms: float = 0.3
     probe_interval_s: float = 3.0
     stats_interval_s: float = 3.0
     settings: Settings = field(default_factory=Settings)
@@ -233,6 +234,10 @@ def _site(text: str, switches: Mapping[int, SwitchConfig]) -> int:
     return dpid
 
 
+def _rate(text: str) -> float | None:
+    return None if text.lower() == "off" else read.number(1)(text)
+
+
 def _dpids(text: str) -> tuple[int, ...]:
     dpids = [parse_dpid(step) for step in text.split(",")]
     if None in dpids or len(set(dpids)) < len(dpids):
@@ -257,6 +262,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "failover_s": read.number(0.06, 60),
     "cluster_key": read.secret,
     "controllers": read.whole(1),
+    "max_packet_ins_per_s": _rate,
     "link_capacity_mbps": read.number(0, above_low=True),
     "control": read.control_mode,
     "advise_only": read.flag,
@@ -266,7 +272,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "replan_readings": read.whole(1),
     "max_moves": read.whole(1),
     "flow_idle_s": read.whole(1, 65535),
-    "port_requests_per_s": lambda text: None if text.lower() == "off" else read.number(1)(text),
+    "port_requests_per_s": _rate,
     "rule_margin_ms": read.number(0, 1000),
     "probe_interval_s": read.number(0.1, 60),
     "stats_interval_s": read.number(0.5, 600),

@@ -1,7 +1,7 @@
 """The solver's input and its result."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -33,6 +33,9 @@ class Job:
     current: dict[int, Choice]
     k: int | None
     settings: Settings
+    fixed_paths: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    packet_ins_per_s: dict[int, float] = field(default_factory=dict)
+    max_packet_ins_per_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,9 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
         current=current,
         k=config.controllers,
         settings=settings_in_force(config, view.directives),
+        fixed_paths={dpid: path for dpid in nodes if (path := config.switch(dpid).control_path)},
+        packet_ins_per_s=view.packet_ins_per_s,
+        max_packet_ins_per_s=config.max_packet_ins_per_s,
     )
 
 

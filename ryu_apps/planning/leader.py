@@ -10,6 +10,7 @@ from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import Generations, is_newer, newest
 from ryu_apps.planning.job import Choice, Job, SolveResult
+from ryu_apps.planning.plan_problems import plan_problems
 from ryu_apps.planning.reasons import reason_for_repair
 from ryu_apps.planning.trigger import Replanner
 from ryu_apps.records import Assignment, ClusterPlan, PlannedLink, Problem, SwitchReport
@@ -50,19 +51,7 @@ class Leader:
 
     def problems(self, plan: ClusterPlan) -> Iterator[Problem]:
         """Only the leader reports the plan's problems, so that each appears once."""
-        for dpid, one in plan.switches.items() if self.name == self._config.name else ():
-            if one.has_outsider:
-                detail = (
-                    "has a foreign master, so we don't write to it. To take it back, use `sdnplace reclaim`."
-                )
-                yield Problem("foreign_master", detail, dpid)
-            elif not one.control_path and plan.solved_for == self._view.fingerprint:
-                yield Problem(
-                    "unplanned",
-                    "is left out of the plan: no discovered link connects it to an instance's site. "
-                    "It has a master, but its hosts reach only their own part of the network.",
-                    dpid,
-                )
+        return plan_problems(self._config, self._view, plan) if self.name == self._config.name else iter(())
 
     def on_solve_result(self, now_s: float, result: SolveResult | None) -> None:
         self._replanner.on_solve_result(now_s, result)

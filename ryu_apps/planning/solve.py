@@ -1,12 +1,14 @@
 """Compute masters and control paths for the discovered network. This runs in the solver process."""
 
 import math
-from itertools import product
+from collections.abc import Iterator
+from itertools import pairwise, product
 
 from placement import InputError, Link, Network, Settings, Solution, evaluate, plan
 from placement.network import connected_parts
 from placement.routes import Routes
 from ryu_apps.cluster.routes import fastest_links
+from ryu_apps.planning.capacity import overload_cost, shed
 from ryu_apps.planning.job import Choice, Job, SolveResult
 from ryu_apps.records import Advice
 
@@ -66,6 +68,10 @@ def cost(solution: Solution, settings: Settings) -> float:
     )
 
 
+def _masters(paths: Paths) -> dict[str, str]:
+    return {name: path[-1] for name, path in paths.items()}
+
+
 class _Part:
     """One connected part of the network, and the engine's solution for it."""
 
@@ -74,20 +80,25 @@ class _Part:
         self._dpids = {node.name: dpid for dpid, node in job.nodes.items() if node.name in members}
         self._names = names = {dpid: name for name, dpid in self._dpids.items()}
         self._instances = {names[site]: instance for site, instance in job.sites.items() if site in names}
-        self._pins = {
-            names[dpid]: names[site] for dpid, site in job.pins.items() if dpid in names and site in names
-        }
         links = [link for link in links if link.a in members]
         self._network = Network([job.nodes[dpid] for dpid in names], links, demands=self._demands())
         self._routes = Routes((link.a, link.b, link.delay_ms) for link in links)
+        self._rates = {name: job.packet_ins_per_s.get(dpid, 0) for dpid, name in names.items()}
         self._k = min(job.k or len(self._instances), len(self._instances))
         self._time_limit_s = _OPTIMAL_TIME_LIMIT_S if job.settings.assign == "optimal" else None
         self._solution = plan(
             self._network, self._k, job.settings, candidates=self._instances, time_limit_s=self._time_limit_s
         ).recommended
+        pinned = {
+            names[dpid]: self._routes.towards(names[dpid], names[site])
+            for dpid, site in job.pins.items()
+            if dpid in names and site in names
+        }
+        self._fixed = {name: path for name, path in self._usable_fixed_paths() if name not in pinned}
+        self._given = self._fixed | pinned  # These are not the engine's to move.
+        self._paths = self._within_capacity({**self._solution.control_paths, **self._given})
 
     def choices(self) -> dict[int, Choice]:
-        pinned = {name: self._routes.towards(name, site) for name, site in self._pins.items()}
         return {
             self._dpids[name]: Choice(
                 master=self._instances[path[-1]],
@@ -96,7 +107,7 @@ class _Part:
                 ),
                 control_path=tuple(self._dpids[step] for step in path),
             )
-            for name, path in {**self._solution.control_paths, **pinned}.items()
+            for name, path in self._paths.items()
         }
 
     def gain(self) -> float:
@@ -104,22 +115,27 @@ class _Part:
         for name, dpid in self._dpids.items():
             choice = self._job.current.get(dpid, Choice("", (), ()))
             path = tuple(self._names.get(step, "") for step in choice.control_path)
-            if not path or self._instances.get(path[-1]) != choice.master:
+            if (
+                not path
+                or self._instances.get(path[-1]) != choice.master
+                or self._fixed.get(name, path) != path
+            ):
                 return math.inf
             current[name] = path
         try:
-            return self._cost(current) - self._cost(dict(self._solution.control_paths))
+            return self._cost(current) - self._cost(self._paths)
         except InputError:  # A path has lost a link, or the wrong number of sites is active.
             return math.inf
 
     def summary(self) -> str:
         network, solution = self._network, self._solution
+        moved = sum(self._paths[name] != path for name, path in solution.control_paths.items())
         return (
             f"{len(network.nodes)} switches and {len(network.links)} links planned from "
             f"{', '.join(solution.controllers)}: "
             f"modelled flow setup {solution.metrics.flow_setup_ms:.2f} ms, "
             f"limit violations {len(solution.violations)}"
-        )
+        ) + f"; pins, fixed paths or capacity then changed {moved} of its paths" * bool(moved)
 
     def advice(self) -> Advice | None:
         current, settings = self._solution, self._job.settings
@@ -139,24 +155,41 @@ class _Part:
         sites = tuple(self._dpids[site] for site in best.controllers)
         return Advice(sites, setup_gain_ms, latency_gain_ms, fewer_violations)
 
+    def _usable_fixed_paths(self) -> Iterator[tuple[str, tuple[str, ...]]]:
+        joined = {frozenset((link.a, link.b)) for link in self._network.links}
+        for dpids in self._job.fixed_paths.values():
+            path = tuple(self._names.get(dpid, "") for dpid in dpids)
+            if path[-1] in self._instances and joined.issuperset(map(frozenset, pairwise(path))):
+                yield path[0], path
+
+    def _within_capacity(self, paths: Paths) -> Paths:
+        if (capacity := self._job.max_packet_ins_per_s) is None:
+            return paths
+        movable = paths.keys() - self._given.keys() - set(self._solution.controllers)
+        moves = shed(_masters(paths), self._rates, capacity, movable, self._delay_ms)
+        return paths | {name: self._routes.towards(name, site) for name, site in moves.items()}
+
     def _cost(self, paths: Paths) -> float:
-        """A pinned switch is not the engine's to move, so it counts as being at its nearest site."""
-        sites = {path[-1] for name, path in paths.items() if name not in self._pins}
-        sites |= self._pins.keys() & set(self._solution.controllers)
+        """To the engine, a switch with a given path counts as being at its nearest site."""
+        sites = {path[-1] for name, path in paths.items() if name not in self._given}
+        sites |= self._given.keys() & set(self._solution.controllers)
         if len(sites) != self._k:
             raise InputError("The plan has another number of sites.")
-        for name in self._pins:
-            paths[name] = self._routes.towards(
-                name, next(site for site in self._nearest_sites(name) if site in sites)
-            )
+        nearest = {
+            name: self._routes.towards(name, next(one for one in self._nearest_sites(name) if one in sites))
+            for name in self._given
+        }
         settings = self._job.settings
-        return cost(evaluate(self._network, sites, settings, control_paths=paths), settings)
+        overload = overload_cost(_masters(paths), self._rates, self._job.max_packet_ins_per_s)
+        return overload + cost(
+            evaluate(self._network, sites, settings, control_paths=paths | nearest), settings
+        )
+
+    def _delay_ms(self, name: str, site: str) -> float:
+        return self._routes.delay_ms(self._routes.towards(name, site))
 
     def _nearest_sites(self, name: str) -> list[str]:
-        def distance(site: str) -> tuple[float, bool, str]:
-            return self._routes.delay_ms(self._routes.towards(name, site)), site != name, site
-
-        return sorted(self._instances, key=distance)
+        return sorted(self._instances, key=lambda site: (self._delay_ms(name, site), site != name, site))
 
     def _demands(self) -> dict[tuple[str, str], float] | None:
         seen, names = self._job.demands, self._names

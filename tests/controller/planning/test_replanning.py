@@ -119,7 +119,7 @@ def test_a_changed_delay_moves_masters_and_routes():
     near = A, simulation.layout.control.wiring["a", "b"]
     for end in (near, simulation.wires[near][0]):
         simulation.wires[end] = simulation.wires[end][0], 0.040
-    assert simulation.run(45).masters()["b"] == ["d"]
+    assert simulation.run(70).masters()["b"] == ["d"]  # A delay is the minimum of 16 probes, 3 s apart.
     assert simulation.plan.links[0].delay_ms == approx(40)
 
 
