@@ -13,7 +13,10 @@ from ryu_apps.inband.etcd_cluster import CLIENT_PORT, EtcdCluster
 
 MAX_SWITCHES = 200
 DEFAULT_QUEUE_MS = 50.0
+ETHERNET_HEADER_BYTES = 14
 FULL_FRAME_BYTES = 1514
+# A frame costs about the same CPU time whatever its size, so larger ones let links be six times as fast.
+JUMBO_FRAME_BYTES = 9014
 _MIN_QUEUE_FRAMES = 4
 
 PREFIX_LENGTH = 16
@@ -38,6 +41,9 @@ class Layout:
     bfd_ms: int | None = None
     capacity_scale: float = 1.0
     queue_ms: float = DEFAULT_QUEUE_MS
+    # In place of the leader's own choice: each switch's path to its master's site.
+    control_paths: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    has_background: bool = False  # Whether it is set up for background traffic.
 
     def __post_init__(self) -> None:
         check_emulable(self.network, self.delay_scale)
@@ -99,9 +105,19 @@ class Layout:
             controller_capacity_mbps=capacity_mbps and capacity_mbps * scale,
         )
 
+    @property
+    def frame_bytes(self) -> int:
+        """The largest frame that a link carries."""
+        return JUMBO_FRAME_BYTES if self.has_background else FULL_FRAME_BYTES
+
+    @property
+    def measures_control_load(self) -> bool:
+        """A control load that is only declared would hide the load that is really on the links."""
+        return self.has_background and self.settings.control_load_mbps is None
+
     def queue_bytes(self, capacity_mbps: float) -> int:
         """A link's queue holds `queue_ms` of traffic, and never less than a few frames."""
-        return max(_MIN_QUEUE_FRAMES * FULL_FRAME_BYTES, round(capacity_mbps * 125 * self.queue_ms))
+        return max(_MIN_QUEUE_FRAMES * self.frame_bytes, round(capacity_mbps * 125 * self.queue_ms))
 
     def dpid(self, switch: str) -> int:
         return self.control.dpid(switch)

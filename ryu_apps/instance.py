@@ -1,5 +1,6 @@
 """One controller instance, without I/O. Each method passes on an event, and returns the effects."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -41,6 +42,10 @@ from ryu_apps.switch.poller import Poller
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.role import parse_marker
 from ryu_apps.switch.state import Switch
+
+DIRECTIVES_CHANGED = "The operator's directives have changed."  # `measure` waits for this in the logs.
+
+_log = logging.getLogger("placement_app")
 
 
 @dataclass(frozen=True)
@@ -224,6 +229,8 @@ class Instance:
         return switch
 
     def _update_view(self, now_s: float, directives: Directives) -> list[Send]:
+        if directives != self._view.directives:
+            _log.info(DIRECTIVES_CHANGED)
         has_changed = self._view.update(self._membership.reports(), directives)
         return self._forwarder.on_view(now_s, self._view) if has_changed else []
 

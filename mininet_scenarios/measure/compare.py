@@ -1,33 +1,21 @@
 """Compare measured flow setup times with the model's."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import groupby
 from typing import get_args
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.measure.records import ComparedFlow, DiscoveredLink, Observation, TimedFlow
+from mininet_scenarios.measure.calibration import Calibration, Model, calibrate, median_error
+from mininet_scenarios.measure.loaded import LoadResult, load_result, loaded_network, queueing_delays_ms
+from mininet_scenarios.measure.records import Change, ComparedFlow, DiscoveredLink, Observation, SitePair
 from mininet_scenarios.measure.statistics import Summary, confidence_interval, summarise
 from placement import Network, Settings, Solution, evaluate, flow_setup_times
 from placement.model.evaluator import Evaluator
 from placement.routes import Routes
 from placement.settings import FlowModel
-
-# Residuals beyond this count less in the fit, so that one stall of the machine doesn't bias it.
-_OUTLIER_MS = 0.5
-
-Pairs = list[tuple[str, str]]
-
-
-@dataclass(frozen=True)
-class Calibration:
-    hop_ms: float
-    request_ms: float
 
 
 @dataclass(frozen=True)
@@ -46,6 +34,16 @@ class Measurement:
     stray_misses: int  # Early packet-ins.
     stolen_cpu_share: float
     link_emulation: str
+    busy_cpu_share: float
+    inter_controller: list[SitePair]
+    changes: list[Change]
+    load: LoadResult | None
+
+    @property
+    def inter_controller_ms(self) -> float | None:
+        """The second objective as measured: the longest time between two sites."""
+        times_ms = [pair.measured_ms for pair in self.inter_controller if pair.measured_ms is not None]
+        return max(times_ms, default=0.0) if len(times_ms) == len(self.inter_controller) else None
 
 
 @dataclass(frozen=True)
@@ -59,16 +57,19 @@ class Difference:
 
 def compare(layout: Layout, observation: Observation) -> Measurement:
     """The model gets the nominal delays, and the masters and control paths that were really in force."""
-    network, settings = layout.scaled_network, layout.scaled_settings
+    settings, reading = layout.scaled_settings, observation.load
+    network = loaded_network(layout, reading) if reading else layout.scaled_network
     paths = observation.control_paths
     if not layout.in_band:
         paths = {switch: layout.shortest_path(switch, path[-1]) for switch, path in paths.items()}
     solution = evaluate(network, {path[-1] for path in paths.values()}, settings, control_paths=paths)
 
     routed_ms = {(link.a, link.b): link.delay_ms for link in observation.routed_links}
-    routing_ms = [routed_ms[link.a, link.b] for link in network.links]
-    as_routed = partial(_times_ms, network, solution, routing_ms)
-    calibration = calibrate(as_routed, settings, observation.calibration_flows)
+    routing_ms = [routed_ms.get((link.a, link.b), link.delay_ms) for link in network.links]
+    queueing_ms = queueing_delays_ms(layout, reading) if reading else [0.0] * len(network.links)
+    as_routed = _as_routed(network, settings, solution, routing_ms, queueing_ms)
+    has_queues = bool(reading and reading.load)
+    calibration = calibrate(as_routed, observation.calibration_flows, has_queues=has_queues)
     arrived = [
         (number, flow, flow.measured_ms)
         for number, flow in enumerate(observation.flows)
@@ -78,7 +79,7 @@ def compare(layout: Layout, observation: Observation) -> Measurement:
     columns = []
     for model in (replace(settings, flow_model=name) for name in get_args(FlowModel)):
         columns.append(flow_setup_times(network, solution, pairs, model))
-        columns.append(as_routed(pairs, replace(model, **vars(calibration))))
+        columns.append(_as_routed(network, model, solution, routing_ms, queueing_ms)(pairs, calibration))
     times_ms = zip(*columns, strict=True)
     flows, routes_taken = [], Routes((link.a, link.b, link.delay_ms) for link in observation.routed_links)
     for (number, flow, measured_ms), modelled_ms in zip(arrived, times_ms, strict=True):
@@ -86,6 +87,10 @@ def compare(layout: Layout, observation: Observation) -> Measurement:
         shape = len(route) - 1, len(list(groupby(route, solution.assignment.get)))
         is_same = routes_taken.between(flow.src, flow.dst) == route
         flows.append(ComparedFlow(number, flow.src, flow.dst, *shape, is_same, measured_ms, *modelled_ms))
+    error_without_queues = None
+    if has_queues and arrived:
+        without_queues = calibrate(as_routed, observation.calibration_flows)
+        error_without_queues = median_error(as_routed, without_queues, [flow for _, flow, _ in arrived])
     return Measurement(
         solution=solution,
         sent=len(observation.flows),
@@ -99,36 +104,33 @@ def compare(layout: Layout, observation: Observation) -> Measurement:
         stray_misses=observation.early_packet_ins,
         stolen_cpu_share=observation.stolen_cpu_share,
         link_emulation=observation.link_emulation,
+        busy_cpu_share=observation.busy_cpu_share,
+        inter_controller=observation.inter_controller,
+        changes=observation.changes,
+        load=load_result(layout, reading, solution, error_without_queues) if reading else None,
     )
 
 
-def _times_ms(
-    network: Network, solution: Solution, routing_ms: list[float], pairs: Pairs, settings: Settings
-) -> list[float]:
+def _as_routed(
+    network: Network,
+    settings: Settings,
+    solution: Solution,
+    routing_ms: list[float],
+    queueing_ms: list[float],
+) -> Model:
     """Model the flows on the routes that the controllers chose by their own delays."""
     sites = np.array([network.index(site) for site in solution.controllers], np.int32)
-    evaluator = Evaluator(network, settings, len(sites), routing_ms)
-    return evaluator.setup_times_ms(sites, solution.control_paths, pairs)
 
+    def times_ms(pairs: list[tuple[str, str]], fit: Calibration) -> list[float]:
+        links = [
+            replace(link, delay_ms=link.delay_ms + fit.queue_factor * wait_ms)
+            for link, wait_ms in zip(network.links, queueing_ms, strict=True)
+        ]
+        fitted = replace(settings, hop_ms=fit.hop_ms, request_ms=fit.request_ms)
+        evaluator = Evaluator(replace(network, links=links), fitted, len(sites), routing_ms)
+        return evaluator.setup_times_ms(sites, solution.control_paths, pairs)
 
-def calibrate(
-    model: Callable[[Pairs, Settings], list[float]], settings: Settings, flows: Sequence[TimedFlow]
-) -> Calibration:
-    """Fit the two processing times to flows that the model will not be scored on."""
-    arrived = [flow for flow in flows if flow.measured_ms is not None]
-    if not arrived:
-        raise EmulationError("No first packet arrived at all. Keep the logs with --logs to see why.")
-    pairs, measured_ms = (
-        [(flow.src, flow.dst) for flow in arrived],
-        np.array([flow.measured_ms for flow in arrived]),
-    )
-
-    def residuals_ms(overheads_ms: Sequence[float]) -> object:
-        tried = replace(settings, hop_ms=overheads_ms[0], request_ms=overheads_ms[1])
-        return model(pairs, tried) - measured_ms
-
-    fit = least_squares(residuals_ms, [0.1, 0.5], bounds=(0, np.inf), loss="soft_l1", f_scale=_OUTLIER_MS)
-    return Calibration(*map(float, fit.x))
+    return times_ms
 
 
 def difference(one: Measurement, other: Measurement, seed: int) -> Difference:

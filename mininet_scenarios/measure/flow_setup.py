@@ -8,9 +8,18 @@ from pathlib import Path
 
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.measure.records import DiscoveredLink, Observation, TimedFlow
-from mininet_scenarios.system.scheduling import cpu_ticks
+from mininet_scenarios.measure import background, east_west, load_sender
+from mininet_scenarios.measure.records import (
+    DiscoveredLink,
+    LinkLoad,
+    LoadReading,
+    Observation,
+    TimedFlow,
+    Traffic,
+)
+from mininet_scenarios.system.scheduling import CpuTicks, cpu_ticks
 from mininet_scenarios.testbed.emulation import Emulation
+from mininet_scenarios.testbed.links import UtilizationMeter
 from mininet_scenarios.testbed.prober import Flow, Prober
 from mininet_scenarios.testbed.readiness import view_of
 from ryu_apps.config.schema import Config
@@ -23,23 +32,37 @@ _FLOW_INTERVAL_S = 0.05
 _ARRIVAL_TIMEOUT_S = 5.0
 # Nothing fails during a measurement, and each heartbeat in band takes CPU time at every switch on its way.
 _IN_BAND_FAILOVER_S = 3.0
+# The leader acts on a new load within this time: a part of an interval, and then its readings.
+_SETTLED_AFTER_S = (Config.replan_readings + 1) * Config.stats_interval_s + 1
+_SETTLE_TIMEOUT_S = 40
 
 _log = logging.getLogger(__name__)
 
 
-def measure(folder: Path, layout: Layout, flow_count: int, cold_arp: bool = False) -> Observation:
-    # Re-planning is off, so that every flow meets the same plan.
-    config: dict[str, object] = {"replan_gain": "off"}
+def measure(folder: Path, layout: Layout, traffic: Traffic) -> list[Observation]:
+    """Return an observation for each load."""
+    # Without a load to react to, re-planning is off, so that every flow meets the same plan.
+    config: dict[str, object] = {} if layout.has_background else {"replan_gain": "off"}
     if layout.east_west_in_band:
         config["failover_s"] = _IN_BAND_FAILOVER_S
     emulation = Emulation(folder, replace(layout, app_config=config))
     emulation.start(realtime=True)
-    return observe(emulation, Prober(emulation, cold_arp=cold_arp), flow_count)
+    prober, observations = Prober(emulation, cold_arp=traffic.cold_arp), []
+    for number, load in enumerate(traffic.loads, 1):
+        with load_sender.sending(
+            emulation, background.streams(layout, traffic.seed, load or 0), traffic.seed
+        ):
+            if load is not None:
+                _let_settle(emulation, load)
+            observation = observe(emulation, prober, traffic, load)
+            # Only at the end, because it makes the leader plan afresh.
+            changes = east_west.time_changes(emulation) if number == len(traffic.loads) else []
+        observations.append(replace(observation, changes=changes))
+    return observations
 
 
-def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observation:
-    layout = emulation.layout
-    rng = random.Random(layout.settings.seed)
+def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float | None = None) -> Observation:
+    layout, rng = emulation.layout, random.Random(traffic.seed)
 
     def timed(count: int) -> list[TimedFlow]:
         flows: list[Flow] = [
@@ -51,34 +74,65 @@ def observe(emulation: Emulation, prober: Prober, flow_count: int) -> Observatio
         return [TimedFlow(*flow, time_ms) for flow, time_ms in zip(flows, times_ms, strict=True)]
 
     timed(WARM_UP_FLOWS)
-    before, ticks_before = _state_with_fresh_counters(emulation), cpu_ticks()
-    _log.info("Timing %d flows, and %d more for calibration.", flow_count, CALIBRATION_FLOWS)
-    flows = timed(flow_count + CALIBRATION_FLOWS)
-    stolen_ticks, ticks = (now - then for then, now in zip(ticks_before, cpu_ticks(), strict=True))
-    after = _state_with_fresh_counters(emulation)
-    # Calibration flows are interleaved with the scored ones, so both see the same machine load.
-    calibrating = set(rng.sample(range(len(flows)), CALIBRATION_FLOWS))
-
-    if before.plan is None or after.plan is None or before.plan.switches != after.plan.switches:
+    before, paths_before = _state_with_fresh_counters(emulation), emulation.control_paths()
+    _log.info("Timing %d flows, and %d more for calibration.", traffic.flow_count, CALIBRATION_FLOWS)
+    ticks_before, meter = cpu_ticks(emulation.daemons), UtilizationMeter(emulation.net, layout)
+    flows = timed(traffic.flow_count + CALIBRATION_FLOWS)
+    ticks = CpuTicks(
+        *(now - then for then, now in zip(ticks_before, cpu_ticks(emulation.daemons), strict=True))
+    )
+    utilization, during, paths = meter.read(), emulation.store_state(), emulation.control_paths()
+    changed_paths = sum(paths.get(name) != path for name, path in paths_before.items())
+    if not all(map(paths.get, layout.network.names)) or not during.plan or (changed_paths and load is None):
         raise EmulationError(
             "The controllers changed their plan during the measurement. Is the machine overloaded?"
         )
-    paths = emulation.control_paths()
+    ended_s = time.monotonic()
+    site_pairs = east_west.time_site_pairs(emulation, sorted({path[-1] for path in paths.values()}))
+    after = _state_with_fresh_counters(emulation, ended_s)
+    # Calibration flows are interleaved with the scored ones, so both see the same machine load.
+    calibrating = set(rng.sample(range(len(flows)), CALIBRATION_FLOWS))
+
+    reading = None
+    if load is not None:
+        offered = background.offered_utilization(layout, background.streams(layout, traffic.seed, load))
+        links = [LinkLoad(*step, share, utilization[step]) for step, share in offered.items()]
+        view = view_of(during)
+        control_mbps = {name: view.control_load_mbps(layout.dpid(name)) for name in layout.network.names}
+        reading = LoadReading(load, links, control_mbps, changed_paths)
     return Observation(
         flows=[flow for index, flow in enumerate(flows) if index not in calibrating],
         calibration_flows=[flows[index] for index in sorted(calibrating)],
         control_paths=paths,
-        roles=emulation.reported_masters({switch: path[-1] for switch, path in paths.items()}),
+        roles=emulation.reported_masters(
+            {name: path[-1] for name, path in emulation.control_paths().items()}
+        ),
         discovered_links=_named(layout, view_of(after).links),
-        routed_links=_named(layout, after.plan.links),
+        routed_links=_named(layout, during.plan.links),
         early_packet_ins=_early_packet_ins(after) - _early_packet_ins(before),
-        stolen_cpu_share=stolen_ticks / max(1, ticks),
+        stolen_cpu_share=ticks.stolen / max(1, ticks.total),
         link_emulation="netem" if emulation.uses_netem else "relay",
+        busy_cpu_share=1 - ticks.spare / max(1, ticks.total),
+        inter_controller=site_pairs,
+        load=reading,
     )
 
 
-def _state_with_fresh_counters(emulation: Emulation) -> StoreState:
-    time.sleep(Config.stats_interval_s + 0.3)  # Counters are reported once in each interval.
+def _let_settle(emulation: Emulation, load: float) -> None:
+    """A plan that never settles is measured all the same, and the result counts its changes."""
+    _log.info("Waiting for the controllers to settle under a load of %g.", load)
+    paths, began_s = emulation.control_paths(), time.monotonic()
+    changed_s = began_s
+    while time.monotonic() < min(changed_s + _SETTLED_AFTER_S, began_s + _SETTLE_TIMEOUT_S):
+        time.sleep(1)
+        before, paths = paths, emulation.control_paths()
+        changed_s = changed_s if paths == before else time.monotonic()
+    emulation.daemons.wait_until(emulation.why_not_ready, _SETTLE_TIMEOUT_S)
+
+
+def _state_with_fresh_counters(emulation: Emulation, since_s: float | None = None) -> StoreState:
+    """Counters are reported once in each interval."""
+    time.sleep(max(0, Config.stats_interval_s + 0.3 - (time.monotonic() - since_s if since_s else 0)))
     emulation.daemons.check()
     return emulation.store_state()
 

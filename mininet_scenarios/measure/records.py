@@ -1,6 +1,16 @@
 """The raw results of a measurement, and a flow with its measured and modelled times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """What a run sends. Each of `loads` is measured in turn on one network; None is no background at all."""
+
+    flow_count: int
+    seed: int = 0
+    cold_arp: bool = False
+    loads: tuple[float | None, ...] = (None,)
 
 
 @dataclass(frozen=True)
@@ -18,6 +28,42 @@ class DiscoveredLink:
 
 
 @dataclass(frozen=True)
+class SitePair:
+    a: str
+    b: str
+    measured_ms: float | None  # None if no packet arrived.
+    model_ms: float
+    sent: int
+    lost: int
+
+
+@dataclass(frozen=True)
+class Change:
+    """How long a change that is made at one site takes to reach every instance."""
+
+    site: str
+    measured_ms: float | None  # None if it didn't.
+
+
+@dataclass(frozen=True)
+class LinkLoad:
+    """The direction from `a` to `b`, in shares of the capacity. `measured` includes control traffic."""
+
+    a: str
+    b: str
+    offered: float
+    measured: float
+
+
+@dataclass(frozen=True)
+class LoadReading:
+    load: float
+    links: list[LinkLoad]
+    control_load_mbps: dict[str, float]
+    changed_paths: int  # While the flows were timed.
+
+
+@dataclass(frozen=True)
 class Observation:
     flows: list[TimedFlow]
     calibration_flows: list[TimedFlow]
@@ -28,6 +74,10 @@ class Observation:
     early_packet_ins: int
     stolen_cpu_share: float
     link_emulation: str
+    busy_cpu_share: float = 0.0
+    inter_controller: list[SitePair] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
+    load: LoadReading | None = None
 
 
 @dataclass(frozen=True)

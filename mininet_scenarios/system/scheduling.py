@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from mininet_scenarios.system.processes import Daemons
 
@@ -14,7 +15,7 @@ _MAX_SPINNERS = 8
 def start_idle_spinners(daemons: Daemons) -> None:
     """An idle virtual CPU can take milliseconds to wake. A SCHED_IDLE spinner yields to any other work."""
     for processor in sorted(os.sched_getaffinity(0))[:_MAX_SPINNERS]:
-        daemons.start(f"spinner-{processor}", None, sys.executable, "-m", __name__, processor)
+        daemons.start(f"{processor}-spinner", None, sys.executable, "-m", __name__, processor)
 
 
 def threads_of(pid: int) -> list[int]:
@@ -40,10 +41,17 @@ def realtime(priority: int) -> Iterator[None]:
         os.sched_setscheduler(0, *before)
 
 
-def cpu_ticks() -> tuple[int, int]:
-    """Return the steal time and the total CPU time from /proc/stat, in ticks."""
+class CpuTicks(NamedTuple):
+    total: int
+    stolen: int
+    spare: int  # Idle, or used by the spinners.
+
+
+def cpu_ticks(daemons: Daemons) -> CpuTicks:
     ticks = [int(count) for count in Path("/proc/stat").read_text().split()[1:9]]
-    return ticks[-1], sum(ticks)
+    spinners = (Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2] for pid in daemons.pids("spinner"))
+    spun = sum(int(count) for fields in spinners for count in fields.split()[11:13])
+    return CpuTicks(sum(ticks), ticks[-1], ticks[3] + ticks[4] + spun)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,13 @@ from typing import Any
 
 from mininet.net import Mininet
 
-from mininet_scenarios.layout import MANAGEMENT_BRIDGE, PREFIX_LENGTH, TESTBED_ADDRESS, Layout
+from mininet_scenarios.layout import (
+    ETHERNET_HEADER_BYTES,
+    MANAGEMENT_BRIDGE,
+    PREFIX_LENGTH,
+    TESTBED_ADDRESS,
+    Layout,
+)
 from mininet_scenarios.node_names import interface_name
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.processes import Daemons, configure, run
@@ -42,8 +48,12 @@ class _Builder:
             self._attach(host, switch, HOST_PORT)
         for link in layout.scaled_network.links:
             ports = layout.control.wiring[link.a, link.b], layout.control.wiring[link.b, link.a]
-            shape = Shape(link.delay_ms, link.capacity_mbps, layout.queue_bytes(link.capacity_mbps))
+            queue_bytes = layout.queue_bytes(link.capacity_mbps)
+            shape = Shape(link.delay_ms, link.capacity_mbps, queue_bytes, layout.frame_bytes)
             self._add_link(self._switch(link.a), self._switch(link.b), ports, shape)
+        for node in (*net.switches, *net.hosts) if layout.has_background else ():
+            mtu = layout.frame_bytes - ETHERNET_HEADER_BYTES
+            configure(node, *(f"link set {name} mtu {mtu}" for name in node.intfNames() if name != "lo"))
         net.build()
 
     def add_controllers(self) -> None:

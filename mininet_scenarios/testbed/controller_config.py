@@ -13,7 +13,7 @@ from ryu_apps.inband.bootstrap_rules import Wiring
 def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
     """Give only what an operator knows of each switch: name, location, control load and port capacities.
 
-    The controllers must discover the links and their delays.
+    The controllers must discover the links, and their delays too unless there is background traffic.
     """
     sections: dict[str, dict[str, object]] = {
         SECTION: {
@@ -28,7 +28,14 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
             **layout.app_config,
         }
     }
-    switches = switch_sections(layout.scaled_network, layout.control.wiring, ["capacity_mbps"])
+    # A full queue would lengthen a measured delay, and move the traffic off the routes it was scaled for.
+    port_keys = ["capacity_mbps", *["delay_ms"] * layout.has_background]
+    switches = switch_sections(layout.scaled_network, layout.control.wiring, port_keys)
+    for switch, path in layout.control_paths.items():
+        dpids = (f"{layout.dpid(step):x}" for step in path)
+        switches[switch_section(layout.dpid(switch))]["control_path"] = ",".join(dpids)
+    for keys in switches.values() if layout.measures_control_load else ():
+        del keys["control_load_mbps"]
     return format_config(sections | switches)
 
 

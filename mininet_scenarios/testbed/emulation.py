@@ -110,6 +110,10 @@ class Emulation:
     def host(self, switch: str) -> Any:
         return self.net[self.layout.host_node(switch)]
 
+    def machine(self, site: str) -> Any:
+        """Return the node that a site's instance runs on."""
+        return self.net[self.layout.controller_node(site)]
+
     def store_state(self) -> StoreState:
         try:
             return self.store.read_from_any_member()
@@ -150,7 +154,7 @@ class Emulation:
         """No result may depend on this machine's default congestion control."""
         if self.layout.in_band:
             for site in self.layout.sites:
-                node = self.net[self.layout.controller_node(site)]
+                node = self.machine(site)
                 run(node, "sh", "-s", node.defaultIntf(), text=self.layout.control.controller_script(site))
             return
         for node in (*self.net.controllers, *self.net.switches):

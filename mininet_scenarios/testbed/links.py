@@ -2,13 +2,15 @@
 
 import json
 import sys
+import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from mininet.link import Link
 
 from mininet_scenarios.errors import EmulationError
-from mininet_scenarios.layout import FULL_FRAME_BYTES
+from mininet_scenarios.layout import FULL_FRAME_BYTES, Layout
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.processes import Daemons, run
 from mininet_scenarios.testbed import delay_relay
@@ -25,6 +27,7 @@ class Shape(NamedTuple):
     delay_ms: float
     capacity_mbps: float | None = None
     queue_bytes: int = 0
+    frame_bytes: int = FULL_FRAME_BYTES
 
 
 def qdiscs(shape: Shape) -> list[str]:
@@ -38,7 +41,7 @@ def qdiscs(shape: Shape) -> list[str]:
     netem = f"root handle 1: netem delay {max(1, shape.delay_ms * 1000):.0f}us limit {_NETEM_LIMIT_FRAMES}"
     if shape.capacity_mbps is None:
         return [netem]
-    burst_bytes = max(FULL_FRAME_BYTES + 100, shape.capacity_mbps * _BURST_US / 8)
+    burst_bytes = max(shape.frame_bytes + 100, shape.capacity_mbps * _BURST_US / 8)
     sizes = f"burst {burst_bytes:.0f} limit {min(shape.queue_bytes, _MAX_TBF_BYTES)}"
     return [netem, f"parent 1:1 tbf rate {shape.capacity_mbps * 1e6:.0f}bit {sizes}"]
 
@@ -77,6 +80,33 @@ class RelayedLink(Link):
         for name, node in ((name1, node1), (name2, node2)):
             with syscalls.network_namespace(node.pid):
                 self.taps.append(syscalls.open_tap(name))
+
+
+class UtilizationMeter:
+    """What each direction of each link has delivered since this was made, by the far end's byte counter."""
+
+    def __init__(self, net: Any, layout: Layout) -> None:
+        self._ends = {
+            (near, far): (net[layout.switch_node(far)], layout.control.wiring[far, near], link.capacity_mbps)
+            for link in layout.scaled_network.links
+            for near, far in ((link.a, link.b), (link.b, link.a))
+        }
+        self._first = self._counters()
+
+    def read(self) -> dict[tuple[str, str], float]:
+        shares = {}
+        for step, (at_s, count) in self._counters().items():
+            then_s, before = self._first[step]
+            shares[step] = (count - before) * 8e-6 / (at_s - then_s) / self._ends[step][2]
+        return shares
+
+    def _counters(self) -> dict[tuple[str, str], tuple[float, int]]:
+        counters = {}
+        for step, (switch, port, _) in self._ends.items():
+            lines = Path(f"/proc/{switch.pid}/net/dev").read_text().splitlines()
+            rows = {name.strip(): row for name, _, row in (line.partition(":") for line in lines)}
+            counters[step] = time.monotonic(), int(rows[switch.intfs[port].name].split()[0])
+        return counters
 
 
 def set_carrier(link: Any, is_up: bool) -> None:

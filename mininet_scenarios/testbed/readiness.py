@@ -32,6 +32,9 @@ def why_not_ready(layout: Layout, state: StoreState) -> str | None:
         serving = {name: ports for name, report in reports.items() if (ports := report.switches[dpid].ports)}
         if list(serving) != [assignment.master]:
             return f"{assignment.switch_name} has not moved to its planned master"
+        fixed = layout.control_paths.get(assignment.switch_name, ())
+        if fixed and assignment.control_path != tuple(map(layout.dpid, fixed)):
+            return f"{assignment.switch_name} doesn't have the control path that was asked for"
         if any(port.kind == "unknown" for port in serving[assignment.master].values()):
             return f"the ports of {assignment.switch_name} are still being probed"
         if layout.in_band and not is_in_force(assignment, view):

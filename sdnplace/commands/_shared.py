@@ -5,14 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from typer import Context
-
 import placement
 from placement import InputError, Network, Plan, Settings
 from placement.errors import require_choice, require_number
 from sdnplace.console import note, progress_bar, warn
 from sdnplace.options.model import usable_cores
-from sdnplace.options.saved_plan import resume
+from sdnplace.options.saved_plan import Resumed
 from sdnplace.options.source import Source
 from sdnplace.render.plan_tables import infeasibility_warnings
 
@@ -33,10 +31,9 @@ def plan_with_progress(network: Network, k: int, settings: Settings, **options: 
 
 
 def starting_point(
-    context: Context, source: Source, k: int | None, flags: Settings, default_k: int | None = None
+    start: Resumed, source: Source, k: int | None, default_k: int | None = None
 ) -> tuple[Network, int, Settings, tuple[str, ...]]:
     """Return the network, k, settings and saved sites. There are no sites if -k asks for another number."""
-    start = resume(source, flags, context)
     # A measurement is compared with the plain model, and calibrates its own processing times.
     settings = replace(start.settings, flow_model="generalized", hop_ms=0.0, request_ms=0.0)
     network = start.network

@@ -8,10 +8,11 @@ from typer import Context, Option
 
 import placement
 from placement import InputError, Settings, Solution
-from sdnplace.console import note, print_json, print_table
+from sdnplace.console import print_json, print_table
 from sdnplace.options.model import Json, with_full_model_flags
 from sdnplace.options.report import PlotFile, check_report_and_plot
 from sdnplace.options.saved_plan import Resumed, resume
+from sdnplace.options.solutions import fitting_paths
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.render.plan_tables import print_bounds, print_solution, warn_of_violations
 
@@ -61,14 +62,8 @@ def _bounds(start: Resumed, solution: Solution) -> Mapping[str, float]:
 def _as_saved(start: Resumed) -> Solution:
     if not start.sites:
         raise InputError("Give each controller's site with --at NODE, or a saved plan as SRC.")
-    if start.control_paths:
-        try:
-            return placement.evaluate(
-                start.network, start.sites, start.settings, control_paths=start.control_paths
-            )
-        except InputError as error:  # A snapshot may be taken between a fault and its next plan.
-            note(f"Clustered again, because the saved control paths don't fit the network. {error}")
-    return placement.evaluate(start.network, start.sites, start.settings)
+    paths = fitting_paths(start) or None
+    return placement.evaluate(start.network, start.sites, start.settings, control_paths=paths)
 
 
 COMMANDS = (evaluate,)

@@ -10,6 +10,7 @@ from placement.io.atomic_write import new_folder
 from sdnplace.commands._shared import plan_with_progress, starting_point
 from sdnplace.console import note
 from sdnplace.options.model import with_model_flags
+from sdnplace.options.saved_plan import resume
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import SiteCount
 
@@ -33,7 +34,9 @@ def mininet(
     if at and k is not None:
         raise InputError("Give either the sites with --at, or their number with -k.")
     with new_folder(out) as folder:
-        network, k, settings, sites = starting_point(context, source, k, settings, default_k=1)
+        network, k, settings, sites = starting_point(
+            resume(source, settings, context), source, k, default_k=1
+        )
         if at:
             sites = tuple(network.names[index] for index in sorted(set(map(network.index, at))))
         sites = sites or plan_with_progress(network, k, settings).recommended.controllers

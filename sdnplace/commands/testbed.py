@@ -11,6 +11,7 @@ from placement import InputError, Settings
 from sdnplace.commands._shared import plan_layout, starting_point
 from sdnplace.console import print_table
 from sdnplace.options.model import with_model_flags
+from sdnplace.options.saved_plan import resume
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import (
     BfdInterval,
@@ -52,7 +53,7 @@ def testbed(
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
     check_east_west_and_bfd(east_west, bfd_ms, control)
     check_links(capacity_scale, queue_ms)
-    network, k, settings, sites = starting_point(context, source, k, settings)
+    network, k, settings, sites = starting_point(resume(source, settings, context), source, k)
     with _listen(port) as listener:
         layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
         layout = with_links(layout, capacity_scale, queue_ms)

@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 from typer import Context
 
-from placement import Limits, Network, Settings
+from placement import Limits, Network, Settings, Solution
+from placement.io.schema import StoredPlan
 from sdnplace.console import note
 from sdnplace.options.source import Source
 
@@ -15,12 +16,13 @@ Choices = TypeVar("Choices", Settings, Limits)
 
 @dataclass(frozen=True)
 class Resumed:
-    """`sites` is empty for other sources. `control_paths` is also empty if a flag changes a saved input."""
+    """`sites` is empty for other sources. The rest is also empty if a flag changes a saved input."""
 
     network: Network
     settings: Settings
     sites: tuple[str, ...] = ()
     control_paths: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    front: tuple[Solution, ...] = ()
 
 
 def resume(source: Source, flags: Settings, context: Context) -> Resumed:
@@ -37,8 +39,10 @@ def resume(source: Source, flags: Settings, context: Context) -> Resumed:
     ]
     note(f"Took the settings from {source.name}{', except for ' if changed else ''}{', '.join(changed)}.")
     sites = tuple(sorted({path[-1] for path in record.control_paths.values()}.intersection(network.names)))
-    is_as_saved = not changed and source.read_options.nodes is None
-    return Resumed(network, settings, sites, record.control_paths if is_as_saved else {})
+    if changed or source.read_options.nodes is not None:
+        return Resumed(network, settings, sites)
+    front = record.plan.front if isinstance(record, StoredPlan) else ()
+    return Resumed(network, settings, sites, record.control_paths, front)
 
 
 def _is_typed(context: Context, parameter: str) -> bool:

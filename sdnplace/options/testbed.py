@@ -13,7 +13,8 @@ from sdnplace.console import warn
 if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout
 
-DEFAULT_EAST_WEST = "side"
+DEFAULT_EAST_WEST = "in-band"
+MAX_FLOWS, MAX_LOAD = 50_000, 3
 _EAST_WEST_MODES = ("in-band", "side")
 _MIN_BFD_MS, _MAX_BFD_MS = 10, 10_000
 _MAX_CAPACITY_SCALE, _MAX_QUEUE_MS = 1000, 10_000
@@ -25,7 +26,8 @@ SiteCount = Annotated[
 Control = Annotated[str, Option(metavar="in-band|out-of-band", help="How switches reach their controllers.")]
 DelayScale = Annotated[float, Option(metavar="X", help="Multiply every link's delay.")]
 CapacityScale = Annotated[
-    float | None, Option(metavar="X", help="Multiply every link's capacity, and every load.")
+    float | None,
+    Option(metavar="X", help="Multiply every capacity and load. With --load, the default fits this machine."),
 ]
 QueueSize = Annotated[
     float | None, Option(metavar="MS", help="How much traffic a link's queue holds. By default 50 ms of it.")
@@ -74,7 +76,7 @@ def with_links(layout: "Layout", capacity_scale: float | None, queue_ms: float |
 
 
 def with_east_west(layout: "Layout", east_west: str | None) -> "Layout":
-    """Where in band can't work, asking for it is an error, and the default is the side network."""
+    """Where in band can't work, asking for it is an error, and the default falls back to the side network."""
     from ryu_apps.inband.etcd_cluster import MAX_RTT_MS
 
     if (east_west or DEFAULT_EAST_WEST) == "side" or not layout.in_band:

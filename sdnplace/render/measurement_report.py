@@ -21,9 +21,11 @@ from sdnplace.options.report import (
     write_plot,
     write_report,
 )
+from sdnplace.render.measurement_tables import calibration_sentence, change_sentence, load_sentences
 
 _RUN_NAMES = "BWM", "Nearest"
-_MAX_STEAL_SHARE = 0.02
+_MAX_STEAL_SHARE, _MAX_BUSY_SHARE = 0.02, 0.85
+_MAX_SHORTFALL = 0.03  # Of a link's capacity.
 
 
 def caveats(measurement: Measurement) -> list[str]:
@@ -34,6 +36,22 @@ def caveats(measurement: Measurement) -> list[str]:
             f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
             "lengthens the measured times. Measure again, or on a quieter machine, before you publish them."
         )
+    if load := measurement.load:
+        busy_share = measurement.busy_cpu_share
+        signs = {
+            f"its processors were {busy_share:.0%} busy": busy_share > _MAX_BUSY_SHARE,
+            "a link carried less than it was offered": (load.largest_gap or 0) < -_MAX_SHORTFALL,
+        }
+        if seen := " and ".join(sign for sign, is_seen in signs.items() if is_seen):
+            sentences.append(
+                f"At a load of {load.load:g}, the machine may be the limit and not the links: {seen}. "
+                "Lower --capacity-scale."
+            )
+        if load.changed_paths:
+            sentences.append(
+                f"At a load of {load.load:g}, {load.changed_paths} control paths changed while the flows "
+                "were timed. The models use the last ones."
+            )
     if measurement.lost:
         sentences.append(f"{measurement.lost} of {measurement.sent} first packets never arrived.")
     return sentences
@@ -83,6 +101,13 @@ def _encoded_run(encoder: SolutionEncoder, network: Network, name: str, run: Mea
         "sent": run.sent,
         "confirmed_count": sum(run.roles.get(switch) == [site] for switch, site in masters),
         "summary": run.summary and asdict(run.summary),
-        "calibration": asdict(run.calibration),
+        "calibration": calibration_sentence(run),
+        "inter_controller": [
+            (network.index(one.a), network.index(one.b), one.measured_ms, one.model_ms)
+            for one in run.inter_controller
+        ],
+        "inter_controller_ms": run.inter_controller_ms,
+        "changes": change_sentence(run),
+        "load": load_sentences(run.load) if run.load else [],
         "warnings": caveats(run),
     }

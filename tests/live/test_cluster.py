@@ -8,6 +8,7 @@ import pytest
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure.compare import compare
 from mininet_scenarios.measure.flow_setup import observe
+from mininet_scenarios.measure.records import Traffic
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
@@ -50,7 +51,7 @@ def forward_and_fail_over(folder, layout):
 
     wait_for(lambda: busiest_mbps() > 0.5)  # The transfer shows in the port statistics.
     prober = Prober(emulation)
-    seen["observation"] = observe(emulation, prober, 30)
+    seen["observation"] = observe(emulation, prober, Traffic(30))
 
     before = emulation.store_state()
     (survivor,) = (site for site in layout.sites if layout.controller_node(site) != before.leader)

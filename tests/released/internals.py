@@ -59,8 +59,8 @@ def without_testbed(drill=None):
 
     def run_scenario(scenario, layout, *_, **__):
         result = get_type_hints(scenario)["return"]
-        if result is Observation:
-            return _observation(layout)
+        if result == list[Observation]:
+            return [_observation(layout)]
         # The freeze drill shares the crash drill's function, and returns a subclass.
         return _example(list[FreezeRun] if drill == "freeze" and result == list[CrashRun] else result)
 

@@ -1,6 +1,5 @@
 import csv
 from dataclasses import astuple, replace
-from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -8,7 +7,8 @@ import pytest
 from pytest import approx
 
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.measure.compare import calibrate, compare, difference
+from mininet_scenarios.measure.calibration import calibrate
+from mininet_scenarios.measure.compare import compare, difference
 from mininet_scenarios.measure.export import write_csv, write_plot
 from mininet_scenarios.measure.records import ComparedFlow, Observation, TimedFlow
 from mininet_scenarios.measure.statistics import summarise
@@ -53,7 +53,13 @@ def test_calibration_finds_known_overheads_despite_an_outlier(internet2):
     times_ms = flow_setup_times(internet2, solution, pairs, Settings(hop_ms=0.2, request_ms=1.3))
     flows = [TimedFlow(*pair, time_ms) for pair, time_ms in zip(pairs, times_ms, strict=True)]
     flows[0] = replace(flows[0], measured_ms=400)
-    found = calibrate(partial(flow_setup_times, internet2, solution), Settings(), flows)
+
+    def model(pairs, fit):
+        return flow_setup_times(
+            internet2, solution, pairs, Settings(hop_ms=fit.hop_ms, request_ms=fit.request_ms)
+        )
+
+    found = calibrate(model, flows)
     assert (found.hop_ms, found.request_ms) == approx((0.2, 1.3), abs=0.05)
 
 

@@ -3,9 +3,10 @@
 const map = new NetworkMap(byId("map"));
 const longestMs = DATA.runs.flatMap(({ flows }) => flows).reduce((most, flow) => Math.max(most, ...flow.slice(2)), 0);
 
-function showTiles({ summary, flows, sent, confirmed_count: confirmedCount }) {
+function showTiles({ summary, flows, sent, confirmed_count: confirmedCount, inter_controller_ms: betweenMs }) {
   const tiles = [
     summary && [`${figure(summary.times.mean.measured_ms)} ms`, "mean measured flow setup"],
+    betweenMs !== null && [`${figure(betweenMs)} ms`, "longest measured between sites"],
     summary && [percent(summary.errors.model), "median error of the model"],
     summary && [percent(summary.errors.calibrated), "median error once calibrated"],
     [`${figure(flows.length)} of ${figure(sent)}`, "first packets arrived"],
@@ -37,16 +38,25 @@ function showErrors(summary) {
   fillTable(byId("errors"), ["", "Flows", "Model", "Calibrated", "Baseline"], rows);
 }
 
+function showSitePairs(pairs) {
+  const rows = pairs.map(([a, b, measuredMs, modelMs]) =>
+    row([`${switchName(a)} – ${switchName(b)}`, measuredMs === null ? "lost" : figure(measuredMs), figure(modelMs)]));
+  fillTable(byId("site-pairs"), ["", "Measured", "Model"], rows);
+}
+
 function showRun(number) {
   const run = DATA.runs[number];
-  const { hop_ms: hopMs, request_ms: requestMs } = run.calibration;
   map.show(sceneOf(run.solution));
   setContent(byId("warnings"), run.warnings.map((text) => html("p", { class: "notice" }, text)));
   showTiles(run);
   drawScatter(byId("scatter"), byId("readout"), run.flows, longestMs);
   showTimes(run.summary);
   showErrors(run.summary);
-  setContent(byId("calibration"), `Calibrated on other flows: ${figure(hopMs)} ms per hop, ${figure(requestMs)} ms per packet-in.`);
+  setContent(byId("calibration"), run.calibration);
+  showSitePairs(run.inter_controller);
+  setContent(byId("changes"), run.changes);
+  byId("load").hidden = !run.load.length;
+  setContent(byId("load-sentences"), run.load.map((text) => html("p", {}, text)));
   setContent(byId("sites"), siteNames(run.solution).join(", "));
   showLimits(byId("limits"), run.solution);
 }

@@ -1,0 +1,1 @@
+"""Run the testbed's measurements for the commands, and save their results."""
