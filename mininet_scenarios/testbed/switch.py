@@ -15,7 +15,8 @@ FIRST_UNSWITCHED_PORT = 1000  # Interfaces from here on belong to the switch's I
 _START_TIMEOUT_S = 60
 # A switch allocates and frees 32 buffers for each port on every turn. With jumbo frames, glibc would
 # hand that memory back to the kernel each time, which doubles the cost of a frame.
-_MALLOC_TUNABLES = "glibc.malloc.trim_threshold=16777216:glibc.malloc.top_pad=1048576"
+_MALLOC_SETTINGS = "trim_threshold=16777216", "top_pad=1048576", "tcache_count=256", "hugetlb=1"
+_MALLOC_TUNABLES = ":".join(f"glibc.malloc.{setting}" for setting in _MALLOC_SETTINGS)
 
 
 class PrivateSwitch(Switch):

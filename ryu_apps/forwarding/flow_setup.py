@@ -15,6 +15,7 @@ from ryu_apps.ttl_cache import TtlCache
 # Longer than a rule takes to arrive and no longer than it stays, so a miss within it needs no new rules.
 _SETUP_TTL_S = 1.0
 _PRIORITY = Priority.FLOW
+_SLACK_MS = 1.5  # If the later rules have this much time to spare, the packet is sent ahead of them.
 
 # What a miss at one hop needs: the packet-out's actions, when it is due, and whether the miss is expected.
 _Setup = tuple[tuple[Action, ...], float | None, bool]
@@ -72,7 +73,11 @@ class FlowSetup:
         self.count += 1
         if demand:
             self.demand.count(demand)
-        sends, due_s = self._set_up_rest(now_s, segment, flow) if rest else ([], None)
+        sends, hold_ms = self._set_up_rest(now_s, segment, flow) if rest else ([], -math.inf)
+        due_s = None
+        if hold_ms > 0:
+            due_s = now_s + hold_ms / 1000
+            self._last_due_s[dpid] = max(due_s, self._last_due_s.get(dpid, 0))
         self._setups.put(now_s, (dpid, in_port, flow), (outputs, due_s, True))
         # The first rule waits with the packet, or later packets would overtake it.
         last: list[Message] = [PacketOut(outputs, frame)] if outputs else []
@@ -80,11 +85,11 @@ class FlowSetup:
             last.append(
                 FlowAdd(cookie, _PRIORITY, match, actions, self._config.flow_idle_s, encoded_match=flow)
             )
-        sends.append(Send(dpid, last, due_s, packet_in_s))
+        sends.insert(0 if hold_ms < -_SLACK_MS else len(sends), Send(dpid, last, due_s, packet_in_s))
         return sends
 
-    def _set_up_rest(self, now_s: float, segment: Segment, flow: bytes) -> tuple[list[Send], float | None]:
-        """Return the later switches' rules, and when the packet may leave if not at once.
+    def _set_up_rest(self, now_s: float, segment: Segment, flow: bytes) -> tuple[list[Send], float]:
+        """Return the later switches' rules, and how long the packet must wait, in ms. It may be negative.
 
         Switches don't buffer a packet that arrives before its rule, so it waits for the last flow-mod.
         """
@@ -96,9 +101,4 @@ class FlowSetup:
                 rule = FlowAdd(segment.cookie, _PRIORITY, match, actions, idle_s, encoded_match=flow)
                 sends.append(Send(switch.dpid, [rule]))
                 needed_ms = max(needed_ms, switch.rtt_ms / 2 - reached_ms)
-        hold_ms = needed_ms + self._config.rule_margin_ms - first.rtt_ms / 2
-        if hold_ms <= 0:
-            return sends, None
-        due_s = now_s + hold_ms / 1000
-        self._last_due_s[first.dpid] = max(due_s, self._last_due_s.get(first.dpid, 0))
-        return sends, due_s
+        return sends, needed_ms + self._config.rule_margin_ms - first.rtt_ms / 2
