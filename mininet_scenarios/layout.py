@@ -17,7 +17,7 @@ ETHERNET_HEADER_BYTES = 14
 FULL_FRAME_BYTES = 1514
 # A frame costs about the same CPU time whatever its size, so larger ones let links be six times as fast.
 JUMBO_FRAME_BYTES = 9014
-_MIN_QUEUE_FRAMES = 4
+_MIN_QUEUE_FRAMES = 10
 
 PREFIX_LENGTH = 16
 MANAGEMENT_BRIDGE = "management"

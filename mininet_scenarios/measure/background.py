@@ -6,8 +6,8 @@ from itertools import combinations, pairwise
 
 from mininet_scenarios.layout import JUMBO_FRAME_BYTES, Layout
 
-# At a load of 1, the frames a second that switches may forward in all. It takes about half of two cores.
-FORWARDED_FRAMES_PER_S = 6000
+# At a load of 1, the frames a second that switches may forward in all. It takes about a third of two cores.
+FORWARDED_FRAMES_PER_S = 2400
 
 _UNIFORM_PAIRS = 30
 _MAX_DEMAND_STREAMS = 500

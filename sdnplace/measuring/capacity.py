@@ -12,7 +12,7 @@ from sdnplace.console import note, warn
 from sdnplace.options.testbed import with_links
 
 # In multiples of the default. Switches run in the real-time class, so a flood would stall the machine.
-_WARN_ABOVE, _REFUSE_ABOVE_PER_CORE = 2, 5
+_WARN_ABOVE, _REFUSE_ABOVE_PER_CORE = 1.5, 2
 
 
 def with_background(layout: Layout, runs: Iterable[Traffic], capacity_scale: float | None) -> Layout:
