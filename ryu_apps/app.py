@@ -18,6 +18,7 @@ from ryu_apps.config.files import load_config
 from ryu_apps.config.schema import Config, with_labels
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.inband.beacons import Beacon
+from ryu_apps.inband.recovery import LinkLost
 from ryu_apps.instance import Effect, Instance, PlanChanged
 from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import Disconnect, Send
@@ -199,6 +200,8 @@ class ControllerApp(App):
                     connections.disconnect(self._connections.current[dpid])
                 case Beacon():
                     connections.send_beacon(effect)
+                case LinkLost() if self._heartbeats:
+                    self._heartbeats.on_link_lost(self._instance.partition.unreachable)
                 case Report() | ClusterPlan():
                     self._store.publish(effect)
                 case Job():

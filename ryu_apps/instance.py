@@ -16,7 +16,7 @@ from ryu_apps.forwarding.labels import table as label_table
 from ryu_apps.forwarding.packet_in import PacketInHandler
 from ryu_apps.inband import control_paths
 from ryu_apps.inband.beacons import Beacon
-from ryu_apps.inband.recovery import Recovery
+from ryu_apps.inband.recovery import LinkLost, Recovery
 from ryu_apps.openflow.errors import SwitchError
 from ryu_apps.openflow.messages import (
     OFPP_CONTROLLER,
@@ -54,7 +54,7 @@ class PlanChanged:
 
 
 # A report or a plan is to be published, and a job solved.
-Effect = Send | Disconnect | Beacon | Report | ClusterPlan | Job | RoleChanged | PlanChanged
+Effect = Send | Disconnect | Beacon | LinkLost | Report | ClusterPlan | Job | RoleChanged | PlanChanged
 
 
 class Instance:
@@ -95,7 +95,7 @@ class Instance:
         self._forwarder.on_not_serving(dpid)  # Its buffered frames are lost with the connection.
         return [RoleChanged(dpid, False)] if switch and switch.serves else []
 
-    def on_port_status(self, now_s: float, dpid: int, port: PortDesc) -> list[Send]:
+    def on_port_status(self, now_s: float, dpid: int, port: PortDesc) -> list[Effect]:
         self._sender(dpid).on_port_status(now_s, port)
         return self._on_links(now_s)
 
@@ -206,7 +206,7 @@ class Instance:
         if self._writes_paths:
             effects += self._paths.update(now_s, self.plan)
         effects += self._forwarder.on_store_state(now_s)
-        self._leader.on_election(now_s, stored.leader, self.plan)
+        self._leader.on_election(now_s, stored.leader, self.plan, self._membership.liveness.failed)
         return [*effects, *self._leader.propose(now_s, self.plan, stored.plan)]
 
     def on_solve_result(self, now_s: float, result: SolveResult | None) -> list[ClusterPlan]:
@@ -234,11 +234,13 @@ class Instance:
         has_changed = self._view.update(self._membership.reports(), directives)
         return self._forwarder.on_view(now_s, self._view) if has_changed else []
 
-    def _on_links(self, now_s: float) -> list[Send]:
+    def _on_links(self, now_s: float) -> list[Effect]:
         live = self.switches.without_down_links(
             self.plan, self.partition.dead_ends(self._membership.liveness)
         )
-        return self._recovery.on_links(now_s, live) + self._forwarder.on_plan(now_s, live)
+        if recovery := self._recovery.on_links(now_s, live):
+            self._reporter.on_link_lost(now_s)
+        return [*recovery, *self._forwarder.on_plan(now_s, live)]
 
     def _with_rules(self, now_s: float, changes: RoleEffects) -> list[Effect]:
         """Other apps hear of a new role only after our own rules have been sent."""

@@ -21,7 +21,6 @@ from mininet_scenarios.testbed.prober import (
     read_arrival,
 )
 
-_PRIORITY = 3  # Above the switches. A sender that waits for a CPU would look like an outage.
 _ARRIVAL_TIMEOUT_S = 5.0
 _MAX_STREAM_S = 4000.0
 _INSTALLED_INTERVAL_S, _INSTALLED_MARGIN_S = 0.02, 0.3
@@ -46,13 +45,13 @@ def _paced(step: Callable[[], float]) -> Iterator[None]:
     finished = Event()
 
     def repeat() -> None:
-        scheduling.set_realtime([get_native_id()], _PRIORITY)
+        scheduling.set_realtime([get_native_id()], scheduling.Priority.TRAFFIC)
         due_s = began_s = time.monotonic()
         while due_s < began_s + _MAX_STREAM_S and not finished.wait(max(0, due_s - time.monotonic())):
             due_s += step()
 
     # The caller needs the priority too: it injects the fault, and the sender waits while it holds the GIL.
-    with ThreadPoolExecutor(1) as pool, scheduling.realtime(_PRIORITY):
+    with ThreadPoolExecutor(1) as pool, scheduling.realtime(scheduling.Priority.TRAFFIC):
         running = pool.submit(repeat)
         try:
             yield

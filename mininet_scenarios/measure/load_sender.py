@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 _DAEMON = "background"
 _ETHER_TYPE = "88b5"  # For local experiments. With no IP, it needs no ARP and gets no answer.
-_PRIORITY = 2
 _MAX_SECONDS = 4000
 
 
@@ -67,7 +66,8 @@ def sending(emulation: "Emulation", streams: "Streams", seed: int) -> Iterator[N
 
 def _send(rows: Sequence[tuple[int, str, float]], frame_bytes: int, seed: int) -> None:
     frames = [(descriptor, bytes.fromhex(header).ljust(frame_bytes, b"\0")) for descriptor, header, _ in rows]
-    scheduling.set_realtime([0], _PRIORITY)
+    # No higher, or too many frames would starve the switches that are to carry them.
+    scheduling.set_realtime([0], scheduling.Priority.SWITCH)
     began_s = time.monotonic()
     for at_s, stream in send_times([rate for _, _, rate in rows], seed, _MAX_SECONDS):
         time.sleep(max(0, began_s + at_s - time.monotonic()))

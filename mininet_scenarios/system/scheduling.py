@@ -4,12 +4,24 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
 from mininet_scenarios.system.processes import Daemons
 
 _MAX_SPINNERS = 8
+
+
+class Priority(IntEnum):
+    """In a real network none of these waits for another. Here, what does the least work goes first."""
+
+    ETCD = 1
+    SWITCH = 2
+    CONTROLLER = 3  # Below the switches, a burst of frames on detours would keep it from repairing them.
+    HEARTBEATS = 4
+    TRAFFIC = 5  # A sender that waits for a CPU would look like an outage.
+    LINKS = 6  # Any wait before the relay reads a frame lengthens the link.
 
 
 def start_idle_spinners(daemons: Daemons) -> None:
@@ -22,7 +34,16 @@ def threads_of(pid: int) -> list[int]:
     return [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
 
 
-def set_realtime(threads: Iterable[int], priority: int = 1) -> None:
+def children_running(pid: int, module: str) -> list[int]:
+    found = []
+    for thread in threads_of(pid):
+        with suppress(OSError):  # A thread or a child may end meanwhile.
+            for child in Path(f"/proc/{pid}/task/{thread}/children").read_text().split():
+                found += [int(child)] * (module.encode() in Path(f"/proc/{child}/cmdline").read_bytes())
+    return found
+
+
+def set_realtime(threads: Iterable[int], priority: Priority) -> None:
     """Use SCHED_RR, because real switches and links never wait for a CPU. A container may not permit it."""
     for thread in threads:
         with suppress(PermissionError, ProcessLookupError):
@@ -30,7 +51,7 @@ def set_realtime(threads: Iterable[int], priority: int = 1) -> None:
 
 
 @contextmanager
-def realtime(priority: int) -> Iterator[None]:
+def realtime(priority: Priority) -> Iterator[None]:
     """Raise this thread alone. Threads and processes that it starts meanwhile don't inherit the priority."""
     before = os.sched_getscheduler(0), os.sched_getparam(0)
     with suppress(PermissionError):

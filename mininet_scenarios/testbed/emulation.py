@@ -15,6 +15,7 @@ from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.system import scheduling, syscalls
 from mininet_scenarios.system.processes import Daemons, run
+from mininet_scenarios.system.scheduling import Priority
 from mininet_scenarios.testbed.api_proxy import ApiProxy
 from mininet_scenarios.testbed.builder import build_network
 from mininet_scenarios.testbed.controller_config import instance_config
@@ -175,28 +176,28 @@ class Emulation:
 
     def _set_packet_path_realtime(self) -> None:
         daemons, self._is_realtime = self.daemons, True
-        # At equal priority, a busy controller would hold up frames for a time slice at each hop. A switch's
-        # other threads need it too, because its main thread waits for locks that they hold.
+        # A switch's other threads need it too, because its main thread waits for locks that they hold.
         for pid in daemons.pids("ovs-vswitchd"):
-            scheduling.set_realtime(scheduling.threads_of(pid), 2)
-        scheduling.set_realtime(
-            daemons.pids("relay"), 3
-        )  # Any wait before it reads a frame lengthens the link.
+            scheduling.set_realtime(scheduling.threads_of(pid), Priority.SWITCH)
+        scheduling.set_realtime(daemons.pids("relay"), Priority.LINKS)
         for member in self.etcd.members if self.layout.east_west_in_band else ():
-            scheduling.set_realtime(scheduling.threads_of(*daemons.pids(member)))
+            scheduling.set_realtime(scheduling.threads_of(*daemons.pids(member)), Priority.ETCD)
         for site in self.layout.sites:
             self._set_controller_realtime(site)
 
     def _set_controller_realtime(self, site: str) -> None:
         """Wait until it has loaded: importing at real-time priority would stall the other controllers."""
-        self.daemons.wait_until(
-            partial(self._not_listening, self.layout.controller_node(site)), _READY_TIMEOUT_S
-        )
-        scheduling.set_realtime(scheduling.threads_of(*self.daemons.pids(self.controller_daemon(site))))
+        (pid,) = self.daemons.pids(self.controller_daemon(site))
+        self.daemons.wait_until(partial(self._not_listening, site), _READY_TIMEOUT_S)
+        scheduling.set_realtime(scheduling.threads_of(pid), Priority.CONTROLLER)
+        scheduling.set_realtime(scheduling.children_running(pid, "heartbeat_process"), Priority.HEARTBEATS)
 
-    def _not_listening(self, node: str) -> str | None:
-        sockets = Path(f"/proc/{self.net[node].pid}/net/tcp").read_text()
-        return None if f":{OPENFLOW_PORT:04X} 00000000:0000" in sockets else f"{node} is not listening"
+    def _not_listening(self, site: str) -> str | None:
+        """For switches, and for heartbeats: no other process of its machine has a UDP socket."""
+        machine = self.machine(site)
+        tcp, udp = (Path(f"/proc/{machine.pid}/net/{kind}").read_text() for kind in ("tcp", "udp"))
+        is_listening = f":{OPENFLOW_PORT:04X} 00000000:0000" in tcp and len(udp.splitlines()) > 1
+        return None if is_listening else f"{machine.name} is not listening"
 
     def _announce_undiscovered_hosts(self) -> str | None:
         undiscovered = undiscovered_hosts(self.layout, self.store_state())

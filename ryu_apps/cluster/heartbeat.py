@@ -71,6 +71,10 @@ class Heartbeats:
             if count == _LAST_COUNT:
                 peer.silence.on_exit()
 
+    def on_link_lost(self) -> None:
+        for peer in self._peers.values():
+            peer.silence.on_new_path()
+
     def elapse(self, intervals: float) -> None:
         """A step counts as one interval at most, so our own pause never marks a peer as failed."""
         step = min(intervals, 1)

@@ -8,6 +8,8 @@ from ryu_apps.switch.registry import Switches
 
 # Each report costs a write on every etcd member and a message to every instance, so a burst is sent as one.
 _MIN_INTERVAL_S = 0.25
+# Each instance routes around a lost link by itself. Reports and a new plan would compete with that.
+_REPAIR_S = 0.4
 
 
 class Reporter:
@@ -25,6 +27,10 @@ class Reporter:
 
     def on_listening(self, now_s: float, heartbeat: HeartbeatAddress) -> None:
         self._heartbeat, self._next_report_s = heartbeat, now_s
+
+    def on_link_lost(self, now_s: float) -> None:
+        """The periodic report is not put off, so that a flapping link can't stop the reports."""
+        self._not_before_s = now_s + _REPAIR_S
 
     def is_due(self, now_s: float, plan_version: int) -> bool:
         if now_s >= self._next_report_s:

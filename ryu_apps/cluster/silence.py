@@ -8,6 +8,7 @@ INTERVALS_PER_FAILOVER = 3.5  # As in BFD, three missed heartbeats are a failure
 _MAX_INTERVALS = 20
 _JITTER_FACTOR = 3
 _FIRST_JITTER_INTERVALS = 4.0  # Until a path is measured it counts as poor, as for TCP's first timeout.
+_DETOUR_JITTER_INTERVALS = 2.5
 _JITTER_HALF_LIFE_INTERVALS = 150
 _LOSS_WINDOW = 2000
 _FALSE_FAILURE_CHANCE = 1e-9  # For each heartbeat, if losses are independent.
@@ -38,6 +39,11 @@ class Silence:
             self._jitter = max(gap - sent, self._jitter * 0.5 ** (sent / _JITTER_HALF_LIFE_INTERVALS))
             # Several lost together count once: that is a link's failure, and says little of its loss rate.
             self._loss += ((sent > 1) - self._loss) / _LOSS_WINDOW
+
+    def on_new_path(self) -> None:
+        """Some heartbeats may be lost with a link, and the next ones may take a longer way."""
+        if self.remaining > 0:
+            self._jitter = max(self._jitter, _DETOUR_JITTER_INTERVALS)
 
     def on_exit(self) -> None:
         self._intervals = math.inf

@@ -1,5 +1,6 @@
 """What an instance does for its control connections when links go down."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 from ryu_apps.inband.beacons import Beacons
@@ -9,22 +10,30 @@ from ryu_apps.switch.poller import Poller
 from ryu_apps.switch.registry import Switches
 
 
+@dataclass(frozen=True)
+class LinkLost:
+    pass
+
+
 class Recovery:
     def __init__(self, switches: Switches, poller: Poller) -> None:
         self.beacons = Beacons(switches)
         self._switches, self._poller = switches, poller
         self._links: set[tuple[Endpoint, Endpoint]] = set()
 
-    def on_links(self, now_s: float, plan: ClusterPlan) -> list[Send]:
+    def on_links(self, now_s: float, plan: ClusterPlan) -> list[Send | LinkLost]:
         """`plan` has only the links that are up."""
         before, self._links = self._links, {(link.a, link.b) for link in plan.links}
         self.beacons.on_links(plan)
         lost = {frozenset((a[0], b[0])) for a, b in before - self._links}
-        if lost and self.beacons.missing_links > 1:  # Detours cover just one.
+        if not lost:
+            return []
+        if self.beacons.missing_links > 1:  # Detours cover just one.
             self._poller.echo_all_switches(now_s)
         # TCP retransmits what the link lost as soon as a later segment arrives, else only after 200 ms.
-        return [
+        echoes = (
             Send(dpid, [EchoRequest(b"")])
             for dpid, switch in self._switches.items()
             if lost.intersection(map(frozenset, pairwise(switch.timed_path)))
-        ]
+        )
+        return [LinkLost(), *echoes]

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from itertools import pairwise
 
@@ -35,14 +35,16 @@ class Leader:
         self.name: str | None = None
         self._leads_from_s: float | None = None
 
-    def on_election(self, now_s: float, name: str | None, plan: ClusterPlan) -> None:
+    def on_election(
+        self, now_s: float, name: str | None, plan: ClusterPlan, failed: Set[str] = frozenset()
+    ) -> None:
         """Note which instance leads, according to the store."""
-        self.name = name
+        is_successor, self.name = self.name in failed, name
         if name != self._config.name:
             self._leads_from_s = None
             self._replanner.on_following(plan)
         elif self._leads_from_s is None:
-            self._leads_from_s = now_s + (_NEW_LEADER_WAIT_S if self._config.etcd else 0)
+            self._leads_from_s = now_s + (_NEW_LEADER_WAIT_S if self._config.etcd and not is_successor else 0)
             _log.info("%s leads the cluster.", name)
 
     def next_job(self, now_s: float, plan: ClusterPlan) -> list[Job]:

@@ -34,6 +34,7 @@ class _Controller:
     def __init__(self, channel: socket.socket) -> None:
         self.peers: dict[str, HeartbeatAddress] = {}
         self.unreachable: frozenset[Endpoint] = frozenset()
+        self.lost_links = 0
         self._channel, self._pid, self._keepalive_s = channel, os.getppid(), time.monotonic()
 
     def send(self, message: HeartbeatAddress | Liveness | str) -> None:
@@ -43,7 +44,8 @@ class _Controller:
         """Wait for a keepalive, which is taken in, or until one of the other sockets can be read."""
         ready = select.select([self._channel, *others], (), (), max(0, timeout_s))[0]
         if self._channel in ready:
-            (self.peers, self.unreachable), self._keepalive_s = receive(self._channel), time.monotonic()
+            self.peers, self.unreachable, self.lost_links = receive(self._channel)
+            self._keepalive_s = time.monotonic()
 
     def is_hung(self) -> bool:
         return time.monotonic() > self._keepalive_s + _KEEPALIVE_TIMEOUT_S
@@ -88,13 +90,16 @@ def _exchange_heartbeats(config: Config, channel: socket.socket, controller: _Co
 
     interval_s = config.failover_s / INTERVALS_PER_FAILOVER
     now_s = round_due_s = time.monotonic()
-    reads_left = _MAX_READS_PER_ROUND
+    reads_left, lost_links = _MAX_READS_PER_ROUND, controller.lost_links
     try:
         while True:
             timeout_s = min(round_due_s - now_s, heartbeats.intervals_to_next_timeout() * interval_s)
             controller.wait(timeout_s, [channel] if reads_left else [])
             before_s, now_s = now_s, time.monotonic()
             heartbeats.set_peers(controller.peers)
+            if lost_links != controller.lost_links:
+                lost_links = controller.lost_links
+                heartbeats.on_link_lost()
             heartbeats.elapse((now_s - before_s) / interval_s)
             with suppress(OSError):
                 while reads_left:

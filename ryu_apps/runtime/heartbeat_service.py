@@ -25,6 +25,7 @@ class HeartbeatService(Service):
     ) -> None:
         self._config, self._on_listening, self._on_liveness = config, on_listening, on_liveness
         self._peers: dict[str, HeartbeatAddress] = {}
+        self._lost_links = 0
         self._child: Child | None = None
         super().__init__()
         self._supervisor = Supervisor(
@@ -37,7 +38,11 @@ class HeartbeatService(Service):
 
     def keepalive(self, unreachable: frozenset[Endpoint]) -> None:
         """The event loop calls this. If it hangs, the heartbeats stop and the others take over."""
-        self._inbox.put((self._peers, unreachable))
+        self._inbox.put((self._peers, unreachable, self._lost_links))
+
+    def on_link_lost(self, unreachable: frozenset[Endpoint]) -> None:
+        self._lost_links += 1
+        self.keepalive(unreachable)
 
     def stop(self) -> None:
         super().stop()

@@ -75,3 +75,14 @@ def test_no_altered_foreign_or_reflected_heartbeat_counts():
         one.on_heartbeat(data)
     restarted.on_heartbeat(beat)
     assert one.liveness() == restarted.liveness() == Liveness()
+
+
+def test_a_lost_link_lengthens_the_timeout_for_a_while_and_revives_nobody():
+    one, other = pair()
+    failures(one, other, 500)
+    one.on_link_lost()
+    assert failures(one, other, 6, loss=1) == 0
+    failures(one, other, 500)
+    assert timeout(one, other) == INTERVALS_PER_FAILOVER
+    one.on_link_lost()
+    assert one.liveness().failed == {"other"}
