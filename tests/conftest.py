@@ -24,7 +24,8 @@ def _group(item):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """One worker starts on the solitary tests and one on those that are not live. They share the rest."""
-    items.sort(key=_group)
+    # The engine's tests wait for no timeout, so they go beside Internet2, which takes most of both cores.
+    items.sort(key=lambda item: (_group(item), "engine" not in item.path.parts))
     for item in items:
         for fixture, marker in (("page", "browser"), ("etcd_port", "etcd")):
             if fixture in getattr(item, "fixturenames", ()):

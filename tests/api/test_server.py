@@ -11,7 +11,7 @@ from tests.helpers.standalone import (
     ODD_NAME,
     TOKEN,
     answer,
-    child_pids,
+    children_running,
     request,
     samples,
     standalone_instance,
@@ -178,7 +178,7 @@ def test_flows_are_set_up_whatever_happens_to_the_api(framework, tmp_path):
             callers.enter_context(socket.create_connection(("127.0.0.1", standalone.port))).sendall(text)
         set_up_a_flow(standalone)
         assert answer(f"{standalone.url}/healthz") == 200
-        (server,) = child_pids(standalone.process.pid, "api.server")
+        (server,) = children_running(standalone.process.pid, "api.server")
         assert os.getsid(server) == os.getsid(
             standalone.process.pid
         )  # Else its niceness would count for nothing.

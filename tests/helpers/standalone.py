@@ -3,7 +3,6 @@
 import subprocess
 import threading
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from types import SimpleNamespace
 
 import requests
@@ -36,15 +35,6 @@ def samples(text):
     return {
         (one.name, *sorted(one.labels.values())): one.value for family in families for one in family.samples
     }
-
-
-def child_pids(parent, module):
-    children = [
-        pid for task in Path(f"/proc/{parent}/task").glob("*/children") for pid in task.read_text().split()
-    ]
-    with suppress(OSError):  # One has just exited.
-        return [int(pid) for pid in children if module in Path(f"/proc/{pid}/cmdline").read_text()]
-    return []
 
 
 def _keep_answering(switch, tally):

@@ -33,7 +33,14 @@ def test_measure_on_internet2(tmp_path, internet2, framework):
     assert len(result["solution"]["controllers"]) == 4
     assert (result["lost"], len(result["flows"])) == (0, 200)
     assert result["flows"][0].keys() >= {"src", "dst", "measured_ms", "model_ms", "calibrated_ms"}
-    table, plot = sorted((tmp_path / "results").iterdir())
+    assert len(result["inter_controller"]) == 6 and result["conditions"]["testbed"]["east_west_in_band"]
+    # However fast the machine, nothing arrives sooner than the link delays allow.
+    assert all(pair["measured_ms"] > pair["model_ms"] > 0 for pair in result["inter_controller"])
+    nearest_ms = min(pair["model_ms"] for pair in result["inter_controller"])
+    assert [change["measured_ms"] > nearest_ms for change in result["changes"]] == [True] * 4
+    assert "4.34" in result["conditions"]["versions"]["framework"]
+    table, document, plot = sorted((tmp_path / "results").iterdir())
+    assert json.loads(document.read_text()) == result
     assert len(table.read_text().splitlines()) == 201 and plot.read_bytes().startswith(b"\x89PNG")
 
 

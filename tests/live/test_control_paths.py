@@ -138,5 +138,5 @@ def test_out_of_band_control_measured_against_nearest(ring, tmp_path):
     pairs = [[(flow["src"], flow["dst"]) for flow in result["flows"]] for result in (bwm, bwm["nearest"])]
     assert pairs[0] == pairs[1] and len(pairs[0]) == bwm["bwm_less_nearest"]["flows"] == 10
     assert bwm["roles"] == {name: [site] for name, site in bwm["solution"]["assignment"].items()}
-    assert len(list((tmp_path / "results").iterdir())) == 4
+    assert len(list((tmp_path / "results").iterdir())) == 6
     assert "Traceback" not in "".join(log.read_text() for log in (tmp_path / "logs").iterdir())

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure.compare import compare
-from mininet_scenarios.measure.records import Observation, TimedFlow
+from mininet_scenarios.measure.records import Observation, SitePair, TimedFlow
 from placement import Settings, evaluate, flow_setup_times
 from sdnplace.render.measurement_report import write_measurement_report_and_plot
 from tests.helpers.map_page import masters
@@ -24,9 +24,8 @@ def scripted_run(layout, lost_count):
     flows = [TimedFlow(*pair, 1.1 * time_ms) for pair, time_ms in zip(pairs, times_ms, strict=True)]
     scored = [replace(flow, measured_ms=None) for flow in flows[:lost_count]] + flows[lost_count:]
     roles = {switch: [site] for switch, site in solution.assignment.items()}
-    return compare(
-        layout, Observation(scored, flows, solution.control_paths, roles, [], network.links, 0, 0, "relay")
-    )
+    seen = Observation(scored, flows, solution.control_paths, roles, [], network.links, 0, 0, "relay")
+    return compare(layout, replace(seen, inter_controller=[SitePair("Chicago", "Houston", 9.25, 8.5, 20, 0)]))
 
 
 @pytest.fixture
@@ -50,6 +49,8 @@ def test_both_runs_are_shown_and_plotted(page, layout, tmp_path):
         for hops in run.summary.errors_by_hops:
             expect(page.locator("#errors")).to_contain_text(f"{hops} hop")
         assert f">{name}</text>" in (tmp_path / "plot.svg").read_text()
+    expect(page.locator("#site-pairs")).to_contain_text("Chicago – Houston9.25")
+    expect(page.locator("#tiles")).to_contain_text("longest measured between sites")
     expect(page.locator("#warnings")).to_contain_text(f"2 of {runs[1].sent} first packets never arrived")
 
 

@@ -24,7 +24,7 @@ def joined():
         theirs = Heartbeats(CONFIG.cluster_key, 7)
         process.send(CONFIG)
         theirs.set_peers({"east": (address := process.receive())})
-        process.send(({"west": HeartbeatAddress(*peer.getsockname(), 7)}, frozenset({(5, 0)})))
+        process.send(({"west": HeartbeatAddress(*peer.getsockname(), 7)}, frozenset({(5, 0)}), 0))
         yield process, address, peer, theirs
 
 

@@ -5,8 +5,9 @@ import signal
 
 import pytest
 
+from mininet_scenarios.system.scheduling import children_running
 from ryu_apps.cluster.store import EtcdClient
-from tests.helpers.standalone import BEARER, answer, child_pids, request, samples, standalone_instance
+from tests.helpers.standalone import BEARER, answer, request, samples, standalone_instance
 from tests.helpers.support import wait_for
 
 pytestmark = pytest.mark.slow
@@ -18,7 +19,7 @@ def test_the_solver_and_heartbeat_processes_are_restarted(framework, etcd_port, 
     with standalone_instance(tmp_path, settings + "replan_gain = off") as instance:
 
         def pid_of(module):
-            return wait_for(lambda: child_pids(instance.process.pid, module))[0]
+            return wait_for(lambda: children_running(instance.process.pid, module))[0]
 
         def answered(route):
             """A controller that gets no processor for 2 s is rightly reported as overloaded, with a 503."""
