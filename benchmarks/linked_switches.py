@@ -1,6 +1,7 @@
 """The load generator's switches in a line, with flows that cross several links."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from benchmarks.load_generator import FakeSwitch, LoadGenerator, Tally, age_s
 from ryu_apps.switch import lldp
@@ -47,7 +48,7 @@ class LinkedLoadGenerator(LoadGenerator):
     def _connect(self, port: int, switch_count: int) -> Sequence[FakeSwitch]:
         self._sent: list[tuple[LinkedSwitch, int, bytes]] = []
         self._line = line = [LinkedSwitch(dpid, port, self._sent) for dpid in range(1, switch_count + 1)]
-        for near, far in zip(line, line[1:], strict=False):
+        for near, far in pairwise(line):
             near.peers[_ON], far.peers[_BACK] = far, near
         for switch in line:
             switch.destination += HOPS if switch.dpid + HOPS <= switch_count else -HOPS

@@ -17,7 +17,14 @@ from mininet_scenarios.drills.observe import (
     wait_for_takeover,
     wait_until_settled,
 )
-from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_interleaved
+from mininet_scenarios.drills.traffic import (
+    Run,
+    installed_flow,
+    new_flows,
+    summarise,
+    summarise_interleaved,
+    wait_before_fault,
+)
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Flow, Prober
@@ -27,7 +34,6 @@ from ryu_apps.records import StoreState
 FLOWS_PER_SECOND_EACH = 50
 PROBED_SWITCHES = 2  # More would keep two processors busy with the userspace switches alone.
 
-_LEAD_S = 0.4
 _FAILOVER_S = 1.3  # Ends before the leader re-plans.
 _LONG_FREEZE_S = 6.0  # Outlasts the instance's lease.
 _AFTER_RESUME_S = 1.5
@@ -107,7 +113,7 @@ def _fail_instance(
         installed_flow(emulation, flows[0]) as installed,
         new_flows(prober, flows, rate, _ARRIVAL_TIMEOUT_S) as packets,
     ):
-        time.sleep(_LEAD_S)
+        wait_before_fault()
         failed_ns = time.time_ns()
         if frozen_s is None:
             emulation.daemons.kill(daemon)

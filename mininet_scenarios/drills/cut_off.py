@@ -14,12 +14,17 @@ from mininet_scenarios.drills.crash_and_freeze import (
     flows_to_probe,
 )
 from mininet_scenarios.drills.observe import serving_instances, wait_for_takeover, wait_until_settled
-from mininet_scenarios.drills.traffic import installed_flow, new_flows, summarise, summarise_interleaved
+from mininet_scenarios.drills.traffic import (
+    installed_flow,
+    new_flows,
+    summarise,
+    summarise_interleaved,
+    wait_before_fault,
+)
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
 
-_LEAD_S = 0.4
 _FAILOVER_S = 1.3
 _ARRIVAL_TIMEOUT_S = 0.5
 _REPAIR_FLOWS_PER_SECOND = 20
@@ -53,7 +58,7 @@ def cut_off(emulation: Emulation, prober: Prober, rng: random.Random, site: str)
         installed_flow(emulation, flows[0]) as installed,
         new_flows(prober, flows, FLOWS_PER_SECOND_EACH * len(flows), _ARRIVAL_TIMEOUT_S) as packets,
     ):
-        time.sleep(_LEAD_S)
+        wait_before_fault()
         began_s = time.monotonic()
         emulation.set_machine_connected(site, False)
         time.sleep(_FAILOVER_S)

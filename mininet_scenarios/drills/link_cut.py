@@ -18,7 +18,14 @@ from mininet_scenarios.drills.observe import (
     neighbour_flow,
     wait_until_settled,
 )
-from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, summarise_interleaved
+from mininet_scenarios.drills.traffic import (
+    Run,
+    installed_flow,
+    new_flows,
+    summarise,
+    summarise_interleaved,
+    wait_before_fault,
+)
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.links import set_carrier, set_silent
@@ -28,7 +35,6 @@ from ryu_apps.cluster.membership import HEARTBEAT_TIMEOUT
 
 # How many new flows a second each stream sends, and for how long after the cut.
 _RATE_AND_DURATION = {"carrier": (40, 1.5), "silent": (10, 10.0), "split": (10, 6.0)}
-_LEAD_S = 0.4
 _ARRIVAL_TIMEOUT_S = 0.5
 _CHECK_INTERVAL_S, _CHECK_TIMEOUT_S = 0.02, 2.0
 
@@ -87,7 +93,7 @@ def cut(emulation: Emulation, prober: Prober, links: Sequence[Link], kind: str) 
         installed_flow(emulation, flows[0]) as installed,
         new_flows(prober, flows, per_second * len(flows), _ARRIVAL_TIMEOUT_S) as packets,
     ):
-        time.sleep(_LEAD_S)
+        wait_before_fault()
         _set_links(emulation, links, kind, is_up=False)
         time.sleep(duration_s)
     times_ms = prober.first_packet_times_ms(list(local_flows.values()), _CHECK_INTERVAL_S, _CHECK_TIMEOUT_S)

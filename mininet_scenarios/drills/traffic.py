@@ -22,6 +22,7 @@ from mininet_scenarios.testbed.prober import (
 )
 
 _ARRIVAL_TIMEOUT_S = 5.0
+_LEAD_S, _MAX_PACKET_INTERVAL_S = 0.4, 0.1
 _MAX_STREAM_S = 4000.0
 _INSTALLED_INTERVAL_S, _INSTALLED_MARGIN_S = 0.02, 0.3
 _LOAD_PORT = 19
@@ -58,6 +59,11 @@ def _paced(step: Callable[[], float]) -> Iterator[None]:
         finally:
             finished.set()
         running.result()
+
+
+def wait_before_fault() -> None:
+    """Let the streams start. A fixed time would put every fault at the same point between two packets."""
+    time.sleep(_LEAD_S + random.uniform(0, _MAX_PACKET_INTERVAL_S))
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from ryu_apps.forwarding.labels.address import PREFIX
 from ryu_apps.forwarding.labels.core import Core
 from ryu_apps.forwarding.labels.ingress import IngressSetup
 from ryu_apps.forwarding.labels.rules import full_deletion
-from ryu_apps.forwarding.proxy.responder import FLOOD_DELAY_S, Responder
+from ryu_apps.forwarding.proxy.responder import Responder
 from ryu_apps.forwarding.rate_limit import FLOOD_COST, REPEAT_COST, SETUP_COST, RateLimiter
 from ryu_apps.openflow.match import ARP, IPV4, is_forwardable, is_multicast, payload_of, vlan_vid
 from ryu_apps.openflow.messages import OFPP_TABLE, FlowQuery, FlowStats, PacketOut, Send
@@ -126,6 +126,9 @@ class Forwarder:
         sends = requests + self.installed.on_hosts_changed(gone) + self.installed.on_tick(now_s)
         if self.ingress_setup:
             sends += self.ingress_setup.on_tick(now_s)
+        for request, (dpid, number) in self._responder.overdue(now_s) if self._responder else ():
+            if self._switches.serves(dpid) and number in self._switches[dpid].ports:
+                sends += self._flooder.flood(now_s, (dpid, number), request, (dpid, number), self._topology)
         return sends + self._release_buffered(now_s)
 
     def on_packet_in(self, now_s: float, ingress: Endpoint, port: Port, data: bytes) -> list[Send]:
@@ -151,7 +154,7 @@ class Forwarder:
             deletions += self._learn_address(now_s, frame)
         if is_multicast(data) and data[:6] != BROADCAST:
             sends = self._rate_limiter.limit_multicast(now_s, ingress, data[:6])
-            sends, cost = self._answer_and_flood(now_s, frame) if sends is None else sends, 0.0
+            sends, cost = self._answer_or_flood(now_s, frame) if sends is None else sends, 0.0
         else:
             sends, cost = self._forward(now_s, frame)
         return deletions + sends + self._rate_limiter.charge(now_s, ingress, FLOOD_COST if is_new else cost)
@@ -217,7 +220,7 @@ class Forwarder:
             sends = self.setup.set_up(now_s, frame.received_s, ingress, segment, frame.data)
             return sends, REPEAT_COST if sends and self.setup.count == count else SETUP_COST
         if is_multicast(frame.data):
-            return self._answer_and_flood(now_s, frame), FLOOD_COST
+            return self._answer_or_flood(now_s, frame), FLOOD_COST
         probed_s = self._probed.get(now_s, frame.destination)
         probe = (
             None
@@ -233,7 +236,7 @@ class Forwarder:
             return sends, REPEAT_COST if is_answer_due else FLOOD_COST
         return self._flood(now_s, frame, frame.data) + sends, FLOOD_COST
 
-    def _answer_and_flood(self, now_s: float, frame: _Frame) -> list[Send]:
+    def _answer_or_flood(self, now_s: float, frame: _Frame) -> list[Send]:
         answered = None
         if (
             self._responder
@@ -244,11 +247,9 @@ class Forwarder:
         if answered is None:
             return self._flood(now_s, frame, frame.data)
         owner, answer = answered
-        due_s = now_s + FLOOD_DELAY_S
-        flood = [replace(send, due_s=due_s) for send in self._flood(due_s, frame, frame.data)]
         # The owner gets its copy ahead of the first packet, and so need not ask for the way back.
         copy = replace(frame, data=mac_of(owner) + frame.data[6:], destination=owner)
-        return [answer, *self._forward(now_s, copy)[0], *flood]
+        return [answer, *self._forward(now_s, copy)[0]]
 
     def _flood(self, now_s: float, frame: _Frame, data: bytes) -> list[Send]:
         source = self._hosts.locate(frame.source)

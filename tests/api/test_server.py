@@ -5,13 +5,13 @@ from contextlib import ExitStack
 
 import pytest
 
+from mininet_scenarios.system.scheduling import children_running
 from tests.helpers.certificates import make_certificates
 from tests.helpers.standalone import (
     BEARER,
     ODD_NAME,
     TOKEN,
     answer,
-    children_running,
     request,
     samples,
     standalone_instance,

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.slow
 
 
 def observed(layout, traffic, load):
-    """A flow takes its modelled time, a millisecond for each unit of the seed, and ten for each of the load."""
+    """A flow takes its modelled time, plus the seed, plus ten times the load."""
     network, names, rng = layout.scaled_network, layout.network.names, random.Random(traffic.seed)
     solution = evaluate(
         network, layout.sites, layout.scaled_settings, control_paths=layout.control_paths or None
@@ -103,9 +103,7 @@ def test_repeats_have_new_flows_an_interval_and_their_conditions(layouts, tmp_pa
 
 
 def test_a_load_that_the_machine_cannot_carry_is_refused(layouts):
-    with pytest.raises(
-        InputError, match="frames a second, which this machine can't. Use --capacity-scale 0.0"
-    ):
+    with pytest.raises(InputError, match=r"frames a second, which this machine can't\. Use --capacity-scale"):
         run("measure", "abilene", "--at", "Denver", "--load", 0.5, "--capacity-scale", 1000)
     assert not layouts
 

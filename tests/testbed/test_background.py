@@ -83,7 +83,7 @@ def test_controllers_are_told_nothing_of_a_load():
     declared = replace(loaded, settings=Settings(control_load_mbps=1))
     configs = [instance_config(layout, "a", "k" * 16) for layout in (idle, loaded, declared)]
     assert ["control_load_mbps" in text for text in configs] == [True, False, True]
-    assert all("control_path = 3,2,1" in text for text in configs)
+    assert all('control_path = "3,2,1"' in text for text in configs)
 
 
 def test_netems_bucket_holds_the_largest_frame():

@@ -1,7 +1,7 @@
 """Answer a request for a known address at its first switch.
 
-The request is still flooded, a little later. So the address's present owner has the last word: if that is
-another host, we learn of it from its reply, and correct the answers that we have just given.
+Its owner gets a copy. If we see no reply from it, the request is flooded a little later. So an address's
+present owner has the last word: if that is another host, we learn of it, and correct our recent answers.
 """
 
 import socket
@@ -17,9 +17,8 @@ from ryu_apps.records import Endpoint
 from ryu_apps.switch.registry import Switches
 from ryu_apps.ttl_cache import TtlCache
 
-# By then the asker's first packet has arrived, and the flood doesn't slow it.
-FLOOD_DELAY_S = 0.1
-
+_OWNER_TIMEOUT_S = 0.25
+_MAX_UNCONFIRMED = 1000
 _CORRECTION_TTL_S, _MAX_ASKERS = 5.0, 32
 _DISPUTE_TTL_S = 600.0
 
@@ -32,6 +31,13 @@ class Responder:
         self._answered: TtlCache[str, dict[bytes, tuple[Endpoint, str]]] = TtlCache(_CORRECTION_TTL_S)
         # By address: its last claimant, which a report may never name, as while etcd is unreachable.
         self._disputes: TtlCache[str, str] = TtlCache(_DISPUTE_TTL_S)
+        # By address: when to flood, the host that we named, and each request with its port.
+        self._unconfirmed: dict[str, tuple[float, str, dict[bytes, Endpoint]]] = {}
+
+    def overdue(self, now_s: float) -> list[tuple[bytes, Endpoint]]:
+        """Return the requests to flood, because the host that we named has not replied."""
+        due = [address for address, (due_s, _, _) in self._unconfirmed.items() if now_s >= due_s]
+        return [request for address in due for request in self._unconfirmed.pop(address)[2].items()]
 
     def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
         sends = []
@@ -45,6 +51,8 @@ class Responder:
         if not (said := frames.parse(frame)):
             return []
         address = _name(said.claimed, host)
+        if address in self._unconfirmed and self._unconfirmed[address][1] == host:
+            del self._unconfirmed[address]
         known, is_plain = self._addresses.claims.get(address), said.is_plain
         if is_plain is None:
             # An answer that calls a router a host would make the asker drop it as its default router.
@@ -71,6 +79,11 @@ class Responder:
             return None
         if self._hosts.locate(claim.host) in (None, ingress):  # On the asker's port, it hears the request.
             return None
+        if len(self._unconfirmed) >= _MAX_UNCONFIRMED:
+            return None
+        requests = self._unconfirmed.setdefault(address, (now_s + _OWNER_TIMEOUT_S, claim.host, {}))[2]
+        if len(requests) < _MAX_ASKERS:
+            requests[frame] = ingress
         earlier = [*(self._answered.get(now_s, address) or {}).items()][1 - _MAX_ASKERS :]
         self._answered.put(now_s, address, dict(earlier) | {frame: (ingress, claim.host)})
         return claim.host, Send(

@@ -75,12 +75,18 @@ def ring():
     return new_ring()
 
 
-def test_the_first_controller_answers_and_the_owner_is_taught_before_the_flood(ring):
+def test_the_first_controller_answers_and_the_owner_is_asked_before_everyone_else(ring):
     asking = request(B, "10.0.0.4")
     got = exchange(ring, asking)
     assert got[B] == [(reply(D, "10.0.0.4", B), ROUND_TRIP_MS)]
     assert [one for one, _ in got[D]] == [mac(D) + asking[6:60], asking[:60]]
     assert [len(got[other]) for other in (A, C, E)] == [1, 1, 1]
+
+
+def test_a_request_whose_owner_replies_is_not_flooded(ring):
+    assert exchange(ring, request(B, "10.0.0.4"), 0.05)[D]
+    got = exchange(ring, reply(D, "10.0.0.4", B), 1)
+    assert [len(got[host]) for host in (A, B, C, D, E)] == [0, 1, 0, 0, 0]
 
 
 def test_it_can_be_turned_off():
