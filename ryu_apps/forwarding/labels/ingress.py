@@ -41,7 +41,8 @@ class IngressSetup:
         """Return the one hop that labels a host's flow to another, or None if it has to go per domain."""
         if segment := self._segments.get((ingress, name, at)):
             return segment
-        (dpid, in_port), actions = ingress, self.core.actions(ingress[0], name, at)
+        dpid, in_port = ingress
+        actions = self.core.actions(dpid, name, at) or self.core.previous_actions(dpid, name, at)
         if actions is None:
             return None
         if len(self._segments) >= MAX_SEGMENTS:
@@ -80,7 +81,7 @@ class IngressSetup:
     def on_tick(self, now_s: float) -> list[Send]:
         core = self.core
         sends = core.on_tick(now_s)
-        if (basis := (core.version, set(core.unready_s))) != self._basis:
+        if (basis := (core.version, set(core.unready_s), core.previous is None)) != self._basis:
             self._basis = basis
             self._segments.clear()
             self._relabel_all(now_s, _RELABEL_INTERVAL_S if core.unready_s else 0)

@@ -7,11 +7,12 @@ agree on it without a word, and a new plan with the same routes keeps it.
 
 import zlib
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.forwarding.labels.address import VERSION_BITS, switch_ids
-from ryu_apps.forwarding.labels.trees import Tree, tree_to
+from ryu_apps.forwarding.labels.trees import Branch, Tree, tree_to
 
 # So that no tick keeps packet-ins waiting for long. A tree's work is its switches and links.
 _WORK_PER_TICK, _MIN_TREES_PER_TICK = 600, 2
@@ -24,6 +25,13 @@ class LabelRoutes:
     trees: dict[int, Tree] = field(default_factory=dict)
     version: int = 0
 
+    def branches(self, source: int, root: int) -> Iterator[tuple[int, Branch]]:
+        """Yield each switch of the route but the last, with its place in the tree."""
+        tree, node = self.trees.get(root, {}), source
+        while branch := tree.get(node):
+            yield node, branch
+            node = branch.parent
+
 
 class RouteBuilder:
     def __init__(self, topology: Topology) -> None:
@@ -34,13 +42,17 @@ class RouteBuilder:
         self._digests: deque[int] = deque(maxlen=_VERSIONS_KEPT)
         self._versions: dict[int, int] = {}
 
+    @property
+    def is_done(self) -> bool:
+        return not self._roots
+
     def on_topology(self, topology: Topology) -> None:
         if topology.shape != self._topology.shape:
             self._topology, self._next = topology, LabelRoutes(switch_ids(topology.dpids))
             self._roots, self._digest = list(self._next.ids), 0
 
     def on_tick(self) -> None:
-        if not self._roots:
+        if self.is_done:
             return
         work = len(self._next.ids) + len(self._topology.direct_links)
         for _ in range(min(len(self._roots), max(_MIN_TREES_PER_TICK, _WORK_PER_TICK // work))):

@@ -24,6 +24,7 @@ from ryu_apps.records import Problem
 from ryu_apps.switch.state import Switch
 
 TOKEN_PREFIX = b"label rules "
+NO_BACKUPS = "no_backups"
 
 # So long after we begin to serve a switch, its neighbours have connected, and flows have our labels.
 _TAKEOVER_S = 30.0
@@ -140,13 +141,13 @@ class LabelTable:
             detail = (
                 "rejected our fast-failover groups, so its flows wait for a controller when a link fails."
             )
-            yield Problem("no_backups", detail, dpid)
+            yield Problem(NO_BACKUPS, detail, dpid)
         elif self.backups is Backups.UNMARKED:
             detail = (
                 "rejected Open vSwitch's load action, so it has a backup only where a neighbour is nearer "
                 "to the destination."
             )
-            yield Problem("no_backups", detail, dpid)
+            yield Problem(NO_BACKUPS, detail, dpid)
 
     def _changes(self, routes: LabelRoutes, holders: Holders) -> list[Message]:
         dpid, is_rewrite = self.switch.dpid, self._routes is None

@@ -8,7 +8,7 @@ from pytest import approx
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.forwarding.labels import routes
-from ryu_apps.forwarding.labels.address import PREFIX, host_id
+from ryu_apps.forwarding.labels.address import PREFIX, host_id, label_of
 from ryu_apps.forwarding.labels.rules import RETIRED_COOKIE
 from ryu_apps.forwarding.labels.trees import tree_to
 from ryu_apps.inband.bootstrap import HOST_PORT
@@ -77,6 +77,18 @@ def test_a_flow_goes_from_its_backup_to_the_new_route_without_a_packet_in(ring):
     assert len({rule.cookie for rule in label_rules(ring, A) if rule.actions}) == 1
     assert not any(rule.cookie == RETIRED_COOKIE for rule in ring.rules[A].values())
     assert ring.problems() == set()
+
+
+@pytest.mark.parametrize("link", RING.links, ids=lambda link: link.a + link.b)
+def test_a_new_flow_costs_one_packet_in_while_the_routes_change(ring, link):
+    ring.cut(link.a, link.b)
+    ring.run(0.02)
+    for port, (source, destination) in enumerate(permutations(HOSTS, 2)):
+        before = setups(ring)
+        arrived = ring.send(udp_frame(mac(source), mac(destination), port), HOSTS[source], 0.06)
+        assert ([end for end, _ in arrived], setups(ring)) == ([HOSTS[destination]], before + 1)
+    labels = {rule.actions[0].mac for _, rule in flow_rules(ring.run(5))}
+    assert len({label_of(label).version for label in labels}) == 1
 
 
 def test_without_the_store_flows_leave_a_silently_cut_link(ring):
