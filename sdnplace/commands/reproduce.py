@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from placement import Limits, Settings, load_network
 from placement.errors import InputError, require_number, require_whole
@@ -14,26 +14,27 @@ from placement.io.tables.csv_file import write_table
 from sdnplace.commands._shared import plan_layout
 from sdnplace.console import note, print_json, print_table, progress_bar
 from sdnplace.options.model import Json, Workers, usable_cores
+from sdnplace.options.saved_plan import is_typed
 from sdnplace.options.testbed import MAX_FLOWS, MAX_LOAD, with_east_west
 
-_RUNS, _WIRE_RUNS = 30, 5
-_WIRE_K, _WIRE_LOADS, _WIRE_FLOWS = 4, "0,0.6,0.9,1.2", 140
+_WIRE_K, _WIRE_RUNS, _WIRE_LOADS, _WIRE_FLOWS = 4, 5, "0,0.4,0.8,1.2", 140
 # The priority that weighs utilization most. Limits on delay and hops would forbid most detours.
 _WIRE_SETTINGS = Settings(priority="PV4", limits=Limits(delay_ms="off", hops="off", reliability="off"))
 
 
 def reproduce(
+    context: Context,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where the figures and tables go.")] = Path(
         "results/paper"
     ),
     runs: Annotated[
-        int | None,
+        int,
         Option(
             metavar="N",
-            help=f"Seeded runs of each case: {_RUNS} by default, and {_WIRE_RUNS} with --wire. "
-            "The fifth experiment has 10/3 as many.",
+            help="Seeded runs of each case; the fifth experiment has 10/3 as many. "
+            f"With --wire, the default is {_WIRE_RUNS}.",
         ),
-    ] = None,
+    ] = 30,
     evaluations: Annotated[int, Option(metavar="N", help="Each search's budget.")] = 5000,
     workers: Workers = None,
     wire: Annotated[
@@ -49,7 +50,7 @@ def reproduce(
 ) -> None:
     """Run the paper's five experiments, and compare the results with its claims."""
     started_s, workers = time.perf_counter(), usable_cores() if workers is None else workers
-    runs = (_WIRE_RUNS if wire else _RUNS) if runs is None else runs
+    runs = _WIRE_RUNS if wire and not is_typed(context, "runs") else runs
     if not wire and (loads, flows) != (None, None):
         raise InputError("--loads and --flows are for --wire.")
     for flag, value in {"--runs": runs, "--evaluations": evaluations, "--workers": workers}.items():

@@ -29,7 +29,7 @@ def resume(source: Source, flags: Settings, context: Context) -> Resumed:
     network, record = source.open()
     if record is None:
         return Resumed(network, flags)
-    typed = {name for name in context.params if _is_typed(context, name)}
+    typed = {name for name in context.params if is_typed(context, name)}
     limits = _overridden(record.settings.limits, flags.limits, typed)
     settings = replace(_overridden(record.settings, flags, typed), limits=limits)
     changed = [
@@ -45,7 +45,7 @@ def resume(source: Source, flags: Settings, context: Context) -> Resumed:
     return Resumed(network, settings, sites, record.control_paths, front)
 
 
-def _is_typed(context: Context, parameter: str) -> bool:
+def is_typed(context: Context, parameter: str) -> bool:
     origin = context.get_parameter_source(parameter)
     return origin is not None and origin.name != "DEFAULT"
 

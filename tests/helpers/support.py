@@ -4,12 +4,16 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 SCRIPTS = Path(sys.executable).parent
 REPOSITORY = Path(__file__).parents[2]
+
+_worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_ports = iter(range(12_000 + _worker % 10 * 2000, 14_000 + _worker % 10 * 2000))
 
 
 def sdnplace(*arguments, scripts=SCRIPTS, **options):
@@ -33,8 +37,11 @@ def wait_for(condition, timeout_s=60, poll_s=0.1):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Never the same twice, nor one that the kernel or another worker may take before it is used."""
+    for port in _ports:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 def unavailable(reason):

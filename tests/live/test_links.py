@@ -39,7 +39,9 @@ def fill_the_link(folder, layout):
 def test_tcp_gets_the_capacity_ping_shows_the_queue_and_cold_arp_is_timed():
     if not shutil.which("iperf3"):
         unavailable("iperf3 is not installed")
-    layout = Layout(network_of(("a", "b", 10, 500)), ("a",), NEAREST, capacity_scale=0.01)
+    layout = Layout(
+        network_of(("a", "b", 10, 500)), ("a",), NEAREST, app_config={"arp_proxy": False}, capacity_scale=0.01
+    )
     cold_ms, idle_ms, busy_ms, goodput_mbps = run_isolated(fill_the_link, layout)
     assert 4 <= goodput_mbps <= 5
     assert busy_ms[len(busy_ms) // 2] > idle_ms[0] + 10

@@ -86,7 +86,5 @@ def test_a_switch_without_the_optional_parts_is_served_with_warnings(framework, 
 
 def send_between(*switches):
     for source, destination in (switches, switches[::-1]):
-        frame = (
-            bytes([2, 0, 0, 0, 9, destination._dpid, 2, 0, 0, 0, 9, source._dpid]) + b"\x88\xb6" + bytes(46)
-        )
+        frame = bytes([2, 0, 0, 0, 9, destination.dpid, 2, 0, 0, 0, 9, source.dpid]) + b"\x88\xb6" + bytes(46)
         source.packet_in(1, frame)

@@ -27,7 +27,7 @@ class Auxiliary(FakeSwitch):
 
     def _reply(self, kind, body):
         self.received.append(kind)
-        return struct.pack("!QIBB2xII", self._dpid, 0, 1, 1, 0, 0) if kind == FEATURES_REQUEST else None
+        return struct.pack("!QIBB2xII", self.dpid, 0, 1, 1, 0, 0) if kind == FEATURES_REQUEST else None
 
 
 def test_packet_ins_on_an_auxiliary_connection_are_the_switchs_own(framework, tmp_path):
