@@ -1,5 +1,7 @@
 """The load generator's switches in a line, with flows that cross several links."""
 
+import math
+import time
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -10,6 +12,7 @@ HOPS = 4
 
 _BACK, _ON, _FLOOD = 3, 4, 0xFFFFFFFB
 _OXM_ETH_SRC, _OXM_UDP_SRC = b"\x80\x00\x08\x06", b"\x80\x00\x1e\x02"
+_MAX_PAUSE_S, _REDISCOVERY_S = 0.5, 2.5
 _UDP_PORTS = slice(34, 38)
 
 
@@ -44,6 +47,14 @@ class LinkedSwitch(FakeSwitch):
 
 class LinkedLoadGenerator(LoadGenerator):
     rules_per_flow = HOPS + 1
+    _ran_s = -math.inf
+
+    def run(self, duration_s: float, switch_count: int, outstanding: int) -> Tally:
+        # These switches answer nothing during the other app's turn, and so may have lost their links.
+        if time.monotonic() > self._ran_s + _MAX_PAUSE_S:
+            self._serve(_REDISCOVERY_S, refill=False)
+        tally, self._ran_s = super().run(duration_s, switch_count, outstanding), time.monotonic()
+        return tally
 
     def _connect(self, port: int, switch_count: int) -> Sequence[FakeSwitch]:
         self._sent: list[tuple[LinkedSwitch, int, bytes]] = []
