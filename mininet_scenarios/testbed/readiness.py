@@ -23,11 +23,11 @@ def why_not_ready(layout: Layout, state: StoreState) -> str | None:
             return f"only {len(report.switches)} of {len(network.nodes)} switches reach {report.name}"
     if plan is None or len(plan.links) < len(network.links):
         return f"only {len(plan.links) if plan else 0} of {len(network.links)} links have been discovered"
-    if not plan.solved_for or not all(assignment.control_path for assignment in plan.switches.values()):
+    view = view_of(state)
+    if plan.solved_for != view.fingerprint or not all(one.control_path for one in plan.switches.values()):
         return "the leader has not planned the whole network"
     if any(report.plan_version != plan.version for report in reports.values()):
         return "not every controller has the plan"
-    view = view_of(state)
     for dpid, assignment in plan.switches.items():
         serving = {name: ports for name, report in reports.items() if (ports := report.switches[dpid].ports)}
         if list(serving) != [assignment.master]:

@@ -27,7 +27,8 @@ HOST_PORT = 1
 CONTROLLER_PORT = 2
 _FIRST_LINK_PORT = 3
 _WATCH_INTERVAL_S = 2
-_BFD_INTERVALS_PER_FAILOVER = 6  # Three to find the loss, and the rest for the next heartbeat to arrive.
+# Finding the loss and moving to the detour takes about four, and may cost no more than two heartbeats.
+_BFD_INTERVALS_PER_FAILOVER = 8
 _MIN_RTO_MS = 50  # Above the 40 ms for which Linux delays an acknowledgement.
 
 

@@ -38,7 +38,7 @@ _DEFAULT_RUNS = {
 }
 _CUTS = ("carrier", "silent", "split")
 _DEFAULT_OUTAGE_S = 30
-_SILENT_CUT_BFD_MS = 100
+_SILENT_CUT_BFD_MS = 75
 _MAX_RUNS = 10_000
 _MAX_DURATION_S = 3600
 _MISSING = {"on_planned_backups": "unknown"}

@@ -42,5 +42,6 @@ class Election:
         if leader is None:
             return True
         # An instance that hears fewer than half of the cluster is more likely to be cut off itself.
-        hears_half = 2 * len(liveness.failed.intersection(members)) <= len(members)
+        unheard = set(members) - {own_name} if liveness.is_isolated else liveness.failed.intersection(members)
+        hears_half = 2 * len(unheard) <= len(members)
         return leader in liveness.failed and self._heard_in_term == term and hears_half
