@@ -16,7 +16,7 @@ _MAX_SPINNERS = 8
 class Priority(IntEnum):
     """In a real network none of these waits for another. Here, what does the least work goes first."""
 
-    ETCD = 1
+    ETCD = IDLE_CONTROLLER = 1  # With no fault to repair, a controller should not hold up frames.
     SWITCH = 2
     CONTROLLER = 3  # Below the switches, a burst of frames on detours would keep it from repairing them.
     HEARTBEATS = 4

@@ -37,8 +37,10 @@ _log = logging.getLogger(__name__)
 
 
 class Emulation:
-    def __init__(self, folder: Path, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(
+        self, folder: Path, layout: Layout, controller_priority: Priority = Priority.CONTROLLER
+    ) -> None:
+        self.layout, self._controller_priority = layout, controller_priority
         self.daemons = Daemons(folder)
         self.uses_netem = kernel_has_netem()
         self.store = EtcdClient(layout.etcd_urls, Config.etcd_prefix)
@@ -189,7 +191,7 @@ class Emulation:
         """Wait until it has loaded: importing at real-time priority would stall the other controllers."""
         (pid,) = self.daemons.pids(self.controller_daemon(site))
         self.daemons.wait_until(partial(self._not_listening, site), _READY_TIMEOUT_S)
-        scheduling.set_realtime(scheduling.threads_of(pid), Priority.CONTROLLER)
+        scheduling.set_realtime(scheduling.threads_of(pid), self._controller_priority)
         scheduling.set_realtime(scheduling.children_running(pid, "heartbeat_process"), Priority.HEARTBEATS)
 
     def _not_listening(self, site: str) -> str | None:

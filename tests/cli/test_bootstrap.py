@@ -55,7 +55,7 @@ def test_east_west_in_band_gives_every_instance_the_members_at_the_sites(bootstr
         )
         member = (tmp_path / "bootstrap" / f"etcd-{dpid}.env").read_text()
         assert len(config.etcd) == 3 and f"ETCD_LISTEN_CLIENT_URLS={config.etcd[0]}\n" in member
-        assert config.failover_s == 0.3
+        assert config.failover_s == 0.4
         script = (tmp_path / "bootstrap" / f"controller-{dpid}.sh").read_text()
         assert config.etcd[0].split("/")[2].removesuffix(":2379") in script and "reboot" not in script
         assert f"etcd-{dpid}.env" in done.stdout and "reboot" not in member

@@ -42,3 +42,11 @@ def test_a_leader_that_has_stepped_down_leaves_the_key_to_the_others_for_a_while
     election.on_resigned(0)
     assert not stands(election, HOLD_OFF_S / 2, None, 0)
     assert stands(election, HOLD_OFF_S, None, 0)
+
+
+@pytest.mark.parametrize(("members", "expected"), [("ab", True), ("abcd", False)])
+def test_an_instance_that_hears_nobody_counts_every_peer_as_failed(members, expected):
+    election = Election()
+    stands(election, 0, "b", 1, alive=members[1:], members=members)
+    liveness = Liveness(frozenset(members[2:]), frozenset("b"), is_isolated=True)
+    assert election.should_stand(1, "a", "b", 1, set(members), liveness) == expected
