@@ -63,7 +63,7 @@ class ControllerApp(App):
         # By now every app has registered its keys, so what is left over is unknown.
         self._config = config = self._load_config()
         self._instance = instance = Instance(config)
-        self._recorder = Recorder(instance)
+        self._recorder = Recorder(config.name, instance)
         self._connections = connections.Connections(instance.problems, self._on_loop)
         self._receiver = Receiver(self._loop, instance, self._connections, self._sender, self._execute)
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
@@ -229,7 +229,7 @@ class ControllerApp(App):
             "%s serving %s.", "Now" if is_master else "No longer", self._instance.switches.label(dpid)
         )
         if is_master:
-            self._recorder.statistics.count_gain(self._config.name, self._instance.plan.switches.get(dpid))
+            self._recorder.on_serving(dpid)
         self.send_event_to_observers(EventRoleChanged(dpid, is_master))
 
     def _announce_plan(self, plan: ClusterPlan) -> None:

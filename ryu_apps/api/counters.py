@@ -37,8 +37,12 @@ class Statistics:
     dropped_packet_ins: int = 0
     switches_gained: dict[str, int] = field(default_factory=Counter)
 
-    def count_gain(self, own_name: str, assignment: Assignment | None) -> None:
-        """A backup claims a switch before any plan gives it one."""
-        is_planned = assignment is not None and assignment.master == own_name
-        is_handover = assignment is not None and assignment.predecessor is not None
-        self.switches_gained[("handover" if is_handover else "assignment") if is_planned else "failover"] += 1
+    def count_gain(self, own_name: str, assignment: Assignment | None, has_master_failed: bool) -> None:
+        """A backup claims a switch without a plan, but the leader's next one may beat the switch's reply."""
+        if assignment is None or assignment.master != own_name:
+            cause = "failover"
+        elif assignment.predecessor is not None:
+            cause = "handover"
+        else:
+            cause = "failover" if has_master_failed else "assignment"
+        self.switches_gained[cause] += 1

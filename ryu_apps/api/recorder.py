@@ -15,9 +15,10 @@ _SYNC_TIMEOUT_S = 4.0
 
 
 class Recorder:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, own_name: str, instance: Instance) -> None:
         self.statistics = Statistics()
-        self._instance = instance
+        self._own_name, self._instance = own_name, instance
+        self._other_masters: dict[int, str] = {}  # By switch: the last one planned.
         self._changes: deque[PlanChange] = deque(maxlen=_CHANGES_KEPT)
         self._synced_s = -math.inf
 
@@ -26,6 +27,12 @@ class Recorder:
 
     def on_plan(self, wall_clock_s: float, plan: ClusterPlan) -> None:
         self._changes.append(PlanChange(plan.version, plan.reason, wall_clock_s))
+        masters = ((dpid, one.master) for dpid, one in plan.switches.items())
+        self._other_masters |= {dpid: name for dpid, name in masters if name != self._own_name}
+
+    def on_serving(self, dpid: int) -> None:
+        has_failed = self._other_masters.pop(dpid, None) in self._instance.cluster_state().failed
+        self.statistics.count_gain(self._own_name, self._instance.plan.switches.get(dpid), has_failed)
 
     def state(self, now_s: float) -> State:
         """It shares nothing that will change, so another thread may encode it."""

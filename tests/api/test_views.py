@@ -23,7 +23,7 @@ def cluster():
 
 
 def state_at(cluster, site):
-    state = Recorder(cluster.instances[site]).state(cluster.now_s)
+    state = Recorder(site, cluster.instances[site]).state(cluster.now_s)
     return msgspec.msgpack.decode(msgspec.msgpack.encode(state), type=State)
 
 

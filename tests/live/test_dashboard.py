@@ -38,6 +38,15 @@ def test_a_failover_can_be_watched_and_directives_given(framework, page, tmp_pat
                 role["switch"]: role["confirmed"] for role in request("GET", f"{url}/api/v1/roles").json()
             }
 
+        def metrics_after_gains(cause):
+            """The page and the metrics are each up to 0.2 s old, and not by the same amount."""
+
+            def counted():
+                metrics = samples(request("GET", f"{url}/metrics").text)
+                return metrics.get(("sdnplace_switches_gained_total", cause), 0) >= share and metrics
+
+            return wait_for(counted, 20)
+
         state = sdnplace_json("status")
         target = state["instance"]  # The instance that serves the page.
         (backup,) = {one["name"] for one in state["instances"]} - {target}
@@ -57,7 +66,7 @@ def test_a_failover_can_be_watched_and_directives_given(framework, page, tmp_pat
         page.allows_failed_requests = True  # Those that are under way when it dies.
         type_in(f"crash {target}")
         expect(page.locator(f'[data-switch][data-master="{backup}"]')).to_have_count(5, timeout=TIMEOUT_MS)
-        metrics = samples(request("GET", f"{url}/metrics").text)
+        metrics = metrics_after_gains("failover")
         assert metrics["sdnplace_switches_gained_total", "failover"] == share
         assert sum(key[0] == "sdnplace_link_utilization_ratio" for key in metrics) == 5
 
@@ -67,7 +76,7 @@ def test_a_failover_can_be_watched_and_directives_given(framework, page, tmp_pat
         )
         assert sdnplace("drain", target).returncode == 0
         assert list(masters().values()) == [[backup]] * 5
-        metrics = samples(request("GET", f"{url}/metrics").text)
+        metrics = metrics_after_gains("handover")
         assert metrics["sdnplace_switches_gained_total", "handover"] == share
 
         page.goto("about:blank")
