@@ -38,12 +38,12 @@ def test_a_failover_can_be_watched_and_directives_given(framework, page, tmp_pat
                 role["switch"]: role["confirmed"] for role in request("GET", f"{url}/api/v1/roles").json()
             }
 
-        def metrics_after_gains(cause):
+        def metrics_after_gains(cause, count):
             """The page and the metrics are each up to 0.2 s old, and not by the same amount."""
 
             def counted():
                 metrics = samples(request("GET", f"{url}/metrics").text)
-                return metrics.get(("sdnplace_switches_gained_total", cause), 0) >= share and metrics
+                return metrics.get(("sdnplace_switches_gained_total", cause), 0) >= count and metrics
 
             return wait_for(counted, 20)
 
@@ -66,9 +66,11 @@ def test_a_failover_can_be_watched_and_directives_given(framework, page, tmp_pat
         page.allows_failed_requests = True  # Those that are under way when it dies.
         type_in(f"crash {target}")
         expect(page.locator(f'[data-switch][data-master="{backup}"]')).to_have_count(5, timeout=TIMEOUT_MS)
-        metrics = metrics_after_gains("failover")
+        metrics = metrics_after_gains("failover", share)
         assert metrics["sdnplace_switches_gained_total", "failover"] == share
         assert sum(key[0] == "sdnplace_link_utilization_ratio" for key in metrics) == 5
+        # The first plan may have moved switches from the instance that they happened to reach first.
+        earlier = metrics["sdnplace_switches_gained_total", "handover"]
 
         type_in(f"revive {target}")
         expect(page.locator(f'[data-switch][data-master="{target}"]')).to_have_count(
@@ -76,8 +78,8 @@ def test_a_failover_can_be_watched_and_directives_given(framework, page, tmp_pat
         )
         assert sdnplace("drain", target).returncode == 0
         assert list(masters().values()) == [[backup]] * 5
-        metrics = metrics_after_gains("handover")
-        assert metrics["sdnplace_switches_gained_total", "handover"] == share
+        metrics = metrics_after_gains("handover", earlier + share)
+        assert metrics["sdnplace_switches_gained_total", "handover"] == earlier + share
 
         page.goto("about:blank")
         output = "".join(process.communicate("sdnplace status\nexit\n"))
