@@ -136,10 +136,11 @@ class Instance:
             return self._paths.advance(now_s)
         if self._ingress_setup and token.startswith(label_table.TOKEN_PREFIX):
             return self._ingress_setup.on_confirmed(now_s, dpid, token)
-        switch.discovery.on_echo_reply(now_s, token)
+        echoes = switch.discovery.on_echo_reply(now_s, token)
+        effects: list[Effect] = [Send(dpid, echoes)] if echoes else []
         if switch.mastership.role is None:
-            return self._with_rules(now_s, self._roles.on_unanswered(now_s, switch, self.plan))
-        return []
+            effects += self._with_rules(now_s, self._roles.on_unanswered(now_s, switch, self.plan))
+        return effects
 
     def on_packet_in(self, now_s: float, dpid: int, in_port: int, frame: bytes) -> Iterable[Effect]:
         switch = self._sender(dpid)

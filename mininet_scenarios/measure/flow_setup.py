@@ -22,6 +22,7 @@ from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.links import UtilizationMeter
 from mininet_scenarios.testbed.prober import Flow, Prober
 from mininet_scenarios.testbed.readiness import view_of
+from ryu_apps.cluster.directives import Replan
 from ryu_apps.config.schema import Config
 from ryu_apps.records import PlannedLink, StoreState
 
@@ -35,6 +36,7 @@ _IN_BAND_FAILOVER_S = 3.0
 # The leader acts on a new load within this time: a part of an interval, and then its readings.
 _SETTLED_AFTER_S = (Config.replan_readings + 1) * Config.stats_interval_s + 1
 _SETTLE_TIMEOUT_S = 40
+_DELAY_TOLERANCE_MS = 0.4
 
 _log = logging.getLogger(__name__)
 
@@ -74,7 +76,8 @@ def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float 
         return [TimedFlow(*flow, time_ms) for flow, time_ms in zip(flows, times_ms, strict=True)]
 
     timed(WARM_UP_FLOWS)
-    before, paths_before = _state_with_fresh_counters(emulation), emulation.control_paths()
+    _replan_on_quiet_delays(emulation)
+    before, paths_before = emulation.store_state(), emulation.control_paths()
     _log.info("Timing %d flows, and %d more for calibration.", traffic.flow_count, CALIBRATION_FLOWS)
     ticks_before, meter = cpu_ticks(emulation.daemons), UtilizationMeter(emulation.net, layout)
     flows = timed(traffic.flow_count + CALIBRATION_FLOWS)
@@ -128,6 +131,18 @@ def _let_settle(emulation: Emulation, load: float) -> None:
         before, paths = paths, emulation.control_paths()
         changed_s = changed_s if paths == before else time.monotonic()
     emulation.daemons.wait_until(emulation.why_not_ready, _SETTLE_TIMEOUT_S)
+
+
+def _replan_on_quiet_delays(emulation: Emulation) -> None:
+    """The first plan has the delays that were measured while the machine was busy starting the network."""
+    state = _state_with_fresh_counters(emulation)
+    planned_ms = {(link.a, link.b): link.delay_ms for link in (state.plan.links if state.plan else ())}
+    errors_ms = (abs(one.delay_ms - planned_ms.get((one.a, one.b), 0)) for one in view_of(state).links)
+    if max(errors_ms, default=0) > _DELAY_TOLERANCE_MS:
+        _log.info("Planning again, on the delays of the quiet network.")
+        time.sleep(Config.probe_interval_s)  # By then, each switch's new master has reported a quiet sample.
+        emulation.store.update_directives(Replan().apply)
+        emulation.daemons.wait_until(emulation.why_not_ready, _SETTLE_TIMEOUT_S)
 
 
 def _state_with_fresh_counters(emulation: Emulation, since_s: float | None = None) -> StoreState:

@@ -41,6 +41,9 @@ def send_times(rates: Sequence[float], seed: int, seconds: int) -> Iterator[tupl
 
 @contextmanager
 def sending(emulation: "Emulation", streams: "Streams", seed: int) -> Iterator[None]:
+    if not streams:
+        yield
+        return
     layout, daemons = emulation.layout, emulation.daemons
     with ExitStack() as stack:
         descriptors = {}

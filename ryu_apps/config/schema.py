@@ -90,7 +90,7 @@ class Config:
     max_moves: int = 8
     flow_idle_s: int = 30
     port_requests_per_s: float | None = 500
-    rule_margin_ms: float = 1.0
+    rule_margin_ms: float = 0.25
     probe_interval_s: float = 3.0
     stats_interval_s: float = 3.0
     settings: Settings = field(default_factory=Settings)

@@ -17,8 +17,9 @@ _SETUP_TTL_S = 1.0
 _PRIORITY = Priority.FLOW
 _SLACK_MS = 1.5  # If the later rules have this much time to spare, the packet is sent ahead of them.
 
-# What a miss at one hop needs: the packet-out's actions, when it is due, and whether the miss is expected.
-_Setup = tuple[tuple[Action, ...], float | None, bool]
+# What a miss at one hop needs: the packet-out's actions, when it is due, and the margin of the rule that
+# should have prevented it. With no margin, the miss is expected.
+_Setup = tuple[tuple[Action, ...], float | None, float | None]
 
 
 class FlowSetup:
@@ -64,8 +65,10 @@ class FlowSetup:
     ) -> list[Send]:
         (dpid, in_port), flow = ingress, flow_match(frame)
         if earlier := self._setups.get(now_s, (dpid, in_port, flow)):
-            outputs, due_s, is_miss_expected = earlier
-            self._early_packet_ins += not is_miss_expected
+            outputs, due_s, margin_ms = earlier
+            if margin_ms is not None:
+                self._early_packet_ins += 1
+                self._switches[dpid].rule_margin.on_early_packet_in(margin_ms)
             return [Send(dpid, [PacketOut(outputs, frame)] if outputs else [], due_s)]
         if segment is None:
             return []
@@ -78,7 +81,7 @@ class FlowSetup:
         if hold_ms > 0:
             due_s = now_s + hold_ms / 1000
             self._last_due_s[dpid] = max(due_s, self._last_due_s.get(dpid, 0))
-        self._setups.put(now_s, (dpid, in_port, flow), (outputs, due_s, True))
+        self._setups.put(now_s, (dpid, in_port, flow), (outputs, due_s, None))
         # The first rule waits with the packet, or later packets would overtake it.
         last: list[Message] = [PacketOut(outputs, frame)] if outputs else []
         if now_s >= switch.table.full_until_s:  # Until then, its packets go by packet-in and packet-out.
@@ -95,10 +98,10 @@ class FlowSetup:
         """
         first, idle_s, sends, needed_ms = segment.first.switch, self._config.flow_idle_s, [], -math.inf
         for switch, in_port, match, actions, outputs, reached_ms in segment.rest:
-            is_full = now_s < switch.table.full_until_s
-            self._setups.put(now_s, (switch.dpid, in_port, flow), (outputs, None, is_full))
-            if not is_full:
+            margin_ms = None if now_s < switch.table.full_until_s else switch.rule_margin.take_ms()
+            self._setups.put(now_s, (switch.dpid, in_port, flow), (outputs, None, margin_ms))
+            if margin_ms is not None:
                 rule = FlowAdd(segment.cookie, _PRIORITY, match, actions, idle_s, encoded_match=flow)
                 sends.append(Send(switch.dpid, [rule]))
-                needed_ms = max(needed_ms, switch.rtt_ms / 2 - reached_ms)
-        return sends, needed_ms + self._config.rule_margin_ms - first.rtt_ms / 2
+                needed_ms = max(needed_ms, switch.rtt_ms / 2 + margin_ms - reached_ms)
+        return sends, needed_ms - first.rtt_ms / 2

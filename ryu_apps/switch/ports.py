@@ -14,7 +14,7 @@ QUARANTINE_S = 1.0
 
 _QUARANTINE_PROBES = 2
 _SAMPLE_WINDOW = 16
-_MIN_SAMPLES = 3
+_MIN_SAMPLES = 3  # A new master takes two at once, while it is busy, and the third an interval later.
 _MAX_LOST_PROBES = 4
 _REFLECTION_SLACK_S = 0.25
 _LLDP_GRACE_S = 4.0  # Where LLDP arrives, it has this long to confirm a direct link before BDDP is tried.
@@ -46,8 +46,6 @@ class Port:
         self._quiet_since_s = self._verified_s = self._reflected_s = self._usable_s = now_s
         self._samples: deque[tuple[float, float]] = deque(maxlen=_SAMPLE_WINDOW)
         self._lost_probes = self._sent_probes = 0
-        # Load is high during a takeover, so the first samples are worse than the inherited delay.
-        self._samples_needed = _MIN_SAMPLES if known.delay_ms is None else _SAMPLE_WINDOW
         self._is_peer_inherited = known.peer is not None
         self._last_round: Round | None = None
         self._last_sender: Endpoint | None = None
@@ -92,7 +90,7 @@ class Port:
     def reflected(self, now_s: float, probe_rtt_ms: float, echo_rtt_ms: float) -> None:
         self._reflected_s, self._lost_probes = now_s, 0
         self._samples.append((probe_rtt_ms, echo_rtt_ms))
-        if len(self._samples) >= self._samples_needed:
+        if len(self._samples) >= _MIN_SAMPLES:
             # Queues only ever add time, so the minimum of each is the best estimate.
             probe_ms, echo_ms = map(min, zip(*self._samples, strict=True))
             self.delay_ms = max(0.0, (probe_ms - echo_ms) / 2)
@@ -137,5 +135,5 @@ class Port:
             if self._is_peer_inherited:  # The port may have been recabled while the switch had no master.
                 self.kind, self._is_peer_inherited, self._usable_s = "unknown", False, now_s
         if now_s - self._reflected_s > self._timeout_s or self._lost_probes >= _MAX_LOST_PROBES:
-            self.delay_ms, self._lost_probes, self._samples_needed = None, 0, _MIN_SAMPLES
+            self.delay_ms, self._lost_probes = None, 0
             self._samples.clear()

@@ -88,6 +88,7 @@ class Simulation:
         self.beacons = []
         self.bridges = {}  # By each port that leads to one.
         self.table_sizes = {}
+        self.install_s = defaultdict(float)  # By switch: how long a new rule takes.
         self.refused_actions = defaultdict(tuple)  # By switch: the types of action that it lacks.
         self.lldp_agents = set()  # Ports that consume every LLDP frame.
         self.without_roles = set()
@@ -235,7 +236,8 @@ class Simulation:
             case Send(dpid, batch, due_s):
                 delay_s = max(0, (due_s or 0) - self.now_s) + self.latency_s[site, dpid]
                 for message in batch:
-                    self._after(delay_s, self._handle, site, dpid, message)
+                    install_s = self.install_s[dpid] * isinstance(message, messages.FlowAdd)
+                    self._after(delay_s + install_s, self._handle, site, dpid, message)
             case Beacon():
                 self.beacons.append((self.now_s, site, effect))
             case Report() | ClusterPlan() if not self.has_store or site in self.without_store:

@@ -100,6 +100,34 @@ def test_a_packet_ahead_of_its_rule_is_forwarded_and_counted():
     assert (total(simulation, "flow_setups"), total(simulation, "stray_misses")) == (1, 1)
 
 
+def test_the_margin_grows_for_a_switch_that_is_slow_to_install_rules_and_falls_again():
+    simulation = Simulation(RING, "a").settle()
+
+    def send(count):
+        first = total(simulation, "flow_setups")
+        frames = (udp_frame(mac(A), mac(D), port) for port in range(first, first + count))
+        return [simulation.send(frame, (A, HOST_PORT), 0.1)[0][1] for frame in frames]
+
+    (usual_ms,) = send(1)
+    simulation.install_s[C] = 0.003
+    send(100)
+    simulation.run(4)
+    assert 4 <= total(simulation, "stray_misses") <= 8
+    simulation.install_s[C] = 0
+    assert send(200)[-1] == approx(usual_ms)
+
+
+def test_many_early_packet_ins_from_one_stall_double_the_margin_once():
+    simulation = Simulation(RING, "a", rule_margin_ms=1).settle()
+    ((_, usual_ms),) = simulation.send(udp_frame(mac(A), mac(D), 1), (A, HOST_PORT))
+    simulation.install_s[C] = 0.05
+    for port in range(2, 12):
+        simulation.inject((A, HOST_PORT), udp_frame(mac(A), mac(D), port))
+    simulation.run(4).install_s[C] = 0
+    assert total(simulation, "stray_misses") == 10
+    assert simulation.send(udp_frame(mac(A), mac(D), 12), (A, HOST_PORT))[0][1] == approx(usual_ms + 1)
+
+
 def test_utilization_from_port_counters_steers_the_engine():
     triangle, settings = (
         network_of(("a", "c", 1), ("a", "b", 2), ("b", "c", 2)),

@@ -52,12 +52,12 @@ def test_queueing_does_not_lengthen_a_measured_delay():
     assert port.delay_ms == 5
 
 
-def test_an_inherited_delay_stands_until_the_new_master_has_a_full_window():
+def test_an_inherited_delay_stands_until_the_new_master_has_a_sample_from_after_the_takeover():
     port, seen_ms = Port(0, PortReport("link", 1000, delay_ms=2.0)), []
-    for probe_rtt_ms in [30] * 15 + [16]:
+    for probe_rtt_ms in [30, 30, 16]:
         port.reflected(0, probe_rtt_ms, 10)
         seen_ms.append(port.delay_ms)
-    assert seen_ms == [2.0] * 15 + [3.0]
+    assert seen_ms == [2.0, 2.0, 3.0]
 
 
 def test_a_reflection_that_beats_its_echo_counts():
@@ -68,6 +68,16 @@ def test_a_reflection_that_beats_its_echo_counts():
         discovery.on_lldp(now_s + 0.010, 1, probe.frame[:6] + lldp.REFLECTED + probe.frame[12:])
         discovery.on_echo_reply(now_s + 0.011, echo.token)
     assert discovery.ports[1].delay_ms == 0
+
+
+def test_the_control_path_is_timed_by_an_echo_that_waits_behind_no_probe():
+    discovery = Discovery(0, 1, Config())
+    discovery.ports[1] = Port(0)
+    *_, echo = discovery.start_round(0, True, ())
+    (lone,) = discovery.on_echo_reply(0.012, echo.token)
+    assert discovery.rtt_ms == 12
+    assert discovery.on_echo_reply(0.022, lone.token) == []
+    assert round(discovery.rtt_ms, 6) == 10
 
 
 def test_a_bddp_probe_is_signed_and_survives_any_cut():
