@@ -25,6 +25,7 @@ MAX_FAILURES = 3  # In a row, at the same step. Then a leader steps down.
 _COMPACT_INTERVAL_S = 60.0
 _LEASE_S = 5
 _RENEW_S = 1.0
+_OVERDUE_S = 2.0  # Then an exchange renews the lease itself, over its own connection.
 _MAX_WATCH_LAG_S = 4.0
 _MAX_EXCHANGE_S = 60.0  # One that takes longer is stuck, and the lease may expire.
 _NO_CREDENTIALS = EtcdAccess()
@@ -46,7 +47,7 @@ class Store(Protocol):
         """Yield whenever another instance may have changed something. It may end at any time."""
 
     def keep_lease(self) -> None:
-        """Call it often from another thread, so that a slow exchange doesn't cost the lease."""
+        """Call it often from another thread, so that an exchange need not wait for a renewal."""
 
     def compact(self, now_s: float) -> None:
         """Discard old history, if that is due."""
@@ -141,9 +142,8 @@ class EtcdStore(EtcdClient):
     def __init__(self, urls: Sequence[str], prefix: str, access: EtcdAccess = _NO_CREDENTIALS) -> None:
         super().__init__(urls, prefix, access)
         self._lease_id = 0
-        self._renew_at_s = 0.0
+        self._renewed_s = self._keep_lease_until_s = -math.inf
         self._lease_gateway = Gateway(urls, prefix, access)
-        self._exchange_began_s = math.inf
         self._try_first_member_at_s, self._first_member_answers = 0.0, False
         self._published: tuple[Report, int, int] | None = None  # With its format and its revision.
         self._directives = Directives()
@@ -157,22 +157,23 @@ class EtcdStore(EtcdClient):
     def exchange(
         self, report: Report, proposal: ClusterPlan | None, liveness: Liveness = _UNHEARD
     ) -> StoreState:
-        self._exchange_began_s = time.monotonic()
+        self._keep_lease_until_s = time.monotonic() + _MAX_EXCHANGE_S
         if self._first_member_answers:
             self._first_member_answers = False
             self._gateway.use_first_member()
         try:
             return self._on_any_member(lambda: self._exchange(report, proposal, liveness))
         finally:
-            self._exchange_began_s = math.inf
+            self._keep_lease_until_s = time.monotonic() + _OVERDUE_S
 
     def keep_lease(self) -> None:
         now_s = time.monotonic()
-        is_exchanging = 0 <= now_s - self._exchange_began_s < _MAX_EXCHANGE_S
-        if self._lease_id and is_exchanging and now_s > self._renew_at_s + _RENEW_S / 2:
-            with suppress(StoreError):  # The exchange reports what is wrong.
-                self._lease_gateway.renew(self._lease_id)
-        elif self._gateway.is_on_first_member:
+        if self._lease_id and self._renewed_s + _RENEW_S <= now_s < self._keep_lease_until_s:
+            try:
+                self._renewed_s = now_s if self._lease_gateway.renew(self._lease_id) else -math.inf
+            except StoreError:  # The next exchange tries too, and reports what is wrong.
+                self._renewed_s = -math.inf
+        if self._gateway.is_on_first_member:
             self._try_first_member_at_s = now_s + RETURN_INTERVAL_S
         elif now_s > self._try_first_member_at_s:
             # The first is the nearest. It is tried here, because a timeout would hold up an exchange.
@@ -202,7 +203,7 @@ class EtcdStore(EtcdClient):
         if self._lease_id:
             with suppress(StoreError):
                 self._gateway.revoke(self._lease_id)
-                self._lease_id, self._renew_at_s = 0, 0.0
+                self._lease_id = 0
 
     def _exchange(self, report: Report, proposal: ClusterPlan | None, liveness: Liveness) -> StoreState:
         self._hold_lease()
@@ -234,7 +235,7 @@ class EtcdStore(EtcdClient):
 
     def _hold_lease(self) -> None:
         now_s = time.monotonic()
-        if now_s < self._renew_at_s:
+        if self._lease_id and now_s < self._renewed_s + _OVERDUE_S:
             return
         if not self._lease_id or not self._gateway.renew(self._lease_id):
             if self._lease_id:  # etcd may have lost its data, and then its revisions begin again.
@@ -244,7 +245,7 @@ class EtcdStore(EtcdClient):
                     self._watch.close()
             self._history.clear()
             self._lease_id = self._gateway.grant(_LEASE_S)
-        self._renew_at_s = now_s + _RENEW_S
+        self._renewed_s = now_s
 
     def _catch_up(self) -> None:
         watch, (revision, due_s) = self._watch, self._awaited
@@ -292,7 +293,7 @@ class EtcdStore(EtcdClient):
         try:
             yield
         except StoreError as error:
-            self._renew_at_s = 0.0  # The cause may be that the lease has expired.
+            self._renewed_s = -math.inf  # The cause may be that the lease has expired.
             self._failures[name] += 1
             if self._failures[name] >= MAX_FAILURES and self._leads():
                 self._step_down(error)

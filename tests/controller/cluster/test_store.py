@@ -262,6 +262,18 @@ def test_the_lease_outlasts_a_slow_write(join, monkeypatch):
     assert east.exchange(EAST, PLAN).plan == PLAN
 
 
+def test_an_exchange_waits_for_no_renewal_while_another_thread_keeps_the_lease(join, monkeypatch):
+    monkeypatch.setattr(store_module, "_RENEW_S", 0)
+    east = join()
+    east.exchange(EAST, None)
+    monkeypatch.setattr(east._gateway, "renew", renew := Mock())
+    for _ in range(10):
+        time.sleep(0.25)
+        east.keep_lease()
+        assert east.exchange(EAST, None).leader == "east"
+    renew.assert_not_called()
+
+
 def incompressible(size):
     return random.Random(size).randbytes(size).hex()
 
