@@ -17,7 +17,7 @@ from mininet_scenarios.measure.records import (
     TimedFlow,
     Traffic,
 )
-from mininet_scenarios.system.scheduling import CpuTicks, Priority, cpu_ticks
+from mininet_scenarios.system.scheduling import CpuTicks, Priority, cpu_ticks, start_idle_spinners
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.links import UtilizationMeter
 from mininet_scenarios.testbed.prober import Flow, Prober
@@ -49,6 +49,7 @@ def measure(folder: Path, layout: Layout, traffic: Traffic) -> list[Observation]
         config["failover_s"] = _IN_BAND_FAILOVER_S
     emulation = Emulation(folder, replace(layout, app_config=config), Priority.IDLE_CONTROLLER)
     emulation.start(realtime=True)
+    start_idle_spinners(emulation.daemons)
     prober, observations = Prober(emulation, cold_arp=traffic.cold_arp), []
     for number, load in enumerate(traffic.loads, 1):
         with load_sender.sending(

@@ -25,7 +25,10 @@ class Priority(IntEnum):
 
 
 def start_idle_spinners(daemons: Daemons) -> None:
-    """An idle virtual CPU can take milliseconds to wake. A SCHED_IDLE spinner yields to any other work."""
+    """An idle virtual CPU can take milliseconds to wake. A SCHED_IDLE spinner yields to any other work.
+
+    Not where real-time work fills the CPUs, as after a fault: Linux then gives it 50 ms of each second.
+    """
     for processor in sorted(os.sched_getaffinity(0))[:_MAX_SPINNERS]:
         daemons.start(f"{processor}-spinner", None, sys.executable, "-m", __name__, processor)
 

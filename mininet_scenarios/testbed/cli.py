@@ -18,7 +18,7 @@ def prompt(folder: Path, layout: Layout, listener_descriptor: int) -> None:
     outside = socket.socket(fileno=listener_descriptor)
     outside.set_inheritable(False)
     emulation = Emulation(folder, layout)
-    emulation.start(realtime=True, allow_cpu_idle=True)
+    emulation.start(realtime=True)
     for name in layout.network.names if layout.in_band else ():
         emulation.watch_bootstrap(name)  # At the prompt, people change the switches' tables.
     emulation.open_api(outside)

@@ -51,7 +51,7 @@ class Emulation:
         self._configure_control_tcp()
         self.etcd = Etcd(self.daemons, layout, self.net)
 
-    def start(self, *, realtime: bool = False, allow_cpu_idle: bool = False) -> None:
+    def start(self, *, realtime: bool = False) -> None:
         """Return once the controllers know the network and its hosts, and their plan is in force."""
         # Switches come first. Found one by one, they would cost a plan each, and delay the start of the rest.
         self._start_switches()
@@ -61,8 +61,6 @@ class Emulation:
             self.start_controller(site)
         if realtime:
             self._set_packet_path_realtime()
-        if realtime and not allow_cpu_idle:
-            scheduling.start_idle_spinners(self.daemons)
         _log.info("Waiting for the controllers to discover the network.")
         self.daemons.wait_until(self.why_not_ready, _READY_TIMEOUT_S)
         self.announce_hosts()

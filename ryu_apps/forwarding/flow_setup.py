@@ -5,6 +5,7 @@ import math
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.demand import Demand
+from ryu_apps.forwarding.rule_margins import RuleMargins
 from ryu_apps.forwarding.segments import MAX_SEGMENTS, Segment, find_segment
 from ryu_apps.openflow.match import flow_match
 from ryu_apps.openflow.messages import Action, FlowAdd, Message, PacketOut, Priority, Send
@@ -30,6 +31,7 @@ class FlowSetup:
         self._last_due_s: dict[int, float] = {}
         self._setups: TtlCache[tuple[int, int, bytes], _Setup] = TtlCache(_SETUP_TTL_S)
         self._segments: dict[tuple[Endpoint, Endpoint], Segment] = {}
+        self._margins = RuleMargins(config.rule_margin_ms)
         self._early_packet_ins = 0
 
     @property
@@ -43,6 +45,7 @@ class FlowSetup:
     def forget_segments(self) -> None:
         """The routes have changed, or the switches that we serve."""
         self._segments.clear()
+        self._margins.reset()  # They may have made up for a detour, which has now ended.
 
     def change(self, dpid: int, changes: list[Message]) -> list[Send]:
         """Deletions and modifications are sent after any delayed flow-mod, which is just as out of date."""
@@ -55,7 +58,7 @@ class FlowSetup:
         if segment := self._segments.get((ingress, destination)):
             return segment
         if len(self._segments) >= MAX_SEGMENTS:
-            self.forget_segments()
+            self._segments.clear()
         if segment := find_segment(ingress, destination, topology, self._switches):
             self._segments[ingress, destination] = segment
         return segment
@@ -68,7 +71,7 @@ class FlowSetup:
             outputs, due_s, margin_ms = earlier
             if margin_ms is not None:
                 self._early_packet_ins += 1
-                self._switches[dpid].rule_margin.on_early_packet_in(margin_ms)
+                self._margins.on_early_packet_in(dpid, margin_ms)
             return [Send(dpid, [PacketOut(outputs, frame)] if outputs else [], due_s)]
         if segment is None:
             return []
@@ -98,7 +101,7 @@ class FlowSetup:
         """
         first, idle_s, sends, needed_ms = segment.first.switch, self._config.flow_idle_s, [], -math.inf
         for switch, in_port, match, actions, outputs, reached_ms in segment.rest:
-            margin_ms = None if now_s < switch.table.full_until_s else switch.rule_margin.take_ms()
+            margin_ms = None if now_s < switch.table.full_until_s else self._margins.take_ms(switch.dpid)
             self._setups.put(now_s, (switch.dpid, in_port, flow), (outputs, None, margin_ms))
             if margin_ms is not None:
                 rule = FlowAdd(segment.cookie, _PRIORITY, match, actions, idle_s, encoded_match=flow)

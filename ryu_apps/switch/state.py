@@ -13,7 +13,6 @@ from ryu_apps.switch.keepalive import Keepalive
 from ryu_apps.switch.port_stats import LoadMeter, coarse_load
 from ryu_apps.switch.ports import Port
 from ryu_apps.switch.role import Mastership
-from ryu_apps.switch.rule_margin import RuleMargin
 
 
 class Switch:
@@ -33,7 +32,6 @@ class Switch:
         self.discovery = Discovery(now_s, dpid, config)
         self.ports = self.discovery.ports
         self.table = FlowTable()
-        self.rule_margin = RuleMargin(config.rule_margin_ms)
         self.groups: set[int] | None = None  # None until the switch has listed them.
         self.timed_path: tuple[int, ...] = ()
         # By label: the token of the echo that will confirm the rule, or None once it has.

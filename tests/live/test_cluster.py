@@ -94,7 +94,7 @@ def test_two_instances_discover_plan_forward_and_fail_over(framework):
 def coast_to_coast(folder, layout):
     emulation = Emulation(folder, layout)
     # As at the prompt: 34 switches need most of two cores, and other tests run beside this one.
-    emulation.start(realtime=True, allow_cpu_idle=True)
+    emulation.start(realtime=True)
     masters = {
         assignment.switch_name: assignment.master
         for assignment in emulation.store_state().plan.switches.values()

@@ -108,7 +108,7 @@ def reaches_etcd(node, address):
 
 def inject_faults_in_band(folder, layout):
     emulation = Emulation(folder, layout)
-    emulation.start(realtime=True, allow_cpu_idle=True)
+    emulation.start(realtime=True)
     prober, control, reports = Prober(emulation), layout.control, emulation.store_state().reports
     addresses = control.controller_address("c"), layout.management_address("c")
     seen = {

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.live
 
 def fill_the_link(folder, layout):
     emulation = Emulation(folder, layout)
-    emulation.start(realtime=True, allow_cpu_idle=True)
+    emulation.start(realtime=True)
     near, far, address = emulation.host("a"), emulation.host("b"), layout.host_address("b")
 
     def round_trips_ms():

@@ -32,7 +32,7 @@ def test_controllers_find_a_load_in_their_statistics_and_avoid_its_link(tmp_path
 
 def serve_as_given_and_shed(folder, layout):
     emulation = Emulation(folder, layout)
-    emulation.start(realtime=True, allow_cpu_idle=True)
+    emulation.start(realtime=True)
     prober, before = Prober(emulation), emulation.control_paths()
     with new_flows(prober, [("b", "a"), ("c", "a"), ("d", "a")], 30) as packets:
         wait_for(lambda: emulation.control_paths()["c"][-1:] == ("e",) and not emulation.why_not_ready(), 90)
