@@ -48,6 +48,8 @@ def draw_load_sweep(figure: Figure, bwm: Mapping[float, Runs], nearest: Mapping[
         for axes, name, title in panels:
             _draw_spreads(axes, list(sweep), [one[name] for one in figures], style, label)
             axes.set_ylabel(title)
+    for axes, _, _ in panels:
+        axes.set_ylim(bottom=0)  # A wide interval can reach below.
     gaps = [difference_across_runs(bwm[load], nearest[load]) for load in bwm]
     gap.axhline(0, color="0.5", linewidth=0.8)
     _draw_spreads(gap, list(bwm), gaps, ("black", "o"), "")

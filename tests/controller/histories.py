@@ -25,7 +25,7 @@ from ryu_apps.openflow.messages import Disconnect, PortDesc, Role, RoleRequest, 
 from ryu_apps.planning.job import Choice, Job, SolveResult
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
 from ryu_apps.switch.poller import TICK_S
-from tests.helpers.simulation import error_for
+from tests.helpers.simulated_switches import error_for
 
 KEY = "the cluster's key"
 LEASE_S = 5

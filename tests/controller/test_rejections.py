@@ -8,7 +8,8 @@ from ryu_apps.openflow import errors, messages
 from ryu_apps.openflow.messages import Cookie, FlowAdd, Priority
 from tests.helpers.networks import NEAREST, RING, TRIANGLE, A, B, C, D
 from tests.helpers.simulated_cluster import arrivals, kill
-from tests.helpers.simulation import Simulation, error_for
+from tests.helpers.simulated_switches import error_for
+from tests.helpers.simulation import Simulation
 
 
 @pytest.fixture
