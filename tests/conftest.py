@@ -6,33 +6,28 @@ from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_network
 from tests.helpers.frameworks import FRAMEWORKS, use_framework
 from tests.helpers.support import unavailable
+from tests.scheduling import group_of, turn_of
 
 # Ryu would turn pytest's own sockets green. The `framework` fixture runs a test's controllers on it.
 os.environ["SDNPLACE_FRAMEWORK"] = "os-ken"
 
 
-# No other live test may run beside these: they look for what a command leaves behind, or need both cores.
-_SOLITARY_MODULES = ("test_commands", "test_dashboard", "test_cluster")
-
-
-def _group(item):
-    if not item.get_closest_marker("live"):
-        return "1-other"
-    return "0-solitary" if item.path.stem in _SOLITARY_MODULES else f"2-{item.path.stem}"
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One worker starts on the solitary tests and one on those that are not live. They share the rest."""
-    # The engine's tests wait for no timeout, so they go beside Internet2, which takes most of both cores.
-    items.sort(key=lambda item: (_group(item), "engine" not in item.path.parts))
+    items.sort(key=group_of)
     for item in items:
         for fixture, marker in (("page", "browser"), ("etcd_port", "etcd")):
             if fixture in getattr(item, "fixturenames", ()):
                 item.add_marker(marker)
         if not any(item.get_closest_marker(name) for name in ("live", "browser", "etcd", "slow")):
             item.add_marker("quick")
-        item.add_marker(pytest.mark.xdist_group(_group(item)))
+        item.add_marker(pytest.mark.xdist_group(group_of(item)))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)  # So that the wait doesn't count towards the test's timeout.
+def pytest_runtest_protocol(item):
+    with turn_of(item):
+        return (yield)
 
 
 def pytest_runtest_setup(item):

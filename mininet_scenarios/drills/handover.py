@@ -33,16 +33,21 @@ def drill(folder: Path, layout: Layout, runs: int) -> list[HandoverRun]:
     emulation = Emulation(folder, layout)
     emulation.start(realtime=True)
     prober, rng = Prober(emulation), random.Random(layout.settings.seed)
-    results = []
+    results: list[HandoverRun] = []
     for run in range(runs):
         _log.info("Handover %d of %d.", run + 1, runs)
-        results.append(_hand_over(emulation, prober, rng))
+        # Left at random masters, the switches would get control paths so long that they overload the machine.
+        if run % 2:
+            switch, sites = results[-1].switch, [results[-1].old_master]
+        else:
+            switch, sites = rng.choice(layout.network.names), rng.sample(layout.sites, 2)
+        results.append(_hand_over(emulation, prober, switch, sites))
     return results
 
 
-def _hand_over(emulation: Emulation, prober: Prober, rng: random.Random) -> HandoverRun:
+def _hand_over(emulation: Emulation, prober: Prober, switch: str, sites: list[str]) -> HandoverRun:
+    """Move the switch to the first of `sites` that is not its master's."""
     layout = emulation.layout
-    switch = rng.choice(layout.network.names)
     dpid, instances = layout.dpid(switch), {layout.controller_node(site): site for site in layout.sites}
 
     def masters() -> list[str]:
@@ -56,7 +61,7 @@ def _hand_over(emulation: Emulation, prober: Prober, rng: random.Random) -> Hand
         _TIMEOUT_S,
     )
     old = masters()[0]
-    new = rng.choice([name for name in instances if name != old])
+    new = next(name for name in map(layout.controller_node, sites) if name != old)
     neighbours = [far for near, far in layout.control.wiring if near == switch != far]
     flows = [flow for neighbour in neighbours for flow in ((switch, neighbour), (neighbour, switch))]
     with new_flows(prober, flows, FLOWS_PER_SECOND) as packets:

@@ -183,8 +183,8 @@ class Simulation(SimulatedSwitches):
         self._after(TICK_S, self._tick)
 
     def _reply(self, site, dpid, method, *arguments):
-        if (site, dpid) not in self.unreachable and site in self.roles[dpid]:
-            switch = self.instances[site].switches.get(dpid) if site in self.instances else None
+        if site in self.instances and (site, dpid) not in self.unreachable and site in self.roles[dpid]:
+            switch = self.instances[site].switches.get(dpid)
             self._after(self.latency_s[site, dpid], self._deliver, site, dpid, switch, method, arguments)
 
     def _deliver(self, site, dpid, switch, method, arguments):
