@@ -18,6 +18,7 @@ FULL_FRAME_BYTES = 1514
 # A frame costs about the same CPU time whatever its size, so larger ones let links be six times as fast.
 JUMBO_FRAME_BYTES = 9014
 _MIN_QUEUE_FRAMES = 10
+_SLOW_FAILOVER_S = 3.0
 
 PREFIX_LENGTH = 16
 MANAGEMENT_BRIDGE = "management"
@@ -114,6 +115,11 @@ class Layout:
     def measures_control_load(self) -> bool:
         """A control load that is only declared would hide the load that is really on the links."""
         return self.has_background and self.settings.control_load_mbps is None
+
+    def with_few_heartbeats(self) -> "Layout":
+        """For a run in which nothing fails. In band, a heartbeat takes CPU time at each switch on its way."""
+        slow = {"failover_s": _SLOW_FAILOVER_S} if self.east_west_in_band else {}
+        return replace(self, app_config={**self.app_config, **slow})
 
     def queue_bytes(self, capacity_mbps: float) -> int:
         """A link's queue holds `queue_ms` of traffic, and never less than a few frames."""

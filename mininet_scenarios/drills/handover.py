@@ -30,7 +30,7 @@ class HandoverRun(Run):
 
 
 def drill(folder: Path, layout: Layout, runs: int) -> list[HandoverRun]:
-    emulation = Emulation(folder, layout)
+    emulation = Emulation(folder, layout.with_few_heartbeats())
     emulation.start(realtime=True)
     prober, rng = Prober(emulation), random.Random(layout.settings.seed)
     results: list[HandoverRun] = []

@@ -31,8 +31,6 @@ CALIBRATION_FLOWS = 60
 
 _FLOW_INTERVAL_S = 0.05
 _ARRIVAL_TIMEOUT_S = 5.0
-# Nothing fails during a measurement, and each heartbeat in band takes CPU time at every switch on its way.
-_IN_BAND_FAILOVER_S = 3.0
 # The leader acts on a new load within this time: a part of an interval, and then its readings.
 _SETTLED_AFTER_S = (Config.replan_readings + 1) * Config.stats_interval_s + 1
 _SETTLE_TIMEOUT_S = 40
@@ -45,9 +43,8 @@ def measure(folder: Path, layout: Layout, traffic: Traffic) -> list[Observation]
     """Return an observation for each load."""
     # Without a load to react to, re-planning is off, so that every flow meets the same plan.
     config: dict[str, object] = {} if layout.has_background else {"replan_gain": "off"}
-    if layout.east_west_in_band:
-        config["failover_s"] = _IN_BAND_FAILOVER_S
-    emulation = Emulation(folder, replace(layout, app_config=config), Priority.IDLE_CONTROLLER)
+    layout = replace(layout, app_config=config).with_few_heartbeats()
+    emulation = Emulation(folder, layout, Priority.IDLE_CONTROLLER)
     emulation.start(realtime=True)
     start_idle_spinners(emulation.daemons)
     prober, observations = Prober(emulation, cold_arp=traffic.cold_arp), []
