@@ -120,7 +120,7 @@ def _fail_instance(
         else:
             emulation.daemons.signal(daemon, signal.SIGSTOP)
         time.sleep(_FAILOVER_S)
-        new_masters = wait_for_takeover(emulation, name)
+        new_masters, taken_over_ns = wait_for_takeover(emulation, name), time.time_ns()
         if frozen_s is not None:
             time.sleep(frozen_s)
             resumed_ns = time.time_ns()
@@ -129,6 +129,7 @@ def _fail_instance(
     if frozen_s is None:
         emulation.start_controller(site)
     wait_until_settled(emulation)
+    prober.collect()  # On an overloaded machine, some packets have only arrived by now.
 
     result = CrashRun(
         **vars(summarise_interleaved(packets, len(flows))),
@@ -141,7 +142,8 @@ def _fail_instance(
     )
     if frozen_s is None:
         return result
-    old_ns = resumed_ns - _FAILOVER_S / 2 * 1e9
+    # A later packet never reached the frozen instance, or may still have been on its way.
+    old_ns = min(taken_over_ns, resumed_ns - _FAILOVER_S / 2 * 1e9)
     return FreezeRun(
         **vars(result),
         frozen_s=(resumed_ns - failed_ns) / 1e9,

@@ -79,7 +79,7 @@ class Prober:
     def send(self, source: str, destination: str) -> FirstPacket:
         number, packet = len(self._packets), FirstPacket()
         if number % _COLLECT_EVERY_FLOWS == 0:
-            self._collect()
+            self.collect()
         self._packets.append(packet)
         with self._emulation.udp_socket(source, _SOURCE_PORTS[number % len(_SOURCE_PORTS)]) as sender:
             sender.connect((self._layout.host_address(destination), _DESTINATION_PORT))
@@ -91,11 +91,18 @@ class Prober:
             sender.send(payload)
         return packet
 
+    def collect(self) -> None:
+        """Note the packets that have arrived."""
+        while ready := self._poller.poll(0):
+            for descriptor, _ in ready:
+                number, arrived_ns = read_arrival(self._receivers[descriptor])
+                self._packets[number].arrivals_ns.append(arrived_ns)
+
     def wait_for(self, packets: Sequence[FirstPacket], timeout_s: float) -> None:
         deadline_s = time.monotonic() + timeout_s
         while True:
             time.sleep(0.2)
-            self._collect()
+            self.collect()
             if all(packet.arrivals_ns for packet in packets) or time.monotonic() > deadline_s:
                 return
 
@@ -116,7 +123,7 @@ class Prober:
         timeout_ns = 1e9 * _ARP_TIMEOUT_S * max(1, self._layout.delay_scale)
         while earlier and not earlier.arrivals_ns and time.time_ns() < earlier.sent_ns + timeout_ns:
             self._poller.poll(100)
-            self._collect()
+            self.collect()
         address = socket.inet_aton(self._layout.host_address(destination))
         interface = self._emulation.host(source).defaultIntf().name.encode()
         try:
@@ -124,9 +131,3 @@ class Prober:
         except OSError as error:
             if error.errno != errno.ENXIO:  # There was no entry.
                 raise
-
-    def _collect(self) -> None:
-        while ready := self._poller.poll(0):
-            for descriptor, _ in ready:
-                number, arrived_ns = read_arrival(self._receivers[descriptor])
-                self._packets[number].arrivals_ns.append(arrived_ns)
