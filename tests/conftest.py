@@ -6,7 +6,7 @@ from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_network
 from tests.helpers.frameworks import FRAMEWORKS, use_framework
 from tests.helpers.support import unavailable
-from tests.scheduling import group_of, turn_of
+from tests.scheduling import group_of, order_of, turn_of
 
 # Ryu would turn pytest's own sockets green. The `framework` fixture runs a test's controllers on it.
 os.environ["SDNPLACE_FRAMEWORK"] = "os-ken"
@@ -14,7 +14,7 @@ os.environ["SDNPLACE_FRAMEWORK"] = "os-ken"
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    items.sort(key=group_of)
+    items.sort(key=order_of)
     for item in items:
         for fixture, marker in (("page", "browser"), ("etcd_port", "etcd")):
             if fixture in getattr(item, "fixturenames", ()):

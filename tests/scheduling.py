@@ -8,6 +8,7 @@ from pathlib import Path
 
 # No other live test may run beside these: they look for what a command leaves behind, or need both cores.
 _SOLITARY_MODULES = ("test_commands", "test_dashboard", "test_cluster")
+_LONG_MODULES = ("test_control_paths", "test_faults", "test_other_networks")  # Started early.
 # A live test locks one of these files. Any that exist will do, and more than two would overload two cores.
 _SLOTS = Path(__file__), Path(__file__).with_name("conftest.py")
 _POLL_S = 0.1
@@ -18,14 +19,17 @@ def _is_solitary(item):
 
 
 def group_of(item):
-    """Workers take the groups in the order of their names."""
+    """One worker takes all the tests that are not live. They need a core, and live ones mostly wait."""
+    if not item.get_closest_marker("live"):
+        return "1-other"
     if _is_solitary(item):
         return "0-solitary"
-    if item.get_closest_marker("live"):
-        return f"3-{item.path.stem}"
-    # These wait for no timeout, so they go beside Internet2, which takes most of both cores.
-    only_computes = "engine" in item.path.parts or item.path.stem == "test_histories"
-    return f"{1 if only_computes else 2}-{item.path.parent.name}-{item.path.stem}"
+    return f"{2 if item.path.stem in _LONG_MODULES else 3}-{item.path.stem}"
+
+
+def order_of(item):
+    # The engine's tests wait for no timeout, so they go beside Internet2, which takes most of both cores.
+    return group_of(item), "engine" not in item.path.parts
 
 
 @contextmanager

@@ -121,7 +121,7 @@ def test_an_installed_copy_runs_from_any_folder(elsewhere, origin, tmp_path, mon
             )
         package = f"git+{source.as_uri()}"
     subprocess.run([scripts / "pip", "uninstall", "--quiet", "--yes", "sdn-placement"], check=True)
-    subprocess.run([scripts / "pip", "install", "--quiet", package], check=True)
+    subprocess.run([scripts / "pip", "install", "--quiet", "--no-compile", package], check=True)
     shutil.rmtree(source)
     (packages,) = (elsewhere / "venv" / "lib").glob("python*/site-packages")
     assets = [
