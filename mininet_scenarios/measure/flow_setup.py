@@ -74,7 +74,7 @@ def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float 
         return [TimedFlow(*flow, time_ms) for flow, time_ms in zip(flows, times_ms, strict=True)]
 
     timed(WARM_UP_FLOWS)
-    _replan_on_quiet_delays(emulation)
+    _replan_on_quiet_delays(emulation, _state_with_fresh_counters(emulation))
     before, paths_before = emulation.store_state(), emulation.control_paths()
     _log.info("Timing %d flows, and %d more for calibration.", traffic.flow_count, CALIBRATION_FLOWS)
     ticks_before, meter = cpu_ticks(emulation.daemons), UtilizationMeter(emulation.net, layout)
@@ -131,9 +131,8 @@ def _let_settle(emulation: Emulation, load: float) -> None:
     emulation.daemons.wait_until(emulation.why_not_ready, _SETTLE_TIMEOUT_S)
 
 
-def _replan_on_quiet_delays(emulation: Emulation) -> None:
+def _replan_on_quiet_delays(emulation: Emulation, state: StoreState) -> None:
     """The first plan has the delays that were measured while the machine was busy starting the network."""
-    state = _state_with_fresh_counters(emulation)
     planned_ms = {(link.a, link.b): link.delay_ms for link in (state.plan.links if state.plan else ())}
     errors_ms = (abs(one.delay_ms - planned_ms.get((one.a, one.b), 0)) for one in view_of(state).links)
     if max(errors_ms, default=0) > _DELAY_TOLERANCE_MS:
