@@ -20,19 +20,33 @@ _RTT_WINDOW = 8
 _MAX_PORTS_PER_ROUND = 32
 
 
+class _MinimumRtt:
+    """The least of the latest samples, because queues only ever add time."""
+
+    def __init__(self, window: int) -> None:
+        self.ms = 0.0
+        self._samples_ms: deque[float] = deque(maxlen=window)
+
+    def add(self, rtt_ms: float) -> None:
+        self._samples_ms.append(rtt_ms)
+        self.ms = min(self._samples_ms)
+
+    def forget(self) -> None:
+        """The estimate stands until the next sample."""
+        self._samples_ms.clear()
+
+
 class Discovery:
     def __init__(self, now_s: float, dpid: int, config: Config) -> None:
         self.ports: dict[int, Port] = {}  # Those that are up, and only while we serve the switch.
-        self.rtt_ms = 0.0
+        self.rtt = _MinimumRtt(2 * _RTT_WINDOW)  # Of every echo. `_round_rtt` leaves out the lone ones.
         self.echo_replies = 0
         self.next_sweep_s = now_s  # A sweep probes every port, in as many rounds as that takes.
         self.link_timeout_s = _LINK_TIMEOUT_PROBES * max(config.probe_interval_s, 1)
         self._dpid, self._key, self._interval_s = dpid, config.cluster_key.encode(), config.probe_interval_s
         self._rounds: dict[int, Round] = {}
         self._lone_echo: tuple[bytes, float] | None = None  # Its token, and when it was sent.
-        self._rtts_ms: deque[float] = deque(maxlen=2 * _RTT_WINDOW)
-        self._round_rtts_ms: deque[float] = deque(maxlen=_RTT_WINDOW)
-        self._round_rtt_ms = 0.0
+        self._round_rtt = _MinimumRtt(_RTT_WINDOW)
         self._unswept: dict[int, None] = {}
         self._fast_sweeps = 0
 
@@ -46,8 +60,8 @@ class Discovery:
         self.next_sweep_s = min(self.next_sweep_s, now_s + _FAST_PROBE_INTERVAL_S)
 
     def forget_rtts(self) -> None:
-        self._rtts_ms.clear()
-        self._round_rtts_ms.clear()
+        self.rtt.forget()
+        self._round_rtt.forget()
         self._lone_echo = None
 
     def is_round_due(self, now_s: float) -> bool:
@@ -80,14 +94,14 @@ class Discovery:
     def on_echo_reply(self, now_s: float, token: bytes) -> list[Message]:
         """A round's echo waits behind the probes, so a lone one follows it to time the control path."""
         if self._lone_echo and token == self._lone_echo[0]:
-            self._add_rtt((now_s - self._lone_echo[1]) * 1000)
+            self.rtt.add((now_s - self._lone_echo[1]) * 1000)
         sent = self._rounds.get(int.from_bytes(token, "big"))
         if sent is None:
             return []
         sent.echo_rtt_ms = (now_s - sent.sent_s) * 1000
-        self._add_rtt(sent.echo_rtt_ms)
-        self._round_rtts_ms.append(sent.echo_rtt_ms)
-        self._round_rtt_ms, self.echo_replies = min(self._round_rtts_ms), self.echo_replies + 1
+        self.rtt.add(sent.echo_rtt_ms)
+        self._round_rtt.add(sent.echo_rtt_ms)
+        self.echo_replies += 1
         while sent.early_reflections:
             self._on_reflection(sent, *sent.early_reflections.popitem())
         self._lone_echo = secrets.token_bytes(8), now_s
@@ -118,22 +132,18 @@ class Discovery:
             return
         probe, is_signed = parsed
         delays_ms = [
-            ((now_s - sent.sent_s) * 1000 - (held_us + probe.rtt_us) / 1000 - self._round_rtt_ms) / 2
+            ((now_s - sent.sent_s) * 1000 - (held_us + probe.rtt_us) / 1000 - self._round_rtt.ms) / 2
             for round_id, held_us in probe.held_us.items()
             if (sent := self._recent_round(now_s, round_id))
         ]
         self.ports[in_port].on_bddp(now_s, probe, is_signed, min(delays_ms, default=None))
-
-    def _add_rtt(self, rtt_ms: float) -> None:
-        self._rtts_ms.append(rtt_ms)
-        self.rtt_ms = min(self._rtts_ms)
 
     def _probes(self, number: int, round_id: int, sent: Round, is_leaf: bool) -> list[bytes]:
         port = self.ports[number]
         needs_bddp = port.on_probe_sent(sent.sent_s, sent, is_leaf)
         frames = [lldp.build(lldp.Probe(self._dpid, number, round_id, port.heard_round_id), self._key)]
         if needs_bddp:
-            rtt_us, held_us = round(self._round_rtt_ms * 1000), port.neighbours.held_us(sent.sent_s)
+            rtt_us, held_us = round(self._round_rtt.ms * 1000), port.neighbours.held_us(sent.sent_s)
             probe = bddp.Probe(
                 (self._dpid, number), round_id, rtt_us, not port.is_direct_link, is_leaf, held_us
             )

@@ -54,7 +54,7 @@ class Switch:
 
     @property
     def rtt_ms(self) -> float:
-        return self.discovery.rtt_ms
+        return self.discovery.rtt.ms
 
     def start_serving(self, now_s: float, inherited: Mapping[int, PortReport]) -> None:
         for number, port in self._up_ports.items():

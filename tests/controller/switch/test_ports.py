@@ -75,9 +75,9 @@ def test_the_control_path_is_timed_by_an_echo_that_waits_behind_no_probe():
     discovery.ports[1] = Port(0)
     *_, echo = discovery.start_round(0, True, ())
     (lone,) = discovery.on_echo_reply(0.012, echo.token)
-    assert discovery.rtt_ms == 12
+    assert discovery.rtt.ms == 12
     assert discovery.on_echo_reply(0.022, lone.token) == []
-    assert round(discovery.rtt_ms, 6) == 10
+    assert round(discovery.rtt.ms, 6) == 10
 
 
 def test_a_bddp_probe_is_signed_and_survives_any_cut():
