@@ -175,7 +175,7 @@ class Instance:
         if self._view.expire(now_s):
             effects += self._forwarder.on_view(now_s, self._view)
         self._poller.diagnose(now_s)
-        for problem in (*self._leader.problems(self.plan), *self._membership.problems()):
+        for problem in (*self._leader.problems(self.plan), *self._membership.problems(now_s)):
             self.problems.add(now_s, problem, ttl_s=1)
         foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]
         foreign_ends = {(one.dpid or 0, one.port or 0) for one in foreign if one.kind == FOREIGN_CLUSTER}

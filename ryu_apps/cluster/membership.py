@@ -21,7 +21,7 @@ class Membership:
         self._own_name = own_name
         self._reports: dict[str, Report] = {}
         self._missing_since_s: dict[str, float] = {}
-        self._warn_at_s: dict[str, float] = {}
+        self._unheard_since_s: dict[str, float] = {}
 
     def reports(self) -> dict[str, Report]:
         return {name: report for name, report in self._reports.items() if not self._has_failed(report)}
@@ -34,10 +34,16 @@ class Membership:
         suspecting = (name for name, one in self._reports.items() if self._own_name in one.failed_peers)
         return tuple(sorted(self.liveness.failed & self._reports.keys())), tuple(sorted(suspecting))
 
-    def problems(self) -> Iterator[Problem]:
+    def problems(self, now_s: float) -> Iterator[Problem]:
         for name in sorted(self.liveness.failed & self.reports().keys()):
             detail = f"Instance {name} writes to etcd, but its heartbeats don't reach {self._own_name}."
             yield Problem("heartbeats_lost", f"{detail} If it fails, the failover will be slow.")
+        for name, since_s in sorted(self._unheard_since_s.items()):
+            if now_s >= since_s + _FIRST_HEARTBEAT_TIMEOUT_S:
+                detail = f"No heartbeat received from {name} at {self._own_name}, so failover would be slow."
+                yield Problem(
+                    "heartbeats_lost", f"{detail} Check heartbeat_address, cluster_key and any firewall."
+                )
 
     def _has_failed(self, report: Report) -> bool:
         """A peer that knows of the lost heartbeats was alive after they stopped: it is only partitioned."""
@@ -49,7 +55,8 @@ class Membership:
         self._missing_since_s = {name: self._missing_since_s.get(name, now_s) for name in missing}
         in_grace = (name for name, since_s in self._missing_since_s.items() if now_s < since_s + _GRACE_S)
         self._reports = {name: self._reports[name] for name in in_grace} | stored
-        self._warn_of_missing_heartbeats(now_s)
+        unheard = self._reports.keys() - {self._own_name, *self.liveness.alive, *self.liveness.failed}
+        self._unheard_since_s = {name: self._unheard_since_s.get(name, now_s) for name in unheard}
 
     def on_liveness(self, liveness: Liveness) -> None:
         before, self.liveness = self.liveness, liveness
@@ -57,17 +64,3 @@ class Membership:
             _log.warning("%s: instance %s has failed.", HEARTBEAT_TIMEOUT, name)
         for name in sorted(liveness.alive & before.failed):
             _log.info("Heartbeats from instance %s have resumed.", name)
-
-    def _warn_of_missing_heartbeats(self, now_s: float) -> None:
-        unseen = self._reports.keys() - {self._own_name, *self.liveness.alive, *self.liveness.failed}
-        self._warn_at_s = {
-            name: self._warn_at_s.get(name, now_s + _FIRST_HEARTBEAT_TIMEOUT_S) for name in unseen
-        }
-        for name, at_s in self._warn_at_s.items():
-            if now_s >= at_s:
-                self._warn_at_s[name] = float("inf")
-                _log.warning(
-                    "No heartbeat received from %s, so its failure would be detected late. "
-                    "Check heartbeat_address, cluster_key and any firewall.",
-                    name,
-                )

@@ -65,6 +65,7 @@ class Simulation(SimulatedSwitches):
         for site in sites:
             for dpid in self.dpids:
                 self.connect(site, dpid)
+        self._hear_peers()
         self._tick()
 
     def connect(self, site, dpid):
@@ -99,6 +100,7 @@ class Simulation(SimulatedSwitches):
         del self.instances[site], self.reports[site]
         for roles in self.roles.values():
             del roles[site]
+        self._hear_peers()
 
     def miss_heartbeats(self, site, *listeners):
         for listener in listeners or self.instances.keys() - {site}:
@@ -136,6 +138,7 @@ class Simulation(SimulatedSwitches):
         """Start the instance again, and let each switch connect to it in its own time."""
         self.instances[site] = Instance(self.configs[site])
         self.reports.pop(site, None)
+        self._hear_peers()
         if len(self.instances) == 1:
             self.plan = None
         for dpid in self.dpids:
@@ -150,6 +153,10 @@ class Simulation(SimulatedSwitches):
         if site in self.instances:
             for effect in getattr(self.instances[site], method)(self.now_s, *arguments) or ():
                 self._execute(site, effect)
+
+    def _hear_peers(self):
+        for site in self.instances:
+            self.tell(site, "on_liveness", Liveness(frozenset(self.instances) - {site}))
 
     def _execute(self, site, effect):
         match effect:
