@@ -1,4 +1,4 @@
-"""The config file of a controller in the testbed."""
+"""The config files of a controller in the testbed."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,24 @@ from placement.settings import format_priority
 from ryu_apps.config.files import format_config, switch_keys, switch_section
 from ryu_apps.config.schema import LIMIT_KEYS, SECTION
 from ryu_apps.inband.bootstrap_rules import Wiring
+
+# The frameworks' own format has no time, and the logs of a fault must be read beside the switches'.
+LOGGING_CONFIG = """[loggers]
+keys = root
+[handlers]
+keys = stderr
+[formatters]
+keys = timed
+[logger_root]
+level = INFO
+handlers = stderr
+[handler_stderr]
+class = StreamHandler
+formatter = timed
+[formatter_timed]
+format = %(asctime)s.%(msecs)03d %(message)s
+datefmt = %Y-%m-%dT%H:%M:%S
+"""
 
 
 def instance_config(layout: Layout, site: str, cluster_key: str) -> str:

@@ -18,7 +18,7 @@ from mininet_scenarios.system.processes import Daemons, run
 from mininet_scenarios.system.scheduling import Priority
 from mininet_scenarios.testbed.api_proxy import ApiProxy
 from mininet_scenarios.testbed.builder import build_network
-from mininet_scenarios.testbed.controller_config import instance_config
+from mininet_scenarios.testbed.controller_config import LOGGING_CONFIG, instance_config
 from mininet_scenarios.testbed.etcd import Etcd
 from mininet_scenarios.testbed.links import kernel_has_netem
 from mininet_scenarios.testbed.readiness import undiscovered_hosts, why_not_ready
@@ -85,10 +85,19 @@ class Emulation:
         name, daemon = self.layout.controller_node(site), self.controller_daemon(site)
         config = self.daemons.folder / f"{name}.conf"
         config.write_text(instance_config(self.layout, site, self._cluster_key), encoding="utf-8")
+        log_config = config.with_suffix(".logging")
+        log_config.write_text(LOGGING_CONFIG, encoding="utf-8")
         # By module, because another package may own the `ryu-manager` script.
         command = [sys.executable, "-m", "ryu_apps.runtime.launcher", "--config-file", config]
-        command += ["--ofp-tcp-listen-port", str(OPENFLOW_PORT), "placement_app"]
-        self.daemons.start(daemon, self.net[name], *command, env={**os.environ, "PYTHONUTF8": "1"})
+        command += [
+            "--log-config-file",
+            log_config,
+            "--ofp-tcp-listen-port",
+            str(OPENFLOW_PORT),
+            "placement_app",
+        ]
+        environment = {**os.environ, "PYTHONUTF8": "1", "TZ": "UTC"}  # Open vSwitch logs in UTC.
+        self.daemons.start(daemon, self.net[name], *command, env=environment)
         if self._is_realtime:
             self._set_controller_realtime(site)
 

@@ -1,6 +1,7 @@
 """Real switches, real etcd and several instances."""
 
 import os
+import re
 import signal
 
 import pytest
@@ -66,7 +67,7 @@ def forward_and_fail_over(folder, layout):
 def test_two_instances_discover_plan_forward_and_fail_over(framework):
     layout = Layout(LOOPS, ("a", "d"), Settings(assign="nearest"))
     seen = run_isolated(forward_and_fail_over, layout)
-    assert seen["logs"].count(f"runs on {framework}.") == 2
+    assert len(re.findall(rf"(?m)^\d+-\d+-\d+T[\d:]+\.\d{{3}} .*runs on {framework}\.", seen["logs"])) == 2
     assert "Traceback" not in seen["logs"] and "rejected a message" not in seen["logs"]
     assert (seen["pings"], seen["fragmented"], seen["transfer"]) == (3, 3, True)
 
