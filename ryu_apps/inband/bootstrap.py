@@ -16,6 +16,7 @@ from ryu_apps.inband.bootstrap_rules import (
     beacon_rules,
     bfd_guard_rule,
     guard_rules,
+    learned_route_rules,
     rule,
 )
 from ryu_apps.openflow.messages import Priority, failover_group
@@ -94,6 +95,7 @@ class ControlNetwork:
             *([bfd_guard_rule()] if self.bfd_ms else []),
             *self._detours.rules[switch],
             *beacon_rules(self.switch_address(switch), link_ports),
+            *learned_route_rules({port: self._output(switch, far) for far, port in ports.items()}),
             *self._tree_rules(switch),
         ]
 
@@ -102,18 +104,19 @@ class ControlNetwork:
 
         ARP goes by the address that it asks for, so nothing is broadcast.
         """
-        ends: list[tuple[str, str, object]] = [
-            (self.switch_address(name), name, "LOCAL") for name in self.network.names
-        ]
-        ends += [(self.controller_address(site), site, self.wiring[site, site]) for site in self.sites]
+        ends = [(self.switch_address(name), name, "output:LOCAL") for name in self.network.names]
+        ends += [(self.controller_address(site), site, self._output(site, site)) for site in self.sites]
         rules = []
-        for address, root, last_port in ends:
-            action = f"output:{last_port}"
-            if switch != root:
-                action = f"group:{failover_group(self.wiring[switch, self.routes.parents(root)[switch]])}"
+        for address, root, last in ends:
+            action = last if switch == root else self._output(switch, self.routes.parents(root)[switch])
             for match in (f"ip,nw_dst={address}", f"arp,arp_tpa={address}"):
                 rules.append(rule(Priority.BOOTSTRAP, match, action))
         return rules
+
+    def _output(self, near: str, far: str) -> str:
+        """A link is used through its failover group. A controller's port has none."""
+        port = self.wiring[near, far]
+        return f"output:{port}" if near == far else f"group:{failover_group(port)}"
 
     def script(self, switch: str, bridge: str, *, in_band: bool = True, uses_tls: bool = False) -> str:
         """Return a shell script for the switch's own machine. It holds no node's name.

@@ -16,12 +16,14 @@ Wiring = Mapping[tuple[str, str], int]
 COOKIE = f"cookie={Cookie.BOOTSTRAP:#x}"
 BFD_MAC = "00:23:20:00:00:01"  # Open vSwitch sends its BFD packets to this address.
 
-_ADMITTED, _NOT_ADMITTED, _ADMIT = "reg7=1", "reg7=0", "set_field:1->reg7"
+# Register 7 has a bit for an admitted frame, a bit for an urgent learned route, and that route's port.
+_ADMITTED, _NOT_ADMITTED, _ADMIT = "reg7=1/1", "reg7=0", "set_field:1->reg7"
+_URGENT_BIT, _PORT_BIT = 1, 16
 # A switch never sends a frame out of the port that it came in on, but a detour may have to.
 _FORGET_IN_PORT = "load:0->NXM_OF_IN_PORT[]"
 _VLAN_IDS = range(1, 4095)
 _VLAN_PRESENT = 0x1000
-_REVERSE_PATH_TABLE = 200
+_REVERSE_PATH_TABLE, _LEARNED_TABLE = 200, 201
 _MISSED_BEACONS = 3
 _SEEN_S = 5
 
@@ -40,7 +42,7 @@ def guard_rules(subnet: IPv4Network, trusted_ports: list[object]) -> Iterator[st
             yield rule(
                 Priority.CONTROL_ADMISSION,
                 f"{_NOT_ADMITTED},in_port={port},{match}",
-                f"{_ADMIT},resubmit(,0)",
+                f"{_ADMIT},resubmit(,{_LEARNED_TABLE}),resubmit(,0)",
             )
     yield rule(Priority.CONTROL_DROP, _ADMITTED, "drop")
 
@@ -88,29 +90,42 @@ def beacon_rules(own_address: str, link_ports: list[int]) -> Iterator[str]:
 
     The switch also sends it back as a reply, which gives the upstream switches the route back.
     """
-    periodic = Priority.LEARNED_ROUTE, _MISSED_BEACONS * beacons.PERIODIC_INTERVAL_S + 1
-    urgent = Priority.URGENT_ROUTE, _MISSED_BEACONS * beacons.URGENT_INTERVAL_S + 1
     ip_up, arp_up = "eth_type=0x800,ip_dst=ip_src", "eth_type=0x806,arp_tpa=ip_src"
     ip_down, arp_down = f"{ip_up},ip_src=ip_dst", f"{arp_up},arp_spa=ip_dst"
-    back = "output:NXM_OF_IN_PORT[]"
-    for ports, kinds in ((beacons.PERIODIC_PORTS, [periodic]), (beacons.URGENT_PORTS, [periodic, urgent])):
+    seen = "eth_type=0x800,nw_proto=17,ip_src,ip_dst,udp_dst"
+    for ports in (beacons.PERIODIC_PORTS, beacons.URGENT_PORTS):
+        is_urgent = ports == beacons.URGENT_PORTS
         match = f"{_ADMITTED},udp,dl_dst=ff:ff:ff:ff:ff:ff,tp_dst={ports:#x}/{beacons.PORT_MASK:#x}"
         spread = [
-            _learn(Priority.BEACON_SEEN, _SEEN_S, "eth_type=0x800,nw_proto=17,ip_src,ip_dst,udp_dst"),
-            _learn(Priority.LEARNED_ROUTE, _SEEN_S, f"{ip_up},{back}", _REVERSE_PATH_TABLE),
-            *(_learn(*kind, f"{fields},{back}") for kind in kinds for fields in (ip_up, arp_up)),
+            _learn(0, Priority.BEACON_SEEN, _SEEN_S, seen),
+            _learn(_REVERSE_PATH_TABLE, Priority.LEARNED_ROUTE, _SEEN_S, f"{ip_up},output:NXM_OF_IN_PORT[]"),
+            *_learn_routes((ip_up, arp_up), is_urgent),
             "dec_ttl",
             *(f"output:{port}" for port in link_ports),
             f"move:ip_src->ip_dst,set_field:{own_address}->ip_src,in_port",
         ]
         yield rule(Priority.BEACON, f"{match},nw_dst=255.255.255.255", ",".join(spread))
-        learn_down = (_learn(*kind, f"{fields},{back}") for kind in kinds for fields in (ip_down, arp_down))
-        yield rule(
-            Priority.BEACON_REPLY,
-            match,
-            ",".join([*learn_down, "dec_ttl", f"resubmit(,{_REVERSE_PATH_TABLE})"]),
-        )
+        reply = *_learn_routes((ip_down, arp_down), is_urgent), "dec_ttl", f"resubmit(,{_REVERSE_PATH_TABLE})"
+        yield rule(Priority.BEACON_REPLY, match, ",".join(reply))
 
 
-def _learn(priority: Priority, timeout_s: int, fields: str, table: int = 0) -> str:
+def learned_route_rules(outputs: Mapping[int, str]) -> Iterator[str]:
+    """A learned rule can't name a group, so it leaves a port in the register. These apply its action."""
+    for port, action in outputs.items():
+        for priority, is_urgent in ((Priority.LEARNED_ROUTE, False), (Priority.URGENT_ROUTE, True)):
+            yield rule(priority, f"reg7={port << _PORT_BIT | is_urgent << _URGENT_BIT | 1:#x}", action)
+
+
+def _learn_routes(matches: tuple[str, ...], is_urgent: bool) -> Iterator[str]:
+    load_port = f"load:NXM_OF_IN_PORT[]->NXM_NX_REG7[{_PORT_BIT}..31]"
+    kinds = [(Priority.LEARNED_ROUTE, beacons.PERIODIC_INTERVAL_S, load_port)]
+    if is_urgent:
+        load_both = f"{load_port},load:1->NXM_NX_REG7[{_URGENT_BIT}]"
+        kinds.append((Priority.URGENT_ROUTE, beacons.URGENT_INTERVAL_S, load_both))
+    for priority, interval_s, actions in kinds:
+        for match in matches:
+            yield _learn(_LEARNED_TABLE, priority, _MISSED_BEACONS * interval_s + 1, f"{match},{actions}")
+
+
+def _learn(table: int, priority: Priority, timeout_s: int, fields: str) -> str:
     return f"learn(table={table},priority={priority:d},hard_timeout={timeout_s},{COOKIE},{fields})"

@@ -1,6 +1,8 @@
 """Each drill, small, and the faults that no drill has. Outcomes are asserted, and times are not."""
 
+import errno
 import random
+import re
 import socket
 from collections import Counter
 
@@ -18,8 +20,9 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.system import syscalls
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.testbed.emulation import Emulation
-from mininet_scenarios.testbed.links import set_silent
+from mininet_scenarios.testbed.links import set_carrier, set_silent
 from mininet_scenarios.testbed.prober import Prober
+from ryu_apps.inband.beacons import PERIODIC_PORTS
 from ryu_apps.inband.etcd_cluster import CLIENT_PORT
 from tests.helpers.networks import NEAREST, RING
 from tests.helpers.support import sdnplace_json, wait_for
@@ -100,10 +103,37 @@ def test_a_split_silent_loss_a_switchs_restart_and_a_crash_without_etcd():
     assert seen["silent"].lost > 0 == tracebacks
 
 
-def reaches_etcd(node, address):
+def connect_error(node, address):
     with syscalls.network_namespace(node.pid), socket.socket() as client:
         client.settimeout(5)
-        return client.connect_ex((address, CLIENT_PORT)) == 0
+        return client.connect_ex((address, CLIENT_PORT))
+
+
+def reaches_etcd(node, address):
+    return connect_error(node, address) == 0
+
+
+def cut_under_learned_routes(emulation):
+    """With no instance left to send another beacon, only a detour can repair the routes."""
+    control, machine = emulation.layout.control, emulation.machine("a")
+    for site in control.sites:
+        emulation.daemons.kill(emulation.controller_daemon(site))
+    with syscalls.network_namespace(machine.pid), socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        sender.bind((control.controller_address("a"), 0))
+        sender.sendto(b"", ("255.255.255.255", PERIODIC_PORTS))
+    to_c = f"ip,nw_src={control.controller_address('a')},nw_dst={control.switch_address('c')}"
+
+    def learned_at_a():
+        return emulation.switch("a").dpctl("dump-flows", f"table=201,{to_c}")
+
+    wait_for(lambda: "n_packets" in learned_at_a())
+    (wire,) = emulation.net.linksBetween(emulation.switch("b"), emulation.switch("c"))
+    set_carrier(wire, False)
+    # A switch has no etcd, so a refusal shows that frames pass in both directions.
+    error = connect_error(machine, control.switch_address("c"))
+    wait_for(lambda: re.search("n_packets=[1-9]", learned_at_a()))
+    return error
 
 
 def inject_faults_in_band(folder, layout):
@@ -135,6 +165,7 @@ def inject_faults_in_band(folder, layout):
     wait_until_settled(emulation)
 
     seen["cut off"] = cut_off(emulation, prober, random.Random(0), "a")
+    seen["learned routes"] = cut_under_learned_routes(emulation)
     return seen, count_in_logs(emulation, "controller", "Traceback")
 
 
@@ -147,6 +178,7 @@ def test_east_west_in_band_survives_a_cut_silent_loss_and_a_machine_cut_off():
     assert seen["heartbeat hosts"] == set(map(layout.control.controller_address, layout.sites))
     assert seen["reached"] == [True, False] and seen["reached around silence"]
     assert seen["carrier"].failovers == seen["carrier"].uncontrolled == tracebacks == 0
+    assert seen["learned routes"] == errno.ECONNREFUSED
     run = seen["cut off"]
     assert run.had_etcd_member and run.on_planned_backups > 0 < run.switches_back
     assert 0 < run.lost < run.sent and run.installed_lost == 0
