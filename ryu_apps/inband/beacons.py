@@ -47,9 +47,7 @@ class Beacons:
         self._known_switches |= plan.switches.keys()
         self._known_links |= links
         if self._links - links:
-            self._sent_s = (
-                -math.inf
-            )  # The link's detour may be broken too, so routes are learned again at once.
+            self._sent_s = -math.inf  # The detour may be broken too, so routes are learned again at once.
         self._links, self.missing_links = links, len(self._known_links - links)
 
     def on_tick(self, now_s: float) -> list[Beacon]:
