@@ -69,7 +69,7 @@ def drill(
 
 def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
     ends, before, reaction_s = (link.a, link.b), paths_over(emulation.control_paths(), link), None
-    with new_flows(prober, [ends, ends[::-1]], _FLOWS_PER_SECOND) as packets:
+    with new_flows(prober, [ends, ends[::-1]], _FLOWS_PER_SECOND) as stream:
         began_s = time.monotonic()
         with offered_load(emulation, ends, CONGESTING_SHARE * CAPACITY_MBPS):
             while reaction_s is None and time.monotonic() < began_s + _REACTION_TIMEOUT_S:
@@ -80,7 +80,7 @@ def _congest(emulation: Emulation, prober: Prober, link: Link) -> CongestionRun:
             time.sleep(max(0, began_s + 3 * _INTERVAL_S - time.monotonic()))
             after, measured = paths_over(emulation.control_paths(), link), _utilization(emulation, link)
     return CongestionRun(
-        **vars(summarise(packets)),
+        **vars(summarise(stream)),
         link=ends,
         paths_before=len(before),
         paths_after=len(after),

@@ -17,14 +17,7 @@ from mininet_scenarios.drills.observe import (
     wait_for_takeover,
     wait_until_settled,
 )
-from mininet_scenarios.drills.traffic import (
-    Run,
-    installed_flow,
-    new_flows,
-    summarise,
-    summarise_interleaved,
-    wait_before_fault,
-)
+from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, wait_before_fault
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Flow, Prober
@@ -91,10 +84,10 @@ def soak(folder: Path, layout: Layout, seconds: float) -> Soak:
         emulation.daemons.start(f"load-{number}", None, sys.executable, "-c", "while True: pass")
     _log.info("Running for %.0f s with every processor busy.", seconds)
     flows = [neighbour_flow(layout, rng.choice(layout.network.names)) for _ in range(100)]
-    with new_flows(prober, flows, _SOAK_FLOWS_PER_SECOND) as packets:
+    with new_flows(prober, flows, _SOAK_FLOWS_PER_SECOND) as stream:
         time.sleep(seconds)
     emulation.daemons.check()
-    result = summarise(packets)
+    result = summarise(stream)
     return Soak(seconds, result.sent, result.lost, count_in_logs(emulation, "controller", HEARTBEAT_TIMEOUT))
 
 
@@ -111,7 +104,7 @@ def _fail_instance(
     rate = FLOWS_PER_SECOND_EACH * len(flows)
     with (
         installed_flow(emulation, flows[0]) as installed,
-        new_flows(prober, flows, rate, _ARRIVAL_TIMEOUT_S) as packets,
+        new_flows(prober, flows, rate, _ARRIVAL_TIMEOUT_S) as stream,
     ):
         wait_before_fault()
         failed_ns = time.time_ns()
@@ -132,7 +125,7 @@ def _fail_instance(
     prober.collect()  # On an overloaded machine, some packets have only arrived by now.
 
     result = CrashRun(
-        **vars(summarise_interleaved(packets, len(flows))),
+        **vars(summarise(stream, len(flows))),
         site=site,
         was_leader=state.leader == name,
         switches=len(backups),
@@ -149,9 +142,9 @@ def _fail_instance(
         frozen_s=(resumed_ns - failed_ns) / 1e9,
         refused_writes=refused_writes(emulation) - refused_before,
         stale_deliveries=sum(
-            one.sent_ns < old_ns and max(one.arrivals_ns, default=0) > resumed_ns for one in packets
+            one.sent_ns < old_ns and max(one.arrivals_ns, default=0) > resumed_ns for one in stream.packets
         ),
-        lost_after_resume=sum(one.sent_ns > resumed_ns and not one.arrivals_ns for one in packets),
+        lost_after_resume=sum(one.sent_ns > resumed_ns and not one.arrivals_ns for one in stream.packets),
     )
 
 

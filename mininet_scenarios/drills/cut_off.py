@@ -14,13 +14,7 @@ from mininet_scenarios.drills.crash_and_freeze import (
     flows_to_probe,
 )
 from mininet_scenarios.drills.observe import serving_instances, wait_for_takeover, wait_until_settled
-from mininet_scenarios.drills.traffic import (
-    installed_flow,
-    new_flows,
-    summarise,
-    summarise_interleaved,
-    wait_before_fault,
-)
+from mininet_scenarios.drills.traffic import installed_flow, new_flows, summarise, wait_before_fault
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import Prober
@@ -56,13 +50,13 @@ def cut_off(emulation: Emulation, prober: Prober, rng: random.Random, site: str)
     flows = flows_to_probe(layout, backups, rng)
     with (
         installed_flow(emulation, flows[0]) as installed,
-        new_flows(prober, flows, FLOWS_PER_SECOND_EACH * len(flows), _ARRIVAL_TIMEOUT_S) as packets,
+        new_flows(prober, flows, FLOWS_PER_SECOND_EACH * len(flows), _ARRIVAL_TIMEOUT_S) as stream,
     ):
         wait_before_fault()
         began_s = time.monotonic()
         emulation.set_machine_connected(site, False)
         time.sleep(_FAILOVER_S)
-    failover = summarise_interleaved(packets, len(flows))
+    failover = summarise(stream, len(flows))
     has_member = layout.east_west_in_band and site in layout.etcd_cluster.sites
     # Without etcd's only member, the others can't report what they have taken over.
     is_readable = not has_member or len(layout.etcd_cluster.sites) > 1

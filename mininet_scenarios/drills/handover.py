@@ -64,7 +64,7 @@ def _hand_over(emulation: Emulation, prober: Prober, switch: str, sites: list[st
     new = next(name for name in map(layout.controller_node, sites) if name != old)
     neighbours = [far for near, far in layout.control.wiring if near == switch != far]
     flows = [flow for neighbour in neighbours for flow in ((switch, neighbour), (neighbour, switch))]
-    with new_flows(prober, flows, FLOWS_PER_SECOND) as packets:
+    with new_flows(prober, flows, FLOWS_PER_SECOND) as stream:
         time.sleep(_LEAD_S)
         emulation.store.update_directives(Pin(dpid, new).apply)
         emulation.daemons.wait_until(
@@ -72,5 +72,5 @@ def _hand_over(emulation: Emulation, prober: Prober, switch: str, sites: list[st
         )
         time.sleep(_TAIL_S * max(1, layout.delay_scale))
     return HandoverRun(
-        **vars(summarise(packets)), switch=switch, old_master=instances[old], new_master=instances[new]
+        **vars(summarise(stream)), switch=switch, old_master=instances[old], new_master=instances[new]
     )

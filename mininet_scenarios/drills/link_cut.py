@@ -18,14 +18,7 @@ from mininet_scenarios.drills.observe import (
     neighbour_flow,
     wait_until_settled,
 )
-from mininet_scenarios.drills.traffic import (
-    Run,
-    installed_flow,
-    new_flows,
-    summarise,
-    summarise_interleaved,
-    wait_before_fault,
-)
+from mininet_scenarios.drills.traffic import Run, installed_flow, new_flows, summarise, wait_before_fault
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.links import set_carrier, set_silent
@@ -91,7 +84,7 @@ def cut(emulation: Emulation, prober: Prober, links: Sequence[Link], kind: str) 
         per_second, duration_s = 20, _RATE_AND_DURATION["carrier"][1] + 5 * layout.bfd_ms / 1000
     with (
         installed_flow(emulation, flows[0]) as installed,
-        new_flows(prober, flows, per_second * len(flows), _ARRIVAL_TIMEOUT_S) as packets,
+        new_flows(prober, flows, per_second * len(flows), _ARRIVAL_TIMEOUT_S) as stream,
     ):
         wait_before_fault()
         _set_links(emulation, links, kind, is_up=False)
@@ -102,7 +95,7 @@ def cut(emulation: Emulation, prober: Prober, links: Sequence[Link], kind: str) 
     wait_until_settled(emulation)
     emulation.announce_hosts()
     return LinkCutRun(
-        **vars(summarise_interleaved(packets, len(flows))),
+        **vars(summarise(stream, len(flows))),
         links=ends,
         control_paths=len(crossing),
         installed_outage_ms=summarise(installed).outage_ms,

@@ -40,7 +40,7 @@ def drill(folder: Path, layout: Layout, runs: int, outage_s: float) -> list[Stor
         targets = [members[turn % len(members)]] if fault == "one member" else members
         flows = [(pair[0], pair[1]) for pair in (rng.sample(layout.network.names, 2) for _ in range(1000))]
         before = serving_instances(emulation)
-        with new_flows(prober, flows, _FLOWS_PER_SECOND) as packets:
+        with new_flows(prober, flows, _FLOWS_PER_SECOND) as stream:
             time.sleep(_LEAD_S)
             for member in targets:
                 emulation.etcd.kill(member, wipe=fault == "wiped")
@@ -50,7 +50,7 @@ def drill(folder: Path, layout: Layout, runs: int, outage_s: float) -> list[Stor
         changed = len(before.items() - serving_instances(emulation).items())
         results.append(
             StoreOutageRun(
-                **vars(summarise(packets)), fault=fault, converged_s=converged_s, masters_changed=changed
+                **vars(summarise(stream)), fault=fault, converged_s=converged_s, masters_changed=changed
             )
         )
     return results

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from threading import Event, get_native_id
 
@@ -38,6 +38,15 @@ class Run:
     sent: int
     lost: int
     duplicated: int
+    stolen_cpu_share: float
+
+
+@dataclass
+class Stream:
+    """It is complete once the block that sends it has ended."""
+
+    packets: list[FirstPacket] = field(default_factory=list)
+    stolen_cpu_share: float = 0.0
 
 
 @contextmanager
@@ -61,6 +70,15 @@ def _paced(step: Callable[[], float]) -> Iterator[None]:
         running.result()
 
 
+@contextmanager
+def _sending(send: Callable[[list[FirstPacket]], float]) -> Iterator[Stream]:
+    """A hypervisor that takes a processor away stops the whole network, which looks like an outage."""
+    stream, ticks_before = Stream(), scheduling.cpu_ticks()
+    with _paced(lambda: send(stream.packets)):
+        yield stream
+    stream.stolen_cpu_share = scheduling.cpu_ticks().since(ticks_before).stolen_share
+
+
 def wait_before_fault() -> None:
     """Let the streams start. A fixed time would put every fault at the same point between two packets."""
     time.sleep(_LEAD_S + random.uniform(0, _MAX_PACKET_INTERVAL_S))
@@ -69,42 +87,38 @@ def wait_before_fault() -> None:
 @contextmanager
 def new_flows(
     prober: Prober, flows: Sequence[Flow], per_second: float, timeout_s: float = _ARRIVAL_TIMEOUT_S
-) -> Iterator[list[FirstPacket]]:
-    """The packets' arrivals are complete once the block has ended."""
-    packets: list[FirstPacket] = []
-
-    def send() -> float:
+) -> Iterator[Stream]:
+    def send(packets: list[FirstPacket]) -> float:
         packets.append(prober.send(*flows[len(packets) % len(flows)]))
         return 1 / per_second
 
-    with _paced(send):
-        yield packets
-    prober.wait_for(packets, timeout_s)
+    with _sending(send) as stream:
+        yield stream
+    prober.wait_for(stream.packets, timeout_s)
 
 
 @contextmanager
-def installed_flow(emulation: Emulation, flow: Flow) -> Iterator[list[FirstPacket]]:
+def installed_flow(emulation: Emulation, flow: Flow) -> Iterator[Stream]:
     """One long flow, whose rules are in place before the block begins."""
-    packets: list[FirstPacket] = []
     with emulation.udp_socket(flow[0], 0) as sender, emulation.udp_socket(flow[1], 0) as receiver:
         enable_timestamps(receiver)
 
-        def collect() -> None:
+        def collect(packets: list[FirstPacket]) -> None:
             while select.select([receiver], (), (), 0)[0]:
                 number, arrived_ns = read_arrival(receiver)
                 packets[number].arrivals_ns.append(arrived_ns)
 
-        def send() -> float:
-            collect()
+        def send(packets: list[FirstPacket]) -> float:
+            collect(packets)
             packets.append(FirstPacket(time.time_ns()))
             sender.sendto(numbered(len(packets) - 1), receiver.getsockname())
             return _INSTALLED_INTERVAL_S
 
-        with _paced(send):
+        with _sending(send) as stream:
             time.sleep(_INSTALLED_MARGIN_S * max(1, emulation.layout.delay_scale))
-            yield packets
+            yield stream
         time.sleep(_INSTALLED_MARGIN_S * max(1, emulation.layout.delay_scale))
-        collect()
+        collect(stream.packets)
 
 
 @contextmanager
@@ -122,19 +136,20 @@ def offered_load(emulation: Emulation, flow: Flow, load_mbps: float, noise: floa
             yield
 
 
-def summarise(packets: Sequence[FirstPacket]) -> Run:
-    """Lost packets at either end count as outage too, up to when they were sent."""
-    times_ns = [packet.arrivals_ns[0] for packet in packets if packet.arrivals_ns]
-    times_ns += [packet.sent_ns for packet in (packets[0], packets[-1]) if not packet.arrivals_ns]
+def summarise(stream: Stream, interleaved: int = 1) -> Run:
+    """Of `interleaved` flows, the worst gives the outage, so that a working one can't hide another's."""
+    packets = stream.packets
     return Run(
-        outage_ms=max((later - earlier for earlier, later in pairwise(sorted(times_ns))), default=0) / 1e6,
+        outage_ms=max(_outage_ms(packets[turn::interleaved]) for turn in range(interleaved)),
         sent=len(packets),
         lost=sum(not packet.arrivals_ns for packet in packets),
         duplicated=sum(len(packet.arrivals_ns) > 1 for packet in packets),
+        stolen_cpu_share=stream.stolen_cpu_share,
     )
 
 
-def summarise_interleaved(packets: Sequence[FirstPacket], stream_count: int) -> Run:
-    """Report the worst of several interleaved streams, so that a working one can't hide another's outage."""
-    outages_ms = (summarise(packets[turn::stream_count]).outage_ms for turn in range(stream_count))
-    return replace(summarise(packets), outage_ms=max(outages_ms))
+def _outage_ms(packets: Sequence[FirstPacket]) -> float:
+    """Lost packets at either end count as outage too, up to when they were sent."""
+    times_ns = [packet.arrivals_ns[0] for packet in packets if packet.arrivals_ns]
+    times_ns += [packet.sent_ns for packet in (packets[0], packets[-1]) if not packet.arrivals_ns]
+    return max((later - earlier for earlier, later in pairwise(sorted(times_ns))), default=0) / 1e6

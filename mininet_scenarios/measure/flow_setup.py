@@ -17,7 +17,7 @@ from mininet_scenarios.measure.records import (
     TimedFlow,
     Traffic,
 )
-from mininet_scenarios.system.scheduling import CpuTicks, Priority, cpu_ticks, start_idle_spinners
+from mininet_scenarios.system.scheduling import Priority, cpu_ticks, start_idle_spinners
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.links import UtilizationMeter
 from mininet_scenarios.testbed.prober import Flow, Prober
@@ -77,11 +77,10 @@ def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float 
     _replan_on_quiet_delays(emulation, _state_with_fresh_counters(emulation))
     before, paths_before = emulation.store_state(), emulation.control_paths()
     _log.info("Timing %d flows, and %d more for calibration.", traffic.flow_count, CALIBRATION_FLOWS)
-    ticks_before, meter = cpu_ticks(emulation.daemons), UtilizationMeter(emulation.net, layout)
+    spinners = emulation.daemons.pids("spinner")
+    ticks_before, meter = cpu_ticks(spinners), UtilizationMeter(emulation.net, layout)
     flows = timed(traffic.flow_count + CALIBRATION_FLOWS)
-    ticks = CpuTicks(
-        *(now - then for then, now in zip(ticks_before, cpu_ticks(emulation.daemons), strict=True))
-    )
+    ticks = cpu_ticks(spinners).since(ticks_before)
     utilization, during, paths = meter.read(), emulation.store_state(), emulation.control_paths()
     changed_paths = sum(paths.get(name) != path for name, path in paths_before.items())
     if not all(map(paths.get, layout.network.names)) or not during.plan or (changed_paths and load is None):
@@ -111,9 +110,9 @@ def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float 
         discovered_links=_named(layout, view_of(after).links),
         routed_links=_named(layout, during.plan.links),
         early_packet_ins=_early_packet_ins(after) - _early_packet_ins(before),
-        stolen_cpu_share=ticks.stolen / max(1, ticks.total),
+        stolen_cpu_share=ticks.stolen_share,
         link_emulation="netem" if emulation.uses_netem else "relay",
-        busy_cpu_share=1 - ticks.spare / max(1, ticks.total),
+        busy_cpu_share=ticks.busy_share,
         inter_controller=site_pairs,
         load=reading,
     )

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from mininet_scenarios.system.processes import Daemons
 
+MAX_STOLEN_SHARE = 0.02  # With more steal time than this, measured times come with a warning.
+
 _MAX_SPINNERS = 8
 
 
@@ -70,10 +72,21 @@ class CpuTicks(NamedTuple):
     stolen: int
     spare: int  # Idle, or used by the spinners.
 
+    @property
+    def stolen_share(self) -> float:
+        return self.stolen / max(1, self.total)
 
-def cpu_ticks(daemons: Daemons) -> CpuTicks:
+    @property
+    def busy_share(self) -> float:
+        return 1 - self.spare / max(1, self.total)
+
+    def since(self, earlier: "CpuTicks") -> "CpuTicks":
+        return CpuTicks(*(now - then for now, then in zip(self, earlier, strict=True)))
+
+
+def cpu_ticks(spinner_pids: Iterable[int] = ()) -> CpuTicks:
     ticks = [int(count) for count in Path("/proc/stat").read_text().split()[1:9]]
-    spinners = (Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2] for pid in daemons.pids("spinner"))
+    spinners = (Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2] for pid in spinner_pids)
     spun = sum(int(count) for fields in spinners for count in fields.split()[11:13])
     return CpuTicks(sum(ticks), ticks[-1], ticks[3] + ticks[4] + spun)
 

@@ -12,7 +12,7 @@ from placement import InputError, Limits, Settings
 from placement.errors import require_choice, require_number
 from placement.settings import Setup
 from sdnplace.commands._shared import plan_layout
-from sdnplace.console import print_json, print_table
+from sdnplace.console import print_json, print_table, warn
 from sdnplace.options.model import ControllerCount, Json
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import (
@@ -152,6 +152,7 @@ def drill(
     )
     results, steady = chosen.run(with_east_west(replace(layout, bfd_ms=bfd_ms), east_west), logs)
 
+    _warn_of_steal_time([result.stolen_cpu_share for result in results])
     rows = [asdict(result) for result in results]
     if as_json:
         print_json({"runs": rows} | ({"steady": asdict(steady)} if steady else {}))
@@ -168,6 +169,17 @@ def drill(
         print(f"In {steady_s:g} s of noisy load on {_cell(steady.link)}, {steady.changes} paths moved.")
     elif steady:
         print(f"In {steady_s:g} s with every core busy, there were {steady.false_failovers} false failovers.")
+
+
+def _warn_of_steal_time(shares: list[float]) -> None:
+    from mininet_scenarios.system.scheduling import MAX_STOLEN_SHARE
+
+    if disturbed := sum(share > MAX_STOLEN_SHARE for share in shares):
+        warn(
+            f"In {disturbed} of {len(shares)} runs, other virtual machines took over {MAX_STOLEN_SHARE:.0%} "
+            f"of the processors' time, and up to {max(shares):.0%}. That lengthens outages, and can cause "
+            "failovers. Run the drill again, or on a quieter machine, before you publish them."
+        )
 
 
 def _cell(value: object, missing: str = "") -> object:

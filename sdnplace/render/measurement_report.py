@@ -9,6 +9,7 @@ from typing import Any
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure.compare import Measurement, difference
 from mininet_scenarios.measure.export import draw_measurements
+from mininet_scenarios.system.scheduling import MAX_STOLEN_SHARE
 from placement import Network
 from placement.visual.map_data import MapData
 from placement.visual.pages import measurement_page
@@ -24,14 +25,14 @@ from sdnplace.options.report import (
 from sdnplace.render.measurement_tables import calibration_sentence, change_sentence, load_sentences
 
 _RUN_NAMES = "BWM", "Nearest"
-_MAX_STEAL_SHARE, _MAX_BUSY_SHARE = 0.02, 0.85
+_MAX_BUSY_SHARE = 0.85
 _MAX_SHORTFALL = 0.03  # Of a link's capacity.
 
 
 def caveats(measurement: Measurement) -> list[str]:
     """Return the warnings that belong with the figures."""
     sentences = []
-    if measurement.stolen_cpu_share > _MAX_STEAL_SHARE:
+    if measurement.stolen_cpu_share > MAX_STOLEN_SHARE:
         sentences.append(
             f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
             "lengthens the measured times. Measure again, or on a quieter machine, before you publish them."

@@ -34,12 +34,12 @@ def serve_as_given_and_shed(folder, layout):
     emulation = Emulation(folder, layout)
     emulation.start(realtime=True)
     prober, before = Prober(emulation), emulation.control_paths()
-    with new_flows(prober, [("b", "a"), ("c", "a"), ("d", "a")], 30) as packets:
+    with new_flows(prober, [("b", "a"), ("c", "a"), ("d", "a")], 30) as stream:
         wait_for(lambda: emulation.control_paths()["c"][-1:] == ("e",) and not emulation.why_not_ready(), 90)
         time.sleep(0.5)
     after = emulation.control_paths()
     roles = emulation.reported_masters({name: path[-1] for name, path in after.items()})
-    return before, after, roles, summarise(packets)
+    return before, after, roles, summarise(stream)
 
 
 def test_an_instance_over_its_capacity_hands_over_a_switch_that_is_free_to_move():
