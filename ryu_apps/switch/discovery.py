@@ -9,10 +9,9 @@ from ryu_apps.config.schema import Config
 from ryu_apps.openflow.messages import EchoRequest, Message, PacketOut
 from ryu_apps.records import Endpoint
 from ryu_apps.switch import bddp, lldp
-from ryu_apps.switch.ports import Port, Round
+from ryu_apps.switch.ports import LINK_TIMEOUT_PROBES, Port, Round
 
 _FAST_PROBE_INTERVAL_S = 0.3
-_LINK_TIMEOUT_PROBES = 3.5
 _SLAVE_ECHO_INTERVAL_S = 15.0
 _MAX_ROUNDS_KEPT = 256
 _RTT_WINDOW = 8
@@ -42,7 +41,7 @@ class Discovery:
         self.rtt = _MinimumRtt(2 * _RTT_WINDOW)  # Of every echo. `_round_rtt` leaves out the lone ones.
         self.echo_replies = 0
         self.next_sweep_s = now_s  # A sweep probes every port, in as many rounds as that takes.
-        self.link_timeout_s = _LINK_TIMEOUT_PROBES * max(config.probe_interval_s, 1)
+        self.link_timeout_s = LINK_TIMEOUT_PROBES * max(config.probe_interval_s, 1)
         self._dpid, self._key, self._interval_s = dpid, config.cluster_key.encode(), config.probe_interval_s
         self._rounds: dict[int, Round] = {}
         self._lone_echo: tuple[bytes, float] | None = None  # Its token, and when it was sent.

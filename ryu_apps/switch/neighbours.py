@@ -19,20 +19,20 @@ _SAMPLE_WINDOW, _MIN_SAMPLES = 8, 3
 @dataclass
 class _Entry:
     received_s: float
+    timeout_from_s: float
     probe: bddp.Probe | None = None
-    verified_s: float = -math.inf  # When it last quoted a recent probe of ours, which a replay can't.
-    first_verified_s: float = math.inf
+    first_verified_s: float = math.inf  # When it first quoted a recent probe of ours, which a replay can't.
     delay_ms: float | None = None
     samples_ms: deque[float] = field(default_factory=lambda: deque(maxlen=_SAMPLE_WINDOW))
 
     @property
     def is_verified(self) -> bool:
-        return self.verified_s > -math.inf
+        return self.first_verified_s < math.inf
 
 
 class Neighbours:
     def __init__(self, now_s: float, inherited: Iterable[Neighbour] = ()) -> None:
-        self._ours = {one.end: _Entry(now_s, None, now_s, now_s, one.delay_ms) for one in inherited}
+        self._ours = {one.end: _Entry(now_s, now_s, None, now_s, one.delay_ms) for one in inherited}
         self._foreign: dict[Endpoint, _Entry] = {}
 
     def __bool__(self) -> bool:
@@ -55,19 +55,25 @@ class Neighbours:
         entries = self._ours if is_signed else self._foreign
         if probe.sender not in entries and len(self._ours) + len(self._foreign) >= bddp.MAX_NEIGHBOURS:
             return False
-        entry = entries.setdefault(probe.sender, _Entry(now_s))
+        entry = entries.setdefault(probe.sender, _Entry(now_s, now_s))
         entry.received_s, entry.probe = now_s, probe
+        if delay_ms is not None or not entry.is_verified:
+            entry.timeout_from_s = now_s
         if delay_ms is not None:
-            entry.verified_s, entry.first_verified_s = now_s, min(now_s, entry.first_verified_s)
+            entry.first_verified_s = min(now_s, entry.first_verified_s)
             entry.samples_ms.append(max(0.0, delay_ms))
             if len(entry.samples_ms) >= _MIN_SAMPLES:
                 entry.delay_ms = min(entry.samples_ms)
         return delay_ms is None or len(entry.samples_ms) < _SAMPLE_WINDOW
 
+    def extend_timeouts(self, now_s: float, by_s: float) -> None:
+        for entry in (*self._ours.values(), *self._foreign.values()):
+            entry.timeout_from_s = min(now_s, entry.timeout_from_s + by_s)
+
     def expire(self, now_s: float) -> None:
         for entries in (self._ours, self._foreign):
             for end, entry in list(entries.items()):
-                if now_s > (entry.verified_s if entry.is_verified else entry.received_s) + _TIMEOUT_S:
+                if now_s > entry.timeout_from_s + _TIMEOUT_S:
                     del entries[end]
 
     def held_us(self, now_s: float) -> dict[int, int]:

@@ -11,6 +11,7 @@ from ryu_apps.switch.port_stats import LoadMeter
 
 # A port serves hosts only after this long with no sign of a switch. Flooding onto a link would make a loop.
 QUARANTINE_S = 1.0
+LINK_TIMEOUT_PROBES = 3.5
 
 _QUARANTINE_PROBES = 2
 _SAMPLE_WINDOW = 16
@@ -50,7 +51,7 @@ class Port:
         self._last_round: Round | None = None
         self._last_sender: Endpoint | None = None
         self._received_s = self._grace_until_s = self._shared_until_s = -math.inf
-        self._next_bddp_s = math.inf
+        self._next_bddp_s = self._probe_expected_s = math.inf
 
     @property
     def is_direct_link(self) -> bool:
@@ -102,6 +103,7 @@ class Port:
     def on_probe_sent(self, now_s: float, sent: Round, is_leaf: bool) -> bool:
         """Update the timers, and return whether a BDDP probe must go with the LLDP probe."""
         self._lost_probes += self._has_lost_probe(now_s)
+        self._extend_timeouts(now_s, max(0, now_s - self._probe_expected_s))
         self._age(now_s)
         self._last_round, self._sent_probes = sent, self._sent_probes + 1
         self.neighbours.expire(now_s)
@@ -109,6 +111,7 @@ class Port:
         if self.may_loop:
             self.hosts.clear()
         self._next_bddp_s = now_s + neighbours.PROBE_INTERVAL_S if self.neighbours else math.inf
+        self._probe_expected_s = min(self._next_bddp_s, now_s + self._timeout_s / LINK_TIMEOUT_PROBES)
         return self.neighbours.wants_answer or not (self.is_direct_link or now_s < self._grace_until_s)
 
     def is_unusable(self, now_s: float) -> bool:
@@ -124,6 +127,12 @@ class Port:
             return False
         due_s = last.sent_s + (last.echo_rtt_ms + 2 * self.delay_ms) / 1000 + _REFLECTION_SLACK_S
         return self._reflected_s < last.sent_s and now_s > due_s
+
+    def _extend_timeouts(self, now_s: float, overdue_s: float) -> None:
+        """While no probe could be sent, as during our own pause, silence says nothing of the link."""
+        self._verified_s = min(now_s, self._verified_s + overdue_s)
+        self._reflected_s = min(now_s, self._reflected_s + overdue_s)
+        self.neighbours.extend_timeouts(now_s, overdue_s)
 
     def _age(self, now_s: float) -> None:
         """A link that times out keeps its kind until its port goes down, so it is never flooded onto."""
