@@ -27,6 +27,8 @@ Result = TypeVar("Result")
 
 _TERMINATION_SIGNALS = {signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
 
+_used_log_folders: set[Path] = set()  # A command that builds several networks keeps the logs of them all.
+
 
 def run_isolated(
     scenario: Callable[..., Result],
@@ -41,8 +43,11 @@ def run_isolated(
     """
     require_testbed()
     log_level = logging.getLogger("mininet_scenarios").getEffectiveLevel()
+    keep_logs = keep_logs and keep_logs.resolve()
+    log_mode = "ab" if keep_logs in _used_log_folders else "wb"
+    _used_log_folders.update([keep_logs] if keep_logs else [])
     with tempfile.TemporaryFile() as job, tempfile.TemporaryFile() as outcome:
-        pickle.dump((sys.path, Path.cwd(), log_level, keep_logs and keep_logs.resolve()), job)
+        pickle.dump((sys.path, Path.cwd(), log_level, keep_logs, log_mode), job)
         pickle.dump((scenario, arguments), job)
         job.seek(0)
         supervisor = subprocess.Popen(
@@ -84,7 +89,7 @@ def _supervise(job_descriptor: int, outcome_descriptor: int, caller_pid: int) ->
     if os.getppid() != caller_pid:
         return
     with os.fdopen(job_descriptor, "rb") as job, os.fdopen(outcome_descriptor, "wb") as outcome:
-        path, working_folder, log_level, keep_logs = pickle.load(job)
+        path, working_folder, log_level, keep_logs, log_mode = pickle.load(job)
         try:
             syscalls.unshare_all()
         except OSError as error:
@@ -112,7 +117,8 @@ def _supervise(job_descriptor: int, outcome_descriptor: int, caller_pid: int) ->
     if keep_logs:
         with suppress(OSError):
             for log in folder.glob("*.log"):
-                shutil.copy(log, keep_logs)
+                with log.open("rb") as source, (keep_logs / log.name).open(log_mode) as kept:
+                    shutil.copyfileobj(source, kept)
     shutil.rmtree(folder, ignore_errors=True)
 
 

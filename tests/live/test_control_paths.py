@@ -139,4 +139,5 @@ def test_out_of_band_control_measured_against_nearest(ring, tmp_path):
     assert pairs[0] == pairs[1] and len(pairs[0]) == bwm["bwm_less_nearest"]["flows"] == 10
     assert bwm["roles"] == {name: [site] for name, site in bwm["solution"]["assignment"].items()}
     assert len(list((tmp_path / "results").iterdir())) == 6
-    assert "Traceback" not in "".join(log.read_text() for log in (tmp_path / "logs").iterdir())
+    logs = "".join(log.read_text() for log in (tmp_path / "logs").iterdir())
+    assert "Traceback" not in logs and logs.count("loading app placement_app") == 4  # Of both networks.
