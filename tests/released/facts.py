@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from tests.released.internals import ETCD_SAMPLES, FILE_SAMPLES
+from tests.released.internals import ETCD_PART_SAMPLES, ETCD_SAMPLES, FILE_SAMPLES
 
 FOLDER = Path(__file__).parent
 RELEASES = FOLDER / "releases"
@@ -51,7 +51,13 @@ def lost_values(stored, decoded, path="$"):
 
 def pinned_files():
     """Return the samples and the recorded facts, under names that stay the same if a folder moves."""
-    folders = {"files": FILE_SAMPLES, "etcd": ETCD_SAMPLES, "samples": SAMPLES, "releases": RELEASES}
+    folders = {
+        "files": FILE_SAMPLES,
+        "etcd": ETCD_SAMPLES,
+        "etcd-parts": ETCD_PART_SAMPLES,
+        "samples": SAMPLES,
+        "releases": RELEASES,
+    }
     return {
         f"{label}/{path.relative_to(folder)}": path
         for label, folder in folders.items()

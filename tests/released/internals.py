@@ -29,6 +29,7 @@ PACKAGES = ("placement", "placement_app", "ryu_apps", "mininet_scenarios", "sdnp
 _TESTS = Path(__file__).parent.parent
 FILE_SAMPLES = _TESTS / "engine" / "stored"
 ETCD_SAMPLES = _TESTS / "controller" / "stored"
+ETCD_PART_SAMPLES = _TESTS / "controller" / "cluster" / "etcd" / "stored"
 
 
 def config_keys():
