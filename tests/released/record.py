@@ -5,6 +5,7 @@ of each new file to checksums.txt. If the release adds a stored field or a confi
 sets it to samples/. Files of earlier releases are never changed, and the code is checked against them all.
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -36,4 +37,5 @@ def record(version):
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
+    os.environ["SDNPLACE_FRAMEWORK"] = "os-ken"  # As in the tests. Importing Ryu turns on debug logging.
     record(sys.argv[1])

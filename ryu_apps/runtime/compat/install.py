@@ -6,7 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import PackageNotFoundError, requires, version
 from pathlib import Path
 
 from placement.errors import InputError, OperationError
@@ -53,6 +53,12 @@ def install_ryu() -> None:
     path_file.write_text(f"{entry.parent}\n")
 
 
+def ryu_requirements() -> list[str]:
+    """Return the `ryu` extra of our package."""
+    parts = (line.partition(";") for line in requires("sdn-placement") or ())
+    return [requirement.strip() for requirement, _, marker in parts if marker.strip() == 'extra == "ryu"']
+
+
 def _build() -> None:
     try:
         pip_version = tuple(int(part) for part in version("pip").split(".")[:2])
@@ -66,7 +72,8 @@ def _build() -> None:
         variable = "PIP_BUILD_CONSTRAINT" if is_new else "PIP_CONSTRAINT"
         pip = [sys.executable, "-m", "pip", "install", "--use-pep517", "--target", str(built)]
         constraints = f"{os.environ.get(variable, '')} {constraint}".strip()
-        _run("Ryu could not be built", [*pip, f"ryu=={RYU_VERSION}"], **{variable: constraints})
+        packages = f"ryu=={RYU_VERSION}", *ryu_requirements()
+        _run("Ryu could not be built", [*pip, *packages], **{variable: constraints})
         built.rename(RYU_FOLDER)  # In one step, so that an interrupted install leaves nothing half done.
 
 
