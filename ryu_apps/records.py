@@ -54,6 +54,7 @@ class SwitchReport:
     has_roles: bool = True
     packet_ins_per_s: float | None = None  # None until its master has counted for a whole interval.
     label_version: int | None = None  # Of the routes for ingress setup that the switch has confirmed.
+    label_digest: int | None = None  # Of those routes, which tells apart two sets that share a version.
 
 
 @dataclass(frozen=True)
