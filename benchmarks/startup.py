@@ -1,4 +1,4 @@
-"""How long the shortest commands take, and the first run, which compiles."""
+"""How long short commands take before and after the engine is compiled, and how long compiling takes."""
 
 import os
 import subprocess
@@ -7,20 +7,33 @@ from statistics import median
 
 from benchmarks.processes import run_module
 
-REPEATS = 9
-PLAN = ["plan", "internet2", "-k", "4", "--no-bounds"]
+REPEATS = 5
+SMALL = "plan abilene -k 3", "evaluate internet2 --at Denver --at Atlanta"
+LARGE = "plan internet2 -k 4 --no-bounds"
+
+
+def seconds(command: str, cache: str) -> float:
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "stderr": subprocess.DEVNULL}
+    return run_module("sdnplace", *command.split(), status=0, **options).seconds
+
+
+def on_empty_cache_s(command: str) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        return seconds(command, cache)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
-        options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "stderr": subprocess.STDOUT}
-        first = run_module("sdnplace", *PLAN, status=0, **options)
-        print(f"First run: {first.seconds:.1f} s. It begins: {first.output.splitlines()[0]}")
-        for arguments in (PLAN, ["--help"]):
-            times_s = [
-                run_module("sdnplace", *arguments, status=0, **options).seconds for _ in range(REPEATS)
-            ]
-            print(f"{' '.join(arguments)}: median {median(times_s):.2f} s, longest {max(times_s):.2f} s")
+        print(f"{LARGE}, which compiles: {seconds(LARGE, cache):.1f} s")
+        for command in (LARGE, "--help"):
+            print(f"{command}: median {median(seconds(command, cache) for _ in range(REPEATS)):.2f} s")
+        for command in SMALL:
+            pairs = [(on_empty_cache_s(command), seconds(command, cache)) for _ in range(REPEATS)]
+            first_s, later_s = map(median, zip(*pairs, strict=True))
+            print(
+                f"{command}: median {first_s:.2f} s on an empty cache and {later_s:.2f} s once compiled, "
+                f"a ratio of {first_s / later_s:.2f}"
+            )
 
 
 if __name__ == "__main__":

@@ -105,7 +105,8 @@ def test_an_install_that_cannot_be_written_compiles_and_says_so(tmp_path, home_i
     # A file in a folder's place stops even root.
     (tmp_path / "placement/kernels/__pycache__").touch()
     (tmp_path / "home").mkdir() if home_is_writable else (tmp_path / "home").touch()
-    code = "from placement.kernels.clustering import violation_degree as degree; print(degree(0, 3.0, 2.0))"
+    code = "from placement.kernels import compiler; compiler._compiling.is_allowed = True\n"
+    code += "from placement.kernels.clustering import violation_degree as degree; print(degree(0, 3.0, 2.0))"
     options = {"cwd": tmp_path, "env": {"HOME": str(tmp_path / "home")}, "capture_output": True, "text": True}
     runs = [subprocess.run([sys.executable, "-c", code], **options) for _ in notices]
     assert [done.stdout for done in runs] == ["0.5\n"] * 2
