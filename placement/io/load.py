@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from placement.errors import InputError, did_you_mean, require_choice, require_number
 from placement.io import FilePath, ReadOptions
 from placement.io.formats.detect import add_demand_file, read_network_file, read_node_file, read_stored
+from placement.io.formats.generated import GENERATORS, generate
 from placement.io.formats.internet2 import internet2
 from placement.io.formats.node_table import apply_node_table
 from placement.io.formats.topohub import read_topohub, topohub_keys
@@ -86,6 +87,8 @@ def _read_source(
         if source.lower() == "abilene":
             return replace(read_topohub("topozoo/Abilene", notes), name="abilene"), None
         if not os.path.exists(source):  # noqa: PTH110 - Path.exists raises on a name that is too long.
+            if source.partition(":")[0].lower() in GENERATORS:
+                return generate(source, notes), None
             return read_topohub(_topohub_key(source), notes), None
     return read_network_file(Path(source), notes, read_options.encoding)
 
