@@ -4,19 +4,21 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal
 
-from placement.errors import InputError, require_choice, require_number, require_whole
+from placement import plugins
+from placement.errors import InputError, require_number, require_whole
+from placement.model.assumptions import assumptions
 from placement.network import Network
 from placement.recommend import best_value, recommend
-from placement.results import METRIC_NAMES, Plan, Solution, cost_sign
+from placement.results import Plan, Solution, cost_sign
 from placement.settings import Settings
 
 if TYPE_CHECKING:
-    from placement.kernels.arrays import Indices
+    from placement.kernels.arrays import Floats, Indices
     from placement.solvers.problem import Problem
 
-Solver = Literal["auto", "exact", "mfcpo", "nsga2"]
+Solver = Literal["auto", "exact", "mfcpo", "nsga2", "random", "greedy", "k-means", "k-center"]
 
 DEFAULT_OBJECTIVES = ("flow_setup_ms", "inter_controller_ms")
 MAX_WORKERS = 256
@@ -32,10 +34,13 @@ def evaluate(
     settings: Settings | None = None,
     *,
     control_paths: Mapping[str, Sequence[str]] | None = None,
+    assignment: Mapping[str, str | Sequence[str]] | None = None,
+    objectives: Sequence[plugins.Choice] = (),
 ) -> Solution:
     """Assign the switches to controllers at `sites`, and score the result.
 
-    Optimal assignment minimises flow setup time here.
+    Optimal assignment minimises flow setup time here. The routes of the last few networks are kept between
+    calls, up to 3,000 nodes. To score many placements, a `Scorer` is still far quicker.
 
     Args:
         network: The network to evaluate on.
@@ -43,10 +48,14 @@ def evaluate(
         settings: The model's settings; `Settings()` by default.
         control_paths: For every switch, the nodes from it to its master's site. If given, these paths are
             scored as they are, and no clustering is done.
+        assignment: Like `control_paths`, but in the form that a rule returns: a switch may have just its
+            master's site, which stands for the least-delay path, and the sites may be left out.
+        objectives: Your own objectives, whose values are added to the metrics.
 
     Raises:
         InputError: There is no site, a site is unknown or repeated, or a control path is missing, has a
             loop, or doesn't follow links to a site.
+        PluginError: Your own rule or objective fails.
 
     Example:
         >>> from placement import Settings, evaluate, load_network
@@ -54,21 +63,22 @@ def evaluate(
         >>> solution.control_paths["Seattle"]
         ('Seattle', 'Denver')
     """
-    from placement.model.evaluator import Evaluator
+    from placement.model.recent import recent_evaluator
 
+    if control_paths is not None and assignment is not None:
+        raise InputError("Give control_paths or assignment, but not both.")
     indices = _site_indices(network, sites)
-    evaluator = Evaluator(network, settings or Settings(), len(indices))
+    evaluator = recent_evaluator(network, settings or Settings(), len(indices), objectives)
     if control_paths is not None:
         return evaluator.solution_on(indices, control_paths)
-    if evaluator.settings.assign != "optimal":
+    if assignment is not None:
+        return evaluator.solution_of(indices, evaluator.parse(indices, assignment, sites_too=False))
+    if not evaluator.settings.rule.is_optimised:
         return evaluator.solution(indices)
 
-    from placement.solvers.effort import Effort
-    from placement.solvers.optimal.assigner import Assigner
-    from placement.solvers.optimal.solve import OPTIMAL_NS
+    from placement.solvers.optimal.solve import best_assignment
 
-    best = Assigner(evaluator, len(indices)).best(indices, Effort(OPTIMAL_NS))
-    return evaluator.solution_of(indices, best.assignment)
+    return evaluator.solution_of(indices, best_assignment(evaluator, indices))
 
 
 def flow_setup_times(
@@ -93,10 +103,10 @@ def flow_setup_times(
         >>> flow_setup_times(network, evaluate(network, ["b"]), [("a", "b")])
         [15.0]
     """
-    from placement.model.evaluator import Evaluator
+    from placement.model.recent import recent_evaluator
 
     indices = _site_indices(network, solution.controllers)
-    evaluator = Evaluator(network, settings or Settings(), len(indices))
+    evaluator = recent_evaluator(network, settings or Settings(), len(indices))
     return evaluator.setup_times_ms(indices, solution.control_paths, flows)
 
 
@@ -105,8 +115,8 @@ def plan(
     k: int,
     settings: Settings | None = None,
     *,
-    solver: Solver = "auto",
-    objectives: Sequence[str] = DEFAULT_OBJECTIVES,
+    solver: Solver | plugins.Choice = "auto",
+    objectives: Sequence[plugins.Choice] = DEFAULT_OBJECTIVES,
     evaluations: int | None = None,
     candidates: Iterable[str] | None = None,
     required: Iterable[str] = (),
@@ -116,6 +126,7 @@ def plan(
     should_stop: Callable[[], bool] | None = None,
     bounds: bool = False,
     remedies: bool = False,
+    on_scored: "Callable[[Indices, Floats], None] | None" = None,
 ) -> Plan:
     """Find the Pareto front of placements of `k` controllers, and recommend one.
 
@@ -125,8 +136,10 @@ def plan(
         network: The network to plan for.
         k: The number of controllers, including the required ones.
         settings: The model's settings; `Settings()` by default.
-        solver: "exact", "mfcpo", "nsga2", or "auto", which is exact where that takes seconds.
-        objectives: One or more field names of `Metrics`.
+        solver: "auto", which is exact where that takes seconds; "exact", "mfcpo" or "nsga2"; a baseline:
+            "random", "greedy", "k-means" or "k-center"; or your own `solver(problem)`, as a function,
+            "FILE.py:NAME" or "module:NAME".
+        objectives: One or more field names of `Metrics`, or your own `objective(network, solution)`.
         evaluations: A search's budget: 20,000 by default, and less on large networks. It doesn't limit the
             exact solver.
         candidates: The nodes that may have a controller; all by default.
@@ -138,10 +151,13 @@ def plan(
         bounds: Whether to spend up to a second or two on `Plan.bounds` and `Plan.infeasible`. Without it,
             they hold only what the solver proved anyway.
         remedies: Whether to spend a few seconds on `Plan.remedies`, if the front violates a limit.
+        on_scored: Called with each batch of placements that is scored: their sites as indices, and rows of
+            the count of violations, their total degree, and the objectives as they are minimised.
 
     Raises:
         InputError: A name is unknown or repeated, a number is out of range, `k` doesn't fit the candidates
             and required sites, or the exact solver is asked for more than 10¹¹ placements.
+        PluginError: Your own rule, objective or solver fails.
         MemoryError: The network's tables don't fit in memory.
 
     Example:
@@ -163,13 +179,13 @@ def plan(
     started_s, settings = time.perf_counter(), settings or Settings()
     fixed, free = site_choices(network, candidates, required)
     check_size(k, len(fixed), len(free), solver)
-    _check_arguments(solver, objectives, evaluations, time_limit_s, workers)
+    _check_arguments(solver, evaluations, time_limit_s, workers)
+    names = plugins.objective_names(objectives)
+    if any(map(plugins.is_plugin, (settings.assign, *objectives))):
+        workers = 1  # A plug-in need not be thread-safe, and would hold the interpreter's lock anyway.
 
     from concurrent.futures import ThreadPoolExecutor
 
-    import numpy as np
-
-    from placement.model.evaluator import Evaluator
     from placement.solvers.optimal.remedies import diagnose
     from placement.solvers.optimal.solve import objective_bounds, solve_optimal
     from placement.solvers.problem import Problem, RunContext
@@ -183,14 +199,12 @@ def plan(
         return stopped
 
     with ThreadPoolExecutor(workers) as pool:
-        evaluator = Evaluator(network, settings, k, map_blocks=pool.map)
-        problem = Problem(
-            evaluator, np.array(free, np.int32), np.array(fixed, np.int32), k - len(fixed), objectives
-        )
+        problem = Problem.of(network, k, settings, objectives, fixed, free, pool.map)
+        evaluator = problem.evaluator
         if problem.is_large:
             deadline_s -= _FINISHING_SHARE * (time.perf_counter() - started_s)
-        run = RunContext(pool, int(workers), progress or (lambda done, total: None), must_stop)
-        method = solve_optimal if settings.assign == "optimal" else solve
+        run = RunContext(pool, int(workers), progress or (lambda done, total: None), must_stop, on_scored)
+        method = solve_optimal if settings.rule.is_optimised else solve
         found = method(problem, run, solver, evaluations, int(settings.seed))
         was_stopped, sites = stopped and not found.is_proven, problem.sites(found.front.placements)
         front = tuple(
@@ -198,7 +212,7 @@ def plan(
             if found.assignments
             else map(evaluator.solution, sites)
         )
-        chosen, reason = recommend(front, objectives)
+        chosen, reason = recommend(front, names)
         lows, infeasible, advice = dict[str, float](), found.is_impossible, tuple[str, ...]()
         if not front[chosen].violations:
             lows = objective_bounds(problem, run, found) if bounds else dict(found.bounds)
@@ -210,7 +224,7 @@ def plan(
         front=front,
         chosen=chosen,
         reason=reason,
-        objectives=tuple(objectives),
+        objectives=names,
         solver=found.solver,
         exact=found.is_proven,
         evaluations=found.evaluations,
@@ -220,6 +234,7 @@ def plan(
         bounds={name: _as_bound(name, low, front, problem) for name, low in lows.items()},
         infeasible=infeasible,
         remedies=advice,
+        assumed=assumptions(network, settings),
     )
 
 
@@ -245,7 +260,7 @@ def site_choices(
     return fixed, sorted(set(allowed).difference(fixed))
 
 
-def check_size(k: int, fixed_count: int, free_count: int, solver: str) -> None:
+def check_size(k: int, fixed_count: int, free_count: int, solver: plugins.Choice) -> None:
     require_whole("The number of controllers", k, 1)
     if k > (site_count := fixed_count + free_count):
         raise InputError(
@@ -261,19 +276,15 @@ def check_size(k: int, fixed_count: int, free_count: int, solver: str) -> None:
 
 
 def _check_arguments(
-    solver: str, objectives: Sequence[str], evaluations: int | None, time_limit_s: float | None, workers: int
+    solver: plugins.Choice, evaluations: int | None, time_limit_s: float | None, workers: int
 ) -> None:
-    require_choice("solver", solver, get_args(Solver))
+    plugins.check("solver", solver)
     if evaluations is not None:
         require_whole("The number of evaluations", evaluations, 1)
     if time_limit_s is not None:
         require_number("The time limit in seconds", time_limit_s, above_low=True)
     require_whole("The number of workers", workers, 1)
     require_number("The number of workers", workers, 1, MAX_WORKERS)
-    if isinstance(objectives, str) or not objectives or len(set(objectives)) < len(objectives):
-        raise InputError(f"List one or more different objectives from {', '.join(METRIC_NAMES)}.")
-    for name in objectives:
-        require_choice("objective", name, METRIC_NAMES)
 
 
 def _site_indices(network: Network, sites: Iterable[str]) -> "Indices":

@@ -19,6 +19,21 @@ class InputError(ValueError):
     """
 
 
+class PluginError(InputError):
+    """Raised if a user's rule, objective or solver can't be loaded, raises, hangs or returns nonsense.
+
+    The message names the plug-in and the fault. An exception that it raised is the `__cause__`.
+
+    Example:
+        >>> from placement import PluginError, load_network, plan
+        >>> try:
+        ...     plan(load_network("abilene"), 2, objectives=["math:pi"])
+        ... except PluginError as error:
+        ...     print(error)
+        The objective math:pi must be a function that takes (network, solution).
+    """
+
+
 class OperationError(RuntimeError):
     """The input was fine, but something outside the program failed."""
 

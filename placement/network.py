@@ -4,13 +4,21 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from placement.errors import InputError, did_you_mean, require_number, shown
+from placement.routes import Routes
+
+if TYPE_CHECKING:
+    from networkx import Graph
 
 DEFAULT_CAPACITY_MBPS = 1500.0
+# The paper's load, which its own networks keep.
 DEFAULT_CONTROL_LOAD_MBPS = 150.0
+# For a switch that is read with no load: 25 new flows a second, at 500 bytes of OpenFlow for each.
+ASSUMED_CONTROL_LOAD_MBPS = 0.1
 DEFAULT_NODE_FAILURE = 0.01
 DEFAULT_LINK_FAILURE = 0.02
 
@@ -36,7 +44,8 @@ class Node:
         name: Text that is not blank and has no control characters.
         lat: The latitude in degrees. Give both coordinates or neither.
         lon: The longitude in degrees.
-        control_load_mbps: The control traffic between the switch and its master.
+        control_load_mbps: The control traffic between the switch and its master. The default is the paper's,
+            which is far more than OpenFlow sends; `load_network` assumes 0.1.
         failure_probability: The probability that the node has failed, from 0 to 1.
 
     Raises:
@@ -121,6 +130,9 @@ class Network:
         demands: The weight of the flows from each source to each destination. By default all ordered pairs
             have the same weight.
         notes: What was repaired or assumed when the network was read.
+        assumed: For each input that the source left out, how many nodes or links lack it. The keys are
+            "control_load_mbps", "capacity_mbps", "node_failure" and "link_failure".
+        base_demand: A weight that every ordered pair has on top of `demands`.
 
     Raises:
         InputError: The network is empty, too large or disconnected, a name is repeated or unknown, a link
@@ -139,6 +151,8 @@ class Network:
     name: str = "network"
     demands: Mapping[tuple[str, str], float] | None = None
     notes: Sequence[str] = ()
+    assumed: Mapping[str, int] = field(default_factory=dict, compare=False)
+    base_demand: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nodes", tuple(sorted(self.nodes, key=lambda node: node.name)))
@@ -181,6 +195,66 @@ class Network:
             raise InputError(f"{self.name} has no node {shown(name)}.{did_you_mean(name, self.names)}")
         return self._positions[name]
 
+    @cached_property
+    def _routes(self) -> Routes:
+        return Routes((link.a, link.b, link.delay_ms) for link in self.links)
+
+    def route(self, source: str, destination: str) -> tuple[str, ...]:
+        """Return the nodes of the least-delay route, with both its ends.
+
+        Args:
+            source: The name of the first node.
+            destination: The name of the last node.
+
+        Raises:
+            InputError: A name is unknown.
+
+        Example:
+            >>> from placement import load_network
+            >>> load_network("abilene").route("Seattle", "Kansas City")
+            ('Seattle', 'Denver', 'Kansas City')
+        """
+        self.index(source), self.index(destination)
+        return self._routes.between(source, destination)
+
+    def delay_ms(self, source: str, destination: str) -> float:
+        """Return the one-way delay of the least-delay route. The routes from a source are found only once.
+
+        Args:
+            source: The name of the first node.
+            destination: The name of the last node.
+
+        Raises:
+            InputError: A name is unknown.
+
+        Example:
+            >>> from placement import load_network
+            >>> round(load_network("abilene").delay_ms("Seattle", "Denver"), 1)
+            8.2
+        """
+        self.index(source), self.index(destination)
+        return self._routes.delays_ms(source)[destination]
+
+    def to_networkx(self) -> "Graph":
+        """Return a new graph whose nodes are the names. Its attributes are the fields of `Node` and `Link`.
+
+        Example:
+            >>> from placement import load_network
+            >>> graph = load_network("abilene").to_networkx()
+            >>> round(graph.edges["Seattle", "Denver"]["delay_ms"], 1), graph.nodes["Denver"]["lat"]
+            (8.2, 39.74)
+        """
+        import networkx as nx
+
+        graph = nx.Graph(name=self.name)
+        graph.add_nodes_from((node.name, numbers_of(node)) for node in self.nodes)
+        graph.add_edges_from((link.a, link.b, numbers_of(link)) for link in self.links)
+        for (source, destination), weight in sorted(
+            all_demands(self.names, self.demands, self.base_demand).items()
+        ):
+            graph.graph.setdefault("demands", {}).setdefault(source, {})[destination] = float(weight)
+        return graph
+
     def _check_nodes(self) -> None:
         if not 1 <= len(self.nodes) <= MAX_NODES:
             raise InputError(f"{self.name} has {len(self.nodes)} nodes; it must have 1 to {MAX_NODES}.")
@@ -202,18 +276,33 @@ class Network:
             raise InputError(f"{self.name} is not connected: no route joins {parts[0][0]} and {parts[1][0]}.")
 
     def _check_demands(self) -> None:
+        require_number("The base demand", self.base_demand)
         if self.demands is None:
             return
         for (source, destination), weight in self.demands.items():
             self.index(source), self.index(destination)
             require_number(f"The demand from {source} to {destination}", weight)
-        if not any(self.demands.values()):
+        if not self.base_demand and not any(self.demands.values()):
             raise InputError("Every demand is zero. Give one a weight, or leave the demands out.")
 
 
 def numbers_of(part: Node | Link) -> dict[str, float]:
     """Return the numeric fields of a node or a link, by name."""
     return {name: float(value) for name, value in vars(part).items() if not isinstance(value, str | None)}
+
+
+def all_demands(
+    names: Sequence[str], demands: Mapping[tuple[str, str], float] | None, base_demand: float
+) -> Mapping[tuple[str, str], float]:
+    """Return each pair's whole weight, or nothing if all pairs weigh alike."""
+    if not demands or not base_demand:
+        return demands or {}
+    return {(a, b): base_demand + demands.get((a, b), 0) for a in names for b in names}
+
+
+def has_assumed_load(network: Network) -> bool:
+    """Return whether the source gave no switch a control load."""
+    return network.assumed.get("control_load_mbps") == len(network.nodes)
 
 
 def connected_parts(names: Sequence[str], links: Sequence[Link]) -> list[list[str]]:

@@ -1,12 +1,15 @@
 """What the engine returns. `dataclasses.asdict` of each is its JSON form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, make_dataclass
+from functools import cache
 
 
 @dataclass(frozen=True, kw_only=True)
 class Metrics:
     """A solution's scores. Each can be an objective of `plan`; docs/model.md defines them.
+
+    The value of a user's objective is one more field, under its name in `Plan.objectives`.
 
     Attributes:
         flow_setup_ms: The mean flow setup time, weighted by demand.
@@ -47,6 +50,25 @@ class Metrics:
 METRIC_NAMES = tuple(metric.name for metric in fields(Metrics))
 
 CAPACITY_LIMIT = "controller_capacity_mbps"
+
+
+def metrics_of(values: Mapping[str, float | None]) -> Metrics:
+    """Any name that `Metrics` lacks becomes a field too, so that a user's objective is read like ours."""
+    return _metrics_type(tuple(name for name in values if name not in METRIC_NAMES))(**values)  # type: ignore[arg-type]
+
+
+@cache
+def _metrics_type(own_names: tuple[str, ...]) -> type[Metrics]:
+    if not own_names:
+        return Metrics
+    return make_dataclass(
+        "Metrics",
+        [(name, float) for name in own_names],
+        bases=(Metrics,),
+        namespace={"__reduce__": lambda metrics: (metrics_of, (vars(metrics),))},
+        frozen=True,
+        kw_only=True,
+    )
 
 
 def cost_sign(metric: str) -> int:
@@ -113,7 +135,8 @@ class Plan:
         chosen: The index in `front` of the recommended solution.
         reason: A sentence that explains the recommendation.
         objectives: The names of the metrics that were optimised.
-        solver: The solver that ran: "exact", "mfcpo", "nsga2", "covering", "swaps" or "milp".
+        solver: The solver that ran: its name or plug-in, or for "auto" one of "exact", "mfcpo", "covering",
+            "swaps" and "milp".
         exact: Whether the front is proven optimal for the assignment rule.
         evaluations: How many placements were evaluated, or pruned by the exact solver.
         seconds: How long planning took.
@@ -123,6 +146,7 @@ class Plan:
             that meet every limit.
         infeasible: Whether it is proven that no sites, masters and paths meet every limit.
         remedies: Sentences that say which k, and which flags of `sdnplace plan`, would meet the limits.
+        assumed: A phrase for each input that the network's source left out, with the value that was assumed.
 
     Example:
         >>> from placement import load_network, plan
@@ -144,6 +168,7 @@ class Plan:
     bounds: Mapping[str, float] = field(default_factory=dict)
     infeasible: bool = False
     remedies: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
 
     @property
     def recommended(self) -> Solution:

@@ -29,6 +29,7 @@ class Routes:
             (a, b, {"weight": route_cost(delay_ms), "delay_ms": delay_ms}) for a, b, delay_ms in links
         )
         self._parents: dict[str, dict[str, str]] = {}
+        self._delays_ms: dict[str, dict[str, float]] = {}
 
     def parents(self, source: str) -> dict[str, str]:
         """Return, for every other node that `source` reaches, the node before it on the route."""
@@ -36,9 +37,19 @@ class Routes:
             import networkx as nx
 
             self._graph.add_node(source)
-            before, _ = nx.dijkstra_predecessor_and_distance(self._graph, source)
-            self._parents[source] = {node: min(tied) for node, tied in before.items() if tied}
+            before, costs = nx.dijkstra_predecessor_and_distance(self._graph, source)
+            nearest_first = sorted(costs, key=costs.get)
+            self._parents[source] = {node: min(before[node]) for node in nearest_first if before[node]}
         return self._parents[source]
+
+    def delays_ms(self, source: str) -> dict[str, float]:
+        """Return the delay of the route to every node that `source` reaches."""
+        if source not in self._delays_ms:
+            delays_ms = {source: 0.0}
+            for node, parent in self.parents(source).items():
+                delays_ms[node] = delays_ms[parent] + self._graph.edges[parent, node]["delay_ms"]
+            self._delays_ms[source] = delays_ms
+        return self._delays_ms[source]
 
     def between(self, source: str, destination: str) -> tuple[str, ...]:
         """Return the route with both its ends, or nothing if there is none."""

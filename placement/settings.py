@@ -3,10 +3,17 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
+from placement import plugins
 from placement.bwm import BwmModel, Judgements, Weights, best_worst
 from placement.errors import InputError, require_choice, require_number, require_whole
+from placement.plugin_calls import DEFAULT_TIMEOUT_S
+
+if TYPE_CHECKING:
+    Plugin = plugins.Choice
+else:
+    Plugin = str  # What is kept, and so what a saved file is checked against.
 
 Assign = Literal["bwm", "nearest", "optimal"]
 FlowModel = Literal["generalized", "baseline"]
@@ -73,8 +80,9 @@ class Settings:
     """The model's settings. docs/model.md explains the model.
 
     Args:
-        assign: "bwm" for two-phase clustering, "nearest" for the nearest site over the shortest path, or
-            "optimal" for the best masters and control paths within the limits.
+        assign: "bwm" for two-phase clustering, "nearest" for the nearest site over the shortest path,
+            "optimal" for the best masters and control paths within the limits, or your own rule: a function
+            `rule(network, sites)`, "FILE.py:NAME" or "module:NAME". It is imported when it is first needed.
         priority: "PV1" to "PV4", or `Judgements` on delay, hops and utilization, in that order.
         bwm_model: "nonlinear" or "linear"; see `best_worst`.
         limits: The limits on each control path.
@@ -89,6 +97,8 @@ class Settings:
         cut_off_failures: What fails in the metric `cut_off_switches`: "nodes", "links" or "both".
         setup: "per-domain", in which each domain on a route asks its own controller, or "ingress", in
             which only the first switch asks.
+        plugin_timeout_s: How long one call of your own rule or objective may take, and how long your own
+            solver may go without scoring.
 
     Raises:
         InputError: A choice is unknown, a number is out of range, `priority` doesn't have three criteria, or
@@ -101,7 +111,7 @@ class Settings:
         ('bwm', 10)
     """
 
-    assign: Assign = "bwm"
+    assign: Assign | Plugin = "bwm"
     priority: str | Judgements = "PV1"
     bwm_model: BwmModel = "nonlinear"
     limits: Limits = field(default_factory=Limits)
@@ -115,9 +125,12 @@ class Settings:
     control_load_mbps: float | None = None
     cut_off_failures: Failures = "both"
     setup: Setup = "per-domain"
+    plugin_timeout_s: float = DEFAULT_TIMEOUT_S
 
     def __post_init__(self) -> None:
-        require_choice("assignment", self.assign, get_args(Assign))
+        plugins.check("rule", self.assign)
+        object.__setattr__(self, "assign", plugins.named(self.assign))
+        require_number("A plug-in's timeout in seconds", self.plugin_timeout_s, above_low=True)
         require_choice("BWM model", self.bwm_model, get_args(BwmModel))
         require_choice("flow model", self.flow_model, get_args(FlowModel))
         require_choice("flow setup", self.setup, get_args(Setup))
@@ -137,6 +150,17 @@ class Settings:
             require_number("A switch's control load", self.control_load_mbps)
             if self.preset == "paper":
                 raise InputError("The paper's preset draws the control loads. Drop the preset or the load.")
+
+    @property
+    def rule(self) -> plugins.RuleTraits:
+        """The title of the assignment rule, and what kind of rule it is.
+
+        Example:
+            >>> from placement import Settings
+            >>> Settings().rule.title, Settings(assign="mine.py:by_load").rule.is_plugin
+            ('BWM', True)
+        """
+        return plugins.rule_traits(str(self.assign))
 
     @cached_property
     def weights(self) -> Weights:

@@ -53,6 +53,7 @@ class RawNetwork:
     is_numbered: bool = False  # Demand files may name the nodes by their positions.
     seems_to_be: str = ""  # For errors, where the format had to be guessed.
     default_delay_ms: float | None = None  # For formats whose links need no delay and have no length.
+    assumed: dict[str, int] = field(default_factory=dict)  # What a saved network says was assumed for it.
 
     def add_node(self, where: str, key: str, node: RawNode) -> None:
         if key in self.nodes:

@@ -4,13 +4,13 @@ import io
 import json
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from placement.errors import InputError
 from placement.io.atomic_write import write_files
-from placement.network import Link, Network, Node, numbers_of
+from placement.network import Link, Network, Node, all_demands, has_assumed_load, numbers_of
 
 
 def save_network(network: Network, path: str | os.PathLike[str]) -> list[Path]:
@@ -39,6 +39,8 @@ def save_network(network: Network, path: str | os.PathLike[str]) -> list[Path]:
 
 def network_files(network: Network, path: Path) -> dict[Path, bytes]:
     suffix = path.suffix.lower()
+    demands = all_demands(network.names, network.demands, network.base_demand)
+    network = replace(network, demands=demands or None, base_demand=0.0)
     if suffix == ".csv":
         return _tables(network, path)
     if suffix not in _GRAPH_WRITERS:
@@ -86,7 +88,10 @@ def _tables(network: Network, path: Path) -> dict[Path, bytes]:
     link_columns += [name for name in _columns_in_use(network.links) if name not in link_columns]
     links = ([link.a, link.b, *map(numbers_of(link).get, link_columns)] for link in network.links)
     tables = {path: table_bytes(["source", "target", *link_columns], links, exact=True)}
-    if node_columns := _columns_in_use(network.nodes):
+    # A load that was given is written even at Node's default, which is not what a reader assumes.
+    used = {*_columns_in_use(network.nodes), "control_load_mbps"}
+    used -= {"control_load_mbps"} if has_assumed_load(network) else set()
+    if node_columns := [column.name for column in fields(Node) if column.name in used]:
         nodes = (
             [node.name, *(numbers_of(node).get(name, "") for name in node_columns)] for node in network.nodes
         )
@@ -111,11 +116,8 @@ def _columns_in_use(parts: Iterable[Node | Link]) -> list[str]:
 
 
 def _graph(network: Network, ids: Iterable[str]) -> Any:
-    import networkx as nx
-
-    graph = nx.Graph()
-    graph.add_nodes_from((node.name, numbers_of(node)) for node in network.nodes)
-    graph.add_edges_from((link.a, link.b, numbers_of(link)) for link in network.links)
+    graph = network.to_networkx()
+    graph.graph.clear()
     if network.demands:
         graph.graph["demands"] = json.dumps(_demands(network, ids))
     return graph

@@ -84,7 +84,13 @@ def load_plan(path: str | os.PathLike[str]) -> SavedPlan:
     stored = record.network
     demands = {(source, destination): weight for source, destination, weight in stored.demands}
     network = Network(
-        stored.nodes, stored.links, name=stored.name, demands=demands or None, notes=stored.notes
+        stored.nodes,
+        stored.links,
+        name=stored.name,
+        demands=demands or None,
+        notes=stored.notes,
+        assumed=stored.assumed,
+        base_demand=stored.base_demand,
     )
     return SavedPlan(network, record.settings, record.plan)
 

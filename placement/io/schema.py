@@ -1,13 +1,15 @@
 """Our own files: saved plans and snapshots. These classes are the stored format."""
 
 import json
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from placement import plugins
 from placement.errors import InputError, shown
 from placement.network import Link, Network, Node
-from placement.results import Plan
+from placement.results import METRIC_NAMES, Plan, metrics_of
 from placement.settings import Settings
 
 
@@ -20,6 +22,8 @@ class StoredNetwork:
     links: tuple[Link, ...]
     demands: tuple[tuple[str, str, float], ...] = ()
     notes: tuple[str, ...] = ()
+    assumed: Mapping[str, int] = field(default_factory=dict)
+    base_demand: float = 0.0
 
     @classmethod
     def of(cls, network: Network) -> "StoredNetwork":
@@ -29,6 +33,8 @@ class StoredNetwork:
             links=tuple(network.links),
             demands=tuple((*pair, weight) for pair, weight in sorted((network.demands or {}).items())),
             notes=tuple(network.notes),
+            assumed=dict(network.assumed),
+            base_demand=network.base_demand,
         )
 
 
@@ -77,6 +83,7 @@ _FORMATS: dict[type[Stored], tuple[str, int]] = {
 def encode(record: Stored) -> bytes:
     name, version = _FORMATS[type(record)]
     document = {"format": name, "version": version, **asdict(record)}
+    document["settings"]["assign"] = plugins.as_typed(str(record.settings.assign))
     text = json.dumps(document, separators=(",", ":"), allow_nan=False, default=_plain)
     if len(text) < _MAX_INDENTED_BYTES:
         text = json.dumps(document, indent=1, default=_plain)
@@ -101,7 +108,9 @@ def decode(origin: object, document: Any) -> Stored | None:
                 "Upgrade sdn-placement."
             )
         try:
-            record: Stored = msgspec.convert(document, kind)
+            record: Stored = msgspec.convert(_with_rule_recorded(document), kind)
+            if isinstance(record, StoredPlan):
+                record = replace(record, plan=_with_own_metrics(record.plan, document["plan"]["front"]))
         except (msgspec.ValidationError, ValueError, OverflowError) as error:
             raise InputError(f"{origin} is damaged: {error}.") from None
         # An unknown key among the results is harmless, but ignoring an unknown input would change them.
@@ -109,6 +118,30 @@ def decode(origin: object, document: Any) -> Stored | None:
             _refuse_unknown_keys(origin, document[part], getattr(record, part))
         return record
     return None
+
+
+def _with_rule_recorded(document: dict[str, Any]) -> dict[str, Any]:
+    """A file may come from anyone, so the rule that it names must never be imported."""
+    settings = document.get("settings")
+    if not isinstance(settings, dict) or not isinstance(settings.get("assign"), str):
+        return document
+    return document | {"settings": settings | {"assign": plugins.recorded(settings["assign"])}}
+
+
+def _with_own_metrics(plan: Plan, stored_front: list[Any]) -> Plan:
+    """Add the saved values of a user's objectives, which `Metrics` itself has no fields for."""
+    names, front = [name for name in plan.objectives if name not in METRIC_NAMES], []
+    for solution, stored in zip(plan.front, stored_front, strict=True):
+        values = {name: stored["metrics"].get(name) for name in names}
+        for name, value in values.items():
+            if (
+                not plugins.is_metric_name(name)
+                or type(value) not in (int, float)
+                or not math.isfinite(value)
+            ):
+                raise InputError(f"A solution has no number for the objective {shown(name)}")
+        front.append(replace(solution, metrics=metrics_of(vars(solution.metrics) | values)))
+    return replace(plan, front=tuple(front))
 
 
 def _plain(value: Any) -> Any:

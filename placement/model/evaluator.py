@@ -3,16 +3,13 @@
 import copy
 import mmap
 import threading
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import accumulate, pairwise
-from operator import xor
 from typing import Any
 
 import numpy as np
 
-from placement.errors import InputError
 from placement.kernels.arrays import (
     TOLERANCE,
     Clustering,
@@ -20,32 +17,38 @@ from placement.kernels.arrays import (
     Floats,
     Graph,
     Indices,
+    Model,
     PathStore,
     RouteSearch,
+    Trees,
 )
 from placement.kernels.clustering import violation_degree
 from placement.kernels.flow_setup import DEPART_MS, SetupLanes, walk_tree
 from placement.kernels.scoring import CUT_OFF, FLOW_SETUP, SCORE_COLUMNS, Wanted, score_placements
 from placement.model.crossings import count_crossings
 from placement.model.cut_off import CutOffCounter
+from placement.model.given_paths import Assignment, ControlPaths, PathNames
 from placement.model.inputs import build_graph, build_inputs, build_model, model_with_k
+from placement.model.own_functions import OwnObjective, OwnRule, own_objectives
 from placement.model.trees import Mapper
 from placement.network import Network
-from placement.results import CAPACITY_LIMIT, METRIC_NAMES, Metrics, Solution, Violation
+from placement.plugins import Choice
+from placement.results import CAPACITY_LIMIT, METRIC_NAMES, Solution, Violation, metrics_of
 from placement.settings import Settings
 
 _FIRST_STORE_CELLS = 1 << 16
 _MAX_STORE_CELLS = 1 << 25
 # From this size on, walking every tree takes long enough to be worth not repeating.
 _MIN_NODES_TO_SAVE_WALKS = 1000
+# Plug-ins get placements in batches with about this many control paths in all, which bounds the memory.
+_PATHS_PER_BATCH = 50_000
 
+_EXCESS_SIGNS = np.array([1, 1, 1, -1])  # Only the limit on reliability is a minimum.
 _NO_CROSSINGS = Crossings(0.0, np.empty(0), np.empty(0))
 _EVERYTHING = Wanted(flow_setup=True, waiting=True, failover_latency=True)
 _NOTHING_COSTLY = Wanted(flow_setup=False, waiting=False, failover_latency=False)
 
-ControlPaths = Mapping[str, Sequence[str]]
-# For each switch, its master and the links from that site to the switch.
-Assignment = Sequence[tuple[int, tuple[int, ...]]]
+__all__ = ["Assignment", "Evaluator"]
 
 
 def _sparse_table(count: int) -> Indices:
@@ -100,12 +103,33 @@ class Evaluator:
         self._workspace = _Workspace(self.graph)
         self._setup_ms: dict[bytes, float] = {}
         self._crossings = cache(partial(count_crossings, self.graph, self.trees, self.model))
+        self._paths = PathNames(network, self.graph, self.trees)
+        self._rule = self._own_rule()
+        self.own_objectives: dict[str, OwnObjective] = {}
+
+    def _own_rule(self) -> OwnRule | None:
+        return OwnRule(self.network, self.settings, self._paths) if self.settings.rule.is_plugin else None
+
+    def with_plugins(self, settings: Settings, objectives: Sequence[Choice]) -> "Evaluator":
+        """Also score the plug-ins among `objectives`. Equal `settings` may hold another rule of one name."""
+        other = copy.copy(self)
+        other.settings, other._setup_ms = settings, {}
+        other._rule = other._own_rule()
+        other.own_objectives = own_objectives(objectives, settings.plugin_timeout_s)
+        return other
+
+    def column(self, metric: str) -> int:
+        """Return a metric's place in a row of scores. A user's objectives follow the kernels' columns."""
+        if metric in self.own_objectives:
+            return SCORE_COLUMNS + list(self.own_objectives).index(metric)
+        return METRIC_NAMES.index(metric)
 
     def variant(self, k: int, **changes: Any) -> "Evaluator":
         """Share the routes with an evaluator for another k, assignment rule, control load or limits."""
         other = copy.copy(self)
         other._setup_ms = {}
         other.settings = settings = replace(self.settings, **changes)
+        other._rule = other._own_rule()
         if "control_load_mbps" in changes:
             other.graph = build_graph(self.network, settings)
         other.model = build_model(other.graph, self.trees, self.model.flow_share, settings, k)
@@ -130,39 +154,58 @@ class Evaluator:
     def crossings(self) -> Crossings:
         return self._crossings()
 
-    def scores(self, placements: Indices, metrics: Collection[str], *, waiting: bool = True) -> Floats:
+    def scores(
+        self,
+        placements: Indices,
+        metrics: Collection[str],
+        *,
+        waiting: bool = True,
+        given: Sequence[Assignment] | None = None,
+    ) -> Floats:
         """Return a row of scores for each row of sorted sites. Metrics not asked for may be left at 0.
 
-        Without `waiting`, flow setup time is the baseline model's, which is a lower bound.
+        Without `waiting`, flow setup time may be the baseline model's, which is a lower bound. `given` holds
+        each placement's masters and paths, in place of the rule's.
         """
-        waiting = waiting and self.packets_may_wait
+        waiting = waiting and (self.packets_may_wait or given is not None)
         wanted = Wanted("flow_setup_ms" in metrics, waiting, "failover_latency_ms" in metrics)
-        scores = self._cluster_and_score(placements, wanted)
-        if wanted.flow_setup and waiting and self.node_count >= _MIN_NODES_TO_SAVE_WALKS:
-            self._setup_ms.update(
-                zip(map(np.ndarray.tobytes, placements), scores[:, FLOW_SETUP], strict=True)
-            )
+        if self.own_objectives.keys() & set(metrics):
+            return self._scores_with_own(placements, given)
+        if self._rule or given is not None:
+            scores = np.zeros((len(placements), SCORE_COLUMNS))
+            for row, sites, assignment in zip(scores, placements, self._each(placements, given), strict=True):
+                row[:] = self._score(sites, assignment, wanted)[1]
+        else:
+            scores = self._cluster_and_score(placements, wanted)
+            if wanted.flow_setup and waiting and self.node_count >= _MIN_NODES_TO_SAVE_WALKS:
+                self._setup_ms.update(
+                    zip(map(np.ndarray.tobytes, placements), scores[:, FLOW_SETUP], strict=True)
+                )
         if "cut_off_switches" in metrics:
             scores[:, CUT_OFF] = self.cut_off.counts(placements)
         return scores
 
     def solution(self, sites: Indices) -> Solution:
-        """Cluster the switches around these sites."""
+        """Assign the switches to these sites by the rule."""
+        if self._rule:
+            return self.solution_of(sites, self.assignment(sites))
         known_ms = self._setup_ms.get(sites.tobytes())
         waiting = self.packets_may_wait or self.node_count < _MIN_NODES_TO_SAVE_WALKS
-        row = self._cluster_and_score(sites[np.newaxis], Wanted(known_ms is None, waiting, True))[0]
+        cells, row = self._score(sites, None, Wanted(known_ms is None, waiting, True))
         row[FLOW_SETUP] = known_ms or row[FLOW_SETUP]
-        return self._describe(sites, self._workspace.store.cells, row)
+        return self._with_own_metrics(self._describe(sites, cells, row))
 
     def solution_on(self, sites: Indices, control_paths: ControlPaths) -> Solution:
         """Score control paths that were chosen elsewhere."""
         return self.solution_of(sites, self.parse(sites, control_paths))
 
     def solution_of(self, sites: Indices, assignment: Assignment) -> Solution:
-        return self._describe(sites, *self._score_paths(sites, assignment))
+        return self._with_own_metrics(self._describe(sites, *self._score(sites, assignment)))
 
     def assignment(self, sites: Indices) -> Assignment:
-        """Return the masters and paths that clustering chooses."""
+        """Return the masters and paths that the rule chooses."""
+        if self._rule:
+            return self._rule.assignments(sites[np.newaxis])[0]
         self.scores(sites[np.newaxis], ())
         cells, clustering = self._workspace.store.cells, self._workspace.clustering
         return [
@@ -171,18 +214,18 @@ class Evaluator:
         ]
 
     def scores_of(self, sites: Indices, assignment: Assignment) -> Floats:
-        """Return a row with every score but `cut_off_switches`."""
-        return self._score_paths(sites, assignment)[1]
+        """Return a row with every score but `cut_off_switches` and a user's objectives."""
+        return self._score(sites, assignment)[1]
 
     def violations(self, sites: Indices, assignment: Assignment) -> tuple[Violation, ...]:
-        self._score_paths(sites, assignment, _NOTHING_COSTLY)
+        self._score(sites, assignment, _NOTHING_COSTLY)
         return self._last_violations(sites)
 
     def setup_times_ms(
         self, sites: Indices, control_paths: ControlPaths, flows: Iterable[tuple[str, str]]
     ) -> list[float]:
         """Return the setup time of each (source, destination) flow."""
-        self._score_paths(sites, self.parse(sites, control_paths))
+        self._score(sites, self.parse(sites, control_paths))
         lanes, index = self._workspace.lanes, self.network.index
 
         @cache
@@ -192,9 +235,12 @@ class Evaluator:
 
         return [float(times_from(source)[index(destination)]) for source, destination in flows]
 
-    def _cluster_and_score(self, placements: Indices, wanted: Wanted) -> Floats:
+    def _tables(self, wanted: Wanted) -> tuple[Graph, Trees, Model, Crossings, Wanted]:
         crossings = self.crossings if wanted.flow_setup and not wanted.waiting else _NO_CROSSINGS
-        tables, space = (self.graph, self.trees, self.model, crossings, wanted), self._workspace
+        return self.graph, self.trees, self.model, crossings, wanted
+
+    def _cluster_and_score(self, placements: Indices, wanted: Wanted) -> Floats:
+        tables, space = self._tables(wanted), self._workspace
         scores, done, stuck_at = np.zeros((len(placements), SCORE_COLUMNS)), 0, -1
         while True:
             done += score_placements(
@@ -205,67 +251,95 @@ class Evaluator:
             space.make_room(may_evict=done > stuck_at)
             stuck_at = done
 
-    def _score_paths(
-        self, sites: Indices, assignment: Assignment, wanted: Wanted = _EVERYTHING
+    def _each(self, placements: Indices, given: Sequence[Assignment] | None) -> Iterator[Assignment | None]:
+        """Yield each placement's masters and paths, or None where the kernels choose them."""
+        if given is not None or not self._rule:
+            yield from [None] * len(placements) if given is None else given
+            return
+        for first in range(0, len(placements), self._batch_size):
+            yield from self._rule.assignments(placements[first : first + self._batch_size])
+
+    @property
+    def _batch_size(self) -> int:
+        return max(1, _PATHS_PER_BATCH // self.node_count)
+
+    def _scores_with_own(self, placements: Indices, given: Sequence[Assignment] | None) -> Floats:
+        """A user's objective may read anything in a solution, so each is described in full."""
+        scores = np.zeros((len(placements), SCORE_COLUMNS + len(self.own_objectives)))
+        pairs = zip(placements, self._each(placements, given), strict=True)
+        for first in range(0, len(placements), self._batch_size):
+            batch, solutions = scores[first : first + self._batch_size], []
+            for row, (sites, assignment) in zip(batch, pairs, strict=False):
+                cells, row[:SCORE_COLUMNS] = self._score(sites, assignment)
+                solutions.append(self._describe(sites, cells, row))
+            for name, objective in self.own_objectives.items():
+                batch[:, self.column(name)] = objective.values(self.network, solutions)
+        return scores
+
+    def _with_own_metrics(self, solution: Solution) -> Solution:
+        if not self.own_objectives:
+            return solution
+        # The objectives get a copy, so that they can't change the result.
+        lent = replace(solution, assignment={**solution.assignment}, control_paths={**solution.control_paths})
+        values = {name: one.values(self.network, [lent])[0] for name, one in self.own_objectives.items()}
+        return replace(solution, metrics=metrics_of(vars(solution.metrics) | values))
+
+    def _score(
+        self, sites: Indices, assignment: Assignment | None, wanted: Wanted = _EVERYTHING
     ) -> tuple[Indices, Floats]:
+        """Return the cells that hold the paths, and the scores. With no assignment, the kernels make one."""
+        if assignment is None:
+            row = self._cluster_and_score(sites[np.newaxis], wanted)[0]
+            return self._workspace.store.cells, row
         cells, scores = self._load_paths(assignment), np.zeros((1, SCORE_COLUMNS))
-        tables, space = (self.graph, self.trees, self.model, _NO_CROSSINGS, wanted), self._workspace
+        tables, space = self._tables(wanted), self._workspace
         store = space.store._replace(cells=cells)
         score_placements(*tables, store, space.clustering, space.lanes, True, sites[np.newaxis], scores)
         return cells, scores[0]
 
     def _load_paths(self, assignment: Assignment) -> Indices:
-        clustering = self._workspace.clustering
+        clustering, starts = self._workspace.clustering, []
         cells: list[int] = []
-        for switch, (master, links) in enumerate(assignment):
-            clustering.master[switch], clustering.path_at[switch] = master, len(cells)
+        for _, links in assignment:
+            starts.append(len(cells))
             cells += len(links), *links
+        clustering.master[:], clustering.path_at[:] = [master for master, _ in assignment], starts
         return np.array(cells, np.int32)
 
-    def parse(self, sites: Indices, control_paths: ControlPaths) -> Assignment:
-        network, assignment = self.network, []
-        link_between = {frozenset((link.a, link.b)): index for index, link in enumerate(network.links)}
-        site_names = {network.names[site] for site in sites}
-        for name in control_paths:
-            network.index(name)
-        for name in network.names:
-            path, links = control_paths.get(name, ()), []
-            if not path or path[0] != name or path[-1] not in site_names or len(set(path)) < len(path):
-                raise InputError(f"{name} needs a control path, without a loop, from itself to a site.")
-            if name in site_names and len(path) > 1:
-                raise InputError(f"{name} is a site, so its control path must be itself alone.")
-            for step in pairwise(reversed(path)):
-                if frozenset(step) not in link_between:
-                    raise InputError(f"The control path of {name} needs a link {step[1]} – {step[0]}.")
-                links.append(link_between[frozenset(step)])
-            assignment.append((network.index(path[-1]), tuple(links)))
-        return assignment
+    def parse(self, sites: Indices, control_paths: ControlPaths, *, sites_too: bool = True) -> Assignment:
+        return self._paths.parse(sites, control_paths, sites_too=sites_too)
 
     def _describe(self, sites: Indices, cells: Indices, row: Floats) -> Solution:
-        names, clustering, paths = self.network.names, self._workspace.clustering, {}
-        for name, at, master in zip(
-            names, clustering.path_at.tolist(), clustering.master.tolist(), strict=True
-        ):
-            steps = self.graph.ends_xor[cells[at + 1 : at + 1 + cells[at]]].tolist()
-            paths[name] = tuple(names[node] for node in accumulate(steps, xor, initial=master))[::-1]
+        names, clustering = self.network.names, self._workspace.clustering
+        starts = clustering.path_at + 1
+        spans = clustering.master.tolist(), starts.tolist(), (starts + cells[clustering.path_at]).tolist()
+        paths = {
+            name: self._paths.nodes(master, cells[start:end].tobytes())
+            for name, master, start, end in zip(names, *spans, strict=True)
+        }
         row[CUT_OFF] = self.cut_off.counts(sites[np.newaxis])[0]
         return Solution(
             controllers=tuple(names[site] for site in sites),
             assignment={name: path[-1] for name, path in paths.items()},
             control_paths=paths,
             violations=self._last_violations(sites),
-            metrics=Metrics(**dict(zip(METRIC_NAMES, row.tolist(), strict=False))),
+            metrics=metrics_of(dict(zip(METRIC_NAMES, row.tolist(), strict=False))),
         )
 
     def _last_violations(self, sites: Indices) -> tuple[Violation, ...]:
-        names, clustering, limits = self.network.names, self._workspace.clustering, self.model.limits.tolist()
+        names, clustering, limits = self.network.names, self._workspace.clustering, self.model.limits
+        excess = (clustering.criteria - limits) * _EXCESS_SIGNS  # NaN where a limit is off.
+        switches, columns = np.nonzero(excess > TOLERANCE)
+        found = switches, columns, clustering.criteria[switches, columns], limits[columns]
         violations = [
             Violation(
-                switch=name, limit=self._limit_names[column], value=value, allowed=allowed, degree=degree
+                switch=names[switch],
+                limit=self._limit_names[column],
+                value=value,
+                allowed=allowed,
+                degree=violation_degree(column, value, allowed),
             )
-            for name, values in zip(names, clustering.criteria.tolist(), strict=True)
-            for column, (value, allowed) in enumerate(zip(values, limits, strict=True))
-            if (degree := violation_degree(column, value, allowed))
+            for switch, column, value, allowed in zip(*map(np.ndarray.tolist, found), strict=True)
         ]
         capacity_mbps = self.model.controller_capacity_mbps
         violations += [

@@ -68,7 +68,7 @@ def build_model(graph: Graph, trees: Trees, flow_share: Floats, settings: Settin
         weights=np.array(settings.weights.values),
         min_spans=np.array([0, 0, 0 if settings.preset == "paper" else _MIN_UTILIZATION_SPAN], float),
         limits=_limits(graph, trees, settings),
-        nearest=settings.assign == "nearest",
+        nearest=settings.rule.is_nearest,
         baseline=settings.flow_model == "baseline" or settings.setup == "ingress",
         ingress=settings.setup == "ingress",
         printed_reliability=settings.preset == "paper",
@@ -122,9 +122,9 @@ def _flow_shares(network: Network) -> Floats:
     count = len(network.nodes)
     if network.demands is None:
         return np.full((1, count), 1 / count**2)
-    weights = np.zeros((count, count))
+    weights = np.full((count, count), float(network.base_demand))
     for (source, destination), weight in network.demands.items():
-        weights[network.index(source), network.index(destination)] = weight
+        weights[network.index(source), network.index(destination)] += weight
     weights /= weights.sum()
     return weights
 

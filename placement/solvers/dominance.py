@@ -36,6 +36,13 @@ def ranks(costs: Floats) -> Rows:
     return rank
 
 
+def violation_keys(costs: Floats) -> Floats:
+    """Return one number for each row that orders by the count of violations, and then by their degree."""
+    degree = np.minimum(costs[:, 1], np.finfo(float).max)
+    keys: Floats = costs[:, 0] + degree / (1 + degree)
+    return keys
+
+
 def crowding_distances(costs: Floats, rank: Rows) -> Floats:
     """Return each row's crowding distance within its front. That of a front's extreme points is infinite."""
     distances = np.zeros(len(costs))

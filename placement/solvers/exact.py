@@ -43,7 +43,7 @@ class Enumeration:
         if run.must_stop():
             return
         try:
-            workers = [run.pool.submit(self._work, chunk_size) for _ in range(run.workers)]
+            workers = [run.pool.submit(self._work, run, chunk_size) for _ in range(run.workers)]
             while wait(workers, _POLL_S, FIRST_EXCEPTION).not_done and not run.must_stop():
                 if any(worker.done() and worker.exception() for worker in workers):
                     break
@@ -53,14 +53,17 @@ class Enumeration:
         for worker in workers:
             worker.result()
 
-    def _work(self, chunk_size: int) -> None:
+    def _work(self, run: RunContext, chunk_size: int) -> None:
         problem, numbers = self._problem, range(0)
         while not self._stopping.is_set() and (numbers := numbers or self._next_chunk(chunk_size)):
             placements, left = self._pruner.survivors(
                 self.front.costs, problem.required, numbers, problem.batch_size
             )
-            best = Front.among(placements, problem.costs(placements)) if len(placements) else None
+            costs = problem.costs(placements) if len(placements) else None
+            best = None if costs is None else Front.among(placements, costs)
             with self._lock:
+                if run.on_scored and costs is not None:
+                    run.on_scored(problem.sites(placements), costs)
                 self.front = self.front.merged(best) if best else self.front
                 self.settled += len(numbers) - len(left)
             numbers = left

@@ -7,6 +7,7 @@ import numpy as np
 
 from placement.solvers.budget import Evaluations, Placement
 from placement.solvers.dominance import OBJECTIVES, crowding_distances, normalised, ranks
+from placement.solvers.interface import as_solver
 from placement.solvers.moves import Moves
 
 POPULATION = 50
@@ -103,3 +104,6 @@ class _Search:
 def search(evaluations: Evaluations, seed: int, seeds: Sequence[Placement] = ()) -> None:
     """Search until the budget is spent, or until no new placement is found."""
     _Search(evaluations, seed).run(seeds)
+
+
+solver = as_solver(search)

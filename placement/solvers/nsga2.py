@@ -13,7 +13,8 @@ from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 
 from placement.solvers.budget import Evaluations, Placement
-from placement.solvers.dominance import OBJECTIVES
+from placement.solvers.dominance import OBJECTIVES, violation_keys
+from placement.solvers.interface import as_solver
 from placement.solvers.mfcpo import POPULATION
 from placement.solvers.moves import Moves
 
@@ -73,10 +74,12 @@ def evolve(evaluations: Evaluations, moves: Moves, iterations: float = math.inf)
         if evaluations.spent:
             return placements
         costs = evaluations.costs(placements)
-        # One number that orders as ours do: by the count of violations, then by their degree.
-        violation = costs[:, :1] + costs[:, 1:2] / (1 + costs[:, 1:2])
+        violation = violation_keys(costs)[:, np.newaxis]
         generation.set("F", costs[:, OBJECTIVES], "G", violation, "H", np.empty((len(costs), 0)))
         algorithm.tell(infills=generation)
         idle = idle + 1 if len(evaluations) == known else 0
         done += 1
     return list(map(tuple, algorithm.pop.get("X").tolist()))
+
+
+solver = as_solver(lambda evaluations, seed: evolve(evaluations, Moves(evaluations.problem, seed)))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,11 @@ from placement.kernels.arrays import Floats, Indices
 from placement.kernels.flow_setup import SETUP_LANES
 from placement.kernels.scoring import TOTAL_DEGREE, VIOLATIONS
 from placement.model.evaluator import Evaluator
-from placement.results import METRIC_NAMES, cost_sign
+from placement.model.trees import Mapper
+from placement.network import Network
+from placement.plugins import Choice, objective_names
+from placement.results import cost_sign
+from placement.settings import Settings
 from placement.solvers.dominance import best_rows
 
 # Equal costs reached by different sums must compare as equal.
@@ -22,6 +26,8 @@ COST_DECIMALS = 9
 CHUNK_NS = 50_000_000
 
 _MAX_SMALL_NODES = 1500
+# Estimates for a plug-in of a few lines, with our work of naming things for it.
+_PLUGIN_NS_PER_CALL, _PLUGIN_NS_PER_NODE = 100_000, 4000
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,27 @@ class Problem:
     objectives: Sequence[str]
     # Whether flow setup time includes the packets' waits for their rules, which take n² steps to find.
     with_waits: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        k: int,
+        settings: Settings,
+        objectives: Sequence[Choice],
+        fixed: Sequence[int] = (),
+        free: Sequence[int] | None = None,
+        map_blocks: Mapper = map,
+    ) -> "Problem":
+        """`k` counts the `fixed` sites too. By default, every other node is `free` to be chosen."""
+        evaluator = Evaluator(network, settings, k, map_blocks=map_blocks).with_plugins(settings, objectives)
+        candidates = np.setdiff1d(range(len(network.nodes)) if free is None else free, fixed).astype(np.int32)
+        return cls(
+            evaluator, candidates, np.array(fixed, np.int32), k - len(fixed), objective_names(objectives)
+        )
+
+    def with_k(self, k: int) -> "Problem":
+        return replace(self, evaluator=self.evaluator.with_k(k + len(self.required)), k=k)
 
     @cached_property
     def placement_count(self) -> int:
@@ -60,9 +87,11 @@ class Problem:
             total += 3 * nodes**2
         if self.is_large and not evaluator.model.nearest:
             total *= 3  # Most swaps bring in a site whose paths are not known yet.
-        if "cut_off_switches" in self.objectives:
+        own_count = len(evaluator.own_objectives.keys() & set(self.objectives))
+        if "cut_off_switches" in self.objectives or own_count:
             total += 10 * nodes * (nodes + links)
-        return total
+        plugin_count = own_count + evaluator.settings.rule.is_plugin
+        return total + plugin_count * (_PLUGIN_NS_PER_CALL + _PLUGIN_NS_PER_NODE * nodes)
 
     @property
     def new_paths_ns(self) -> float:
@@ -96,18 +125,19 @@ class Problem:
         )
 
     def costs_from(self, scores: Floats) -> Floats:
-        columns = [VIOLATIONS, TOTAL_DEGREE, *map(METRIC_NAMES.index, self.objectives)]
+        columns = [VIOLATIONS, TOTAL_DEGREE, *map(self.evaluator.column, self.objectives)]
         return np.round(scores[:, columns] * [1, 1, *map(cost_sign, self.objectives)], COST_DECIMALS)
 
 
 @dataclass(frozen=True)
 class RunContext:
-    """How a solver may use the machine. It calls the two functions from its own thread only."""
+    """How a solver may use the machine. It calls each function from one thread at a time."""
 
     pool: Executor
     workers: int
     progress: Callable[[int, int], None] = lambda done, total: None
     must_stop: Callable[[], bool] = lambda: False
+    on_scored: Callable[[Indices, Floats], None] | None = None  # Gets each new batch's sites and costs.
 
 
 @dataclass(frozen=True)

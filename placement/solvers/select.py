@@ -7,15 +7,16 @@ from itertools import combinations
 
 import numpy as np
 
+from placement import plugins
 from placement.model.evaluator import Assignment
 from placement.solvers.budget import Evaluations, Placement
 from placement.solvers.classic.seeds import seeds, solve_classic
 from placement.solvers.dominance import OBJECTIVES, crowding_distances
 from placement.solvers.exact import Enumeration
+from placement.solvers.interface import run_solver
 from placement.solvers.local_search import local_search
 from placement.solvers.mfcpo import search
 from placement.solvers.milp import GAP
-from placement.solvers.moves import Moves
 from placement.solvers.problem import Front, Problem, RunContext
 from placement.solvers.pruner import MAX_WITHOUT_PRUNING
 
@@ -51,14 +52,14 @@ class SolverResult:
 def solve(
     problem: Problem,
     run: RunContext,
-    solver: str,
+    solver: plugins.Choice,
     budget: int | None,
     seed: int,
     *,
     may_enumerate: bool = True,
 ) -> SolverResult:
     """The exact solver has no budget, and neither has `auto` where it is exact."""
-    total = problem.placement_count
+    total, solver = problem.placement_count, plugins.named(solver)
     if (
         problem.is_large
         and problem.with_waits
@@ -75,13 +76,8 @@ def solve(
         return _result(evaluations, "exact" if solver == "auto" else solver)
 
     evaluations = Evaluations(problem, run, budget)
-    if solver == "nsga2":
-        from placement.solvers.nsga2 import evolve
-
-        evolve(evaluations, Moves(problem, seed))
-        return _result(evaluations, solver)
-    if solver == "mfcpo":
-        search(evaluations, seed)
+    if solver not in ("auto", "exact"):
+        run_solver(solver, evaluations, seed)
         return _result(evaluations, solver)
 
     classic = None if must_enumerate else solve_classic(problem, run, seed)
@@ -122,7 +118,7 @@ def _thinned(problem: Problem, found: SolverResult) -> SolverResult:
 
 def _result(evaluations: Evaluations, solver: str, *, used_local_search: bool = False) -> SolverResult:
     is_proven = len(evaluations) == evaluations.problem.placement_count
-    return SolverResult(evaluations.front(), solver, len(evaluations), used_local_search, is_proven)
+    return SolverResult(evaluations.front(), str(solver), evaluations.used, used_local_search, is_proven)
 
 
 def default_budget(problem: Problem) -> int:

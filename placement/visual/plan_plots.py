@@ -12,7 +12,7 @@ from placement.sweep import Sweep
 from placement.visual.map_data import MapData
 from placement.visual.map_plot import draw_map, map_height_inches
 from placement.visual.matplotlib_setup import WIDTH_INCHES
-from placement.visual.style import CAPTIONS, DOMAIN_COLOURS
+from placement.visual.style import DOMAIN_COLOURS, caption_of
 
 _TITLE_AND_LEGEND_INCHES = 0.6
 _CHART_INCHES = 2.1
@@ -42,7 +42,7 @@ def draw_plan(figure: Figure, map_data: MapData, plan: Plan) -> None:
     charts = _charts(above, len(others))
     for axes, other in zip(charts, others, strict=True):
         xs, ys = (
-            [getattr(solution.metrics, name) * CAPTIONS[name].factor for solution in plan.front]
+            [getattr(solution.metrics, name) * caption_of(name).factor for solution in plan.front]
             for name in (first, other)
         )
         label = "Pareto front" if plan.exact else "best front found"
@@ -67,7 +67,7 @@ def draw_sweep(figure: Figure, sweep: Sweep) -> None:
     )
     charts = _charts(figure, len(objectives))
     for axes, name in zip(charts, objectives, strict=True):
-        best = {step.k: step.best[name] * CAPTIONS[name].factor for step in sweep.steps}
+        best = {step.k: step.best[name] * caption_of(name).factor for step in sweep.steps}
         axes.plot(counts, list(best.values()), color=_BLUE, linewidth=0.8)
         for feasible, face, label in (True, _BLUE, "meets every limit"), (False, "white", "breaks a limit"):
             if shown := [step.k for step in sweep.steps if step.feasible == feasible]:
@@ -85,4 +85,4 @@ def _charts(figure: Figure | SubFigure, count: int) -> list[Axes]:
 
 
 def _axis_label(metric: str) -> str:
-    return fill(str(CAPTIONS[metric]), _AXIS_LABEL_CHARACTERS, break_on_hyphens=False)
+    return fill(str(caption_of(metric)), _AXIS_LABEL_CHARACTERS, break_on_hyphens=False)

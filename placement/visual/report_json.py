@@ -4,9 +4,9 @@ from collections import defaultdict
 from typing import Any
 
 from placement.recommend import explain_violations
-from placement.results import Solution, cost_sign
+from placement.results import METRIC_NAMES, Solution, cost_sign
 from placement.visual.map_data import MapData
-from placement.visual.style import CAPTIONS
+from placement.visual.style import caption_of
 
 _END_OF_PATH = -1
 
@@ -17,8 +17,10 @@ class SolutionEncoder:
     def __init__(self, map_data: MapData, delay_scale: float = 1.0) -> None:
         self._map_data, self._index, self._delay_scale = map_data, map_data.network.index, delay_scale
         self._steps: dict[tuple[int, int], int] = {}
+        self._metric_names = METRIC_NAMES
 
     def solution(self, solution: Solution) -> dict[str, Any]:
+        self._metric_names = tuple(vars(solution.metrics))
         violators = defaultdict(list)
         for violation in solution.violations:
             violators[violation.limit].append(self._index(violation.switch))
@@ -44,8 +46,8 @@ class SolutionEncoder:
             ],
             "steps": list(self._steps),
             "metrics": {
-                name: {"caption": str(caption), "cost_sign": cost_sign(name)}
-                for name, caption in CAPTIONS.items()
+                name: {"caption": str(caption_of(name)), "cost_sign": cost_sign(name)}
+                for name in self._metric_names
             },
         }
 
@@ -59,7 +61,10 @@ class SolutionEncoder:
 
 def scores(solution: Solution) -> dict[str, Any]:
     """The metrics are in the units of their captions."""
-    metrics = {
-        name: round(value * CAPTIONS[name].factor, 6) for name, value in vars(solution.metrics).items()
-    }
+    metrics = {name: in_caption_units(name, value) for name, value in vars(solution.metrics).items()}
     return {"metrics": metrics, "violation_count": len(solution.violations)}
+
+
+def in_caption_units(metric: str, value: float) -> float:
+    """A user's objective isn't rounded, since its scale is unknown."""
+    return round(value * caption_of(metric).factor, 6) if metric in METRIC_NAMES else value

@@ -35,3 +35,8 @@ CAPTIONS = {
     "failover_latency_ms": Caption("Worst latency after failover", "ms"),
     "cut_off_switches": Caption("Cut off by two failures", "switches"),
 }
+
+
+def caption_of(metric: str) -> Caption:
+    """A user's objective goes by its own name."""
+    return CAPTIONS.get(metric) or Caption(metric)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import placement
 from placement import InputError, Network, Plan, Settings
 from placement.errors import require_choice, require_number
+from placement.model.assumptions import assumptions
 from sdnplace.console import note, progress_bar, warn
-from sdnplace.options.model import usable_cores
+from sdnplace.options.model import plugins_print_to_stderr, usable_cores
 from sdnplace.options.saved_plan import Resumed
 from sdnplace.options.source import Source
 from sdnplace.render.plan_tables import infeasibility_warnings
@@ -18,9 +19,17 @@ if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout
 
 
+def note_assumptions(network: Network, settings: Settings) -> None:
+    if assumed := assumptions(network, settings):
+        note(
+            f"Assumed {'; '.join(assumed)}. Give your own with --control-load-mbps, with --nodes, or in the "
+            "links' capacity_mbps and failure_probability."
+        )
+
+
 def plan_with_progress(network: Network, k: int, settings: Settings, **options: Any) -> Plan:
     options.setdefault("workers", usable_cores())
-    with progress_bar("Planning") as progress:
+    with progress_bar("Planning") as progress, plugins_print_to_stderr():
         result = placement.plan(network, k, settings, progress=progress, remedies=True, **options)
     if result.stopped:
         warn("Stopped early. This is the best so far.")

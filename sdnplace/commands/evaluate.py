@@ -1,15 +1,18 @@
 """`sdnplace evaluate`."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Annotated, Any
 
 from typer import Context, Option
 
 import placement
 from placement import InputError, Settings, Solution
+from placement.results import METRIC_NAMES, metrics_of
+from sdnplace.commands._shared import note_assumptions
 from sdnplace.console import print_json, print_table
-from sdnplace.options.model import Json, with_full_model_flags
+from sdnplace.options.model import Json, parse_objectives, plugins_print_to_stderr, with_full_model_flags
 from sdnplace.options.report import PlotFile, check_report_and_plot
 from sdnplace.options.saved_plan import Resumed, resume
 from sdnplace.options.solutions import fitting_paths
@@ -29,13 +32,23 @@ def evaluate(
             "--at", metavar="NODE", help="A controller's site. Repeat it for each. A saved plan has its own."
         ),
     ] = None,
+    objectives: Annotated[
+        str | None, Option(metavar="FILE.py:NAME,...", help="Your own objectives, to add to the metrics.")
+    ] = None,
     plot: PlotFile = None,
     as_json: Json = False,
 ) -> None:
     """Cluster the switches around given sites, and score the result."""
     check_report_and_plot(source, plot=plot)
     start = resume(source, settings, context)
-    solution = placement.evaluate(start.network, at, start.settings) if at else _as_saved(start)
+    note_assumptions(start.network, start.settings)
+    own = parse_objectives(objectives) if objectives else []
+    with plugins_print_to_stderr():
+        solution = (
+            placement.evaluate(start.network, at, start.settings, objectives=own)
+            if at
+            else _as_saved(start, own)
+        )
     warn_of_violations(solution)
     if as_json:
         print_json(asdict(solution))
@@ -54,16 +67,27 @@ def evaluate(
 
 
 def _bounds(start: Resumed, solution: Solution) -> Mapping[str, float]:
+    """They hold under any rule, so a user's own needn't run again, or be loaded at all."""
     sites = solution.controllers
+    settings = replace(start.settings, assign="bwm") if start.settings.rule.is_plugin else start.settings
     options: dict[str, Any] = {"objectives": ["flow_setup_ms"], "candidates": sites, "bounds": True}
-    return placement.plan(start.network, len(sites), start.settings, **options).bounds
+    return placement.plan(start.network, len(sites), settings, **options).bounds
 
 
-def _as_saved(start: Resumed) -> Solution:
+def _as_saved(start: Resumed, objectives: list[str]) -> Solution:
     if not start.sites:
         raise InputError("Give each controller's site with --at NODE, or a saved plan as SRC.")
     paths = fitting_paths(start) or None
-    return placement.evaluate(start.network, start.sites, start.settings, control_paths=paths)
+    solution = placement.evaluate(
+        start.network, start.sites, start.settings, control_paths=paths, objectives=objectives
+    )
+    # A saved objective isn't loaded. Its saved value holds for as long as the other metrics do.
+    for saved in start.front:
+        values, old = vars(solution.metrics), vars(saved.metrics)
+        is_same = all(math.isclose(values[name], old[name] or 0, abs_tol=1e-9) for name in METRIC_NAMES)
+        if is_same and saved.control_paths == solution.control_paths:
+            return replace(solution, metrics=metrics_of(old | values))
+    return solution
 
 
 COMMANDS = (evaluate,)

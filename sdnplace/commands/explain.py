@@ -94,7 +94,7 @@ def explain(
         ),
     )
     settings = record.settings
-    rule = "nearest assignment" if settings.assign == "nearest" else format_priority(settings.priority)
+    rule = settings.rule.title if settings.rule.is_nearest else format_priority(settings.priority)
     weights = ", ".join(f"{name} {weight:.2f}" for name, weight in zip(CRITERIA, found.weights, strict=True))
     print(subject.label(f"Weights ({rule}): {weights}.\n{reason}\nControl path: {' > '.join(path)}"))
 
@@ -137,7 +137,10 @@ def _reason(subject: _Subject, found: "Explanation", site: str) -> str:
         return f"{subject.switch} is pinned to {subject.pinned_to}, whatever the scores."
     if site == subject.switch:
         return f"{subject.switch} is a site, and is mastered by its own controller."
-    if subject.record.settings.assign == "optimal":
+    rule = subject.record.settings.rule
+    if rule.is_plugin:
+        return f"{site} was chosen by {rule.title}. The scores are BWM's, and played no part."
+    if rule.is_optimised:
         return f"Optimal assignment chose {site} for the whole plan's sake. BWM's scores played no part."
     if site != found.best:
         return (

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import re
 import signal
 import time
 from collections.abc import Callable, Iterator
@@ -16,12 +15,21 @@ import placement
 from placement import InputError, Network, Plan, Settings
 from placement.api import DEFAULT_OBJECTIVES, check_size, site_choices
 from placement.errors import require_number
+from placement.plugins import SOLVERS
 from placement.sweep import Sweep, sweep_of
-from sdnplace.commands._shared import plan_with_progress
+from sdnplace.commands._shared import note_assumptions, plan_with_progress
 from sdnplace.console import print_json, progress_bar, warn
 from sdnplace.options.groups import flag_group
-from sdnplace.options.model import Json, Workers, usable_cores, with_full_model_flags
-from sdnplace.options.out_file import PlanFile, check_out_file, write_plan
+from sdnplace.options.model import (
+    Json,
+    Workers,
+    parse_counts,
+    parse_objectives,
+    plugins_print_to_stderr,
+    usable_cores,
+    with_full_model_flags,
+)
+from sdnplace.options.out_file import PlanFile, check_out_file, is_csv, write_fronts, write_plan
 from sdnplace.options.report import PlotFile, ReportFile, check_report_and_plot
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.render.plan_tables import print_plan, print_sweep
@@ -32,11 +40,12 @@ _ALLOCATIONS_PER_COLLECTION = 100_000
 
 def _solver_options(
     solver: Annotated[
-        str, Option(metavar="auto|exact|mfcpo|nsga2", help="auto is exact where that takes seconds.")
+        str,
+        Option(metavar="|".join([*SOLVERS, "FILE.py:NAME"]), help="auto is exact where that takes seconds."),
     ] = "auto",
-    objectives: Annotated[str, Option(metavar="A,B", help="The metrics to optimise.")] = ",".join(
-        DEFAULT_OBJECTIVES
-    ),
+    objectives: Annotated[
+        str, Option(metavar="A,B", help="The metrics to optimise, or your own as FILE.py:NAME.")
+    ] = ",".join(DEFAULT_OBJECTIVES),
     evaluations: Annotated[
         int | None,
         Option(metavar="N", help="A search's budget. By default 20000, or less on a large network."),
@@ -61,7 +70,7 @@ def _solver_options(
         require_number("--time-limit", time_limit, above_low=True)
     return {
         "solver": solver,
-        "objectives": [name.strip() for name in objectives.split(",")],
+        "objectives": parse_objectives(objectives),
         "evaluations": evaluations,
         "candidates": allow or None,
         "required": require or (),
@@ -88,13 +97,14 @@ def plan(
     # Garbage-collecting Numba's many objects, often or at exit, would take a large part of a short run.
     atexit.register(gc.freeze)
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    counts = _parse_counts(k)
-    if out and isinstance(counts, range):
-        raise InputError("A saved plan is for one k. Give -k one number, or drop --out.")
+    counts = parse_counts(k)
+    if out and isinstance(counts, range) and not is_csv(out):
+        raise InputError("A saved plan is for one k. Give -k one number, or end --out in .csv for a table.")
     check_out_file(out, source)
     check_report_and_plot(source, report=report, plot=plot, out=out)
     network = source.load()
-    with _catch_first_interrupt() as interrupted:
+    note_assumptions(network, settings)
+    with _catch_first_interrupt() as interrupted, plugins_print_to_stderr():
         result = (
             _sweep(network, counts, settings, options, interrupted)
             if isinstance(counts, range)
@@ -106,22 +116,15 @@ def plan(
         print_sweep(result)
     else:
         print_plan(result)
-    if isinstance(result, Plan):
+    if out and is_csv(out):
+        write_fronts(out, [step.plan for step in result.steps] if isinstance(result, Sweep) else [result])
+    elif isinstance(result, Plan):
         write_plan(out, network, settings, result)
     if report or plot:
         from sdnplace.render.plan_report import write_plan_report_and_plot
 
-        write_plan_report_and_plot(report, plot, network, settings, result)
-
-
-def _parse_counts(text: str) -> int | range:
-    if not (match := re.fullmatch(r"\s*([+-]?\d{1,9})\s*(?:\.\.\s*(\d{1,9})\s*)?", text)):
-        raise InputError(f"-k takes a whole number such as 4, or a range such as 1..9, not {text!r}.")
-    if match[2] is None:
-        return int(match[1])
-    if counts := range(int(match[1]), int(match[2]) + 1):
-        return counts
-    raise InputError(f"The range {text} is empty. Put the smaller number first.")
+        with plugins_print_to_stderr():
+            write_plan_report_and_plot(report, plot, network, settings, result, options["objectives"])
 
 
 def _sweep(
@@ -153,7 +156,7 @@ def _sweep(
 
 @contextmanager
 def _catch_first_interrupt() -> Iterator[Callable[[], bool]]:
-    """Yield a function that says whether Ctrl-C was pressed. A second Ctrl-C aborts as previous."""
+    """Yield a function that says whether Ctrl-C was pressed. A second Ctrl-C aborts as usual."""
     previous, presses = signal.getsignal(signal.SIGINT), []
 
     def on_interrupt(number: int, _: object) -> None:

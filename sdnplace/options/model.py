@@ -1,13 +1,17 @@
 """The model's flags, and other flags that several commands share."""
 
 import os
+import re
+import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
 
-from placement import Limits, Settings
+from placement import InputError, Limits, Settings, plugins
 from placement.api import MAX_WORKERS
+from placement.plugin_calls import DEFAULT_TIMEOUT_S
 from placement.settings import parse_limit, parse_priority
 from sdnplace.console import fixed, note, warn
 from sdnplace.options.groups import flag_group
@@ -23,13 +27,36 @@ def usable_cores() -> int:
     return min(count or 1, MAX_WORKERS)
 
 
+def parse_counts(text: str) -> int | range:
+    if not (match := re.fullmatch(r"\s*([+-]?\d{1,9})\s*(?:\.\.\s*(\d{1,9})\s*)?", text)):
+        raise InputError(f"-k takes a whole number such as 4, or a range such as 1..9, not {text!r}.")
+    if match[2] is None:
+        return int(match[1])
+    if counts := range(int(match[1]), int(match[2]) + 1):
+        return counts
+    raise InputError(f"The range {text} is empty. Put the smaller number first.")
+
+
+def parse_objectives(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def plugins_print_to_stderr() -> AbstractContextManager[object]:
+    """Standard output carries the result, which a plug-in's own print() must not spoil."""
+    return redirect_stdout(sys.stderr)
+
+
 def _limit(flag: str, what: str) -> Any:
     return Option(flag, metavar="X|off", help=f"{what} on each control path.")
 
 
 def _settings(
     assign: Annotated[
-        str, Option(metavar="bwm|nearest|optimal", help="How each switch is assigned a master.")
+        str,
+        Option(
+            metavar="|".join([*plugins.RULES, "FILE.py:NAME"]),
+            help="How each switch is assigned a master: by one of our rules, or by your own function.",
+        ),
     ] = "bwm",
     priority: Annotated[
         str,
@@ -56,7 +83,8 @@ def _settings(
     ] = "default",
     seed: Annotated[int, Option(metavar="N", help="Seeds the search, the preset and measured flows.")] = 0,
     control_load_mbps: Annotated[
-        float | None, Option(metavar="X", help="The control load of every switch, in place of the network's.")
+        float | None,
+        Option(metavar="X", help="The control load of every switch. By default the network's, or else 0.1."),
     ] = None,
     setup: Annotated[
         str,
@@ -64,6 +92,9 @@ def _settings(
             metavar="per-domain|ingress", help="Who asks for a new flow: each domain, or the first switch."
         ),
     ] = "per-domain",
+    plugin_timeout_s: Annotated[
+        float, Option(metavar="X", help="How long one call of your own function may take.")
+    ] = DEFAULT_TIMEOUT_S,
 ) -> Settings:
     raw = {"delay_ms": delay_ms, "hops": hops, "utilization": utilization, "reliability": reliability}
     given = {name: parse_limit(text) for name, text in raw.items() if text is not None}
@@ -74,8 +105,12 @@ def _settings(
         limits=limits,
         seed=seed,
         control_load_mbps=control_load_mbps,
+        plugin_timeout_s=plugin_timeout_s,
         **choices,
     )
+    if settings.rule.is_plugin:  # A mistake in it should show before any slow work.
+        with plugins_print_to_stderr():
+            plugins.load("rule", settings.assign, plugin_timeout_s)
     if not isinstance(settings.priority, str):
         weights = settings.weights
         shares = ", ".join(f"{weight:.4f}" for weight in weights.values)

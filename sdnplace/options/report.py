@@ -58,11 +58,8 @@ def network_title(network: Network) -> str:
 
 
 def assignment_rule(settings: Settings) -> str:
-    return (
-        f"{settings.assign} assignment"
-        if settings.assign != "bwm"
-        else f"BWM {format_priority(settings.priority)}"
-    )
+    rule = settings.rule
+    return f"{rule.title} {format_priority(settings.priority)}" if rule.uses_priority else rule.title
 
 
 def plot_title(network: Network, k: int | str, settings: Settings) -> str:

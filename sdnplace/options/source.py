@@ -43,16 +43,7 @@ class Source:
         return network
 
 
-def _source(
-    src: Annotated[
-        str,
-        Argument(
-            metavar="SRC",
-            help="internet2, abilene, a TopoHub key, mininet:TOPO[,ARG...], or a file: an edge list, a "
-            "matrix, a workbook, GraphML, GML, GEXF, DOT, JSON, MiniEdit, POCO, BRITE, SNDlib, Rocketfuel, "
-            "REPETITA, a saved plan or a snapshot.",
-        ),
-    ],
+def read_flags(
     node_table: Annotated[
         Path | None,
         Option("--nodes", metavar="FILE", help="A table of coordinates, loads and failure probabilities."),
@@ -80,8 +71,8 @@ def _source(
         Option(metavar="NAME", help="The code page of files that are not Unicode, such as cp1250."),
     ] = None,
     strict: Annotated[bool, Option("--strict", help="Refuse a network that needs any repair.")] = False,
-) -> Source:
-    read_options = ReadOptions(
+) -> ReadOptions:
+    return ReadOptions(
         nodes=node_table,
         demands=demand_file,
         link_delay_ms=link_delay_ms,
@@ -91,6 +82,24 @@ def _source(
         encoding=encoding,
         strict=strict,
     )
+
+
+with_read_flags = flag_group("read_options", read_flags)
+
+
+@with_read_flags
+def _source(
+    read_options: ReadOptions,
+    src: Annotated[
+        str,
+        Argument(
+            metavar="SRC",
+            help="internet2, abilene, a TopoHub key, waxman:N, barabasi-albert:N, mininet:TOPO[,ARG...], or "
+            "a file: an edge list, a matrix, a workbook, GraphML, GML, GEXF, DOT, JSON, MiniEdit, POCO, "
+            "BRITE, SNDlib, Rocketfuel, REPETITA, a saved plan or a snapshot.",
+        ),
+    ],
+) -> Source:
     return Source(src, read_options)
 
 

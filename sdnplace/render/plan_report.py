@@ -1,6 +1,6 @@
 """The report and the plot of a plan or a sweep."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,12 +10,12 @@ import numpy as np
 
 from placement import Network, Plan, Settings, Solution
 from placement.model.evaluator import Evaluator
+from placement.plugins import Choice
 from placement.results import cost_sign
 from placement.sweep import Step, Sweep
 from placement.visual.map_data import MapData
 from placement.visual.pages import plan_page
-from placement.visual.report_json import SolutionEncoder, scores
-from placement.visual.style import CAPTIONS
+from placement.visual.report_json import SolutionEncoder, in_caption_units, scores
 from sdnplace.options.report import (
     assignment_rule,
     network_size,
@@ -28,11 +28,17 @@ from sdnplace.render.plan_tables import front_status, verdict
 
 
 def write_plan_report_and_plot(
-    report: Path | None, plot: Path | None, network: Network, settings: Settings, result: Plan | Sweep
+    report: Path | None,
+    plot: Path | None,
+    network: Network,
+    settings: Settings,
+    result: Plan | Sweep,
+    objectives: Sequence[Choice] = (),
 ) -> None:
+    """`objectives` must hold any plug-ins among the plan's, to score nearest assignment by them too."""
     map_data = MapData(network, settings)
     if report is not None:
-        write_report(report, plan_report(map_data, result))
+        write_report(report, plan_report(map_data, result, objectives))
     if plot is not None:
         from placement.visual.plan_plots import draw_plan, draw_sweep
 
@@ -51,12 +57,13 @@ def write_map_plot(plot: Path, network: Network, settings: Settings, solution: S
     write_plot(plot, plot_title(network, len(solution.controllers), settings), drawing)
 
 
-def plan_report(map_data: MapData, result: Plan | Sweep) -> str:
+def plan_report(map_data: MapData, result: Plan | Sweep, objectives: Sequence[Choice] = ()) -> str:
     encoder, plans = SolutionEncoder(map_data), _plans(result)
     data: dict[str, Any] = {
         "subtitle": f"{network_size(map_data.network)} · {assignment_rule(map_data.settings)}",
         "objectives": plans[0].objectives,
-        "plans": [_encoded_plan(map_data, encoder, plan) for plan in plans],
+        "plans": [_encoded_plan(map_data, encoder, plan, objectives) for plan in plans],
+        "rule": "BWM" if map_data.settings.rule.uses_priority else "This plan",
         "first_shown": 0,
     }
     if isinstance(result, Sweep):
@@ -74,13 +81,14 @@ def _counts(result: Plan | Sweep) -> str:
     return f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
 
 
-def _encoded_plan(map_data: MapData, encoder: SolutionEncoder, plan: Plan) -> dict[str, Any]:
+def _encoded_plan(
+    map_data: MapData, encoder: SolutionEncoder, plan: Plan, objectives: Sequence[Choice]
+) -> dict[str, Any]:
     front, network = list(map(encoder.solution, plan.front)), map_data.network
-    if map_data.settings.assign != "nearest":
+    if not map_data.settings.rule.is_nearest:
         # One evaluator serves the whole front, because making one computes every route.
-        nearest = Evaluator(
-            network, replace(map_data.settings, assign="nearest"), len(plan.recommended.controllers)
-        )
+        settings, k = replace(map_data.settings, assign="nearest"), len(plan.recommended.controllers)
+        nearest = Evaluator(network, settings, k).with_plugins(settings, objectives)
         for packed in front:
             packed["nearest"] = scores(nearest.solution(np.array(packed["sites"], np.int32)))
     return {"front": front, "chosen": plan.chosen, "reason": plan.reason, "standing": front_status(plan)}
@@ -88,7 +96,7 @@ def _encoded_plan(map_data: MapData, encoder: SolutionEncoder, plan: Plan) -> di
 
 def _encoded_step(step: Step) -> dict[str, Any]:
     def in_units(values: Mapping[str, float]) -> list[float]:
-        return [round(value * CAPTIONS[name].factor, 6) for name, value in values.items()]
+        return [in_caption_units(name, value) for name, value in values.items()]
 
     change = step.gain and in_units({name: -cost_sign(name) * gain for name, gain in step.gain.items()})
     return {"k": step.k, "feasible": step.feasible, "best": in_units(step.best), "change": change}

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from decimal import Decimal
 
 from placement import Plan, Solution
+from placement.plugins import SOLVERS
 from placement.recommend import (
     as_flags,
     best_value,
@@ -13,17 +14,22 @@ from placement.recommend import (
     sufficient_limit,
     worst_violations,
 )
+from placement.results import METRIC_NAMES
 from placement.sweep import Step, Sweep
 from sdnplace.console import print_table, warn
 
-_SOLVER_NAMES = {
-    "exact": "the exact solver",
-    "mfcpo": "NS-MFCPO",
-    "nsga2": "NSGA-II",
+_MIN_FIXED = 0.1
+# The methods that `auto` and optimal assignment choose have no name to ask for them by.
+_SOLVER_TITLES = {name: solver.title for name, solver in SOLVERS.items()} | {
     "covering": "set covering",
     "swaps": "swaps",
     "milp": "integer programming",
 }
+
+
+def _cell(metric: str, value: float) -> object:
+    """A user's objective may be too small for a table's three decimals."""
+    return Decimal(f"{value:.3g}") if metric not in METRIC_NAMES and 0 < abs(value) < _MIN_FIXED else value
 
 
 def print_domains(solution: Solution) -> None:
@@ -79,7 +85,9 @@ def print_bounds(front: Sequence[Solution], bounds: Mapping[str, float], scope: 
 
 def print_solution(solution: Solution) -> None:
     print_domains(solution)
-    print_table(["metric", "value"], asdict(solution.metrics).items())
+    print_table(
+        ["metric", "value"], ((name, _cell(name, value)) for name, value in vars(solution.metrics).items())
+    )
 
 
 def print_plan(plan: Plan) -> None:
@@ -92,7 +100,7 @@ def print_plan(plan: Plan) -> None:
             [
                 "*" if solution is plan.recommended else "",
                 ", ".join(solution.controllers),
-                *(getattr(solution.metrics, name) for name in plan.objectives),
+                *(_cell(name, getattr(solution.metrics, name)) for name in plan.objectives),
                 len(solution.violations),
             ]
             for solution in plan.front
@@ -121,14 +129,17 @@ def print_sweep(sweep: Sweep) -> None:
 
 
 def front_status(plan: Plan) -> str:
-    solver = _SOLVER_NAMES[plan.solver] + (" and local search" if plan.polished else "")
+    solver = _SOLVER_TITLES.get(plan.solver, plan.solver) + (" and local search" if plan.polished else "")
     if plan.exact:
         return f"proven optimal{'' if plan.solver == 'milp' else ' for its assignment rule'} by {solver}"
     return f"found by {solver}{', stopped early' if plan.stopped else ''}, not proven optimal"
 
 
 def _sweep_row(step: Step) -> list[object]:
-    pairs = [(value, step.gain[name] if step.gain else "") for name, value in step.best.items()]
+    pairs = [
+        (_cell(name, value), _cell(name, step.gain[name]) if step.gain else "")
+        for name, value in step.best.items()
+    ]
     violations = len(step.plan.recommended.violations)
     return [
         step.k,

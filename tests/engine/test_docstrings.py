@@ -13,7 +13,7 @@ PUBLIC = {name: getattr(placement, name) for name in placement.__all__}
 PUBLIC |= {
     f"{owner}.{name}": getattr(value, name)
     for owner, value in PUBLIC.items()
-    if inspect.isclass(value)
+    if inspect.isclass(value) and owner != "SolverProblem"  # Only `plan` makes one, as its example shows.
     for name, member in vars(value).items()
     if not name.startswith("_")
     and (
@@ -32,7 +32,12 @@ def test_the_example_runs(name):
     assert not failed
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if callable(PUBLIC[name]) and name != "InputError"])
+NOT_CALLED_BY_USERS = "InputError", "PluginError", "SolverProblem"
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in PUBLIC if callable(PUBLIC[name]) and name not in NOT_CALLED_BY_USERS]
+)
 def test_the_docstring_lists_the_arguments_in_order(name):
     arguments = [argument for argument in inspect.signature(PUBLIC[name]).parameters if argument != "self"]
     assert re.findall(r"(?m)^    ([a-z_]+): ", inspect.getdoc(PUBLIC[name])) == arguments

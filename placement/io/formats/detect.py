@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from placement.errors import InputError
+from placement.errors import InputError, require_number
 from placement.io.formats import diagnose, repetita, sndlib, workbook
 from placement.io.formats.brite import read_brite
 from placement.io.formats.demand_table import add_demand_table
@@ -27,7 +27,7 @@ from placement.io.tables.sheets import is_workbook, read_sheets
 from placement.io.text.decode import TextFile, as_text_file, read_bytes
 from placement.io.text.json_text import parse_json
 from placement.io.text.xml_text import parse_xml
-from placement.network import numbers_of
+from placement.network import all_demands, numbers_of
 
 _HEAD_CHARACTERS = 20_000
 _SIGNATURES = {
@@ -93,7 +93,7 @@ def add_demand_file(
 
 
 def read_stored(network: StoredNetwork, origin: str, notes: Notes) -> RawNetwork:
-    raw = RawNetwork(network.name, origin, notes)
+    raw = RawNetwork(network.name, origin, notes, assumed=dict(network.assumed))
     for text in network.notes:
         notes.remark(text)
     for node in network.nodes:
@@ -102,6 +102,8 @@ def read_stored(network: StoredNetwork, origin: str, notes: Notes) -> RawNetwork
         raw.add_link(origin, RawLink(link.a, link.b, numbers_of(link)))
     for demand in network.demands:
         raw.add_demand(origin, *demand)
+    require_number(f"The base demand of {origin}", network.base_demand)
+    raw.demands = dict(all_demands(list(raw.nodes), raw.demands, network.base_demand))
     return raw
 
 

@@ -11,6 +11,7 @@ from placement.io.tables.csv_file import Table, find_table_header, from_cell, pa
 from placement.io.text.decode import TextFile
 
 _FIELDS = NAME, ID, TYPE, *NODE_FIELDS
+_ASSUMED = {"control_load_mbps": "control_load_mbps", "failure_probability": "node_failure"}
 
 
 def is_node_table(file: TextFile) -> bool:
@@ -41,6 +42,9 @@ def apply_node_table(file: TextFile, raw: RawNetwork, name_of_id: Mapping[str, s
         _check_coordinates(table, line, values)
         node, row = raw.nodes[name], table.rows[line]
         node.values |= values
+        for given, key_of_count in _ASSUMED.items():
+            if given in values:  # A saved plan doesn't say which nodes had the assumed value.
+                raw.assumed.pop(key_of_count, None)
         if key is ID and row.get(NAME.name):
             node.label = name_at(table, line, NAME)
         if names_a_host(row.get(TYPE.name)):

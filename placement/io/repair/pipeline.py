@@ -2,10 +2,17 @@
 
 from placement.errors import InputError
 from placement.io.notes import counted, listed
-from placement.io.raw_network import RawNetwork
+from placement.io.raw_network import RawNetwork, Values
 from placement.io.repair.missing_delays import fill_delays
 from placement.io.repair.parallel_links import merged_links, take_median_of_samples
-from placement.network import DEFAULT_CAPACITY_MBPS, Link, Network, Node, connected_parts
+from placement.network import (
+    ASSUMED_CONTROL_LOAD_MBPS,
+    DEFAULT_CAPACITY_MBPS,
+    Link,
+    Network,
+    Node,
+    connected_parts,
+)
 
 
 def repaired(raw: RawNetwork, link_delay_ms: float | None) -> Network:
@@ -18,13 +25,37 @@ def repaired(raw: RawNetwork, link_delay_ms: float | None) -> Network:
     fill_delays(raw, link_delay_ms)
     _note_default_capacities(raw)
     links = merged_links(raw)
+    switches = {name: raw.nodes[name].values for name in raw.with_role("switch")}
+    defaults = {"control_load_mbps": _assumed_load_mbps(links, len(switches))}
     return Network(
-        [Node(name, **raw.nodes[name].values) for name in raw.with_role("switch")],
+        [Node(name, **defaults | values) for name, values in switches.items()],
         links,
         name=raw.name,
         demands=raw.demands or None,
         notes=raw.notes.all,
+        assumed=raw.assumed
+        | _lacking(list(switches.values()), [one.values for one in raw.links], len(links)),
     )
+
+
+def _assumed_load_mbps(links: list[Link], switch_count: int) -> float:
+    """All switches together take at most half of what any link has free, so our guess overfills none."""
+    free_mbps = (link.capacity_mbps - link.background_mbps for link in links)
+    return min([ASSUMED_CONTROL_LOAD_MBPS, *(mbps / 2 / switch_count for mbps in free_mbps if mbps > 0)])
+
+
+def _lacking(nodes: list[Values], links: list[Values], merged_count: int) -> dict[str, int]:
+    def among_links(name: str) -> int:
+        lacking = sum(name not in values for values in links)
+        return merged_count if lacking == len(links) else min(lacking, merged_count - 1)
+
+    counts = {
+        "control_load_mbps": sum("control_load_mbps" not in values for values in nodes),
+        "capacity_mbps": among_links("capacity_mbps"),
+        "node_failure": sum("failure_probability" not in values for values in nodes),
+        "link_failure": among_links("failure_probability"),
+    }
+    return {name: count for name, count in counts.items() if count}
 
 
 def _drop_loops(raw: RawNetwork) -> None:

@@ -51,7 +51,9 @@ def floors(
         values: Floats | float
         if name == FLOW_SETUP:
             continue
-        if name == "avg_latency_ms":
+        if name in evaluator.own_objectives:
+            values = -math.inf
+        elif name == "avg_latency_ms":
             values = nearest(delay_ms[used]).mean(axis=1)
         elif name in ("max_latency_ms", "failover_latency_ms", "max_hops"):
             values = nearest(hops if name == "max_hops" else delay_ms[used]).max(axis=1)

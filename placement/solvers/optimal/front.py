@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 
 from placement.kernels.arrays import Floats, Indices
-from placement.kernels.scoring import CUT_OFF
 from placement.model.evaluator import Assignment
 from placement.solvers.budget import Placement
 from placement.solvers.dominance import OBJECTIVES, best_rows
@@ -45,9 +44,10 @@ class OptimalFront:
         return len(self.front.costs) > 0 and not self.front.costs[0, 0]
 
     def add(self, placement: Indices, found: Scored) -> None:
-        problem, scores = self._problem, found.scores.copy()
-        if "cut_off_switches" in problem.objectives:
-            scores[CUT_OFF] = problem.evaluator.cut_off.counts(problem.sites(placement[np.newaxis]))[0]
+        problem, scores = self._problem, found.scores
+        if {"cut_off_switches", *problem.evaluator.own_objectives}.intersection(problem.objectives):
+            sites = problem.sites(placement[np.newaxis].astype(np.int32))
+            scores = problem.evaluator.scores(sites, problem.objectives, given=[found.assignment])[0]
         placements = np.vstack([self.front.placements, placement]).astype(np.int32)
         costs = np.vstack([self.front.costs, problem.costs_from(scores[np.newaxis])])
         rows, assignments = best_rows(costs, placements), [*self.assignments, found.assignment]

@@ -32,7 +32,7 @@ def diagnose(
     if not with_remedies:
         return this_k.is_impossible, ()
     least_k = _least_k(problem, assigner, this_k, Effort(_LEAST_K_NS, run.must_stop))
-    if this_k.solution and evaluator.settings.assign != "optimal":
+    if this_k.solution and not evaluator.settings.rule.is_optimised:
         return False, (f"k = {k} meets the limits with --assign optimal.", least_k)
     flags = f"k = {k} meets the limits with {_relaxed_flags(evaluator, best)}.{_load_note(evaluator, best)}"
     return this_k.is_impossible, (flags, least_k)
@@ -40,10 +40,9 @@ def diagnose(
 
 def _least_k(problem: Problem, assigner: Assigner, this_k: Feasibility, effort: Effort) -> str:
     """Every k is tried in turn, because the default limit on utilization falls as k rises."""
-    evaluator, fixed = problem.evaluator, len(problem.required)
-    first_open = None
+    fixed, first_open = len(problem.required), None
     for k in range(max(1, fixed), fixed + len(problem.candidates) + 1):
-        other = replace(problem, evaluator=evaluator.with_k(k), k=k - fixed)
+        other = problem.with_k(k - fixed)
         if k == problem.site_count:
             found = this_k
         elif effort.must_stop() or (effort.spent and not is_overloaded(other)):
@@ -79,7 +78,7 @@ def _relaxed_flags(evaluator: Evaluator, best: Solution) -> str:
             evaluator.settings.limits, **{name: changes[name] for name in changes.keys() - {CAPACITY_LIMIT}}
         )
         relaxed = evaluator.variant(k, limits=limits, controller_capacity_mbps=capacity)
-        is_ruled = evaluator.settings.assign != "optimal"
+        is_ruled = not evaluator.settings.rule.is_optimised
         assignment = relaxed.assignment(sites) if is_ruled else relaxed.parse(sites, best.control_paths)
         if not (violations := relaxed.violations(sites, assignment)):
             break

@@ -5,11 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from placement.kernels.arrays import Floats
+from placement import plugins
+from placement.kernels.arrays import Floats, Indices
+from placement.model.evaluator import Assignment, Evaluator
+from placement.results import Solution
 from placement.solvers.classic.covering import least_radius
 from placement.solvers.classic.median import Swaps, relax
 from placement.solvers.dominance import OBJECTIVES
 from placement.solvers.effort import Effort
+from placement.solvers.optimal.assigner import Assigner
 from placement.solvers.optimal.feasibility import find_feasible
 from placement.solvers.optimal.front import OptimalFront
 from placement.solvers.optimal.objectives import FLOW_SETUP
@@ -21,16 +25,31 @@ OPTIMAL_NS = 30e9
 _BOUND_NS, _RELAXATION_NS = 1e9, 0.3e9
 # The searches under the two rules only give a start, so they get this share of the usual budget.
 _START_SHARE = 0.25
+# Any other solver is there to be judged by its own sites.
+_MAY_MOVE_SITES = "auto", "exact", "mfcpo", "nsga2"
+
+
+def best_assignment(evaluator: Evaluator, sites: Indices) -> Assignment:
+    return Assigner(evaluator, len(sites)).best(sites, Effort(OPTIMAL_NS)).assignment
+
+
+def solution_at(evaluator: Evaluator, sites: Indices) -> Solution:
+    """Assign the switches by any rule. Optimal assignment minimises flow setup time here."""
+    if evaluator.settings.rule.is_optimised:
+        return evaluator.solution_of(sites, best_assignment(evaluator, sites))
+    return evaluator.solution(sites)
 
 
 def solve_optimal(
-    problem: Problem, run: RunContext, solver: str, budget: int | None, seed: int
+    problem: Problem, run: RunContext, solver: plugins.Choice, budget: int | None, seed: int
 ) -> SolverResult:
     """Start from the fronts of the two rules. "exact" has no budget, and the two searches prove nothing."""
     optimal, effort = (
         OptimalFront(problem, run),
         Effort(math.inf if solver == "exact" else OPTIMAL_NS, run.must_stop),
     )
+    if solver not in _MAY_MOVE_SITES:
+        return _reassigned(problem, optimal, solve(problem, run, solver, budget, seed), effort)
     assigner, evaluations, known = optimal.assigner, 0, dict[str, float]()
     for rule in "nearest", "bwm":
         ruled = replace(problem, evaluator=problem.evaluator.variant(problem.site_count, assign=rule))
@@ -70,7 +89,7 @@ def solve_optimal(
     is_settled = unsettled is not None and not len(unsettled)
     if unsettled is not None and optimal.is_feasible:
         lows = _least(problem, optimal.front, unsettled)
-        known = {name: max(low, known.get(name, low)) for name, low in lows.items()}
+        known = {name: max(low, known.get(name, low)) for name, low in lows.items() if low > -math.inf}
     return SolverResult(
         optimal.front,
         "milp",
@@ -84,14 +103,22 @@ def solve_optimal(
     )
 
 
+def _reassigned(problem: Problem, optimal: OptimalFront, found: SolverResult, effort: Effort) -> SolverResult:
+    """Give the best masters and paths to a front that was found under BWM."""
+    placements = found.front.placements
+    for done, (placement, sites) in enumerate(zip(placements, problem.sites(placements), strict=True)):
+        optimal.add(placement, optimal.assigner.best(sites, effort.part(1 / (len(placements) - done))))
+    return replace(found, front=optimal.front, assignments=optimal.assignments, is_proven=False)
+
+
 def objective_bounds(problem: Problem, run: RunContext, found: SolverResult) -> dict[str, float]:
     """Return the least cost in each objective that is not ruled out for a solution within the limits."""
     evaluator = problem.evaluator
-    if evaluator.model.nearest:  # The pruner's bounds would hold for that rule alone.
+    if evaluator.model.nearest or evaluator.settings.rule.is_plugin:  # The bounds must hold for any rule.
         evaluator = evaluator.variant(problem.site_count, assign="bwm")
     bounds, front = dict(found.bounds), found.front
     for column, name in enumerate(problem.objectives):
-        if name in bounds or run.must_stop():
+        if name in bounds or name in evaluator.own_objectives or run.must_stop():
             continue
         single = replace(problem, evaluator=evaluator, objectives=[name])
         best = Front.among(front.placements, front.costs[:, [0, 1, 2 + column]])

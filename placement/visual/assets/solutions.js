@@ -56,7 +56,7 @@ function showMetrics(table, solution, nearest, objectives = []) {
     }
     return row(contents, { "data-metric": name, class: objectives.includes(name) && "objective" });
   };
-  fillTable(table, nearest ? ["Metric", "BWM", "Nearest", "Gap"] : ["Metric", "Value"], [
+  fillTable(table, nearest ? ["Metric", DATA.rule ?? "BWM", "Nearest", "Gap"] : ["Metric", "Value"], [
     ...Object.entries(DATA.metrics).map(([name, { caption, cost_sign: costSign }]) =>
       line(name, caption, costSign, ({ metrics }) => metrics[name])),
     line("violations", "Violations of limits", 1, (each) => each.violation_count),

@@ -48,7 +48,7 @@ def test_every_irregularity_of_the_zoo_is_repaired_and_noted(name):
         ("Cape", "São Tomé"): (6 * DEGREE_MS, 34),
         ("Cape", "East"): (3 * DEGREE_MS, 34),
     }
-    assert Node("Relais-Crépy", 0, 2) in network.nodes
+    assert Node("Relais-Crépy", 0, 2, control_load_mbps=0.1) in network.nodes
     expected = [
         "Ignored the link attribute 'LinkLabel'",
         "link speeds",
@@ -78,7 +78,7 @@ def test_sndlib_has_installed_capacities_and_demands(name):
     network = load_network(FILES / name)
     assert figures(network) == {("Côte", "West"): (DEGREE_MS, 622), ("007", "Côte"): (2 * DEGREE_MS, 1500)}
     assert network.demands == {("West", "007"): 30.5, ("007", "Côte"): 10}
-    assert network.nodes[0] == Node("007", 0, 3)
+    assert network.nodes[0] == Node("007", 0, 3, control_load_mbps=0.1)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,8 @@ def test_sndlib_demands_can_come_in_a_file_of_their_own(edited):
 def test_repetita_is_in_microseconds_and_kilobits():
     network = load_network(FILES / "repetita.graph", demands=FILES / "repetita.demands")
     assert network.links == (Link("Côte", "Nowhere", 0.5, 100), Link("Côte", "West", 1.234, 2488.32))
-    assert network.nodes == (Node("Côte", 46.75, 7.5), Node("Nowhere"), Node("West", 47.25, 8.5))
+    places = [(node.name, node.lat, node.lon) for node in network.nodes]
+    assert places == [("Côte", 46.75, 7.5), ("Nowhere", None, None), ("West", 47.25, 8.5)]
     assert network.demands == {("West", "Nowhere"): 300, ("Nowhere", "Côte"): 100}
     assert network.notes[-1].endswith("directions differ: Côte – Nowhere.")
     with pytest.raises(InputError, match=r"needs its REPETITA \.graph"):

@@ -29,7 +29,7 @@ def test_poco_coordinates_reveal_metres(tmp_path, variable):
     )
     network = read(tmp_path, content)
     assert delays(network) == approx({"Paris Roma": 5.5265, "Roma Wien": 3.821})
-    assert network.nodes[0] == Node("Paris", 48.857, 2.352)
+    assert network.nodes[0] == Node("Paris", 48.857, 2.352, control_load_mbps=0.1)
     assert network.notes[0] == "Ignored the variable 'tm'." and "in m, which fits" in network.notes[-1]
 
 

@@ -99,7 +99,7 @@ def test_networkx_reads_what_we_write(tmp_path, suffix, read):
 
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):
-    (path,) = save_network(network_of(("=1+1", "007", 1), ("007", "x;@y", 2)), tmp_path / "net.csv")
+    path, _ = save_network(network_of(("=1+1", "007", 1), ("007", "x;@y", 2)), tmp_path / "net.csv")
     lines = path.read_text("utf-8-sig").splitlines()[1:]
     assert list(csv.reader(lines, quoting=csv.QUOTE_NONNUMERIC)) == [
         ["007", "'=1+1", 1, 1500],
