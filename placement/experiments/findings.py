@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from math import log
 from statistics import fmean
+
+from scipy.stats import linregress
 
 from placement.experiments.tables import EXPERIMENT_OF, Row, column, distinct, mean
 
 # Times that differ by less than a nanosecond are equal.
 _EQUAL_MS = 1e-6
 _PAPER_COVERAGE = 0.78, 0.39
+# The paper gives no figures for "nearly as good" or for "grows", so these two are ours.
+_NEARLY_AS_GOOD, _TREND_P_VALUE = 0.1, 0.05
 PAPER_SITES, PAPER_SITE_SHARE = ("Denver", "Cleveland"), 0.6
 
 
@@ -61,19 +66,23 @@ def _priorities(rows: Sequence[Row]) -> Comparisons:
         ("path_loss", "path loss is 20–28 % lower", -0.20),
         ("flow_setup_ms", "flow setup is at most 13 % higher", 0.13),
     ]
-    counts = distinct(rows, "k")
     for baseline, caption in {"nearest": "nearest", "nearest, no limits": "nearest without limits"}.items():
         for metric, claim, max_change in claims:
-            changes = [
-                mean(rows, metric, k=k, method="PV4") / mean(rows, metric, k=k, method=baseline) - 1
-                for k in counts
-            ]
-            listed = ", ".join(f"{round(100 * change):+d}" for change in changes)
-            yield (
-                f"PV4 against {caption}: {claim}",
-                f"{listed} % at k = {', '.join(map(str, counts))}",
-                [change <= max_change for change in changes],
-            )
+            yield f"PV4 against {caption}: {claim}", *_change(rows, metric, "PV4", baseline, max_change)
+    for metric, caption in {"mlucp": "MLUCP", "path_loss": "path loss"}.items():
+        claim = f"PV1 is nearly as good as PV4 in {caption} (here, within {100 * _NEARLY_AS_GOOD:.0f} %)"
+        yield claim, *_change(rows, metric, "PV1", "PV4", _NEARLY_AS_GOOD)
+
+
+def _change(
+    rows: Sequence[Row], metric: str, method: str, baseline: str, max_change: float
+) -> tuple[str, list[bool]]:
+    counts = distinct(rows, "k")
+    changes = [
+        mean(rows, metric, k=k, method=method) / mean(rows, metric, k=k, method=baseline) - 1 for k in counts
+    ]
+    listed = ", ".join(f"{round(100 * change):+d}" for change in changes)
+    return f"{listed} % at k = {', '.join(map(str, counts))}", [change <= max_change for change in changes]
 
 
 def _limits(rows: Sequence[Row]) -> Comparisons:
@@ -121,6 +130,21 @@ def _coverage(rows: Sequence[Row], budget: str) -> Comparisons:
         "NS-MFCPO also leads on four other networks (here, our choice)",
         f"Ahead on {sum(ahead)} of {len(ahead)} {budget}; on average {our_mean:.2f} against {their_mean:.2f}",
         ahead,
+    )
+    yield "NS-MFCPO's lead grows with the search space", *_growth_of_lead(rows, budget)
+
+
+def _growth_of_lead(rows: Sequence[Row], budget: str) -> tuple[str, list[bool]]:
+    """The runs' leads must rise with the number of placements by more than chance, and end above 0."""
+    runs = [{**row, "lead": row["mfcpo_covers"] - row["nsga2_covers"]} for row in rows]
+    counts = sorted(distinct(runs, "placements"))
+    leads = [mean(runs, "lead", placements=count) for count in counts]
+    trend = linregress([log(run["placements"]) for run in runs], column(runs, "lead"), alternative="greater")
+    listed = ", ".join(f"{lead:+.2f}" for lead in leads)
+    return (
+        f"{listed} from {counts[0]:,} to {counts[-1]:,} placements {budget}; "
+        f"p = {trend.pvalue:.2f} for a rise",
+        [bool(trend.pvalue < _TREND_P_VALUE) and leads[-1] > 0],
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import replace
 from functools import cache
+from math import comb
 from multiprocessing import get_context
 
 from placement import Limits, Settings, Solution, evaluate, load_network, plan
@@ -88,6 +89,7 @@ def _solver_comparison(paper: Settings, budget: int) -> Iterator[Row]:
                 "nsga2_covers": plan_coverage(theirs, ours),
                 "mfcpo_hypervolume": hypervolume_share(ours, exact),
                 "nsga2_hypervolume": hypervolume_share(theirs, exact),
+                "placements": comb(len(_network(name).nodes), K),
             }
 
 
@@ -106,6 +108,7 @@ def _equal_iterations(paper: Settings, budget: int) -> Iterator[Row]:
             "nsga2_covers": constrained_coverage(theirs, ours),
             "mfcpo_evaluations": our_count,
             "nsga2_evaluations": their_count,
+            "placements": comb(len(_network(name).nodes), K),
         }
 
 

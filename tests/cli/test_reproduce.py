@@ -24,6 +24,10 @@ def test_a_short_run_judges_every_claim_and_keeps_its_figures_and_rows(tmp_path,
 
 def tables(gap_ms, mlucp_by_k, limited, covers, site_shares):
     metrics = "max_latency_ms", "max_hops", "mlucp", "min_reliability", "series_reliability"
+    searches = [
+        {"network": name, "placements": 10**at, "mfcpo_covers": share, "nsga2_covers": 0.3}
+        for at, (name, share) in enumerate(zip(("AttMpls", "Uunet", "Surfnet"), covers, strict=True))
+    ]
     return {
         "models": [
             {"assign": "nearest", "generalized_ms": 20 + gap_ms, "baseline_ms": 20},
@@ -31,23 +35,17 @@ def tables(gap_ms, mlucp_by_k, limited, covers, site_shares):
         ],
         "priorities": [
             {"k": k, "method": method, "mlucp": value, "path_loss": value, "flow_setup_ms": 1.6 * value}
-            if method == "PV4"
+            if method == "PV4" or (method == "PV1" and value < 0.6)
             else {"k": k, "method": method, "mlucp": 1, "path_loss": 1, "flow_setup_ms": 1}
             for k, value in mlucp_by_k.items()
-            for method in ("PV4", "nearest", "nearest, no limits")
+            for method in ("PV1", "PV4", "nearest", "nearest, no limits")
         ],
         "limits": [
             {"limits": label, **{name: 1 - value if "reliab" in name else value for name in metrics}}
             for label, value in {"with": limited, "without": 0.5}.items()
         ],
-        "rivals": [
-            {"network": name, "evaluations": 9, "mfcpo_covers": covers, "nsga2_covers": 0.3}
-            for name in ("AttMpls", "Uunet")
-        ],
-        "iterations": [
-            {"network": name, "iterations": 10, "mfcpo_covers": covers, "nsga2_covers": 0.3}
-            for name in ("AttMpls", "Uunet")
-        ],
+        "rivals": [{"evaluations": 9, **row} for row in searches],
+        "iterations": [{"iterations": 10, **row} for row in searches],
         "optimum": [
             {"k": 4, "method": method, "feasible": feasible, "proven": True, "flow_setup_ms": setup_ms}
             for method, feasible, setup_ms in [
@@ -65,13 +63,16 @@ def tables(gap_ms, mlucp_by_k, limited, covers, site_shares):
 
 
 def test_verdicts_follow_the_rows():
-    agreeing = findings(tables(0, {3: 0.55, 5: 0.5}, 0.4, 0.8, (0.7, 0.9)))
-    contrary = findings(tables(0.01, {3: 0.9, 5: 1}, 0.5, 0.3, (0.6, 0)))
-    mixed = findings(tables(0, {3: 0.55, 5: 0.9}, 0.4, 0.4, (0.7, 0.2)))
+    agreeing = findings(tables(0, {3: 0.55, 5: 0.5}, 0.4, (0.8, 0.85, 0.9), (0.7, 0.9)))
+    contrary = findings(tables(0.01, {3: 0.85, 5: 0.9}, 0.5, (0.1, 0.2, 0.3), (0.6, 0)))
+    mixed = findings(tables(0, {3: 0.55, 5: 0.9}, 0.4, (0.4, 0.6, 0.45), (0.7, 0.2)))
     assert {finding.verdict for finding in agreeing[:-1]} == {"holds"}
     assert {finding.verdict for finding in contrary[:-1]} == {"does not hold"}
     assert {finding.experiment for finding in mixed if finding.verdict == "holds in part"} == {2, 4, 5}
     assert mixed[1].result == "-45, -10 % at k = 3, 5"
+    pv1, lead = (next(one for one in mixed if words in one.claim) for words in ("nearly", "lead grows"))
+    assert (pv1.result, pv1.verdict) == ("+0, +11 % at k = 3, 5", "holds in part")
+    assert lead.result.startswith("+0.10, +0.30, +0.15 from 1 to 100 ") and lead.verdict == "does not hold"
     assert mixed[-1].verdict == "no claim"
     assert "in 1 of 2 runs" in mixed[-1].result and "is 10.0 % higher" in mixed[-1].result
 
