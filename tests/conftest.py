@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,15 +7,17 @@ from mininet_scenarios.system.requirements import require_testbed
 from placement import InputError, load_network
 from tests.helpers.frameworks import FRAMEWORKS, use_framework
 from tests.helpers.support import unavailable
-from tests.scheduling import group_of, order_of, turn_of
+from tests.scheduling import Turns, group_of, in_order
 
 # Ryu would turn pytest's own sockets green. The `framework` fixture runs a test's controllers on it.
 os.environ["SDNPLACE_FRAMEWORK"] = "os-ken"
 
+_turns = Turns()
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    items.sort(key=order_of)
+    items[:] = in_order(items)
     for item in items:
         for fixture, marker in (("page", "browser"), ("etcd_port", "etcd")):
             if fixture in getattr(item, "fixturenames", ()):
@@ -24,9 +27,15 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(group_of(item)))
 
 
+def pytest_collection_finish():
+    # Or every full collection would walk all the modules and tests, which slows the simulations.
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
 @pytest.hookimpl(wrapper=True, tryfirst=True)  # So that the wait doesn't count towards the test's timeout.
-def pytest_runtest_protocol(item):
-    with turn_of(item):
+def pytest_runtest_protocol(item, nextitem):
+    with _turns.turn_of(item, nextitem):
         return (yield)
 
 

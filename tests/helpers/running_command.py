@@ -10,7 +10,7 @@ from tests.helpers.support import SCRIPTS
 
 def footprint(scratch):
     interfaces = {path.name for path in Path("/sys/class/net").iterdir()}
-    return processes_and_namespaces() | interfaces | set(scratch.iterdir())
+    return processes_of(scratch) | interfaces | set(scratch.iterdir())
 
 
 @contextmanager
@@ -31,11 +31,16 @@ def started(tmp_path, *arguments):
             process.kill()
 
 
-def processes_and_namespaces():
-    """Return each process that lives in other namespaces than ours, and so each such namespace."""
+def processes_of(scratch):
+    """Return the command's processes that live in other namespaces than ours, and so each such namespace.
+
+    Other tests' networks run meanwhile. Ours have the scratch folder in their environment, or work in it.
+    """
     found, ours = set(), {Path(f"/proc/self/ns/{kind}").readlink() for kind in ("net", "pid")}
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
-            if {(process / "ns" / kind).readlink() for kind in ("net", "pid")} != ours:
+            traces = (process / "environ").read_bytes() + bytes((process / "cwd").readlink())
+            namespaces = {(process / "ns" / kind).readlink() for kind in ("net", "pid")}
+            if bytes(scratch) in traces and namespaces != ours:
                 found.add((process.name, (process / "comm").read_text().strip()))
     return found

@@ -107,6 +107,7 @@ def coast_to_coast(folder, layout):
     )
 
 
+@pytest.mark.both_cores
 def test_ping_and_tcp_cross_internet2s_domains(internet2):
     masters, pings, transfer = run_isolated(
         coast_to_coast, Layout(internet2, plan(internet2, 4).recommended.controllers)

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.live
 TRIANGLE = "source,target,delay_ms\na,b,2\nb,c,3\na,c,4\n"
 
 
+@pytest.mark.both_cores
 @pytest.mark.parametrize("framework", ["Ryu"], indirect=True)
 def test_measure_on_internet2(tmp_path, internet2, framework):
     with started(tmp_path, "measure", "internet2", "-k", "4", "--json") as (process, leftovers):

@@ -2,13 +2,13 @@
 
 import re
 import socket
-import traceback
 
 import pytest
 from os_ken.lib.packet import ethernet, ipv4, udp, vlan
 
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.system.processes import Daemons, configure
+from tests.helpers.cases import failures_of, one_test_for_each
 from tests.helpers.frames import frame_of
 from tests.helpers.stock_mininet import start_open_vswitch
 from tests.helpers.stock_network import Controller, StockNetwork, count_frames, ofctl
@@ -147,18 +147,15 @@ CASES = [
 def run_cases(folder, cases):
     start_open_vswitch(daemons := Daemons(folder))
     controller = Controller(daemons, settings=SETTINGS).wait_until_up()
-    network, failures = StockNetwork([controller.port] * 4, RING, hosts_at=(1, 3, 4)), {}
+    network = StockNetwork([controller.port] * 4, RING, hosts_at=(1, 3, 4))
     controller.wait_for_links(*RING)
     wait_for(lambda: controller.get("plan")["is_settled"], 120)
     wait_for(lambda: is_labelled(network), 30)
-    for case in cases:
-        try:
-            case(network, controller)
-        except Exception:
-            failures[case.__name__] = (
-                f"{traceback.format_exc()}\n{ofctl('dump-flows s1')}\n{controller.log()[-3000:]}"
-            )
-    return failures
+    return failures_of(
+        cases,
+        lambda case: case(network, controller),
+        lambda: f"{ofctl('dump-flows s1')}\n{controller.log()[-3000:]}",
+    )
 
 
 @pytest.fixture(scope="module")
@@ -166,7 +163,4 @@ def failures():
     return run_isolated(run_cases, CASES)
 
 
-@pytest.mark.parametrize("case", [case.__name__ for case in CASES])
-def test_case(failures, case):
-    if case in failures:
-        pytest.fail(failures[case], pytrace=False)
+test_case = one_test_for_each(CASES)

@@ -2,7 +2,6 @@
 
 import re
 import time
-import traceback
 from pathlib import Path
 
 import pytest
@@ -10,6 +9,7 @@ from os_ken.lib.packet import ethernet, ipv4, udp, vlan
 
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.system.processes import Daemons, configure, run
+from tests.helpers.cases import failures_of, one_test_for_each
 from tests.helpers.frames import frame_of
 from tests.helpers.frameworks import FRAMEWORKS, use_framework
 from tests.helpers.stock_mininet import start_open_vswitch
@@ -304,17 +304,16 @@ CASES = [
 def run_cases(folder, cases):
     start_open_vswitch(daemons := Daemons(folder))
     controller = Controller(daemons).wait_until_up()
-    network, failures = StockNetwork([controller.port] * 3, LINE), {}
-    for case in cases:
-        try:
-            controller.wait_for_links(*LINE)
-            wait_for(lambda: controller.get("plan")["is_settled"], 120)
-            restored(network)
-            case(network, controller)
-            assert "Traceback" not in controller.log()
-        except Exception:
-            failures[case.__name__] = f"{traceback.format_exc()}\n{controller.log()[-3000:]}"
-    return failures
+    network = StockNetwork([controller.port] * 3, LINE)
+
+    def run_case(case):
+        controller.wait_for_links(*LINE)
+        wait_for(lambda: controller.get("plan")["is_settled"], 120)
+        restored(network)
+        case(network, controller)
+        assert "Traceback" not in controller.log()
+
+    return failures_of(cases, run_case, lambda: controller.log()[-3000:])
 
 
 @pytest.fixture(scope="module", params=FRAMEWORKS)
@@ -324,7 +323,4 @@ def failures(request):
         return run_isolated(run_cases, CASES)
 
 
-@pytest.mark.parametrize("case", [case.__name__ for case in CASES])
-def test_case(failures, case):
-    if case in failures:
-        pytest.fail(failures[case], pytrace=False)
+test_case = one_test_for_each(CASES)
