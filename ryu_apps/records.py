@@ -81,6 +81,16 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class Advice:
+    """Where the controllers would stand if they could stand anywhere, and the modelled gain."""
+
+    sites: tuple[int, ...]
+    flow_setup_gain_ms: float
+    inter_controller_gain_ms: float
+    fewer_violations: int = 0
+
+
+@dataclass(frozen=True)
 class Report:
     name: str
     site: int | None
@@ -93,6 +103,8 @@ class Report:
     # The peers whose heartbeats have timed out here, and those that say the same of this instance.
     failed_peers: tuple[str, ...] = ()
     suspected_by: tuple[str, ...] = ()
+    version: str | None = None  # Of the package. Releases before 0.3.0 give none.
+    advice: Advice | None = None  # The leader's. Releases before 0.3.0 put it in the plan.
 
 
 @dataclass(frozen=True)
@@ -115,16 +127,6 @@ class Assignment:
     control_path: tuple[int, ...] = ()
     predecessor: str | None = None  # The live instance that hands the switch over.
     has_outsider: bool = False  # A foreign controller is master, and we leave the switch alone.
-
-
-@dataclass(frozen=True)
-class Advice:
-    """Where the controllers would stand if they could stand anywhere, and the modelled gain."""
-
-    sites: tuple[int, ...]
-    flow_setup_gain_ms: float
-    inter_controller_gain_ms: float
-    fewer_violations: int = 0
 
 
 @dataclass(frozen=True)
@@ -170,10 +172,11 @@ class FormatError(ValueError):
 Record = TypeVar("Record", Report, ClusterPlan, Directives)
 
 
-def encode(record: Report | ClusterPlan | Directives, over: bytes | None = None) -> bytes:
+def encode(record: Report | ClusterPlan | Directives, over: bytes | None = None, stamp_ms: int = 0) -> bytes:
     """`over` is the stored record that this one replaces. Fields that a later release gave it are kept."""
     data = msgspec.json.decode(over)["data"] | msgspec.to_builtins(record) if over else record
-    return msgspec.json.encode({"format": FORMAT_VERSION, "data": data})
+    stamp = {"stamp_ms": stamp_ms} if stamp_ms else {}
+    return msgspec.json.encode({"format": FORMAT_VERSION, **stamp, "data": data})
 
 
 def decode(data: bytes, kind: type[Record]) -> Record:

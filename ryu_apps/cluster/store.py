@@ -3,15 +3,16 @@
 import logging
 import math
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Protocol, TypeVar
 
 from ryu_apps.cluster.etcd.election import Election
 from ryu_apps.cluster.etcd.gateway import Entry, Gateway, Guard, StoreError, Watch
-from ryu_apps.cluster.etcd.parts import HEAD, split
+from ryu_apps.cluster.etcd.parts import HEAD, PartCache, envelope, split
 from ryu_apps.cluster.etcd.replica import DIRECTIVES, LEADER, PLAN, REPORTS, Replica
+from ryu_apps.cluster.etcd.rollback import Seen, stamp_after
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import EtcdAccess
 from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, StoreState, decode, encode
@@ -37,8 +38,17 @@ _log = logging.getLogger("placement_app")
 
 
 class Store(Protocol):
-    def exchange(self, report: Report, proposal: ClusterPlan | None, liveness: Liveness = ...) -> StoreState:
-        """Publish our report, and our plan if we lead; then return the state of the whole cluster."""
+    def exchange(
+        self,
+        report: Report,
+        proposal: ClusterPlan | None,
+        liveness: Liveness = ...,
+        is_withdrawn: Callable[[], bool] = ...,
+    ) -> StoreState:
+        """Publish our report, and our plan if we lead; then return the state of the whole cluster.
+
+        An exchange can take seconds, so `is_withdrawn` is asked just before the plan is written.
+        """
 
     def update_directives(self, change: Callable[[Directives], Directives]) -> None:
         """Change the directives without losing a change that someone else makes meanwhile."""
@@ -61,9 +71,13 @@ class MemoryStore:
         self._directives = Directives()
 
     def exchange(
-        self, report: Report, proposal: ClusterPlan | None, liveness: Liveness = _UNHEARD
+        self,
+        report: Report,
+        proposal: ClusterPlan | None,
+        liveness: Liveness = _UNHEARD,
+        is_withdrawn: Callable[[], bool] = lambda: False,
     ) -> StoreState:
-        if _follows(proposal, self._plan):
+        if _follows(proposal, self._plan) and not is_withdrawn():
             self._plan = proposal
         return StoreState({report.name: report}, self._plan, report.name, self._directives)
 
@@ -104,7 +118,7 @@ class EtcdClient:
             stored, revision = (entries[0].value, entries[0].revision) if entries else (None, 0)
             with self._format_errors():
                 directives = Directives() if stored is None else decode(stored, Directives)
-            changed = encode(change(directives), over=stored)
+            changed = encode(change(directives), stored, stamp_after(envelope(stored or b"").stamp_ms))
             if self._write({DIRECTIVES: changed}, [Guard(DIRECTIVES, "mod_revision", revision)]):
                 return
 
@@ -146,7 +160,8 @@ class EtcdStore(EtcdClient):
         self._lease_gateway = Gateway(urls, prefix, access)
         self._try_first_member_at_s, self._first_member_answers = 0.0, False
         self._published: tuple[Report, int, int] | None = None  # With its format and its revision.
-        self._directives = Directives()
+        self._latest: dict[str, Seen] = {}  # The plan and the directives.
+        self._part_caches: defaultdict[str, PartCache] = defaultdict(dict)
         self._election = Election()
         self._failures: Counter[str] = Counter()
         self._watch: Watch | None = None
@@ -155,14 +170,18 @@ class EtcdStore(EtcdClient):
         self._history: deque[tuple[float, int]] = deque()
 
     def exchange(
-        self, report: Report, proposal: ClusterPlan | None, liveness: Liveness = _UNHEARD
+        self,
+        report: Report,
+        proposal: ClusterPlan | None,
+        liveness: Liveness = _UNHEARD,
+        is_withdrawn: Callable[[], bool] = lambda: False,
     ) -> StoreState:
         self._keep_lease_until_s = time.monotonic() + _MAX_EXCHANGE_S
         if self._first_member_answers:
             self._first_member_answers = False
             self._gateway.use_first_member()
         try:
-            return self._on_any_member(lambda: self._exchange(report, proposal, liveness))
+            return self._on_any_member(lambda: self._exchange(report, proposal, liveness, is_withdrawn))
         finally:
             self._keep_lease_until_s = time.monotonic() + _OVERDUE_S
 
@@ -205,13 +224,22 @@ class EtcdStore(EtcdClient):
                 self._gateway.revoke(self._lease_id)
                 self._lease_id = 0
 
-    def _exchange(self, report: Report, proposal: ClusterPlan | None, liveness: Liveness) -> StoreState:
+    def _exchange(
+        self,
+        report: Report,
+        proposal: ClusterPlan | None,
+        liveness: Liveness,
+        is_withdrawn: Callable[[], bool],
+    ) -> StoreState:
         self._hold_lease()
         with self._step("read"):
             self._catch_up()
         # This comes before decoding, so that instances of a later release learn which format we read.
         with self._step("report"):
             self._publish(report)
+        with self._step("restore"):
+            self._restore(DIRECTIVES)
+            self._restore(PLAN)
         with self._step("decode"):
             state = self._state()
         term, now_s = self._replica.head(LEADER).revision, time.monotonic()
@@ -219,18 +247,17 @@ class EtcdStore(EtcdClient):
             is_elected = self._replace(LEADER, {HEAD: report.name.encode()}, lease_id=self._lease_id)
             if is_elected and state.leader:
                 _log.info("Taking over as leader from %s, whose heartbeats have stopped.", state.leader)
-        version = self._replica.common_format()
+        version, stamp_ms = self._replica.common_format(), self._replica.seen(PLAN).stamp_ms
         if proposal and self._leads() and _follows(proposal, state.plan):
             with self._step("plan"):
-                self._replace(PLAN, split(proposal, version), Guard(LEADER, "lease", self._lease_id))
+                parts = split(proposal, version, stamp_after(stamp_ms), self._part_caches[PLAN])
+                if not is_withdrawn():
+                    self._replace(PLAN, parts, Guard(LEADER, "lease", self._lease_id))
         elif state.plan and self._replica.format_of(PLAN) > version:
             # Anyone may do this, because the leader may be the instance that can't read the plan.
-            self._replace(PLAN, split(state.plan, version))
-        if not self._replica.head(DIRECTIVES).revision and self._directives != Directives():
-            self._replace(DIRECTIVES, {HEAD: encode(self._directives)})  # etcd has lost its data.
+            self._replace(PLAN, split(state.plan, version, stamp_ms))
         state = self._state()
-        if self._replica.head(DIRECTIVES).revision:
-            self._directives = state.directives
+        self._latest = {record: self._replica.seen(record) for record in (DIRECTIVES, PLAN)}
         return state
 
     def _hold_lease(self) -> None:
@@ -254,8 +281,11 @@ class EtcdStore(EtcdClient):
             if is_late or watch.url != self._gateway.url:
                 watch.close()
         if not (watch and watch.is_open and watch is self._followed):
+            before = self._replica.revision
             self._replica.reset(*self._gateway.read())
             self._followed, self._awaited = watch, (0, 0.0)
+            if self._replica.revision < before:  # A backup can hold our lease too, so that says nothing.
+                self._history.clear()
         while watch and watch.is_open and watch.batches:
             self._replica.apply(watch.batches.popleft())
 
@@ -270,7 +300,9 @@ class EtcdStore(EtcdClient):
                     f"another instance is named {report.name!r}. If this one has just restarted, the "
                     f"name is free again within {_LEASE_S} s; else give each instance its own name"
                 )
-            if self._replace(record, split(report, version), lease_id=self._lease_id):
+            if self._replace(
+                record, split(report, version, 0, self._part_caches[record]), lease_id=self._lease_id
+            ):
                 break
             self._followed = None  # A write that timed out may have succeeded after all.
             self._catch_up()
@@ -278,6 +310,17 @@ class EtcdStore(EtcdClient):
         self._published = report, version, revision
         if self._watch and self._watch.revision >= self._awaited[0]:
             self._awaited = revision, time.monotonic() + _MAX_WATCH_LAG_S
+
+    def _restore(self, record: str) -> None:
+        """Any instance may do this, because the leader may have started after etcd went back."""
+        latest = self._latest.get(record)
+        while latest and self._replica.seen(record).is_older_than(latest):
+            if self._replace(record, latest.parts):
+                _log.warning("etcd has lost data or is restored from a backup. Wrote its %s back.", record)
+                self._latest[record] = self._replica.seen(record)
+                return
+            self._followed = None
+            self._catch_up()
 
     def _replace(self, record: str, parts: Mapping[str, bytes], *guards: Guard, lease_id: int = 0) -> bool:
         """Write the parts that differ from our copy, unless someone has changed the record since."""
@@ -292,15 +335,17 @@ class EtcdStore(EtcdClient):
         """A leader that can renew its lease but not do its work would otherwise lead for ever."""
         try:
             yield
-        except StoreError as error:
+        except Exception as error:
             self._renewed_s = -math.inf  # The cause may be that the lease has expired.
+            if not isinstance(error, StoreError):
+                self._followed = None  # Our copy may be half changed.
             self._failures[name] += 1
             if self._failures[name] >= MAX_FAILURES and self._leads():
                 self._step_down(error)
             raise
         self._failures[name] = 0
 
-    def _step_down(self, cause: StoreError) -> None:
+    def _step_down(self, cause: Exception) -> None:
         _log.warning("Stepping down as leader, because %s.", cause)
         self._election.on_resigned(time.monotonic())
         try:

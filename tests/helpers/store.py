@@ -1,10 +1,12 @@
 """Sample records, and a real etcd on loopback."""
 
 import json
+import re
 import shutil
 import subprocess
 import threading
 from contextlib import contextmanager, suppress
+from functools import cache
 
 import pytest
 import requests
@@ -55,12 +57,20 @@ def answers(store, report):
         return None
 
 
-@contextmanager
-def running_etcd(folder, **settings):
-    """Yield its port once it listens. The settings are those of etcd's config file."""
+@cache
+def etcd_version():
+    """Return that of the etcd on the path, as in (3, 4)."""
     if not shutil.which("etcd"):
         unavailable("etcd is not installed. Run: scripts/install --test")
-    port = free_port()
+    text = subprocess.run(["etcd", "--version"], capture_output=True, text=True, check=True).stdout
+    return tuple(map(int, re.search(r"(\d+)\.(\d+)", text).groups()))
+
+
+@contextmanager
+def running_etcd(folder, port=None, **settings):
+    """Yield its port once it listens. The settings are those of etcd's config file."""
+    etcd_version()
+    port = port or free_port()
     url = f"http://127.0.0.1:{port}"
     config = {
         "listen-client-urls": url,

@@ -4,7 +4,7 @@ import json
 import socket
 from base64 import b64decode, b64encode
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
@@ -15,6 +15,10 @@ from ryu_apps.config.schema import EtcdAccess
 _TIMEOUT_S = 1.5
 _MIN_BYTES_PER_S = 50_000  # A large write gets more time.
 _WATCH_TIMEOUT_S = 30
+_MAX_KEYS_PER_READ = 4096
+
+_API_BEFORE_3_3 = "/v3alpha/"
+_REPLY_TOO_LARGE = "message larger than max"
 
 _TOO_LARGE = "refused a write that is larger than its --max-request-bytes. Raise that limit on every member"
 _EXPLANATIONS = {
@@ -23,7 +27,9 @@ _EXPLANATIONS = {
     "404 page not found": "has its HTTP gateway turned off. Add `enable-grpc-gateway: true` to its "
     "config file, and restart it",
     "request is too large": _TOO_LARGE,
-    "message larger than max": _TOO_LARGE,
+    _REPLY_TOO_LARGE: _TOO_LARGE,
+    _API_BEFORE_3_3: "is older than version 3.3, which is the first that can guard a write by its lease. "
+    "Install 3.3 or later",
 }
 
 
@@ -70,6 +76,7 @@ class Gateway:
         self._prefix, self._access = prefix, access
         self._clients = deque(_client(url, access) for url in urls)
         self._first = self._clients[0]
+        self._keys_per_read = _MAX_KEYS_PER_READ
         self._range = {"key": self._key(""), "range_end": _base64(prefix.encode() + b"\xff")}
 
     @property
@@ -89,9 +96,16 @@ class Gateway:
 
     def read(self, key: str | None = None) -> tuple[list[Entry], int]:
         """Return one key or all of them, and etcd's revision."""
+        request: dict[str, Any] = dict(self._range) if key is None else {"key": self._key(key)}
+        entries: list[Entry] = []
         with self._translated_errors():
-            reply = self._post("/kv/range", self._range if key is None else {"key": self._key(key)})
-            return [self._entry(one) for one in reply.get("kvs", ())], int(reply["header"]["revision"])
+            while True:
+                reply = self._read_page(request)
+                entries += map(self._entry, reply.get("kvs", ()))
+                request.setdefault("revision", int(reply["header"]["revision"]))  # All pages show one moment.
+                if not reply.get("more"):
+                    return entries, request["revision"]
+                request["key"] = _base64(b64decode(reply["kvs"][-1]["key"]) + b"\0")
 
     def write(self, values: Mapping[str, bytes | None], guards: Sequence[Guard], lease_id: int) -> int | None:
         """Put or delete the keys together. Return the new revision, or None if a guard doesn't hold."""
@@ -151,8 +165,8 @@ class Gateway:
                 request = {"create_request": self._range}
                 with client.session.post(url, json=request, stream=True, timeout=timeout_s) as reply:
                     watch = Watch(client.base_url, reply.raw.connection)
-                    for line in filter(None, reply.iter_lines(None)):
-                        result = json.loads(line)["result"]
+                    for message in _messages(reply.iter_content(None)):
+                        result = message["result"]
                         if result.get("canceled") or not watch.is_open:
                             return
                         if batch := [self._event(one) for one in result.get("events", ())]:
@@ -163,9 +177,23 @@ class Gateway:
             if watch:
                 watch.is_open = False
 
+    def _read_page(self, request: dict[str, Any]) -> Any:
+        """The gateway of etcd 3.3 fails on a reply above 4 MiB."""
+        from etcd3gw.exceptions import Etcd3Exception
+
+        while True:
+            try:
+                return self._post("/kv/range", {**request, "limit": self._keys_per_read})
+            except Etcd3Exception as error:
+                if _REPLY_TOO_LARGE not in str(error.detail_text) or self._keys_per_read == 1:
+                    raise
+                self._keys_per_read //= 4
+
     def _post(self, path: str, request: object, timeout_s: float = _TIMEOUT_S) -> Any:
         client, access = self._client, self._access
         client.timeout = timeout_s
+        if client.api_path == _API_BEFORE_3_3:
+            raise ValueError(_API_BEFORE_3_3)
         if access.user is not None and "Authorization" not in client.session.headers:
             credentials = {"name": access.user, "password": access.password}
             reply = client.post(client.get_url("/auth/authenticate"), json=credentials)
@@ -180,6 +208,8 @@ class Gateway:
             yield
         except (Etcd3Exception, OSError, KeyError, ValueError) as error:  # The last two: a malformed reply.
             self._client.session.headers.pop("Authorization", None)
+            if self._client._api_path != "/v3/":  # The member may be upgraded, and then drop an older path.
+                self._client._api_path = None
             where = f"{self._client.host}:{self._client.port}"
             self._clients.rotate(-1)
             raise StoreError(f"etcd at {where} {_explain(error)}") from None
@@ -197,6 +227,20 @@ class Gateway:
         return entry._replace(value=None) if event.get("type") == "DELETE" else entry
 
 
+def _messages(chunks: Iterable[bytes]) -> Iterator[Any]:
+    """Some builds of etcd 3.3 put nothing between a stream's messages, and the others a line break."""
+    decoder, text = json.JSONDecoder(), ""
+    for chunk in chunks:
+        text += chunk.decode("latin-1")  # What we read of it is ASCII, and a chunk may end anywhere.
+        while (text := text.lstrip()) and "}" in text:
+            try:
+                message, length = decoder.raw_decode(text)
+            except json.JSONDecodeError:  # The rest is still to come.
+                break
+            text = text[length:]
+            yield message
+
+
 def _explain(error: BaseException) -> str:
     text = str(getattr(error, "detail_text", None) or error)
     for symptom, explanation in _EXPLANATIONS.items():
@@ -207,8 +251,11 @@ def _explain(error: BaseException) -> str:
     while cause := cause and (cause.__cause__ or cause.__context__):
         if isinstance(cause, OSError) and (cause.strerror or isinstance(cause, TimeoutError)):
             return f"is unreachable: {cause.strerror or 'timed out'}"
-    with suppress(ValueError, KeyError, TypeError):
-        text = json.loads(text)["message"]
+    with suppress(ValueError, KeyError, AttributeError):
+        reply = json.loads(text)
+        text = (
+            reply.get("message") or reply["error"]
+        )  # etcd 3.3 may lack the first, and 3.6 lacks the second.
     return f"failed: {text.strip()}"
 
 

@@ -6,16 +6,25 @@ of every part, and stored together in one more. Parts are compressed, and have t
 """
 
 import re
+import time
 import zlib
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import fields
-from functools import lru_cache
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
-from ryu_apps.records import FORMAT_VERSION, ClusterPlan, FormatError, Report, decode
+from ryu_apps.cluster.reuse import reusing
+from ryu_apps.records import (
+    FORMAT_VERSION,
+    Assignment,
+    ClusterPlan,
+    FormatError,
+    Report,
+    SwitchReport,
+    decode,
+)
 
 SPLIT_FORMAT = 2
 HEAD = ""  # The name of the head among the parts.
@@ -26,20 +35,37 @@ _SWITCH_PARTS = 61
 _MAX_HEAD_FIELD_BYTES = 200
 _DECIMAL = re.compile(rb"([:,]\d+\.\d+)")
 _GAP = b"\0"  # JSON never contains it.
+_SLICE_S = 0.005
 
 _Record = TypeVar("_Record", Report, ClusterPlan)
+_Item = TypeVar("_Item")
 
 
-class _Envelope(msgspec.Struct):
+class Envelope(msgspec.Struct):
     format: int
-    data: msgspec.Raw
+    data: msgspec.Raw = msgspec.Raw(b"null")
     reads: int = FORMAT_VERSION  # The latest format that its writer reads.
+    stamp_ms: int = 0  # See rollback.py.
 
 
-def split(record: Report | ClusterPlan, version: int) -> dict[str, bytes]:
+class _Part(NamedTuple):
+    values: dict[Any, Any]
+    compressed: bytes
+    numbers: bytes  # Its line in the part that holds the numbers.
+    template: bytes = b""  # What was compressed.
+
+
+# A record's parts as they were last split or joined. With it, only those that differ are worked on again.
+PartCache = dict[str, _Part]
+
+
+def split(
+    record: Report | ClusterPlan, version: int, stamp_ms: int = 0, cache: PartCache | None = None
+) -> dict[str, bytes]:
     """Return the values to store, by the name of the part. In format 1, the head holds everything."""
     if version == FORMAT_VERSION:
-        return {HEAD: _head(version, record)}
+        return {HEAD: _head(version, record, stamp_ms)}
+    cache = {} if cache is None else cache
     short: dict[str, Any] = {}
     groups: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
     for dpid in sorted(record.switches):
@@ -47,49 +73,67 @@ def split(record: Report | ClusterPlan, version: int) -> dict[str, bytes]:
     for name in (field.name for field in fields(record) if field.name != "switches"):
         value = msgspec.Raw(msgspec.json.encode(getattr(record, name)))
         (short if len(value) <= _MAX_HEAD_FIELD_BYTES else groups[f"field.{name}"])[name] = value
-    parts, lines = {HEAD: _head(version, short)}, []
-    for name, group in groups.items():
-        pieces = _DECIMAL.split(msgspec.json.encode(group))
-        parts[name] = _compress(_GAP.join(pieces[::2]))
-        lines.append(b" ".join([name.encode(), *pieces[1::2]]))
-    return parts | {_NUMBERS: zlib.compress(b"\n".join(lines))}
+    for name, group in _in_slices(groups.items()):
+        known = cache.get(name)
+        if known is None or known.values != group:
+            pieces = _DECIMAL.split(msgspec.json.encode(group))
+            template = _GAP.join(pieces[::2])
+            is_same = known and known.template == template  # New measurements alone leave it so.
+            compressed = known.compressed if known and is_same else zlib.compress(template)
+            cache[name] = _Part(group, compressed, b" ".join([name.encode(), *pieces[1::2]]), template)
+    numbers = zlib.compress(b"\n".join(cache[name].numbers for name in groups))
+    parts = {name: cache[name].compressed for name in groups}
+    return {HEAD: _head(version, short, stamp_ms), **parts, _NUMBERS: numbers}
 
 
-def join(parts: Mapping[str, bytes], kind: type[_Record]) -> _Record:
+def join(parts: Mapping[str, bytes], kind: type[_Record], cache: PartCache | None = None) -> _Record:
+    cache = {} if cache is None else cache
+    switch_kind: Any = dict[int, SwitchReport] if issubclass(kind, Report) else dict[int, Assignment]
     try:
-        head = msgspec.json.decode(parts[HEAD], type=_Envelope)
+        head = msgspec.json.decode(parts[HEAD], type=Envelope)
         if head.format != SPLIT_FORMAT:
             return decode(parts[HEAD], kind)
         data = msgspec.json.decode(head.data, type=dict[str, msgspec.Raw])
-        switches: dict[int, msgspec.Raw] = {}
-        for line in zlib.decompress(parts[_NUMBERS]).splitlines():
-            name, *numbers = line.split(b" ")
-            template = zlib.decompress(parts[name.decode()]).replace(b"%", b"%%").replace(_GAP, b"%b")
-            if name.startswith(b"switches."):
-                switches |= msgspec.json.decode(template % tuple(numbers), type=dict[int, msgspec.Raw])
-            else:
-                data |= msgspec.json.decode(template % tuple(numbers), type=dict[str, msgspec.Raw])
-        whole = msgspec.json.encode({**data, "switches": dict(sorted(switches.items()))})
-        return msgspec.json.decode(whole, type=kind)
+        switches: dict[int, Any] = {}
+        for line in _in_slices(zlib.decompress(parts[_NUMBERS]).splitlines()):
+            name = line.partition(b" ")[0].decode()
+            known, has_switches = cache.get(name, _Part({}, b"", b"")), name.startswith("switches.")
+            if (known.compressed, known.numbers) != (parts[name], line):
+                template = zlib.decompress(parts[name]).replace(b"%", b"%%").replace(_GAP, b"%b")
+                text = template % tuple(line.split(b" ")[1:])
+                values = msgspec.json.decode(
+                    text, type=switch_kind if has_switches else dict[str, msgspec.Raw]
+                )
+                kept = {key: reusing(known.values.get(key), value) for key, value in values.items()}
+                cache[name] = _Part(kept, parts[name], line)
+            (switches if has_switches else data).update(cache[name].values)
+        rest = msgspec.json.decode(msgspec.json.encode({**data, "switches": {}}), type=kind)
+        return replace(rest, switches=dict(sorted(switches.items())))
     except KeyError as error:
         raise FormatError(f"a {kind.__name__} is damaged: its part {error.args[0]} is missing") from None
-    except (msgspec.MsgspecError, zlib.error, TypeError) as error:
+    except (msgspec.MsgspecError, zlib.error, TypeError, UnicodeError) as error:
         raise FormatError(f"a {kind.__name__} is damaged: {error}") from None
 
 
-def formats(head: bytes) -> tuple[int, int]:
-    """Return the format of a record, and the latest that its writer reads. `join` reports any damage."""
+def envelope(head: bytes) -> Envelope:
+    """Return what a record says about itself, without its data. `join` reports any damage."""
     try:
-        envelope = msgspec.json.decode(head, type=_Envelope)
+        found = msgspec.json.decode(head, type=Envelope)
     except msgspec.MsgspecError:
-        return FORMAT_VERSION, FORMAT_VERSION
-    return envelope.format, max(envelope.format, envelope.reads)
+        return Envelope(FORMAT_VERSION)
+    return Envelope(found.format, reads=max(found.format, found.reads), stamp_ms=found.stamp_ms)
 
 
-def _head(version: int, data: object) -> bytes:
-    return msgspec.json.encode({"format": version, "reads": SPLIT_FORMAT, "data": data})
+def _head(version: int, data: object, stamp_ms: int) -> bytes:
+    stamp = {"stamp_ms": stamp_ms} if stamp_ms else {}
+    return msgspec.json.encode({"format": version, "reads": SPLIT_FORMAT, **stamp, "data": data})
 
 
-@lru_cache(maxsize=256)  # Most parts are the same as in the last report.
-def _compress(template: bytes) -> bytes:
-    return zlib.compress(template)
+def _in_slices(items: Iterable[_Item]) -> Iterator[_Item]:
+    """The store's thread shares a core with the event loop, and a green thread is never interrupted."""
+    until_s = time.monotonic() + _SLICE_S
+    for item in items:
+        yield item
+        if time.monotonic() > until_s:
+            time.sleep(0)
+            until_s = time.monotonic() + _SLICE_S

@@ -10,7 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from ryu_apps.cluster.etcd.gateway import Entry
-from ryu_apps.cluster.etcd.parts import HEAD, SPLIT_FORMAT, formats, join
+from ryu_apps.cluster.etcd.parts import HEAD, SPLIT_FORMAT, Envelope, PartCache, envelope, join
+from ryu_apps.cluster.etcd.rollback import Seen
+from ryu_apps.cluster.reuse import reusing
 from ryu_apps.records import FORMAT_VERSION, ClusterPlan, Directives, Report, StoreState, decode
 
 LEADER, PLAN, DIRECTIVES, REPORTS = "leader", "plan", "directives", "instances/"
@@ -25,7 +27,8 @@ class Replica:
         self._entries: defaultdict[str, dict[str, Entry]] = defaultdict(dict)
         self._changed: set[str] = set()
         self._decoded: dict[str, Any] = {}
-        self._formats: dict[Entry, tuple[int, int]] = {}
+        self._part_caches: defaultdict[str, PartCache] = defaultdict(dict)
+        self._envelopes: dict[str, tuple[Entry, Envelope]] = {}
 
     def reset(self, entries: Iterable[Entry], revision: int) -> None:
         """Start again from a read of every key. The revision falls if etcd has lost its data."""
@@ -60,12 +63,15 @@ class Replica:
         return {record: parts[HEAD]} | {f"{_PARTS}{record}/{name}": parts.get(name) for name in changed}
 
     def format_of(self, record: str) -> int:
-        return self._formats_of(record)[0]
+        return self._envelope(record).format
+
+    def seen(self, record: str) -> Seen:
+        return Seen(self._parts(record), self._envelope(record).stamp_ms, self.head(record).revision)
 
     def common_format(self) -> int:
         """Return the latest format that every instance reads."""
         reports = [one for one in self._entries if one.startswith(REPORTS) and self.head(one).revision]
-        return max(FORMAT_VERSION, min([SPLIT_FORMAT, *(self._formats_of(one)[1] for one in reports)]))
+        return max(FORMAT_VERSION, min([SPLIT_FORMAT, *(self._envelope(one).reads for one in reports)]))
 
     def state(self) -> StoreState:
         for record in sorted(self._changed):
@@ -76,12 +82,11 @@ class Replica:
         leader = (self.head(LEADER).value or b"").decode(errors="replace") or None
         return StoreState(reports, decoded.get(PLAN), leader, decoded.get(DIRECTIVES, Directives()))
 
-    def _formats_of(self, record: str) -> tuple[int, int]:
+    def _envelope(self, record: str) -> Envelope:
         head = self.head(record)
-        if head not in self._formats:
-            self._formats = {one: known for one, known in self._formats.items() if one.key != record}
-            self._formats[head] = formats(head.value or b"")
-        return self._formats[head]
+        if record not in self._envelopes or self._envelopes[record][0] != head:
+            self._envelopes[record] = head, envelope(head.value or b"")
+        return self._envelopes[record][1]
 
     def _parts(self, record: str) -> dict[str, bytes]:
         entries = self._entries.get(record, {})
@@ -91,17 +96,17 @@ class Replica:
         parts = self._parts(record)
         if HEAD not in parts:
             self._decoded.pop(record, None)
+            self._part_caches.pop(record, None)
         elif record == DIRECTIVES:
             self._decoded[record] = decode(parts[HEAD], Directives)
         elif record == PLAN or record.startswith(REPORTS):
             kind: Any = ClusterPlan if record == PLAN else Report
-            self._decoded[record] = _reusing(self._decoded.get(record), join(parts, kind))
+            joined = join(parts, kind, self._part_caches[record])
+            self._decoded[record] = _reusing_fields(self._decoded.get(record), joined)
 
 
-def _reusing(old: Any, new: Any) -> Any:
-    """Keep the objects that are unchanged, because containers compare identical items at no cost."""
+def _reusing_fields(old: Any, new: Any) -> Any:
     if old is None:
         return new
-    kept = {dpid: one for dpid, one in old.switches.items() if new.switches.get(dpid) == one}
-    new = replace(new, switches=new.switches | kept)
-    return old if old == new else new
+    kept = {name: reusing(getattr(old, name), value) for name, value in vars(new).items()}
+    return reusing(old, replace(new, **kept))

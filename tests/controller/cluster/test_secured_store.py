@@ -1,6 +1,5 @@
 """A real etcd that asks for a client's certificate and a password."""
 
-import shutil
 import subprocess
 
 import pytest
@@ -10,8 +9,8 @@ from ryu_apps.cluster.store import EtcdClient, EtcdStore, StoreError
 from ryu_apps.config.files import load_config
 from tests.helpers.certificates import make_certificates
 from tests.helpers.launcher import manager
-from tests.helpers.store import EAST, WEST, answers, watching
-from tests.helpers.support import free_port, sdnplace, unavailable, wait_for
+from tests.helpers.store import EAST, WEST, answers, etcd_version, watching
+from tests.helpers.support import free_port, sdnplace, wait_for
 
 pytestmark = [pytest.mark.etcd, pytest.mark.slow]
 
@@ -20,8 +19,7 @@ PASSWORD, KEY = "a password of ours", "the key of the cluster"
 
 @pytest.fixture(scope="module")
 def settings(tmp_path_factory):
-    if not shutil.which("etcd"):
-        unavailable("etcd is not installed. Run: scripts/install --test")
+    api, quick_hashes = ("v3", " --bcrypt-cost 4") if etcd_version() >= (3, 4) else ("v3beta", "")
     folder, url = tmp_path_factory.mktemp("etcd"), f"https://127.0.0.1:{free_port()}"
     make_certificates(folder, "etcd", "client")
     make_certificates(folder, authority="other-ca")
@@ -34,7 +32,7 @@ def settings(tmp_path_factory):
     command = f"etcd --listen-client-urls {url} --advertise-client-urls {url}"
     command += f" --listen-peer-urls http://127.0.0.1:{free_port()}"
     command += " --cert-file etcd.pem --key-file etcd.key --trusted-ca-file ca.pem"
-    command += " --client-cert-auth --bcrypt-cost 4"
+    command += " --client-cert-auth" + quick_hashes
     with (
         subprocess.Popen(command.split(), cwd=folder, stderr=subprocess.DEVNULL) as server,
         requests.Session() as admin,
@@ -55,8 +53,8 @@ def settings(tmp_path_factory):
                     "role/grant": {"name": user, "perm": keys},
                     "user/grant": {"user": user, "role": user},
                 }.items():
-                    admin.post(f"{url}/v3/auth/{route}", json=body).raise_for_status()
-            admin.post(f"{url}/v3/auth/enable", json={}).raise_for_status()
+                    admin.post(f"{url}/{api}/auth/{route}", json=body).raise_for_status()
+            admin.post(f"{url}/{api}/auth/enable", json={}).raise_for_status()
             yield open_access | {"etcd_user": "placement", "etcd_password": PASSWORD}
         finally:
             server.kill()

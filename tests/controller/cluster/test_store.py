@@ -1,5 +1,6 @@
 import json
 import random
+import shutil
 import time
 import uuid
 from dataclasses import replace
@@ -11,6 +12,7 @@ from etcd3gw.client import Etcd3Client
 from etcd3gw.exceptions import Etcd3Exception
 
 from ryu_apps.cluster import store as store_module
+from ryu_apps.cluster.etcd.gateway import _messages
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.cluster.store import HISTORY_S, MAX_FAILURES, EtcdClient, EtcdStore, StoreError
 from ryu_apps.records import (
@@ -22,7 +24,7 @@ from ryu_apps.records import (
     decode,
     encode,
 )
-from tests.helpers.store import EAST, PLAN, WEST, answers, large_report, running_etcd, watching
+from tests.helpers.store import EAST, PLAN, WEST, answers, etcd_version, large_report, running_etcd, watching
 from tests.helpers.support import free_port, wait_for
 
 DIRECTIVES = Directives({2**64 - 1: "west"}, frozenset({"east"}), {3: 9}, "PV4", 2)
@@ -129,6 +131,78 @@ def test_the_directives_return_to_an_emptied_store(join, etcd, prefix):
     east.exchange(EAST, PLAN)
     etcd.delete_prefix(prefix)
     assert east.exchange(EAST, None).directives == join().read().directives == DIRECTIVES
+
+
+@pytest.mark.etcd
+@pytest.mark.parametrize("is_from_an_earlier_release", [False, True])
+def test_a_restored_backup_undoes_no_later_directive_or_plan(tmp_path, caplog, is_from_an_earlier_release):
+    port, data, backup = free_port(), tmp_path / "data", tmp_path / "backup"
+    east, west, late = (EtcdStore([f"http://127.0.0.1:{port}"], "/restored/") for _ in range(3))
+    with running_etcd(tmp_path, port, data_dir=str(data)):
+        east.exchange(EAST, PLAN)
+        east.update_directives(lambda _: Directives(pins={1: "east"}))
+        if is_from_an_earlier_release:
+            Etcd3Client("127.0.0.1", port).put("/restored/directives", encode(Directives(pins={1: "east"})))
+        shutil.copytree(data, backup)
+        east.update_directives(lambda _: replace(DIRECTIVES, replans=1))
+        west.exchange(WEST, None)  # It misses the last changes.
+        east.update_directives(lambda _: DIRECTIVES)
+        later = east.exchange(EAST, replace(PLAN, version=2)).plan
+    with running_etcd(tmp_path, port, data_dir=str(backup)):
+        assert wait_for(lambda: answers(late, replace(WEST, name="late"))).directives.pins == {1: "east"}
+        assert wait_for(lambda: answers(west, WEST)).directives.replans == 1
+        for store, report in ((east, EAST), (west, WEST), (late, replace(WEST, name="late"))):
+            state = wait_for(lambda store=store, report=report: answers(store, report))
+            assert (state.directives, state.plan) == (DIRECTIVES, later)
+        late.update_directives(lambda _: Directives())
+        assert east.exchange(EAST, None).directives == Directives()
+    assert "restored from a backup. Wrote its directives back" in caplog.text
+
+
+def test_a_directive_from_an_earlier_release_is_not_taken_for_a_restore(join, etcd, prefix):
+    east = join()
+    east.update_directives(lambda _: DIRECTIVES)
+    east.exchange(EAST, None)
+    etcd.put(prefix + "directives", encode(Directives(replans=7)))
+    assert east.exchange(EAST, None).directives == Directives(replans=7)
+
+
+def test_a_withdrawn_plan_is_not_written(join):
+    assert join().exchange(EAST, PLAN, Liveness(), lambda: True).plan is None
+
+
+def test_a_cluster_too_large_for_one_reply_is_read_whole(join, etcd, prefix):
+    reports = {name: Report(name, 1, {}, problems=(Problem("long", name * 1_000_000),)) for name in "abcde"}
+    for name, report in reports.items():
+        etcd.put(f"{prefix}instances/{name}", encode(report))
+    store = join()
+    assert store.read().reports == reports
+    store._gateway._keys_per_read = 2  # As etcd 3.3 has just brought about.
+    assert store.read().reports == reports
+
+
+@pytest.mark.parametrize("separator", ["", "\n"])
+@pytest.mark.parametrize("size", [1, 7, 1000])
+def test_a_streams_messages_are_found_however_they_are_cut(separator, size):
+    sent = [{"result": {"created": True}}, {"result": {"events": [{"kv": {"key": "}{"}}]}}] * 2
+    data = "".join(json.dumps(one) + separator for one in sent).encode()
+    assert list(_messages(data[at : at + size] for at in range(0, len(data), size))) == sent
+
+
+@pytest.mark.parametrize("reply", [{"error": "no way", "code": 2}, {"message": "no way", "code": 2}])
+def test_each_versions_form_of_error_is_read(join, monkeypatch, reply):
+    store = join()
+    monkeypatch.setattr(store._gateway._client, "post", Mock(side_effect=Etcd3Exception(json.dumps(reply))))
+    with pytest.raises(StoreError, match=r"failed: no way$"):
+        store.read()
+
+
+def test_an_etcd_before_3_3_is_refused_until_it_is_upgraded(join):
+    store = join()
+    store._gateway._client._api_path = "/v3alpha/"  # What its version leads to.
+    with pytest.raises(StoreError, match=r"older than version 3\.3"):
+        store.read()
+    assert store.read().reports == {}
 
 
 def test_a_damaged_plan_can_be_deleted_and_is_written_again(join, etcd, prefix):
@@ -338,6 +412,8 @@ def test_a_full_store_is_explained_and_the_documented_recovery_works(tmp_path):
 
 @pytest.mark.etcd
 def test_a_disabled_gateway_is_explained(tmp_path):
+    if etcd_version() < (3, 4):
+        pytest.skip("etcd 3.3 can't turn its gateway off")
     with (
         running_etcd(tmp_path, enable_grpc_gateway=False) as port,
         pytest.raises(StoreError, match="enable-grpc-gateway: true"),
