@@ -22,7 +22,7 @@ from ryu_apps.inband.recovery import LinkLost
 from ryu_apps.instance import Effect, Instance, PlanChanged
 from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import Disconnect, Send
-from ryu_apps.planning.job import Job, SolveResult
+from ryu_apps.planning.job import Job, SolveFailure, SolveResult
 from ryu_apps.records import Advice, ClusterPlan, Report, StoreState
 from ryu_apps.runtime import connections, decoding, framework
 from ryu_apps.runtime.framework import App, handler, ofp_event, ofproto
@@ -57,7 +57,6 @@ class ControllerApp(App):
         self._heartbeats: HeartbeatService | None = None
         self._services: list[Any] = []
         self._advice: Advice | None = None
-        self._solving_since_s = 0.0
 
     def start(self) -> None:
         # By now every app has registered its keys, so what is left over is unknown.
@@ -73,14 +72,13 @@ class ControllerApp(App):
         store = (
             EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access) if config.etcd else MemoryStore()
         )
-        self._store = StoreSync(
-            store, self._on_loop(self._on_store_state), self._on_loop(instance.problems.add)
-        )
+        on_problem = self._on_loop(instance.problems.add)
+        self._store = StoreSync(store, self._on_loop(self._on_store_state), on_problem)
         if config.etcd:
             self._heartbeats = HeartbeatService(
-                config, self._on_loop(instance.on_listening), self._on_loop(self._on_liveness)
+                config, self._on_loop(instance.on_listening), self._on_loop(self._on_liveness), on_problem
             )
-        self._solver = SolverService(self._on_loop(self._on_solve_result))
+        self._solver = SolverService(self._on_loop(self._on_solve_result), on_problem)
         self._services = [
             *([self._heartbeats] if self._heartbeats else []),
             self._solver,
@@ -88,7 +86,7 @@ class ControllerApp(App):
         ]
         if config.api.is_on:
             self._services.insert(
-                0, ApiBridge(config, self._on_loop(self._on_state_query), self._store.submit)
+                0, ApiBridge(config, self._on_loop(self._on_state_query), self._store.submit, on_problem)
             )
         self._loop.call(self._tick)
         super().start()
@@ -143,9 +141,8 @@ class ControllerApp(App):
         self._store.set_liveness(liveness)
         return self._instance.on_liveness(now_s, liveness)
 
-    def _on_solve_result(self, now_s: float, result: SolveResult | None) -> _Effects:
-        self._recorder.statistics.solves.add(now_s - self._solving_since_s)
-        self._recorder.statistics.failed_solves += result is None
+    def _on_solve_result(self, now_s: float, result: SolveResult | SolveFailure) -> _Effects:
+        self._recorder.on_solve_result(result)
         return self._instance.on_solve_result(now_s, result)
 
     def _on_state_query(self, now_s: float, answer: Answer) -> None:
@@ -202,10 +199,12 @@ class ControllerApp(App):
                     connections.send_beacon(effect)
                 case LinkLost() if self._heartbeats:
                     self._heartbeats.on_link_lost(self._instance.partition.unreachable)
-                case Report() | ClusterPlan():
+                case Report():
+                    self._store.publish(effect)
+                    self._announce_advice(effect.advice)
+                case ClusterPlan():
                     self._store.publish(effect)
                 case Job():
-                    self._solving_since_s = time.monotonic()
                     self._solver.submit(effect)
                 case RoleChanged(dpid, is_master):
                     self._announce_role(dpid, is_master)
@@ -237,15 +236,17 @@ class ControllerApp(App):
         self.logger.info(
             "Plan %d: %s.", plan.version, with_labels(plan.reason, self._instance.switches.label)
         )
-        if plan.advice and plan.advice != self._advice:
-            self._advice = plan.advice
+        masters = {dpid: assignment.master for dpid, assignment in plan.switches.items()}
+        self.send_event_to_observers(EventPlanChanged(plan.version, plan.reason, masters))
+
+    def _announce_advice(self, advice: Advice | None) -> None:
+        if advice and advice != self._advice:
+            self._advice = advice
             self.logger.info(
                 "Advice: controllers at %s would change flow setup by %s ms, "
                 "inter-controller latency by %s ms and limit violations by %+d.",
-                ", ".join(self._instance.switches.label(site) for site in plan.advice.sites),
-                _signed(-plan.advice.flow_setup_gain_ms),
-                _signed(-plan.advice.inter_controller_gain_ms),
-                -plan.advice.fewer_violations,
+                ", ".join(self._instance.switches.label(site) for site in advice.sites),
+                _signed(-advice.flow_setup_gain_ms),
+                _signed(-advice.inter_controller_gain_ms),
+                -advice.fewer_violations,
             )
-        masters = {dpid: assignment.master for dpid, assignment in plan.switches.items()}
-        self.send_event_to_observers(EventPlanChanged(plan.version, plan.reason, masters))

@@ -32,7 +32,7 @@ from ryu_apps.openflow.messages import (
     RoleRequest,
     Send,
 )
-from ryu_apps.planning.job import Job, SolveResult
+from ryu_apps.planning.job import Job, SolveFailure, SolveResult
 from ryu_apps.planning.leader import Leader
 from ryu_apps.problems import Problems
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
@@ -183,7 +183,9 @@ class Instance:
         effects += self._leader.next_job(now_s, self.plan)
         if self._reporter.is_due(now_s, self.plan.version):
             counters, demands = self._forwarder.setup.counters, self._forwarder.setup.demand.report(now_s)
-            effects.append(self._reporter.report(now_s, self.plan.version, counters, demands))
+            effects.append(
+                self._reporter.report(now_s, self.plan.version, counters, demands, self._leader.advice)
+            )
         return effects
 
     def on_listening(self, now_s: float, heartbeat: HeartbeatAddress) -> None:
@@ -210,7 +212,7 @@ class Instance:
         self._leader.on_election(now_s, stored.leader, self.plan, self._membership.liveness.failed)
         return [*effects, *self._leader.propose(now_s, self.plan, stored.plan)]
 
-    def on_solve_result(self, now_s: float, result: SolveResult | None) -> list[ClusterPlan]:
+    def on_solve_result(self, now_s: float, result: SolveResult | SolveFailure) -> list[ClusterPlan]:
         self._leader.on_solve_result(now_s, result)
         return self._leader.propose(now_s, self.plan, self.plan)
 

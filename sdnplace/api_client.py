@@ -42,7 +42,7 @@ class Client:
         """Poll the state until `pending`, which says what is awaited, returns None. Return the state."""
         deadline_s = time.monotonic() + timeout_s
         with spinner() as show:
-            while missing := pending(state := self.get("state")):
+            while missing := _lateness(state := self.get("state")) or pending(state):
                 if time.monotonic() > deadline_s:
                     raise OperationError(
                         f"Timed out after {timeout_s:g} s: {missing}. "
@@ -91,6 +91,10 @@ class Client:
         if reply.status_code == 401:
             detail += f" Put it in {TOKEN_VARIABLE}, or give that file with --config-file."
         raise (InputError if reply.status_code < 500 else OperationError)(detail)
+
+
+def _lateness(state: Any) -> str | None:
+    return f"{state['instance']} is busy or frozen" if state.get("late_s") else None
 
 
 def fetch_snapshot(client: Client) -> StoredSnapshot:

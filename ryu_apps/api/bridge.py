@@ -17,7 +17,7 @@ from ryu_apps.cluster.directives import Directive
 from ryu_apps.config.schema import Config, EtcdAccess
 from ryu_apps.runtime.child_process import Child
 from ryu_apps.runtime.supervisor import Supervisor
-from ryu_apps.runtime.threads import Answer, Service
+from ryu_apps.runtime.threads import Answer, OnProblem, Service
 
 _log = logging.getLogger("placement_app")
 
@@ -30,10 +30,11 @@ class ApiBridge(Service):
         config: Config,
         on_state_query: Callable[[Answer], None],
         on_directive: Callable[[Directive, Answer], None],
+        on_problem: OnProblem,
     ) -> None:
         self._config, self._on_state_query, self._on_directive = config, on_state_query, on_directive
-        super().__init__()
-        self._supervisor = Supervisor("API", self._start, self._serve)
+        super().__init__("API", on_problem)
+        self._supervisor = Supervisor("API", self._start, self._serve, on_problem)
 
     def _run(self) -> None:
         while self._is_running:

@@ -7,6 +7,7 @@ from copy import deepcopy
 from ryu_apps.api.counters import Statistics
 from ryu_apps.api.state import PlanChange, State
 from ryu_apps.instance import Instance
+from ryu_apps.planning.job import SolveFailure, SolveResult
 from ryu_apps.records import ClusterPlan
 
 _CHANGES_KEPT = 30
@@ -29,6 +30,11 @@ class Recorder:
         self._changes.append(PlanChange(plan.version, plan.reason, wall_clock_s))
         masters = ((dpid, one.master) for dpid, one in plan.switches.items())
         self._other_masters |= {dpid: name for dpid, name in masters if name != self._own_name}
+
+    def on_solve_result(self, result: SolveResult | SolveFailure) -> None:
+        if not result.job.is_for_advice:
+            self.statistics.solves.add(result.duration_s)
+            self.statistics.failed_solves += isinstance(result, SolveFailure)
 
     def on_serving(self, dpid: int) -> None:
         has_failed = self._other_masters.pop(dpid, None) in self._instance.cluster_state().failed

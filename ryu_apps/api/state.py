@@ -23,3 +23,4 @@ class State:
     changes: tuple[PlanChange, ...]  # The latest is last.
     statistics: Statistics
     rejected_messages: dict[str, int]  # By the error's name.
+    late_s: float = 0.0  # Set by the API process: how old this is, if the controller has given no newer one.

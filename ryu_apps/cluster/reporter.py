@@ -1,19 +1,29 @@
 """When this instance publishes its report."""
 
+from collections.abc import Iterable
+from importlib.metadata import version
+
 from ryu_apps.cluster.membership import Membership
+from ryu_apps.cluster.reuse import reusing
 from ryu_apps.config.schema import Config
 from ryu_apps.problems import Problems
-from ryu_apps.records import Counters, HeartbeatAddress, Report
+from ryu_apps.records import Advice, Counters, HeartbeatAddress, Report, SwitchReport
 from ryu_apps.switch.registry import Switches
+
+VERSION = version("sdn-placement")
 
 # Each report costs a write on every etcd member and a message to every instance, so a burst is sent as one.
 _MIN_INTERVAL_S = 0.25
 # Each instance routes around a lost link by itself. Reports and a new plan would compete with that.
 _REPAIR_S = 0.4
+_SWITCHES_PER_TICK = 100  # More would hold up packet-ins.
 
 
 class Reporter:
-    """A change of state is reported at once, and measurements once in each statistics interval."""
+    """A change of state is reported at once, and measurements once in each statistics interval.
+
+    Each switch's part is kept from one report to the next, so a report costs what has changed.
+    """
 
     def __init__(
         self, config: Config, switches: Switches, problems: Problems, membership: Membership
@@ -24,6 +34,10 @@ class Reporter:
         self._heartbeat: HeartbeatAddress | None = None
         self._reported_state: object = None
         self._next_report_s = self._not_before_s = 0.0
+        self._parts: dict[int, SwitchReport] = {}
+        self._described: dict[int, object] = {}  # The state of each switch when its part was made.
+        self._has_new_parts = False
+        self._unmeasured: list[int] | None = None  # The switches that the periodic report still waits for.
 
     def on_listening(self, now_s: float, heartbeat: HeartbeatAddress) -> None:
         self._heartbeat, self._next_report_s = heartbeat, now_s
@@ -33,21 +47,49 @@ class Reporter:
         self._not_before_s = now_s + _REPAIR_S
 
     def is_due(self, now_s: float, plan_version: int) -> bool:
-        if now_s >= self._next_report_s:
+        """Call it on each tick: it also does a slice of the work for the next report."""
+        marked = getattr(self._switches, "changed", None)
+        if marked is None:
+            marked = self._switches.keys() | self._described.keys()
+        changed = sorted(dpid for dpid in marked if self._described.get(dpid) != self._switch_state(dpid))
+        marked.intersection_update(changed[_SWITCHES_PER_TICK:])
+        self._has_new_parts |= bool(changed)
+        if self._unmeasured is None and now_s >= self._next_report_s:
+            self._unmeasured, self._next_report_s = (
+                list(self._switches),
+                now_s + self._config.stats_interval_s,
+            )
+        batch = changed[:_SWITCHES_PER_TICK]
+        if self._unmeasured:
+            batch += self._unmeasured[:_SWITCHES_PER_TICK]
+            del self._unmeasured[:_SWITCHES_PER_TICK]
+        self._describe(batch)
+        if self._unmeasured == []:
             return True
-        return now_s >= self._not_before_s and self._state(now_s, plan_version) != self._reported_state
+        return now_s >= self._not_before_s and (
+            self._has_new_parts or self._state(now_s, plan_version) != self._reported_state
+        )
 
     def report(
-        self, now_s: float, plan_version: int, counters: Counters, demands: tuple[tuple[int, int, float], ...]
+        self,
+        now_s: float,
+        plan_version: int,
+        counters: Counters,
+        demands: tuple[tuple[int, int, float], ...],
+        advice: Advice | None = None,
     ) -> Report:
+        if self._unmeasured is None and len(self._switches) <= _SWITCHES_PER_TICK:
+            # Fresh measurements cost little here, and take the place of the periodic report.
+            self._describe(self._switches)
+            self._next_report_s = now_s + self._config.stats_interval_s
+        self._unmeasured, self._has_new_parts = self._unmeasured or None, False
         self._reported_state = self._state(now_s, plan_version)
-        self._next_report_s = now_s + self._config.stats_interval_s
         self._not_before_s = now_s + _MIN_INTERVAL_S
         failed_peers, suspected_by = self._membership.disputes()
         self.latest = Report(
             name=self._config.name,
             site=self._config.site,
-            switches={dpid: report for dpid, switch in self._switches.items() if (report := switch.report())},
+            switches=dict(self._parts),
             plan_version=plan_version,
             counters=counters,
             demands=demands,
@@ -55,9 +97,23 @@ class Reporter:
             problems=self._problems.current(now_s),
             failed_peers=failed_peers,
             suspected_by=suspected_by,
+            version=VERSION,
+            advice=advice,
         )
         return self.latest
 
+    def _describe(self, dpids: Iterable[int]) -> None:
+        for dpid in dict.fromkeys(dpids):
+            switch = self._switches.get(dpid)
+            self._described[dpid] = self._switch_state(dpid)
+            if part := switch and switch.report():
+                self._parts[dpid] = reusing(self._parts.get(dpid), part)
+            else:
+                self._parts.pop(dpid, None)
+
+    def _switch_state(self, dpid: int) -> object:
+        switch = self._switches.get(dpid)
+        return switch and (switch, switch.discrete_state())
+
     def _state(self, now_s: float, plan_version: int) -> object:
-        switches = [switch.discrete_state() for switch in self._switches.values()]
-        return plan_version, switches, self._problems.current(now_s), self._membership.disputes()
+        return plan_version, self._problems.current(now_s), self._membership.disputes()

@@ -88,6 +88,7 @@ class Config:
     replan_gain: float = 0.05
     replan_readings: int = 2
     max_moves: int = 8
+    solve_timeout_s: float = 120.0
     flow_idle_s: int = 30
     port_requests_per_s: float | None = 500
     rule_margin_ms: float = 0.25
@@ -271,6 +272,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "replan_gain": lambda text: math.inf if text.lower() == "off" else read.number(0, above_low=True)(text),
     "replan_readings": read.whole(1),
     "max_moves": read.whole(1),
+    "solve_timeout_s": read.number(1, 86_400),
     "flow_idle_s": read.whole(1, 65535),
     "port_requests_per_s": _rate,
     "rule_margin_ms": read.number(0, 1000),

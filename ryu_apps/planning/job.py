@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from placement import Node, Settings
 from placement.settings import parse_priority
+from ryu_apps.cluster.reuse import reusing
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.records import Advice, ClusterPlan, Directives, PlannedLink
@@ -36,6 +37,8 @@ class Job:
     fixed_paths: dict[int, tuple[int, ...]] = field(default_factory=dict)
     packet_ins_per_s: dict[int, float] = field(default_factory=dict)
     max_packet_ins_per_s: float | None = None
+    timeout_s: float = Config.solve_timeout_s
+    is_for_advice: bool = False  # Then only the result's advice counts, and any other job interrupts it.
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,14 @@ class SolveResult:
     gain: float
     advice: Advice | None = None
     summary: str = ""
+    duration_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class SolveFailure:
+    job: Job
+    cause: str  # One or more sentences.
+    duration_s: float = 0.0
 
 
 def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
@@ -68,8 +79,9 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
     links = []
     for link in view.links:
         background_mbps = max(0, link.background_mbps - control_mbps[frozenset((link.a[0], link.b[0]))])
+        stepped_mbps = _stepped(background_mbps, _UTILIZATION_STEP * link.capacity_mbps)
         links.append(
-            replace(link, background_mbps=_stepped(background_mbps, _UTILIZATION_STEP * link.capacity_mbps))
+            link if stepped_mbps == link.background_mbps else replace(link, background_mbps=stepped_mbps)
         )
 
     demands: defaultdict[tuple[int, int], float] = defaultdict(float)
@@ -93,9 +105,24 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
         k=config.controllers,
         settings=settings_in_force(config, view.directives),
         fixed_paths={dpid: path for dpid in nodes if (path := config.switch(dpid).control_path)},
-        packet_ins_per_s=view.packet_ins_per_s,
+        packet_ins_per_s=dict(view.packet_ins_per_s) if config.max_packet_ins_per_s else {},
         max_packet_ins_per_s=config.max_packet_ins_per_s,
+        timeout_s=config.solve_timeout_s,
     )
+
+
+def with_planned_delays(job: Job, plan: ClusterPlan) -> Job:
+    """Where the plan holds, keep its delays: noise then changes neither the solver's result nor a route."""
+    served = {dpid for dpid, one in job.current.items() if one.control_path}
+    planned = {(one.a, one.b): one for one in plan.links if one.a[0] in served and one.b[0] in served}
+
+    def steady(link: PlannedLink) -> PlannedLink:
+        known = planned.get((link.a, link.b), link)
+        return reusing(
+            known, PlannedLink(link.a, link.b, known.delay_ms, link.capacity_mbps, link.background_mbps)
+        )
+
+    return replace(job, links=tuple(map(steady, job.links)))
 
 
 def settings_in_force(config: Config, directives: Directives) -> Settings:

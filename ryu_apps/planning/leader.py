@@ -2,18 +2,19 @@
 
 import logging
 import math
-from collections.abc import Iterator, Set
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from itertools import pairwise
 
+from ryu_apps.cluster.reuse import reusing
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import Generations, is_newer, newest
-from ryu_apps.planning.job import Choice, Job, SolveResult
+from ryu_apps.planning.job import Choice, Job, SolveFailure, SolveResult
 from ryu_apps.planning.plan_problems import plan_problems
 from ryu_apps.planning.reasons import reason_for_repair
 from ryu_apps.planning.trigger import Replanner
-from ryu_apps.records import Assignment, ClusterPlan, PlannedLink, Problem, SwitchReport
+from ryu_apps.records import Advice, Assignment, ClusterPlan, PlannedLink, Problem, SwitchReport
 
 _ROUND_TIMEOUT_S = 5.0
 # After etcd restarts, the first instance back must not take the others for failed.
@@ -22,6 +23,8 @@ _NEW_LEADER_WAIT_S = 1.5
 _DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 1.0, 0.25
 # Each plan costs CPU time, and a busy controller measures noisier delays, which would cause more plans.
 _DELAY_UPDATE_INTERVAL_S = 5.0
+# An instance with one of these problems reads replies late, and so measures wrong delays.
+_TOO_SLOW = "overloaded", "instance_too_slow"
 
 _log = logging.getLogger("placement_app")
 
@@ -34,6 +37,14 @@ class Leader:
         self._round_began_s = self._next_delays_s = -math.inf
         self.name: str | None = None
         self._leads_from_s: float | None = None
+        # What was last looked at. Comparing the same objects again costs nothing.
+        self._needed_no_repair: object = None
+        self._had_right_masters: object = None
+        self._problems: tuple[object, list[Problem]] = None, []
+
+    @property
+    def advice(self) -> Advice | None:
+        return self._replanner.advice
 
     def on_election(
         self, now_s: float, name: str | None, plan: ClusterPlan, failed: Set[str] = frozenset()
@@ -51,11 +62,18 @@ class Leader:
         job = self._replanner.next_job(now_s, plan) if self._leads(now_s) else None
         return [job] if job else []
 
-    def problems(self, plan: ClusterPlan) -> Iterator[Problem]:
+    def problems(self, plan: ClusterPlan) -> Sequence[Problem]:
         """Only the leader reports the plan's problems, so that each appears once."""
-        return plan_problems(self._config, self._view, plan) if self.name == self._config.name else iter(())
+        if self.name != self._config.name:
+            return ()
+        basis = plan, self._view.revision, self._view.reports
+        if basis != self._problems[0]:
+            self._problems = basis, list(plan_problems(self._config, self._view, plan))
+        failure = self._replanner.failure
+        failures = [Problem("solver_failed", f"The last plan stays, with repairs only. {failure}")]
+        return self._problems[1] + failures * bool(failure)
 
-    def on_solve_result(self, now_s: float, result: SolveResult | None) -> None:
+    def on_solve_result(self, now_s: float, result: SolveResult | SolveFailure) -> None:
         self._replanner.on_solve_result(now_s, result)
 
     def propose(self, now_s: float, plan: ClusterPlan, stored: ClusterPlan | None) -> list[ClusterPlan]:
@@ -70,15 +88,21 @@ class Leader:
 
     def _next_plan(self, now_s: float, plan: ClusterPlan) -> ClusterPlan:
         """Return the plan that should follow this one: the same one, if nothing calls for a change."""
+        self._replanner.follow_view(now_s)
         view, target = self._view, self._replanner.target
-        if target and target.job.fingerprint == view.fingerprint and self._is_round_over(now_s, plan):
+        if target and self._is_round_over(now_s, plan):
             following = self._towards(target, plan)
             if following != plan:
                 self._round_began_s = now_s
                 return replace(following, version=plan.version + 1)
             self._replanner.on_target_reached()
-        following = self._repaired(now_s, plan)
+        takes_delays = now_s >= self._next_delays_s and not any(any(view.problems(one)) for one in _TOO_SLOW)
+        basis = plan, view.revision, view.links, view.lans, takes_delays, self._replanner.checked
+        if basis == self._needed_no_repair:
+            return plan
+        following = self._repaired(now_s, plan, takes_delays)
         if following == plan:
+            self._needed_no_repair = basis
             return plan
         reason = reason_for_repair(plan, following, view.reports)
         return replace(following, version=plan.version + 1, reason=reason)
@@ -109,20 +133,25 @@ class Leader:
             reason = f"{self._replanner.cause}, {target.summary}"
         if waiting:
             reason += f"; {len(waiting)} switches wait for a later round"
-        advice = target.advice if math.isinf(target.gain) else plan.advice
         solved_for = "" if waiting else self._view.fingerprint
-        return ClusterPlan(plan.version, reason, switches, links, solved_for, advice, self._view.lans)
+        return ClusterPlan(plan.version, reason, switches, links, solved_for, lans=self._view.lans)
 
-    def _repaired(self, now_s: float, plan: ClusterPlan) -> ClusterPlan:
+    def _repaired(self, now_s: float, plan: ClusterPlan, takes_delays: bool) -> ClusterPlan:
         view, planned = self._view, {(link.a, link.b): link for link in plan.links}
         links = tuple(planned.get((link.a, link.b), link) for link in view.links)
-        if now_s >= self._next_delays_s:
+        if takes_delays:
             kept, links = links, tuple(map(self._with_hysteresis, links, view.links))
             if links != kept:
                 self._next_delays_s = now_s + _DELAY_UPDATE_INTERVAL_S
+        switches, basis = plan.switches, (plan.switches, view.revision)
+        if basis != self._had_right_masters:
+            switches = reusing(switches, self._assignments(plan, links, {}))
+            self._had_right_masters = basis if switches is plan.switches else None
         is_solved = view.fingerprint in (plan.solved_for, self._replanner.checked)
+        if is_solved and switches is not plan.switches and _loses_a_path(plan.switches, switches):
+            is_solved = False  # A backup has taken over from a master that we still hear.
+            self._replanner.start_over(now_s)
         solved_for = view.fingerprint if is_solved else ""
-        switches = self._assignments(plan, links, {})
         return replace(plan, switches=switches, links=links, solved_for=solved_for, lans=view.lans)
 
     def _with_hysteresis(self, planned: PlannedLink, measured: PlannedLink) -> PlannedLink:
@@ -138,7 +167,9 @@ class Leader:
         for dpid in self._view.connections:
             one = self._assign(dpid, plan.switches.get(dpid), choices.get(dpid))
             is_intact = all(frozenset(step) in joined for step in pairwise(one.control_path))
-            assignments[dpid] = one if is_intact else replace(one, control_path=())
+            assignments[dpid] = reusing(
+                plan.switches.get(dpid), one if is_intact else replace(one, control_path=())
+            )
         return assignments
 
     def _assign(self, dpid: int, old: Assignment | None, choice: Choice | None) -> Assignment:
@@ -195,3 +226,10 @@ class Leader:
         if old.has_outsider:
             return self._view.directives.reclaims.get(dpid) != old.generation
         return any(one.is_ousted and one.generation == seen for one in self._view.connections[dpid].values())
+
+
+def _loses_a_path(old: dict[int, Assignment], new: dict[int, Assignment]) -> bool:
+    return any(
+        dpid in old and old[dpid].control_path and not (one.control_path or one.has_outsider)
+        for dpid, one in new.items()
+    )

@@ -1,7 +1,7 @@
 """Compute masters and control paths for the discovered network. This runs in the solver process."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise, product
 
 from placement import InputError, Link, Network, Settings, Solution, evaluate, plan
@@ -13,6 +13,7 @@ from ryu_apps.planning.job import Choice, Job, SolveResult
 from ryu_apps.records import Advice
 
 _ADVICE_EVALUATIONS = 2000
+_ADVICE_TIME_LIMIT_S = 10.0
 # Optimal assignment returns its best so far after this long, so that a repair is never held up.
 _OPTIMAL_TIME_LIMIT_S = 2.0
 # Every pair counts as this many flows besides those seen, so that a handful of flows moves nothing.
@@ -21,8 +22,11 @@ ASSUMED_FLOWS = 1.0
 Paths = dict[str, tuple[str, ...]]
 
 
-def solve(job: Job) -> SolveResult:
-    """Plan each connected part that has an instance. The largest is the one described and advised on."""
+def solve(job: Job, should_stop: Callable[[], bool] | None = None) -> SolveResult:
+    """Plan each connected part that has an instance. The largest is the one described and advised on.
+
+    `should_stop` ends a search for advice early.
+    """
     names = {dpid: node.name for dpid, node in job.nodes.items()}
     links = engine_links(job, names)
     site_names = {names[site] for site in job.sites}
@@ -33,11 +37,11 @@ def solve(job: Job) -> SolveResult:
     ]
     if not parts:
         return SolveResult(job, {}, 0.0)
+    if job.is_for_advice:
+        return SolveResult(job, {}, 0.0, parts[0].advice(should_stop))
     choices = {dpid: choice for part in parts for dpid, choice in part.choices().items()}
     gain = sum(part.gain() for part in parts)
-    # The search for advice is slow, and would delay the response to a change of load.
-    advice = parts[0].advice() if math.isinf(gain) else None
-    return SolveResult(job, choices, gain, advice, parts[0].summary())
+    return SolveResult(job, choices, gain, summary=parts[0].summary())
 
 
 def engine_links(job: Job, names: dict[int, str]) -> list[Link]:
@@ -85,7 +89,7 @@ class _Part:
         self._routes = Routes((link.a, link.b, link.delay_ms) for link in links)
         self._rates = {name: job.packet_ins_per_s.get(dpid, 0) for dpid, name in names.items()}
         self._k = min(job.k or len(self._instances), len(self._instances))
-        self._time_limit_s = _OPTIMAL_TIME_LIMIT_S if job.settings.assign == "optimal" else None
+        self._time_limit_s = _OPTIMAL_TIME_LIMIT_S if job.settings.assign == "optimal" else job.timeout_s / 2
         self._solution = plan(
             self._network, self._k, job.settings, candidates=self._instances, time_limit_s=self._time_limit_s
         ).recommended
@@ -122,6 +126,8 @@ class _Part:
             ):
                 return math.inf
             current[name] = path
+        if current == self._paths:
+            return 0.0
         try:
             return self._cost(current) - self._cost(self._paths)
         except InputError:  # A path has lost a link, or the wrong number of sites is active.
@@ -137,7 +143,7 @@ class _Part:
             f"limit violations {len(solution.violations)}"
         ) + f"; pins, fixed paths or capacity then changed {moved} of its paths" * bool(moved)
 
-    def advice(self) -> Advice | None:
+    def advice(self, should_stop: Callable[[], bool] | None) -> Advice | None:
         current, settings = self._solution, self._job.settings
         best = plan(
             self._network,
@@ -145,7 +151,8 @@ class _Part:
             settings,
             solver="mfcpo",
             evaluations=_ADVICE_EVALUATIONS,
-            time_limit_s=self._time_limit_s,
+            time_limit_s=min(self._time_limit_s, _ADVICE_TIME_LIMIT_S),
+            should_stop=should_stop,
         ).recommended
         setup_gain_ms = current.metrics.flow_setup_ms - best.metrics.flow_setup_ms
         latency_gain_ms = current.metrics.inter_controller_ms - best.metrics.inter_controller_ms

@@ -9,7 +9,7 @@ from ryu_apps.config.schema import Config
 from ryu_apps.records import Endpoint, HeartbeatAddress, Report
 from ryu_apps.runtime.child_process import Child
 from ryu_apps.runtime.supervisor import Supervisor
-from ryu_apps.runtime.threads import Service
+from ryu_apps.runtime.threads import OnProblem, Service
 
 _log = logging.getLogger("placement_app")
 
@@ -22,14 +22,15 @@ class HeartbeatService(Service):
         config: Config,
         on_listening: Callable[[HeartbeatAddress], None],
         on_liveness: Callable[[Liveness], None],
+        on_problem: OnProblem,
     ) -> None:
         self._config, self._on_listening, self._on_liveness = config, on_listening, on_liveness
         self._peers: dict[str, HeartbeatAddress] = {}
         self._lost_links = 0
         self._child: Child | None = None
-        super().__init__()
+        super().__init__("heartbeat", on_problem)
         self._supervisor = Supervisor(
-            "heartbeat", lambda: Child("ryu_apps.runtime.heartbeat_process"), self._serve
+            "heartbeat", lambda: Child("ryu_apps.runtime.heartbeat_process"), self._serve, on_problem
         )
 
     def set_peers(self, reports: Mapping[str, Report]) -> None:

@@ -14,14 +14,22 @@ def status(client: Client, as_json: Json = False) -> None:
     state = client.get("state")
     if not state["is_in_cluster"]:
         warn(f"{state['instance']} is not in its cluster, so this state may be out of date.")
+    if late_s := state.get("late_s"):
+        warn(f"{state['instance']} is busy or frozen, so this state is {late_s:g} s old.")
     if as_json:
         print_json(state)
         return
     label = labels_of(state)
     print_table(
-        ["instance", "site", "state", "switches"],
+        ["instance", "site", "state", "switches", "version"],
         (
-            (one["name"], label(one["site"] or ""), _instance_state(one), one["switch_count"])
+            (
+                one["name"],
+                label(one["site"] or ""),
+                _instance_state(one),
+                one["switch_count"],
+                one.get("version") or "before 0.3.0",
+            )
             for one in state["instances"]
         ),
     )

@@ -12,7 +12,7 @@ _MAX_CONNECTIONS = 256
 
 
 async def _serve(config: Config, parent: socket.socket, listener: socket.socket) -> None:
-    # Not at the top, so that their long load runs at a child's low priority.
+    # Not at the top, so that their long load doesn't run in the controller's real-time class.
     import uvicorn
 
     from ryu_apps.api.server.controller_client import ControllerClient
@@ -34,7 +34,7 @@ async def _serve(config: Config, parent: socket.socket, listener: socket.socket)
 
 
 def _main() -> None:
-    parent = init_child()
+    parent = init_child(niceness=0)  # At a lower priority, it would not answer on a busy machine.
     with suppress(EOFError, ConnectionError):
         asyncio.run(_serve(receive(parent), parent, socket.socket(fileno=int(sys.argv[1]))))
 

@@ -4,6 +4,7 @@ import asyncio
 import os
 import pickle
 import time
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -16,7 +17,9 @@ from ryu_apps.runtime.child_process import LENGTH_BYTES, pack
 
 # However many clients ask, the controller is asked at most this often.
 _FRESH_S = 0.2
-_STATE_TIMEOUT_S = 2.0
+_PATIENCE_S = 1.0  # Then a reader gets the last state.
+_MAX_LATE_S = 30.0
+_STATE_TIMEOUT_S = 10.0
 _DIRECTIVE_TIMEOUT_S = 20.0
 
 
@@ -25,15 +28,26 @@ class ControllerClient:
         self._writer, self._numbers = writer, count()
         self._awaited: dict[int, asyncio.Future[Any]] = {}
         self._reading: asyncio.Task[State] | None = None
-        self._fresh_until_s = 0.0
+        self._last: State | None = None
+        self._read_s = 0.0
         self._directive_lock = asyncio.Lock()
         self._listening = asyncio.create_task(self._listen(reader))
 
     async def state(self) -> State:
-        if self._reading is None or (self._reading.done() and time.monotonic() > self._fresh_until_s):
+        """A busy controller is when its state is wanted most, so the last one is given, with its age."""
+        last, read_s = self._last, self._read_s
+        if last is None or time.monotonic() > read_s + _MAX_LATE_S:
+            return await self.fresh_state()
+        try:
+            return await self.fresh_state(_PATIENCE_S)
+        except OperationError:
+            return replace(last, late_s=round(time.monotonic() - read_s, 1))
+
+    async def fresh_state(self, timeout_s: float = _STATE_TIMEOUT_S) -> State:
+        if self._reading is None or (self._reading.done() and time.monotonic() > self._read_s + _FRESH_S):
             self._reading = asyncio.create_task(self._read_state())
         try:
-            return await asyncio.wait_for(asyncio.shield(self._reading), _STATE_TIMEOUT_S)
+            return await asyncio.wait_for(asyncio.shield(self._reading), timeout_s)
         except asyncio.TimeoutError:
             raise OperationError("The controller doesn't answer. It is frozen or overloaded.") from None
 
@@ -49,12 +63,13 @@ class ControllerClient:
             if error:
                 raise error
             self._reading = None
-            return await self.state()
+            return await self.fresh_state()
 
     async def _read_state(self) -> State:
         data = await self._ask(None)
-        self._fresh_until_s = time.monotonic() + _FRESH_S
-        return msgspec.msgpack.decode(data, type=State)
+        state = self._last = msgspec.msgpack.decode(data, type=State)
+        self._read_s = time.monotonic()
+        return state
 
     def _ask(self, directive: Directive | None) -> "asyncio.Future[Any]":
         number = next(self._numbers)

@@ -56,7 +56,7 @@ def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
     @routes.post("/pin", status_code=202)
     async def pin(body: Pin) -> schemas.Orders:
         """Keep a switch with one instance."""
-        state = await client.state()
+        state = await client.fresh_state()
         dpid = Description(config, state).find_switch(body.switch)
         if body.instance is not None:
             _require_instance(body.instance, state.cluster.reports)
@@ -65,7 +65,7 @@ def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
     @routes.post("/drain", status_code=202)
     async def drain(body: Drain) -> schemas.Orders:
         """Hand over all the switches of one instance."""
-        cluster = (await client.state()).cluster
+        cluster = (await client.fresh_state()).cluster
         _require_instance(body.instance, {*cluster.reports, *cluster.failed, *cluster.directives.drained})
         connected = frozenset(name for name, report in cluster.reports.items() if report.switches)
         return await submit(directives.Drain(body.instance, body.is_drained, connected))
@@ -90,7 +90,7 @@ def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
     @routes.post("/reclaim", status_code=202)
     async def reclaim(body: Reclaim) -> schemas.Orders:
         """Take back a switch that a foreign controller has taken."""
-        state = await client.state()
+        state = await client.fresh_state()
         dpid = Description(config, state).find_switch(body.switch)
         lost = state.cluster.plan.switches.get(dpid)
         if lost is None or not lost.has_outsider:

@@ -46,8 +46,15 @@ class _Metrics(Collector):
             ("instances", "Live instances.", len(cluster.reports)),
             ("plan_version", "The plan that this instance follows.", cluster.plan.version),
             ("switches_unconfirmed", "Switches that have not confirmed their planned master.", unconfirmed),
+            ("state_late_seconds", "The age of these values, if the controller is too busy.", state.late_s),
         ):
             yield _gauge(name, help_text, (), [((), value)])
+        yield _gauge(
+            "instance_info",
+            "1 for each instance of the cluster, with its version.",
+            ("name", "version"),
+            (((one.name, one.version or "before 0.3.0"), 1) for one in self._description.instances()),
+        )
         problems = Counter(
             (one.kind, one.switch or "", str(one.port or ""))
             for one in self._description.problems()
@@ -70,9 +77,16 @@ class _Metrics(Collector):
         )
         yield _gauge(
             "control_round_trip_seconds",
-            "Minimum RTT of the last eight echo requests to the switch.",
+            "Minimum RTT of the last 16 echo requests to the switch.",
             ("switch",),
             (((name,), one.rtt_ms / 1000) for name, one in switches.items()),
+        )
+        rates = ((name, one.packet_ins_per_s) for name, one in switches.items())
+        yield _gauge(
+            "switch_packet_ins_per_second",
+            "Packet-ins from a switch that this instance serves, over the last statistics interval.",
+            ("switch",),
+            (((name,), rate) for name, rate in rates if rate is not None),
         )
 
     def _links(self) -> Iterator[Metric]:

@@ -24,6 +24,7 @@ from ryu_apps.config.schema import Config
 
 PREFIX = "/api/v1"
 
+_HEALTH_TIMEOUT_S = 2.0
 _SUMMARY = (
     "One instance's view of its cluster, and directives to that cluster. Changes need the bearer token. "
     "So does every route, unless the instance listens on loopback."
@@ -119,7 +120,7 @@ def _reading_routes(config: Config, client: ControllerClient) -> APIRouter:
     @routes.get("/snapshot")
     async def snapshot() -> Response:
         """The network as a versioned file, which the commands take as SRC."""
-        record = snapshot_of(config, (await client.state()).cluster, datetime.now(timezone.utc))
+        record = snapshot_of(config, (await client.fresh_state()).cluster, datetime.now(timezone.utc))
         return Response(encode(record), media_type="application/json")
 
     return routes
@@ -141,13 +142,13 @@ def _monitoring_routes(config: Config, client: ControllerClient) -> APIRouter:
     @routes.get("/healthz")
     async def health() -> schemas.Verdict:
         """Whether the controller's event loop answers."""
-        await client.state()
+        await client.fresh_state(_HEALTH_TIMEOUT_S)
         return schemas.Verdict("The controller answers.")
 
     @routes.get("/readyz")
     async def readiness() -> schemas.Verdict:
         """Whether the instance is in its cluster, and serves each switch that the plan gives it."""
-        state = await client.state()
+        state = await client.fresh_state(_HEALTH_TIMEOUT_S)
         if not state.is_in_cluster:
             raise OperationError("The instance is not in its cluster. Its log says why.")
         if state.waiting_for:

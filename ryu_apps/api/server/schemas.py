@@ -42,7 +42,10 @@ class Topology:
 
 @dataclass(frozen=True)
 class Instance:
-    """The state `silent` means that its heartbeats timed out. It is listed until its lease expires."""
+    """The state `silent` means that its heartbeats timed out. It is listed until its lease expires.
+
+    `version` is that of its package, or null for a release before 0.3.0, which doesn't tell.
+    """
 
     name: str
     site: str | None
@@ -51,11 +54,15 @@ class Instance:
     is_drained: bool
     switch_count: int
     plan_version: int
+    version: str | None
 
 
 @dataclass(frozen=True)
 class Role:
-    """`confirmed` holds the live instance that the switch itself called master under the latest id."""
+    """`confirmed` holds the live instance that the switch itself called master under the latest id.
+
+    `packet_ins_per_s` is its master's count over the last statistics interval, or null until there is one.
+    """
 
     switch: str
     planned: str | None
@@ -65,6 +72,7 @@ class Role:
     control_path: list[str]
     rtt_ms: float | None
     has_outsider: bool
+    packet_ins_per_s: float | None
 
 
 @dataclass(frozen=True)
@@ -124,7 +132,10 @@ class Problem:
 
 @dataclass(frozen=True)
 class State:
-    """Everything at one moment. While the instance is not in the cluster, it is what was last known."""
+    """Everything at one moment. While the instance is not in the cluster, it is what was last known.
+
+    `late_s` is 0, unless the controller is too busy to answer. Then it is the age of this state.
+    """
 
     instance: str
     is_in_cluster: bool
@@ -136,6 +147,7 @@ class State:
     advice: Advice | None
     orders: Orders
     problems: list[Problem]
+    late_s: float
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Turn the controller's state into the API's documents."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timezone
@@ -22,6 +23,7 @@ _UNPLANNED = Assignment("", "", 0)
 class Description:
     def __init__(self, config: Config, state: State) -> None:
         self._config, self._state, self._cluster = config, state, state.cluster
+        self._roles: list[schemas.Role] = []
         self._connections: dict[int, dict[str, SwitchReport]] = {
             dpid: {} for dpid in self._cluster.plan.switches
         }
@@ -31,6 +33,7 @@ class Description:
         self._bridge_names = {
             dpid: one.bridge_name for dpid, reports in self._connections.items() for one in reports.values()
         }
+        self._bridge_name_counts = Counter(self._bridge_names.values())
         self.dpids = sorted(self._connections, key=self.name)
 
     def name(self, dpid: int) -> str:
@@ -39,7 +42,8 @@ class Description:
         return planned.switch_name if planned else self._config.switch(dpid).name
 
     def label(self, dpid: int) -> str:
-        return switch_label(dpid, self.name(dpid), self._bridge_names)
+        own = self._bridge_names.get(dpid)
+        return switch_label(dpid, self.name(dpid), {dpid: own} if self._bridge_name_counts[own] == 1 else {})
 
     def find_switch(self, name: str) -> int:
         """A pinned switch is known even while it is disconnected, so that its pin can be undone."""
@@ -68,6 +72,7 @@ class Description:
             advice=self.advice(),
             orders=self.orders(),
             problems=self.problems(),
+            late_s=self._state.late_s,
         )
 
     def topology(self, positions: Positions) -> schemas.Topology:
@@ -104,6 +109,7 @@ class Description:
                 is_drained=name in cluster.directives.drained,
                 switch_count=sum(switch.ports is not None for switch in report.switches.values()),
                 plan_version=report.plan_version,
+                version=report.version,
             )
             for name, report in sorted((cluster.failed | cluster.reports).items())
         ]
@@ -113,7 +119,8 @@ class Description:
         ]
 
     def roles(self) -> list[schemas.Role]:
-        return [self._role(dpid) for dpid in self.dpids]
+        self._roles = self._roles or [self._role(dpid) for dpid in self.dpids]
+        return self._roles
 
     def plan(self, now_s: float) -> schemas.Plan:
         cluster, changes = self._cluster, self._state.changes
@@ -135,7 +142,8 @@ class Description:
         )
 
     def advice(self) -> schemas.Advice | None:
-        advice = self._cluster.plan.advice
+        leader = self._cluster.reports.get(self._cluster.leader or "")
+        advice = leader.advice if leader and leader.version else self._cluster.plan.advice
         if advice is None:
             return None
         sites = list(map(self.name, advice.sites))
@@ -182,6 +190,7 @@ class Description:
             control_path=list(map(self.name, planned.control_path)),
             rtt_ms=timed.rtt_ms if timed else None,
             has_outsider=planned.has_outsider,
+            packet_ins_per_s=timed.packet_ins_per_s if timed else None,
         )
 
 

@@ -213,5 +213,6 @@ def test_without_forwarding_only_probe_rules_are_written():
 def test_a_poor_site_gets_advice():
     star = network_of(*(("hub", leaf, 5) for leaf in "abc"))
     simulation = Simulation(star, "a", settings=replace(Settings(), limits=Limits.off())).settle()
-    assert simulation.plan.advice.sites == (simulation.layout.dpid("hub"),)
-    assert simulation.plan.advice.flow_setup_gain_ms == approx(5)
+    advice = simulation.reports["a"].advice
+    assert advice.sites == (simulation.layout.dpid("hub"),)
+    assert advice.flow_setup_gain_ms == approx(5)

@@ -29,7 +29,8 @@ function showInstances(instances) {
     const words = [state, instance.is_leader && "leader", instance.is_drained && "drained"].filter(Boolean);
     const summary = html("span", { class: state === "up" ? "good" : "bad" }, words.join(", "));
     setAttributes(line, { "data-state": state });
-    setContent(line, cells([instanceTag(name), site ?? "unknown", summary, instance.switch_count, instance.plan_version]));
+    const figures = [instance.switch_count, instance.plan_version, instance.version ?? "before 0.3.0"];
+    setContent(line, cells([instanceTag(name), site ?? "unknown", summary, ...figures]));
   }
 }
 
@@ -107,7 +108,8 @@ function showState(answer) {
     `answered by ${instance} at ${clockTime(answeredAt)}`,
     alarmCount > 0 && [" · ", html("b", { class: "bad" }, `${switchCount(alarmCount)} with an alarm`)],
   );
-  if (!state.is_in_cluster) showStatus("cut-off", `${instance} can't reach etcd, so what it shows may be stale.`);
+  if (state.late_s > 0) showStatus("out-of-date", `Out of date: ${instance} is busy or frozen, and this state is ${state.late_s} s old.`);
+  else if (!state.is_in_cluster) showStatus("cut-off", `${instance} can't reach etcd, so what it shows may be stale.`);
   else if (!topology.nodes.length) showStatus("empty", "No switch has connected yet.");
   else showStatus("live", "");
 }
