@@ -4,20 +4,19 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, get_args
 
 from placement import plugins
-from placement.errors import InputError, require_number, require_whole
-from placement.model.assumptions import assumptions
+from placement.errors import InputError, require_choice, require_number, require_whole
 from placement.network import Network
-from placement.recommend import best_value, recommend
-from placement.results import Plan, Solution, cost_sign
+from placement.results import Plan, Solution
 from placement.settings import Settings
 
 if TYPE_CHECKING:
     from placement.kernels.arrays import Floats, Indices
-    from placement.solvers.problem import Problem
 
+UnmetLimits = Literal["auto", "balance", "count"]
 Solver = Literal["auto", "exact", "mfcpo", "nsga2", "random", "greedy", "k-means", "k-center"]
 
 DEFAULT_OBJECTIVES = ("flow_setup_ms", "inter_controller_ms")
@@ -127,10 +126,11 @@ def plan(
     bounds: bool = False,
     remedies: bool = False,
     on_scored: "Callable[[Indices, Floats], None] | None" = None,
+    unmet_limits: UnmetLimits = "auto",
 ) -> Plan:
     """Find the Pareto front of placements of `k` controllers, and recommend one.
 
-    If no placement meets every limit, the front holds those that violate them least. That is not an error.
+    If no placement meets every limit, that is not an error: `unmet_limits` says what the front then holds.
 
     Args:
         network: The network to plan for.
@@ -150,9 +150,12 @@ def plan(
         should_stop: Polled between batches. Once it returns true, return the best front so far.
         bounds: Whether to spend up to a second or two on `Plan.bounds` and `Plan.infeasible`. Without it,
             they hold only what the solver proved anyway.
-        remedies: Whether to spend a few seconds on `Plan.remedies`, if the front violates a limit.
+        remedies: Whether to spend a few seconds on `Plan.remedies` and `Plan.advice`.
         on_scored: Called with each batch of placements that is scored: their sites as indices, and rows of
             the count of violations, their total degree, and the objectives as they are minimised.
+        unmet_limits: "count" keeps the placements with the fewest violations, as the paper does. "balance"
+            weighs the first objective against the worst latency instead, if default limits on distance are
+            violated. "auto" balances if the solver is "auto" and no control load is above 10 Mbps.
 
     Raises:
         InputError: A name is unknown or repeated, a number is out of range, `k` doesn't fit the candidates
@@ -180,14 +183,16 @@ def plan(
     fixed, free = site_choices(network, candidates, required)
     check_size(k, len(fixed), len(free), solver)
     _check_arguments(solver, evaluations, time_limit_s, workers)
-    names = plugins.objective_names(objectives)
+    plugins.objective_names(objectives)
+    require_choice("way to treat unmet limits", unmet_limits, get_args(UnmetLimits))
     if any(map(plugins.is_plugin, (settings.assign, *objectives))):
         workers = 1  # A plug-in need not be thread-safe, and would hold the interpreter's lock anyway.
 
     from concurrent.futures import ThreadPoolExecutor
 
-    from placement.solvers.optimal.remedies import diagnose
-    from placement.solvers.optimal.solve import objective_bounds, solve_optimal
+    from placement.solvers.balance import has_light_load
+    from placement.solvers.optimal.solve import solve_optimal
+    from placement.solvers.planner import plan_of, with_balance, with_findings
     from placement.solvers.problem import Problem, RunContext
     from placement.solvers.select import solve
 
@@ -200,54 +205,18 @@ def plan(
 
     with ThreadPoolExecutor(workers) as pool:
         problem = Problem.of(network, k, settings, objectives, fixed, free, pool.map)
-        evaluator = problem.evaluator
         if problem.is_large:
             deadline_s -= _FINISHING_SHARE * (time.perf_counter() - started_s)
         run = RunContext(pool, int(workers), progress or (lambda done, total: None), must_stop, on_scored)
         method = solve_optimal if settings.rule.is_optimised else solve
         found = method(problem, run, solver, evaluations, int(settings.seed))
-        was_stopped, sites = stopped and not found.is_proven, problem.sites(found.front.placements)
-        front = tuple(
-            map(evaluator.solution_of, sites, found.assignments)
-            if found.assignments
-            else map(evaluator.solution, sites)
-        )
-        chosen, reason = recommend(front, names)
-        lows, infeasible, advice = dict[str, float](), found.is_impossible, tuple[str, ...]()
-        if not front[chosen].violations:
-            lows = objective_bounds(problem, run, found) if bounds else dict(found.bounds)
-        elif bounds or remedies:
-            infeasible, advice = diagnose(
-                problem, run, front[chosen], is_impossible=infeasible, with_remedies=remedies
-            )
-    return Plan(
-        front=front,
-        chosen=chosen,
-        reason=reason,
-        objectives=names,
-        solver=found.solver,
-        exact=found.is_proven,
-        evaluations=found.evaluations,
-        seconds=time.perf_counter() - started_s,
-        polished=found.used_local_search,
-        stopped=was_stopped,
-        bounds={name: _as_bound(name, low, front, problem) for name, low in lows.items()},
-        infeasible=infeasible,
-        remedies=advice,
-        assumed=assumptions(network, settings),
-    )
-
-
-def _as_bound(name: str, least_cost: float, front: Sequence[Solution], problem: "Problem") -> float:
-    """Return a bound in the metric's own sign. One that the front doesn't reach allows for rounding."""
-    from placement.solvers.bounds import rounding_ms
-    from placement.solvers.milp import GAP
-
-    best, sign = best_value(front, name), cost_sign(name)
-    if least_cost >= sign * best - GAP:
-        return best
-    margin = GAP + 4 * rounding_ms(problem.evaluator) * name.endswith("_ms")
-    return min(1.0, margin - least_cost) if sign < 0 else max(0.0, least_cost - margin)
+        result = plan_of(problem, found, was_stopped=stopped)
+        is_automatic = unmet_limits == "auto" and solver == "auto"
+        adopt = unmet_limits == "balance" or (is_automatic and has_light_load(problem))
+        if adopt or (is_automatic and remedies):
+            result = with_balance(result, problem, run, evaluations, adopt=adopt)
+        result = with_findings(result, problem, run, found, bounds=bounds, remedies=remedies)
+    return replace(result, seconds=time.perf_counter() - started_s)
 
 
 def site_choices(

@@ -305,6 +305,12 @@ def has_assumed_load(network: Network) -> bool:
     return network.assumed.get("control_load_mbps") == len(network.nodes)
 
 
+def has_assumed_failures(network: Network) -> bool:
+    """Return whether the source gave no failure probability at all."""
+    counts = (network.assumed.get(name, 0) for name in ("node_failure", "link_failure"))
+    return tuple(counts) == (len(network.nodes), len(network.links))
+
+
 def connected_parts(names: Sequence[str], links: Sequence[Link]) -> list[list[str]]:
     """Return the connected parts, largest first and each in name order."""
     import networkx as nx

@@ -147,6 +147,10 @@ class Plan:
         infeasible: Whether it is proven that no sites, masters and paths meet every limit.
         remedies: Sentences that say which k, and which flags of `sdnplace plan`, would meet the limits.
         assumed: A phrase for each input that the network's source left out, with the value that was assumed.
+        balanced: Whether the default limits couldn't be met, and the front is one solution that balances the
+            first objective against the worst latency. `exact` then speaks of the search within the limits.
+        advice: Sentences on controllers that serve only their own switch, on a smaller k that does as well,
+            and on flags that are known to do clearly better.
 
     Example:
         >>> from placement import load_network, plan
@@ -169,6 +173,8 @@ class Plan:
     infeasible: bool = False
     remedies: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
+    balanced: bool = False
+    advice: tuple[str, ...] = ()
 
     @property
     def recommended(self) -> Solution:

@@ -132,7 +132,7 @@ class Evaluator:
         other._rule = other._own_rule()
         if "control_load_mbps" in changes:
             other.graph = build_graph(self.network, settings)
-        other.model = build_model(other.graph, self.trees, self.model.flow_share, settings, k)
+        other.model = build_model(self.network, other.graph, self.trees, self.model.flow_share, settings, k)
         if other.model.nearest != self.model.nearest:
             other._workspace = _Workspace(other.graph)
         return other

@@ -8,7 +8,7 @@ import numpy as np
 
 from placement.kernels.arrays import UTILIZATION, Floats, Graph, Model, Trees
 from placement.model.trees import Mapper, build_trees, hop_diameter
-from placement.network import DEFAULT_LINK_FAILURE, DEFAULT_NODE_FAILURE, Network
+from placement.network import DEFAULT_LINK_FAILURE, DEFAULT_NODE_FAILURE, Network, has_assumed_failures
 from placement.routes import route_cost
 from placement.settings import Settings
 
@@ -41,7 +41,7 @@ def build_inputs(
         flow_share = drawn.reshape(count, count) / drawn.sum()
     else:
         flow_share = _flow_shares(network)
-    return graph, trees, build_model(graph, trees, flow_share, settings, k)
+    return graph, trees, build_model(network, graph, trees, flow_share, settings, k)
 
 
 def build_graph(network: Network, settings: Settings) -> Graph:
@@ -61,13 +61,15 @@ def build_graph(network: Network, settings: Settings) -> Graph:
     )
 
 
-def build_model(graph: Graph, trees: Trees, flow_share: Floats, settings: Settings, k: int) -> Model:
+def build_model(
+    network: Network, graph: Graph, trees: Trees, flow_share: Floats, settings: Settings, k: int
+) -> Model:
     """The kernels cluster by BWM under optimal assignment too, which gives its search a start."""
     model = Model(
         flow_share=flow_share,
         weights=np.array(settings.weights.values),
         min_spans=np.array([0, 0, 0 if settings.preset == "paper" else _MIN_UTILIZATION_SPAN], float),
-        limits=_limits(graph, trees, settings),
+        limits=_limits(network, graph, trees, settings),
         nearest=settings.rule.is_nearest,
         baseline=settings.flow_model == "baseline" or settings.setup == "ingress",
         ingress=settings.setup == "ingress",
@@ -129,7 +131,7 @@ def _flow_shares(network: Network) -> Floats:
     return weights
 
 
-def _limits(graph: Graph, trees: Trees, settings: Settings) -> Floats:
+def _limits(network: Network, graph: Graph, trees: Trees, settings: Settings) -> Floats:
     given = settings.limits
     if not isinstance(given.hops, str):
         hops = given.hops
@@ -139,6 +141,8 @@ def _limits(graph: Graph, trees: Trees, settings: Settings) -> Floats:
     else:
         hops = math.nan
     at_hop_limit = (1 - DEFAULT_NODE_FAILURE) ** (hops + 1) * (1 - DEFAULT_LINK_FAILURE) ** hops
+    if given.hops == "off" and has_assumed_failures(network):
+        at_hop_limit = math.nan  # On our own probabilities, it would only bring the hop limit back.
     defaults = {
         "delay_ms": _DIAMETER_SHARE * trees.delay_ms.max() if given.delay_ms == "default" else math.nan,
         "hops": hops,

@@ -78,13 +78,15 @@ class Evaluations:
             run.progress(min(self.used, self.budget), self.budget)
         return [placement for placement in placements if placement in self._known]
 
+    def placements(self) -> list[Placement]:
+        return [placement for placement in self._known if len(placement) == self.problem.k]
+
     def costs(self, placements: Iterable[Placement]) -> Floats:
         return np.array([self._known[placement] for placement in placements])
 
     def front(self, placements: Sequence[Placement] | None = None) -> Front:
         """Return the nondominated among these placements, or among all."""
-        if placements is None:
-            placements = [placement for placement in self._known if len(placement) == self.problem.k]
+        placements = self.placements() if placements is None else placements
         return Front.among(np.array(placements, np.int32), self.costs(placements))
 
     def nondominated(self, placements: Sequence[Placement] | None = None) -> list[Placement]:

@@ -9,11 +9,11 @@ import placement
 from placement import InputError, Network, Plan, Settings
 from placement.errors import require_choice, require_number
 from placement.model.assumptions import assumptions
-from sdnplace.console import note, progress_bar, warn
+from sdnplace.console import note, progress_bar
 from sdnplace.options.model import plugins_print_to_stderr, usable_cores
 from sdnplace.options.saved_plan import Resumed
 from sdnplace.options.source import Source
-from sdnplace.render.plan_tables import infeasibility_warnings
+from sdnplace.render.plan_tables import warn_of_shortfalls
 
 if TYPE_CHECKING:
     from mininet_scenarios.layout import Layout
@@ -27,15 +27,15 @@ def note_assumptions(network: Network, settings: Settings) -> None:
         )
 
 
-def plan_with_progress(network: Network, k: int, settings: Settings, **options: Any) -> Plan:
+def plan_without_warnings(network: Network, k: int, settings: Settings, **options: Any) -> Plan:
     options.setdefault("workers", usable_cores())
     with progress_bar("Planning") as progress, plugins_print_to_stderr():
-        result = placement.plan(network, k, settings, progress=progress, remedies=True, **options)
-    if result.stopped:
-        warn("Stopped early. This is the best so far.")
-    if result.recommended.violations:
-        for warning in infeasibility_warnings(result):
-            warn(warning)
+        return placement.plan(network, k, settings, progress=progress, remedies=True, **options)
+
+
+def plan_with_progress(network: Network, k: int, settings: Settings, **options: Any) -> Plan:
+    result = plan_without_warnings(network, k, settings, **options)
+    warn_of_shortfalls(result)
     return result
 
 

@@ -41,7 +41,6 @@ def evaluate(
     """Cluster the switches around given sites, and score the result."""
     check_report_and_plot(source, plot=plot)
     start = resume(source, settings, context)
-    note_assumptions(start.network, start.settings)
     own = parse_objectives(objectives) if objectives else []
     with plugins_print_to_stderr():
         solution = (
@@ -49,6 +48,7 @@ def evaluate(
             if at
             else _as_saved(start, own)
         )
+    note_assumptions(start.network, start.settings)
     warn_of_violations(solution)
     if as_json:
         print_json(asdict(solution))

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from placement.api import DEFAULT_OBJECTIVES, check_size, site_choices
 from placement.errors import require_number
 from placement.plugins import SOLVERS
 from placement.sweep import Sweep, sweep_of
-from sdnplace.commands._shared import note_assumptions, plan_with_progress
+from sdnplace.commands._shared import note_assumptions, plan_without_warnings
 from sdnplace.console import print_json, progress_bar, warn
 from sdnplace.options.groups import flag_group
 from sdnplace.options.model import (
@@ -32,7 +33,7 @@ from sdnplace.options.model import (
 from sdnplace.options.out_file import PlanFile, check_out_file, is_csv, write_fronts, write_plan
 from sdnplace.options.report import PlotFile, ReportFile, check_report_and_plot
 from sdnplace.options.source import Source, with_source_flags
-from sdnplace.render.plan_tables import print_plan, print_sweep
+from sdnplace.render.plan_tables import print_plan, print_sweep, warn_of_shortfalls
 
 _MIN_TIME_LIMIT_S = 1e-3
 _ALLOCATIONS_PER_COLLECTION = 100_000
@@ -61,6 +62,14 @@ def _solver_options(
         float | None,
         Option(metavar="SECONDS", help="Stop after this long with the best so far, as Ctrl-C does."),
     ] = None,
+    unmet_limits: Annotated[
+        str,
+        Option(
+            metavar="auto|balance|count",
+            help="Where the default limits can't be met: balance the first objective against the worst "
+            "latency, or count the violations as the paper does. auto balances under a light control load.",
+        ),
+    ] = "auto",
     workers: Workers = None,
     no_bounds: Annotated[
         bool, Option("--no-bounds", help="Spend no time on proving how near the best possible the plan is.")
@@ -77,6 +86,7 @@ def _solver_options(
         "time_limit_s": time_limit,
         "workers": usable_cores() if workers is None else workers,
         "bounds": not no_bounds,
+        "unmet_limits": unmet_limits,
     }
 
 
@@ -103,19 +113,22 @@ def plan(
     check_out_file(out, source)
     check_report_and_plot(source, report=report, plot=plot, out=out)
     network = source.load()
-    note_assumptions(network, settings)
     with _catch_first_interrupt() as interrupted, plugins_print_to_stderr():
         result = (
             _sweep(network, counts, settings, options, interrupted)
             if isinstance(counts, range)
-            else plan_with_progress(network, counts, settings, should_stop=interrupted, **options)
+            else plan_without_warnings(network, counts, settings, should_stop=interrupted, **options)
         )
+    note_assumptions(network, settings)
     if as_json:
         print_json(asdict(result))
     elif isinstance(result, Sweep):
         print_sweep(result)
     else:
         print_plan(result)
+    if isinstance(result, Plan):
+        sys.stdout.flush()  # The plan comes first, and then what to mind about it.
+        warn_of_shortfalls(result)
     if out and is_csv(out):
         write_fronts(out, [step.plan for step in result.steps] if isinstance(result, Sweep) else [result])
     elif isinstance(result, Plan):

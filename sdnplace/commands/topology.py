@@ -8,6 +8,7 @@ from typer import Option
 from placement import Network
 from placement.io.atomic_write import write_files
 from placement.io.save import network_files
+from placement.network import has_assumed_load
 from sdnplace.console import note, print_json, print_table
 from sdnplace.options.model import Json
 from sdnplace.options.out_file import check_output
@@ -31,10 +32,18 @@ def topology(
     columns = "a", "b", "delay_ms", "capacity_mbps"
     links = [{column: getattr(link, column) for column in columns} for link in network.links]
     if as_json:
-        print_json({"nodes": nodes, "links": links, "notes": network.notes})
+        print_json({"nodes": nodes, "links": links, "notes": network.notes, **_shared_load(network)})
     elif out is None:
         print(f"{network.name}: {len(nodes)} nodes, {len(links)} links\n")
         print_table(columns, (list(link.values()) for link in links))
+
+
+def _shared_load(network: Network) -> dict[str, object]:
+    """This JSON can be read as a network, and `internet2` must then keep the paper's load."""
+    load_mbps, *others = {node.control_load_mbps for node in network.nodes}
+    if others or has_assumed_load(network):
+        return {}
+    return {"graph": {"node_default": {"control_load_mbps": load_mbps}}}
 
 
 def _convert(network: Network, out: Path, inputs: list[Path]) -> None:

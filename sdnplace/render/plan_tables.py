@@ -51,6 +51,14 @@ def warn_of_violations(solution: Solution) -> None:
         warn(f"These control paths would meet the limits with {as_flags(limits)}.")
 
 
+def warn_of_shortfalls(plan: Plan) -> None:
+    if plan.stopped:
+        warn("Stopped early. This is the best so far.")
+    if plan.recommended.violations:
+        for warning in infeasibility_warnings(plan):
+            warn(warning)
+
+
 def infeasibility_warnings(plan: Plan) -> list[str]:
     """Say what is proven, what the best placement violates, and what would help."""
     k = len(plan.recommended.controllers)
@@ -93,6 +101,10 @@ def print_solution(solution: Solution) -> None:
 def print_plan(plan: Plan) -> None:
     unit = "placement" if plan.solver in ("exact", "milp") else "evaluation"
     work = f"{plan.evaluations:,} {unit}{'' if plan.evaluations == 1 else 's'}"
+    best = plan.recommended
+    recommendation = f"Recommended: {', '.join(best.controllers)}. {plan.reason}"
+    if best.violations:
+        print(recommendation, _cost(best), sep="\n", end="\n\n")
     print(f"Front: {front_status(plan)} ({work}, {plan.seconds:.1f} s)\n")
     print_table(
         ["", "controllers", *plan.objectives, "violations"],
@@ -107,8 +119,20 @@ def print_plan(plan: Plan) -> None:
         ),
     )
     print_bounds(plan.front, plan.bounds, "for any sites, masters and paths")
-    print(f"* Recommended: {', '.join(plan.recommended.controllers)}. {plan.reason}\n")
-    print_solution(plan.recommended)
+    if not best.violations:
+        print(f"* {recommendation}\n")
+    print_solution(best)
+    for sentence in plan.advice:
+        print(sentence)
+
+
+def _cost(solution: Solution) -> str:
+    metrics, violators = solution.metrics, {violation.switch for violation in solution.violations}
+    return (
+        f"A flow takes {metrics.flow_setup_ms:.4g} ms to set up on average. A switch is "
+        f"{metrics.avg_latency_ms:.4g} ms from its master on average, and {metrics.max_latency_ms:.4g} ms at "
+        f"worst. Limits are violated at {len(violators)} of the {len(solution.assignment)} switches."
+    )
 
 
 def print_sweep(sweep: Sweep) -> None:
@@ -130,6 +154,8 @@ def print_sweep(sweep: Sweep) -> None:
 
 def front_status(plan: Plan) -> str:
     solver = _SOLVER_TITLES.get(plan.solver, plan.solver) + (" and local search" if plan.polished else "")
+    if plan.balanced:
+        return f"a compromise, since {solver} found no placement within the limits"
     if plan.exact:
         return f"proven optimal{'' if plan.solver == 'milp' else ' for its assignment rule'} by {solver}"
     return f"found by {solver}{', stopped early' if plan.stopped else ''}, not proven optimal"

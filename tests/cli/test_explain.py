@@ -43,6 +43,8 @@ def test_scores_worked_by_hand(tmp_path):
         "b",
         "--priority",
         "PV3",
+        "--control-load-mbps",
+        150,
         "--out",
         plan,
     )

@@ -111,12 +111,14 @@ def _reassigned(problem: Problem, optimal: OptimalFront, found: SolverResult, ef
     return replace(found, front=optimal.front, assignments=optimal.assignments, is_proven=False)
 
 
-def objective_bounds(problem: Problem, run: RunContext, found: SolverResult) -> dict[str, float]:
-    """Return the least cost in each objective that is not ruled out for a solution within the limits."""
+def objective_bounds(
+    problem: Problem, run: RunContext, found: SolverResult
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return each objective's least cost within the limits: that which isn't ruled out, and that found."""
     evaluator = problem.evaluator
     if evaluator.model.nearest or evaluator.settings.rule.is_plugin:  # The bounds must hold for any rule.
         evaluator = evaluator.variant(problem.site_count, assign="bwm")
-    bounds, front = dict(found.bounds), found.front
+    bounds, reached, front = dict(found.bounds), {}, found.front
     for column, name in enumerate(problem.objectives):
         if name in bounds or name in evaluator.own_objectives or run.must_stop():
             continue
@@ -126,9 +128,10 @@ def objective_bounds(problem: Problem, run: RunContext, found: SolverResult) -> 
         optimal.front, optimal.assignments = best, [()]
         unsettled = optimal.enumerate(Effort(_BOUND_NS, run.must_stop))
         low = _relaxed(single, run) if unsettled is None else _least(single, optimal.front, unsettled)[name]
+        reached[name] = float(optimal.front.costs[0, 2])
         if math.isfinite(low):
             bounds[name] = low
-    return bounds
+    return bounds, reached
 
 
 def _least(problem: Problem, front: Front, unsettled: Floats) -> dict[str, float]:

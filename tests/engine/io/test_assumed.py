@@ -1,8 +1,10 @@
 """What is assumed where a source gives no load, capacity or failure probability."""
 
+from dataclasses import replace
+
 import pytest
 
-from placement import SavedPlan, Settings, evaluate, load_network, plan, save_network, save_plan
+from placement import Limits, SavedPlan, Settings, evaluate, load_network, plan, save_network, save_plan
 
 
 def loads(network):
@@ -55,3 +57,11 @@ def test_a_saved_plan_remembers_what_was_assumed_until_it_is_given(tmp_path):
     assert (
         "control_load_mbps" not in load_network(tmp_path / "plan.json", nodes=tmp_path / "nodes.csv").assumed
     )
+
+
+def test_assumed_probabilities_bring_no_hop_limit_back(tmp_path):
+    network = read(tmp_path, "a,b,1,10\nb,c,1,10\nc,d,1,10\n")
+    settings = Settings(limits=Limits(delay_ms="off", hops="off"))
+    assert evaluate(network, ["a"], settings).violations == ()
+    given = evaluate(replace(network, assumed={}), ["a"], settings)
+    assert {violation.limit for violation in given.violations} == {"reliability"}
