@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from placement import InputError, Node
+from placement import InputError, Node, plugins
 from placement.errors import did_you_mean
 from placement.io.text.decode import read_text
 from ryu_apps.config.schema import SECTION, SWITCH_SECTION_PREFIX, Config, Sections, format_dpid, parse_config
+from ryu_apps.config.values import listed_names
 
 
 def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) -> Config:
@@ -18,7 +19,8 @@ def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) 
         for section, keys in _read_sections(path).items():
             if section == SECTION or section.startswith(SWITCH_SECTION_PREFIX):
                 for key, text in keys.items():
-                    merged.setdefault(section, {})[key] = _value(f"{path}: {key} in [{section}]", text)
+                    value = _value(f"{path}: {key} in [{section}]", text)
+                    merged.setdefault(section, {})[key] = _beside(path, key, value)
             elif framework_names is None:
                 continue  # No framework is loaded that could say what else belongs.
             elif section == "DEFAULT":
@@ -63,6 +65,14 @@ def _value(where: str, text: str) -> str:
             f"{where} seems to hold a comment. Put that on a line of its own, or quote the value."
         )
     return text
+
+
+def _beside(path: Path, key: str, value: str) -> str:
+    """A plug-in's file is relative to the config file, since a service has no working folder of its own."""
+    if key not in ("assign", "solver", "objectives"):
+        return value
+    names = listed_names(value) if key == "objectives" else [value]
+    return ",".join(plugins.absolute(name, path.parent) for name in names)
 
 
 def format_config(sections: Mapping[str, Mapping[str, object]]) -> str:

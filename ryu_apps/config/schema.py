@@ -12,8 +12,10 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from placement import InputError, Limits, Node, Settings
+from placement.api import DEFAULT_OBJECTIVES
 from placement.errors import did_you_mean
 from placement.network import MAX_DELAY_MS
+from placement.plugins import Kind, is_plugin
 from placement.settings import parse_limit, parse_priority
 from ryu_apps.config import values as read
 
@@ -89,6 +91,8 @@ class Config:
     replan_readings: int = 2
     max_moves: int = 8
     solve_timeout_s: float = 120.0
+    objectives: tuple[str, ...] = DEFAULT_OBJECTIVES
+    solver: str = "auto"
     flow_idle_s: int = 30
     port_requests_per_s: float | None = 500
     rule_margin_ms: float = 0.25
@@ -104,6 +108,18 @@ class Config:
     @property
     def replans(self) -> bool:
         return math.isfinite(self.replan_gain)
+
+    @property
+    def plugins(self) -> tuple[tuple[Kind, str], ...]:
+        """The user's own code, which only the solver's process may import."""
+        chosen: list[tuple[Kind, str]] = [("rule", self.settings.assign), ("solver", self.solver)]
+        chosen += [("objective", name) for name in self.objectives]
+        return tuple((kind, name) for kind, name in chosen if is_plugin(name))
+
+    @property
+    def has_own_goal(self) -> bool:
+        """Whether the user aims at something that our own cost and advice know nothing of."""
+        return bool(self.plugins) or self.objectives != DEFAULT_OBJECTIVES
 
     def switch(self, dpid: int) -> SwitchConfig:
         return self.switches.get(dpid) or SwitchConfig(format_dpid(dpid))
@@ -140,6 +156,9 @@ def parse_config(sections: Sections) -> Config:
     )
     try:
         limits = Limits(**{name: values.pop(key) for key, name in LIMIT_KEYS.items() if key in values})
+        # The engine names the call that hangs, so its limit comes before that on the whole solve.
+        half_s = values.get("solve_timeout_s", math.inf) / 2
+        values.setdefault("plugin_timeout_s", min(Settings.plugin_timeout_s, half_s))
         settings = Settings(
             limits=limits, **{key: values.pop(key) for key in _MODEL_READERS if key in values}
         )
@@ -273,6 +292,8 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "replan_readings": read.whole(1),
     "max_moves": read.whole(1),
     "solve_timeout_s": read.number(1, 86_400),
+    "objectives": read.objectives,
+    "solver": read.choice("solver"),
     "flow_idle_s": read.whole(1, 65535),
     "port_requests_per_s": _rate,
     "rule_margin_ms": read.number(0, 1000),
@@ -280,12 +301,13 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "stats_interval_s": read.number(0.5, 600),
 }
 _MODEL_READERS: dict[str, Callable[[str], Any]] = {
-    "assign": str,
+    "assign": read.choice("rule"),
     "priority": parse_priority,
     "bwm_model": str,
     "preset": str,
     "setup": str,
     "seed": read.whole(0),
+    "plugin_timeout_s": read.number(0, 86_400, above_low=True),
 }
 _SWITCH_READERS: dict[str, Callable[[str], Any]] = {
     "name": lambda text: Node(text).name,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from placement import InputError
+from placement import InputError, plugins
 from placement.errors import require_choice, require_number, require_whole
 
 CONTROL_MODES = ("in-band", "out-of-band")
@@ -59,6 +59,27 @@ def flag(text: str) -> bool:
 def control_mode(text: str) -> str:
     require_choice("control mode", text, CONTROL_MODES)
     return text
+
+
+def choice(kind: plugins.Kind) -> Callable[[str], str]:
+    """Read a built-in name or a plug-in's. Nothing is imported."""
+
+    def read(text: str) -> str:
+        plugins.check(kind, text)
+        return plugins.absolute(text)
+
+    return read
+
+
+def listed_names(text: str) -> list[str]:
+    """Split at commas, except those in a plug-in's absolute path."""
+    return [name.strip() for name in re.findall(r"\s*(/[^:]*:[^,]*|[^,]+)", text)]
+
+
+def objectives(text: str) -> tuple[str, ...]:
+    names = tuple(choice("objective")(name) for name in listed_names(text))
+    plugins.objective_names(names)
+    return names
 
 
 def one_line(text: str) -> str:

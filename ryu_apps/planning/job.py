@@ -6,6 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from placement import Node, Settings
+from placement.plugins import Kind
 from placement.settings import parse_priority
 from ryu_apps.cluster.reuse import reusing
 from ryu_apps.cluster.view import NetworkView
@@ -39,17 +40,25 @@ class Job:
     max_packet_ins_per_s: float | None = None
     timeout_s: float = Config.solve_timeout_s
     is_for_advice: bool = False  # Then only the result's advice counts, and any other job interrupts it.
+    objectives: tuple[str, ...] = Config.objectives
+    solver: str = Config.solver
+    plugins: tuple[tuple[Kind, str], ...] = ()
+    has_own_goal: bool = False
 
 
 @dataclass(frozen=True)
 class SolveResult:
-    """`gain` is what the choices would win over the current plan. It is infinite if that plan is broken."""
+    """`gain` is what the choices would win over the current plan. It is infinite if that plan is broken.
+
+    `is_users_choice` says that the user's own rule or goal asks for the change, so that it needs no gain.
+    """
 
     job: Job
     choices: dict[int, Choice]
     gain: float
     advice: Advice | None = None
     summary: str = ""
+    is_users_choice: bool = False
     duration_s: float = 0.0
 
 
@@ -108,6 +117,10 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
         packet_ins_per_s=dict(view.packet_ins_per_s) if config.max_packet_ins_per_s else {},
         max_packet_ins_per_s=config.max_packet_ins_per_s,
         timeout_s=config.solve_timeout_s,
+        objectives=config.objectives,
+        solver=config.solver,
+        plugins=config.plugins,
+        has_own_goal=config.has_own_goal,
     )
 
 

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import pairwise, product
+from itertools import pairwise
 
-from placement import InputError, Link, Network, Settings, Solution, evaluate, plan
+from placement import InputError, Link, Network, Settings, Solution, evaluate, plan, plugins
 from placement.network import connected_parts
 from placement.routes import Routes
 from ryu_apps.cluster.routes import fastest_links
@@ -27,6 +27,8 @@ def solve(job: Job, should_stop: Callable[[], bool] | None = None) -> SolveResul
 
     `should_stop` ends a search for advice early.
     """
+    for kind, name in job.plugins:
+        plugins.load(kind, name, job.settings.plugin_timeout_s)
     names = {dpid: node.name for dpid, node in job.nodes.items()}
     links = engine_links(job, names)
     site_names = {names[site] for site in job.sites}
@@ -41,7 +43,8 @@ def solve(job: Job, should_stop: Callable[[], bool] | None = None) -> SolveResul
         return SolveResult(job, {}, 0.0, parts[0].advice(should_stop))
     choices = {dpid: choice for part in parts for dpid, choice in part.choices().items()}
     gain = sum(part.gain() for part in parts)
-    return SolveResult(job, choices, gain, summary=parts[0].summary())
+    is_users_choice = any(part.is_users_choice() for part in parts)
+    return SolveResult(job, choices, gain, summary=parts[0].summary(), is_users_choice=is_users_choice)
 
 
 def engine_links(job: Job, names: dict[int, str]) -> list[Link]:
@@ -57,12 +60,17 @@ def engine_links(job: Job, names: dict[int, str]) -> list[Link]:
     ]
 
 
+def engine_demands(job: Job, names: dict[int, str]) -> dict[tuple[str, str], float]:
+    """Return the flows that were seen, to which the engine adds `ASSUMED_FLOWS` for every pair."""
+    return {(names[a], names[b]): flows for (a, b), flows in job.demands.items() if a in names and b in names}
+
+
 def cost(solution: Solution, settings: Settings) -> float:
     """Put a solution on one scale, weighed as the user weighs control paths.
 
     Logarithms make gains in time and hops relative; utilization and violations are shares already.
     """
-    delay, hops, utilization = settings.weights.values if settings.assign == "bwm" else (1, 0, 0)
+    delay, hops, utilization = settings.weights.values if settings.rule.uses_priority else (1, 0, 0)
     hop_count = sum(len(path) - 1 for path in solution.control_paths.values())
     return (
         sum(violation.degree for violation in solution.violations)
@@ -85,13 +93,25 @@ class _Part:
         self._names = names = {dpid: name for name, dpid in self._dpids.items()}
         self._instances = {names[site]: instance for site, instance in job.sites.items() if site in names}
         links = [link for link in links if link.a in members]
-        self._network = Network([job.nodes[dpid] for dpid in names], links, demands=self._demands())
+        demands = engine_demands(job, names)
+        self._network = Network(
+            [job.nodes[dpid] for dpid in names],
+            links,
+            demands=demands or None,
+            base_demand=ASSUMED_FLOWS if demands else 0.0,
+        )
         self._routes = Routes((link.a, link.b, link.delay_ms) for link in links)
         self._rates = {name: job.packet_ins_per_s.get(dpid, 0) for dpid, name in names.items()}
         self._k = min(job.k or len(self._instances), len(self._instances))
-        self._time_limit_s = _OPTIMAL_TIME_LIMIT_S if job.settings.assign == "optimal" else job.timeout_s / 2
+        self._time_limit_s = _OPTIMAL_TIME_LIMIT_S if job.settings.rule.is_optimised else job.timeout_s / 2
         self._solution = plan(
-            self._network, self._k, job.settings, candidates=self._instances, time_limit_s=self._time_limit_s
+            self._network,
+            self._k,
+            job.settings,
+            solver=job.solver,
+            objectives=job.objectives,
+            candidates=self._instances,
+            time_limit_s=self._time_limit_s,
         ).recommended
         pinned = {
             names[dpid]: self._routes.towards(names[dpid], names[site])
@@ -113,6 +133,17 @@ class _Part:
             )
             for name, path in self._paths.items()
         }
+
+    def is_users_choice(self) -> bool:
+        """A user's rule has the last word on paths, and a user's solver or objectives on the sites."""
+        job = self._job
+        if not job.has_own_goal:
+            return False
+        new = self.choices()
+        old = {dpid: job.current.get(dpid, Choice("", (), ())) for dpid in new}
+        if job.settings.rule.is_plugin:
+            return any(old[dpid].control_path != one.control_path for dpid, one in new.items())
+        return {one.master for one in old.values()} != {one.master for one in new.values()}
 
     def gain(self) -> float:
         current: Paths = {}
@@ -197,9 +228,3 @@ class _Part:
 
     def _nearest_sites(self, name: str) -> list[str]:
         return sorted(self._instances, key=lambda site: (self._delay_ms(name, site), site != name, site))
-
-    def _demands(self) -> dict[tuple[str, str], float] | None:
-        seen, names = self._job.demands, self._names
-        if not seen:
-            return None
-        return {(names[a], names[b]): ASSUMED_FLOWS + seen.get((a, b), 0) for a, b in product(names, names)}

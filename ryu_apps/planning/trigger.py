@@ -46,7 +46,7 @@ class Replanner:
         if self.target or self._submitted_s is not None or now_s < self._not_before_s or not view.connections:
             return None
         is_solved = view.fingerprint in (self.checked, plan.solved_for)
-        if is_solved and self._advised_for != view.fingerprint:
+        if is_solved and self._advised_for != view.fingerprint and not self._config.has_own_goal:
             self._advised_for, self._advice_jobs = view.fingerprint, self._advice_jobs + 1
             return replace(self._job(plan), is_for_advice=True)
         is_due = (now_s >= self._review_at_s and not self._advice_jobs) or view.coarse_loads != self._loads
@@ -97,7 +97,7 @@ class Replanner:
         is_directed, self._directives = view.directives != self._directives, view.directives
         if math.isinf(result.gain) or is_directed:
             self.target = result
-        elif result.gain < config.replan_gain:
+        elif not config.replans or (result.gain < config.replan_gain and not result.is_users_choice):
             self._gain_lasts_at_s, self._fruitless = None, result
         elif config.replan_readings == 1 or submitted_s >= (self._gain_lasts_at_s or math.inf):
             self.target = result
@@ -110,7 +110,7 @@ class Replanner:
             self.advice = None
         if self.target:
             self._gain_lasts_at_s, self.checked = None, ""
-            self.cause = "On the operator's directive" if is_directed else _cause(result.gain)
+            self.cause = "On the operator's directive" if is_directed else _cause(result)
         else:
             self.checked = view.fingerprint
 
@@ -136,10 +136,18 @@ class Replanner:
 def _must_end_alike(last: SolveResult, job: Job) -> bool:
     """A solve takes time in the square of the switches, so none is run whose result is known."""
     uses_every_site = job.k is None or job.k >= len(job.sites)
-    if last.gain == 0 and uses_every_site and job.settings.assign != "optimal":
+    if job.plugins:
+        return False  # They may go by the time of day, or by anything else.
+    if last.gain == 0 and uses_every_site and not job.settings.rule.is_optimised:
         job = replace(job, demands=last.job.demands)  # They weigh the paths, but don't choose them.
     return job == last.job
 
 
-def _cause(gain: float) -> str:
-    return "For a changed network or cluster" if math.isinf(gain) else f"For a lasting gain of {gain:.2f}"
+def _cause(result: SolveResult) -> str:
+    if math.isinf(result.gain):
+        return "For a changed network or cluster"
+    return (
+        "By the configured rule or goal"
+        if result.is_users_choice
+        else f"For a lasting gain of {result.gain:.2f}"
+    )

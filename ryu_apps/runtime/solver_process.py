@@ -2,6 +2,7 @@
 
 import os
 import select
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -24,6 +25,7 @@ def _exit_with_parent(parent_pid: int) -> None:
 def _serve() -> None:
     """None in place of a job only interrupts the search for advice."""
     parent = init_child()
+    sys.stdout = sys.stderr  # What a plug-in prints belongs in the log.
     threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
 
     def is_interrupted() -> bool:
@@ -36,7 +38,7 @@ def _serve() -> None:
                 try:
                     result = solve(job, is_interrupted)
                 except InputError as error:
-                    result = SolveFailure(job, str(error))
+                    result = SolveFailure(job, str(error).replace("--plugin-timeout-s", "plugin_timeout_s"))
                 parent.sendall(pack(result))
 
 

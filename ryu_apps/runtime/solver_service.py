@@ -10,6 +10,8 @@ from ryu_apps.runtime.framework import hub
 from ryu_apps.runtime.supervisor import Supervisor
 from ryu_apps.runtime.threads import OnProblem
 
+SOLVER_MODULE = "ryu_apps.runtime.solver_process"
+
 _POLL_S = 0.1
 # How long a search for advice may keep another job waiting. A new process takes about as long to start.
 _INTERRUPT_TIMEOUT_S = 2.0
@@ -40,7 +42,7 @@ class SolverService:
 
     def _start(self) -> Child:
         self._next_job()
-        return Child("ryu_apps.runtime.solver_process")
+        return Child(SOLVER_MODULE)
 
     def _serve(self, child: Child) -> None:
         """A failure ends the process, so that nothing of it lingers and a mended plug-in is read again."""
@@ -54,7 +56,7 @@ class SolverService:
             try:
                 result = self._run(child, job)
             except TimeoutError:
-                result = SolveFailure(job, _explain_timeout(job))
+                result = SolveFailure(job, explain_timeout(job))
             self._answer(result)
             if isinstance(result, SolveFailure):
                 return
@@ -75,7 +77,9 @@ class SolverService:
 
     def _on_death(self, cause: str) -> None:
         if self._running:
-            self._answer(SolveFailure(self._running, cause))
+            self._answer(
+                SolveFailure(self._running, cause.removesuffix(".") + "." + _suspects(self._running))
+            )
 
     def _answer(self, result: SolveResult | SolveFailure) -> None:
         # Our own copy of the job shares its links with the plan, which keeps comparisons cheap.
@@ -83,5 +87,10 @@ class SolverService:
         self._on_solve_result(replace(result, job=job, duration_s=time.monotonic() - self._sent_s))
 
 
-def _explain_timeout(job: Job) -> str:
-    return f"The solver gave no answer within solve_timeout_s, which is {job.timeout_s:g} s, and was stopped."
+def explain_timeout(job: Job) -> str:
+    limit = f"solve_timeout_s, which is {job.timeout_s:g} s"
+    return f"The solver gave no answer within {limit}, and was stopped.{_suspects(job)}"
+
+
+def _suspects(job: Job) -> str:
+    return "".join(f" It runs the {kind} {name}." for kind, name in job.plugins)

@@ -31,7 +31,7 @@ def check_config(
         ),
     ] = None,
 ) -> None:
-    """Read config files as the controller would, without starting it or contacting anything."""
+    """Read config files and their plug-ins as the controller would, without starting it."""
     from placement import InputError
     from ryu_apps.runtime.check_config import check_config_files
 
@@ -47,9 +47,11 @@ def check_config(
         "Site": "the nearest switch" if config.site is None else config.switch(config.site).name,
         "etcd": ", ".join(config.etcd) or "none (standalone)",
         "Control": config.control + (", advice only" if config.advise_only else ""),
-        "Assignment": settings.assign
-        if settings.assign != "bwm"
-        else f"BWM {format_priority(settings.priority)}",
+        "Assignment": f"{settings.rule.title} {format_priority(settings.priority)}"
+        if settings.rule.uses_priority
+        else settings.assign,
+        "Objectives": ", ".join(config.objectives),
+        "Solver": config.solver,
         "API": f"{config.api.url}{'' if config.api.token else ', read-only'}" if config.api.is_on else "off",
         "Switches described": len(config.switches),
     }

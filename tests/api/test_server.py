@@ -2,6 +2,7 @@ import os
 import signal
 import socket
 from contextlib import ExitStack
+from importlib.metadata import version
 
 import pytest
 
@@ -60,6 +61,7 @@ def test_each_part_of_the_state_has_a_route_of_its_own(standalone):
     assert [(one["name"], one["is_leader"], one["switch_count"]) for one in state["instances"]] == [
         ("solo", True, 2)
     ]
+    assert state["instances"][0]["version"] == version("sdn-placement")
     for part in ("topology", "instances", "advice", "orders", "problems"):
         assert get(standalone, part) == state[part]
     assert get(standalone, "plan")["history"][0]["reason"] == state["plan"]["reason"]
@@ -114,7 +116,9 @@ def test_the_commands_give_a_standalone_instance_directives(standalone, tmp_path
 
     run("pin", ODD_NAME, "solo")
     assert get(standalone, "orders")["pins"] == {ODD_NAME: "solo"}
-    assert any(ODD_NAME in line and "solo (pinned)" in line for line in run("status").splitlines())
+    status = run("status")
+    assert any(ODD_NAME in line and "solo (pinned)" in line for line in status.splitlines())
+    assert version("sdn-placement") in status
     run("pin", "1", "--undo")
     assert "On the operator's directive" in run("replan", "--priority", "pv4")
     assert get(standalone, "plan")["weights"]["utilization"] == pytest.approx(0.75)
@@ -160,6 +164,14 @@ def test_metrics_follow_the_work(standalone):
     assert after["sdnplace_control_round_trip_seconds", ODD_NAME] > 0
     assert after["sdnplace_switches_gained_total", "assignment"] == 2
     assert after[("sdnplace_solve_seconds_count",)] >= 1
+    assert after["sdnplace_instance_info", version("sdn-placement"), "solo"] == 1
+
+    def is_rate_shown():
+        standalone.switches[0].new_flow(1)
+        in_api = {role["switch"]: role["packet_ins_per_s"] for role in get(standalone, "roles")}
+        return in_api[ODD_NAME] and scrape().get(("sdnplace_switch_packet_ins_per_second", ODD_NAME))
+
+    wait_for(is_rate_shown)
 
 
 def test_flows_are_set_up_whatever_happens_to_the_api(framework, tmp_path):
@@ -188,9 +200,12 @@ def test_flows_are_set_up_whatever_happens_to_the_api(framework, tmp_path):
         finally:
             os.kill(server, signal.SIGKILL)
         wait_for(lambda: answer(f"{standalone.url}/healthz") == 200)
+        wait_for(lambda: "API process was killed by signal 9" in str(get(standalone, "problems")))
 
         standalone.process.send_signal(signal.SIGSTOP)
         wait_for(lambda: answer(f"{standalone.url}/healthz") == 503)
+        late = get(standalone, "state")
+        assert late["late_s"] >= 2 and len(late["roles"]) == 2
         standalone.process.send_signal(signal.SIGCONT)
         wait_for(lambda: answer(f"{standalone.url}/healthz") == 200)
         standalone.process.kill()

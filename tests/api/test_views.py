@@ -1,15 +1,18 @@
 """What the API says of a simulated cluster, and what that cluster does on a directive."""
 
 from dataclasses import replace
+from importlib.metadata import version
 
 import msgspec
 import pytest
 
 from placement import Limits, Settings
 from ryu_apps.api.recorder import Recorder
+from ryu_apps.api.server.metrics import exposition
 from ryu_apps.api.server.views import Description
 from ryu_apps.api.state import State
 from ryu_apps.cluster import directives
+from ryu_apps.records import Advice
 from tests.helpers.networks import network_of
 from tests.helpers.simulation import Simulation
 
@@ -100,3 +103,13 @@ def test_an_instance_waits_for_a_switch_that_it_has_lost(cluster):
     assert state_at(cluster, "a").waiting_for == ()
     cluster.instances["a"].on_disconnect(cluster.layout.dpid("m"))
     assert state_at(cluster, "a").waiting_for == (cluster.layout.dpid("m"),)
+
+
+def test_an_earlier_releases_instance_has_no_version_and_its_advice_is_in_the_plan(cluster):
+    state, advice = state_at(cluster, "b"), Advice((cluster.layout.dpid("m"),), 1.0, 2.0)
+    state.cluster.reports["a"] = replace(state.cluster.reports["a"], version=None, advice=None)
+    state = replace(state, cluster=replace(state.cluster, plan=replace(state.cluster.plan, advice=advice)))
+    description = Description(cluster.configs["b"], state)
+    assert [one.version for one in description.instances()] == [None, version("sdn-placement")]
+    assert description.advice().sites == ["m"]
+    assert b'name="a",version="before 0.3.0"} 1' in exposition(cluster.configs["b"], state)

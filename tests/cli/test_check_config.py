@@ -59,3 +59,22 @@ def test_a_windows_file_is_read_in_any_locale(framework, tmp_path, monkeypatch):
         monkeypatch.setenv(name, value)
     done = check(tmp_path, "\ufeff[DEFAULT]\r\nverbose = true\r\n[placement]\r\nname = Zürich\r\n")
     assert done.returncode == 0 and "Z\\xfcrich" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("key", "source", "message"),
+    [
+        ("assign", "def mine(network, sites): ...", ""),
+        ("objectives", "def mien(network, solution): ...", "Did you mean 'mien'"),
+        ("solver", "def mine(): ...", "takes (problem)"),
+        ("assign", "import os; os.write(2, b'no licence\\n'); os._exit(3)", "no licence"),
+    ],
+)
+def test_a_plug_in_beside_the_config_file_is_imported_and_checked(tmp_path, key, source, message):
+    folder = tmp_path / "a, b"
+    folder.mkdir()
+    (folder / "own.py").write_text(source)
+    (folder / "app.conf").write_text(f"[placement]\n{key} = own.py:mine\n")
+    done = sdnplace("check-config", folder / "app.conf", cwd=tmp_path)
+    assert done.returncode == (2 if message else 0) and message in done.stderr, done.stderr
+    assert f"{folder}/own.py:mine" in done.stdout + done.stderr and "Traceback" not in done.stderr

@@ -80,10 +80,8 @@ def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
         """Set new weights for delay, hops and utilization on every instance, and plan again."""
         if body.priority is None:
             return await submit(directives.SetPriority(None))
-        if config.settings.assign != "bwm":
-            raise InputError(
-                f"The cluster uses {config.settings.assign} assignment, so priorities play no part."
-            )
+        if not config.settings.rule.uses_priority:
+            raise InputError(f"The cluster uses {config.settings.rule.title}, so priorities play no part.")
         checked = Settings(priority=parse_priority(body.priority))
         return await submit(directives.SetPriority(format_priority(checked.priority)))
 

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 from datetime import datetime
-from itertools import product
 
 from placement.errors import OperationError
 from placement.io.schema import StoredNetwork, StoredSnapshot
 from ryu_apps.cluster.view import ClusterState, NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.planning.job import build_job
-from ryu_apps.planning.solve import ASSUMED_FLOWS, engine_links
+from ryu_apps.planning.solve import ASSUMED_FLOWS, engine_demands, engine_links
 
 
 def snapshot_of(config: Config, state: ClusterState, now: datetime) -> StoredSnapshot:
@@ -24,7 +23,7 @@ def snapshot_of(config: Config, state: ClusterState, now: datetime) -> StoredSna
         dpid: plan.switches[dpid].switch_name if dpid in plan.switches else node.name
         for dpid, node in sorted(job.nodes.items())
     }
-    pairs = product(names, names) if job.demands else ()
+    demands = engine_demands(job, names)
     return StoredSnapshot(
         taken_at=now.isoformat(timespec="seconds"),
         settings=job.settings,
@@ -41,6 +40,7 @@ def snapshot_of(config: Config, state: ClusterState, now: datetime) -> StoredSna
                 for dpid, name in names.items()
             ),
             links=tuple(engine_links(job, names)),
-            demands=tuple((names[a], names[b], ASSUMED_FLOWS + job.demands.get((a, b), 0)) for a, b in pairs),
+            demands=tuple((*pair, flows) for pair, flows in demands.items()),
+            base_demand=ASSUMED_FLOWS if demands else 0.0,
         ),
     )

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -22,7 +23,6 @@ def test_the_solver_and_heartbeat_processes_are_restarted(framework, etcd_port, 
             return wait_for(lambda: children_running(instance.process.pid, module))[0]
 
         def answered(route):
-            """A controller that gets no processor for 2 s is rightly reported as overloaded, with a 503."""
             return wait_for(lambda: request("GET", f"{instance.url}/{route}"))
 
         def metric(name):
@@ -55,3 +55,37 @@ def test_the_solver_and_heartbeat_processes_are_restarted(framework, etcd_port, 
     assert log.count("The solver process was killed by signal 9, and will be restarted.") == 2
     assert log.count("The heartbeat process was killed by signal 9, and will be restarted.") == 1
     assert "Traceback" not in log
+
+
+RULE = """
+import pathlib, sys
+pathlib.Path(__file__).with_name("importers").open("a").write(sys.argv[0] + "\\n")
+def rule(network, sites):
+    {}
+"""
+GOOD = "return dict.fromkeys(network.names, sites[0])"
+
+
+def test_a_faulty_plug_in_is_named_and_costs_no_plan_and_only_the_solver_imports_it(tmp_path):
+    (tmp_path / "own.py").write_text(RULE.format(GOOD))
+    settings = "assign = own.py:rule\nstats_interval_s = 0.5"
+    with standalone_instance(tmp_path, settings) as instance:
+
+        def get(route):
+            return wait_for(lambda: request("GET", f"{instance.url}/api/v1/{route}")).json()
+
+        def failures():
+            return [one["detail"] for one in get("problems") if one["kind"] == "solver_failed"]
+
+        wait_for(lambda: answer(f"{instance.url}/readyz") == 200 and get("plan")["is_settled"], 120)
+        version = get("plan")["version"]
+        (tmp_path / "own.py").write_text(RULE.format("return 1 / 0"))
+        (detail,) = wait_for(failures, 120)
+        assert "own.py:rule raised ZeroDivisionError at line 5 of own.py" in detail
+        assert get("snapshot")["settings"]["assign"].endswith("own.py:rule")
+        assert get("plan")["version"] == version and answer(f"{instance.url}/readyz") == 200
+        (tmp_path / "own.py").write_text(RULE.format(GOOD))
+        wait_for(lambda: not failures(), 120)
+    assert {Path(line).stem for line in (tmp_path / "importers").read_text().splitlines()} == {
+        "solver_process"
+    }
