@@ -1,6 +1,7 @@
 """Call a user's function so that whatever goes wrong in it becomes an error that names it."""
 
 import ctypes
+import logging
 import math
 import sys
 import threading
@@ -92,14 +93,22 @@ class Caller:
                 return
             waited_s = time.monotonic() - self._since_s
             if waited_s > self._timeout_s:
-                frame = sys._current_frames().get(thread.ident or 0)
-                place = _place(traceback.extract_stack(frame)) if frame else ""
                 raise self.fault(
-                    f"did not answer within {self._timeout_s:g} s, and was stopped{place}. "
+                    f"did not answer within {self._timeout_s:g} s, and was stopped{_present_place(thread)}. "
                     "If it needs longer, raise --plugin-timeout-s."
                 )
             if waited_s > _GRACE_S and must_stop():
+                logging.getLogger("placement").warning(
+                    "%s did not return when its time was up, and was stopped%s.",
+                    self.label,
+                    _present_place(thread),
+                )
                 return
+
+
+def _present_place(thread: threading.Thread) -> str:
+    frame = sys._current_frames().get(thread.ident or 0)
+    return _place(traceback.extract_stack(frame)) if frame else ""
 
 
 def _place(frames: traceback.StackSummary) -> str:

@@ -11,6 +11,8 @@ import numpy as np
 
 from placement.results import Solution, cost_sign
 from placement.settings import Settings
+from placement.solvers.effort import Effort
+from placement.solvers.optimal.assigner import Assigner
 from placement.solvers.problem import Problem, RunContext
 from placement.solvers.select import default_budget, solve
 
@@ -21,6 +23,7 @@ MAX_LIGHT_LOAD_MBPS = 10.0
 # The defaults of these follow from the network's diameter, and say nothing of what the user needs.
 _FROM_DIAMETER = "delay_ms", "hops", "reliability"
 _BUDGET_SHARE = 0.25
+_REASSIGN_NS = 5e9  # An estimate of one core's time.
 # The worst latency is that of one switch, and the objective is usually that of all.
 _WORST_WEIGHT = 0.5
 # A difference of less than this share is no reason to leave the fewest violations.
@@ -79,7 +82,13 @@ def balance(problem: Problem, run: RunContext, fewest: Solution, budget: int | N
         return sum(one.limit not in soft for one in solution.violations)
 
     # They are scored under the real limits, which bear on the paths, so that `evaluate` agrees with the plan.
-    others = map(evaluator.solution, problem.sites(found.front.placements))
+    placements = problem.sites(found.front.placements)
+    others = list(map(evaluator.solution, placements))
+    if evaluator.settings.rule.is_optimised:  # Those were BWM's solutions, which may well be improved.
+        assigner, effort = Assigner(evaluator, problem.site_count), Effort(_REASSIGN_NS, run.must_stop)
+        others += (
+            evaluator.solution_of(sites, assigner.searched(sites, effort).assignment) for sites in placements
+        )
     solutions = [fewest, *(one for one in others if firm_count(one) <= firm_count(fewest))]
     costs = np.array([[cost_sign(name) * _value(one, name) for name in names] for one in solutions])
     best = costs.min(axis=0)

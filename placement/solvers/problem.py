@@ -21,6 +21,7 @@ from placement.solvers.dominance import best_rows
 
 # Equal costs reached by different sums must compare as equal.
 COST_DECIMALS = 9
+_OWN_BITS = 40
 
 # Work comes in chunks of about this length, which keeps progress and stopping prompt.
 CHUNK_NS = 50_000_000
@@ -126,7 +127,12 @@ class Problem:
 
     def costs_from(self, scores: Floats) -> Floats:
         columns = [VIOLATIONS, TOTAL_DEGREE, *map(self.evaluator.column, self.objectives)]
-        return np.round(scores[:, columns] * [1, 1, *map(cost_sign, self.objectives)], COST_DECIMALS)
+        costs = np.round(scores[:, columns] * [1, 1, *map(cost_sign, self.objectives)], COST_DECIMALS)
+        for at, name in enumerate(self.objectives, 2):
+            if name in self.evaluator.own_objectives:  # Its scale is unknown, so it keeps its leading bits.
+                fractions, exponents = np.frexp(scores[:, columns[at]])
+                costs[:, at] = np.ldexp(np.round(np.ldexp(fractions, _OWN_BITS)), exponents - _OWN_BITS)
+        return costs
 
 
 @dataclass(frozen=True)

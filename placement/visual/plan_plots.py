@@ -45,7 +45,7 @@ def draw_plan(figure: Figure, map_data: MapData, plan: Plan) -> None:
             [getattr(solution.metrics, name) * caption_of(name).factor for solution in plan.front]
             for name in (first, other)
         )
-        label = "Pareto front" if plan.exact else "best front found"
+        label = "Pareto front" if plan.exact and not plan.balanced else "best front found"
         axes.plot(
             xs, ys, "o:" if len(others) == 1 else "o", color=_BLUE, markersize=3.5, linewidth=0.8, label=label
         )

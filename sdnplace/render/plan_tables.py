@@ -171,7 +171,7 @@ def _sweep_row(step: Step) -> list[object]:
         step.k,
         *(cell for pair in pairs for cell in pair),
         violations,
-        "yes" if step.plan.exact else "no",
+        "yes" if step.plan.exact and not step.plan.balanced else "no",
     ]
 
 

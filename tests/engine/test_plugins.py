@@ -309,3 +309,25 @@ def test_a_saved_plan_keeps_its_plugins_and_never_imports_them(abilene, tmp_path
     path.write_text(json.dumps(document))
     with pytest.raises(InputError, match="damaged: A solution has no number for the objective 'spread'"):
         load_plan(path)
+
+
+def test_an_objective_of_any_scale_orders_the_placements(abilene):
+    def tiny(network, solution):
+        return 1e-15 * solution.metrics.avg_latency_ms
+
+    ours = plan(abilene, 2, FREE, objectives=["avg_latency_ms"])
+    assert sites_of(plan(abilene, 2, FREE, objectives=[tiny])) == sites_of(ours)
+
+
+def test_a_solver_that_ignores_the_time_limit_is_named_and_its_work_is_kept(abilene, caplog):
+    scored = threading.Event()
+
+    def deaf(problem):
+        problem.score([[0, 1]])
+        scored.set()
+        while True:
+            threading.Event().wait(0.01)
+
+    result = plan(abilene, 2, solver=deaf, should_stop=scored.is_set)
+    assert result.stopped and sites_of(result) == [("Atlanta", "Chicago")]
+    assert "deaf did not return when its time was up" in caplog.text
