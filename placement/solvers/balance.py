@@ -50,8 +50,8 @@ class Balanced:
     @property
     def reason(self) -> str:
         return (
-            f"With the default limits out of reach, it balances {self.objective} against the worst control "
-            f"latency. Compared with the placement that violates them least "
+            f"As nothing was found within the default limits, it balances {self.objective} against the worst "
+            f"control latency. Compared with the placement that violates them least "
             f"({', '.join(self.fewest.controllers)}), it has {self.changes}."
         )
 
