@@ -133,7 +133,8 @@ def test_names_stay_text_on_a_front_of_one_point(page, open_report, odd_network_
 @pytest.mark.browser
 def test_a_large_report_is_small_and_zooming_in_brings_labels_out(page, tmp_path):
     network = load_network("gabriel/300/0")
-    front = tuple(evaluate(network, network.names[start::60]) for start in range(6))
+    settings = Settings(control_load_mbps=150)
+    front = tuple(evaluate(network, network.names[start::60], settings) for start in range(6))
     objectives = "flow_setup_ms", "mlucp"
     plan = Plan(
         front=front,
@@ -145,7 +146,7 @@ def test_a_large_report_is_small_and_zooming_in_brings_labels_out(page, tmp_path
         evaluations=6,
         seconds=0,
     )
-    report = plan_report(MapData(network, Settings()), plan)
+    report = plan_report(MapData(network, settings), plan)
     assert len(re.search(r'id="data">(.*?)</script>', report)[1]) < len(json.dumps(asdict(plan))) / 4
 
     (tmp_path / "large.html").write_text(report, "utf-8")
