@@ -12,7 +12,7 @@ from functools import partial
 
 import msgspec
 
-from ryu_apps.api.state import State
+from ryu_apps.api.state import State, Trimmer
 from ryu_apps.cluster.directives import Directive
 from ryu_apps.config.schema import Config, EtcdAccess
 from ryu_apps.runtime.child_process import Child
@@ -33,6 +33,7 @@ class ApiBridge(Service):
         on_problem: OnProblem,
     ) -> None:
         self._config, self._on_state_query, self._on_directive = config, on_state_query, on_directive
+        self._trimmer = Trimmer()
         super().__init__("API", on_problem)
         self._supervisor = Supervisor("API", self._start, self._serve, on_problem)
 
@@ -40,7 +41,11 @@ class ApiBridge(Service):
         while self._is_running:
             for child, number, answer in self._receive(None):
                 # Pickling a large network would hold the GIL for much longer.
-                packed = msgspec.msgpack.encode(answer) if isinstance(answer, State) else answer
+                packed = (
+                    msgspec.msgpack.encode(self._trimmer.trim(answer))
+                    if isinstance(answer, State)
+                    else answer
+                )
                 with suppress(OSError):  # The supervisor notices too, and restarts it.
                     child.send((number, packed))
 

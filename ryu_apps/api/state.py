@@ -1,9 +1,10 @@
 """What the controller tells its API process. It is never stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ryu_apps.api.counters import Statistics
 from ryu_apps.cluster.view import ClusterState
+from ryu_apps.records import Report, SwitchReport
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,35 @@ class State:
     statistics: Statistics
     rejected_messages: dict[str, int]  # By the error's name.
     late_s: float = 0.0  # Set by the API process: how old this is, if the controller has given no newer one.
+
+
+class Trimmer:
+    """Leaves out the hosts' ports, which the API doesn't show, and which are most of a large report."""
+
+    def __init__(self) -> None:
+        # By the identity of the original, which is kept so that no other object can take it.
+        self._known: dict[int, tuple[SwitchReport, SwitchReport]] = {}
+
+    def trim(self, state: State) -> State:
+        before, self._known = self._known, {}
+
+        def switch(whole: SwitchReport) -> SwitchReport:
+            known = self._known[id(whole)] = before.get(id(whole)) or (whole, _with_link_ports(whole))
+            return known[1]
+
+        def report(whole: Report) -> Report:
+            return replace(whole, switches={dpid: switch(one) for dpid, one in whole.switches.items()})
+
+        cluster = replace(
+            state.cluster,
+            reports={name: report(one) for name, one in state.cluster.reports.items()},
+            failed={name: report(one) for name, one in state.cluster.failed.items()},
+            own_report=state.cluster.own_report and report(state.cluster.own_report),
+        )
+        return replace(state, cluster=cluster)
+
+
+def _with_link_ports(switch: SwitchReport) -> SwitchReport:
+    if not switch.ports:
+        return switch
+    return replace(switch, ports={at: one for at, one in switch.ports.items() if one.peer or one.neighbours})

@@ -7,6 +7,7 @@ import socket
 import ssl
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from ipaddress import ip_address
 from typing import Any
 from urllib.parse import urlsplit
@@ -14,7 +15,7 @@ from urllib.parse import urlsplit
 from placement import InputError, Limits, Node, Settings
 from placement.api import DEFAULT_OBJECTIVES
 from placement.errors import did_you_mean
-from placement.network import MAX_DELAY_MS
+from placement.network import MAX_DELAY_MS, MAX_NODES
 from placement.plugins import Kind, is_plugin
 from placement.settings import parse_limit, parse_priority
 from ryu_apps.config import values as read
@@ -89,7 +90,7 @@ class Config:
     arp_proxy: bool = True
     replan_gain: float = 0.05
     replan_readings: int = 2
-    max_moves: int = 8
+    max_moves: int | None = None
     solve_timeout_s: float = 120.0
     objectives: tuple[str, ...] = DEFAULT_OBJECTIVES
     solver: str = "auto"
@@ -122,7 +123,12 @@ class Config:
         return bool(self.plugins) or self.objectives != DEFAULT_OBJECTIVES
 
     def switch(self, dpid: int) -> SwitchConfig:
-        return self.switches.get(dpid) or SwitchConfig(format_dpid(dpid))
+        return self.switches.get(dpid) or _unlisted(dpid)
+
+
+@lru_cache(maxsize=MAX_NODES)
+def _unlisted(dpid: int) -> SwitchConfig:
+    return SwitchConfig(format_dpid(dpid))
 
 
 def format_dpid(dpid: int) -> str:

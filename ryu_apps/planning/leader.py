@@ -17,6 +17,8 @@ from ryu_apps.planning.trigger import Replanner
 from ryu_apps.records import Advice, Assignment, ClusterPlan, PlannedLink, Problem, SwitchReport
 
 _ROUND_TIMEOUT_S = 5.0
+# Without max_moves. Each round is a plan, so a large network moves more switches in each.
+_MOVES_PER_ROUND, _MAX_ROUNDS = 8, 10
 # After etcd restarts, the first instance back must not take the others for failed.
 _NEW_LEADER_WAIT_S = 1.5
 # A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
@@ -126,7 +128,8 @@ class Leader:
         def congestion(dpid: int) -> float:
             return max((shares[frozenset(step)] for step in pairwise(kept[dpid].control_path)), default=0)
 
-        waiting = sorted(sorted(moves), key=congestion, reverse=True)[self._config.max_moves :]
+        max_moves = self._config.max_moves or max(_MOVES_PER_ROUND, len(switches) // _MAX_ROUNDS)
+        waiting = sorted(sorted(moves), key=congestion, reverse=True)[max_moves:]
         switches.update({dpid: kept[dpid] for dpid in waiting})
         reason = "No instance's site is among the connected switches"
         if target.summary:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from placement import InputError, Link, Network, Settings, Solution, evaluate, plan, plugins
+from placement import InputError, Limits, Link, Network, Settings, Solution, evaluate, plan, plugins
 from placement.network import connected_parts
 from placement.routes import Routes
 from ryu_apps.cluster.routes import fastest_links
@@ -188,7 +188,9 @@ class _Part:
         setup_gain_ms = current.metrics.flow_setup_ms - best.metrics.flow_setup_ms
         latency_gain_ms = current.metrics.inter_controller_ms - best.metrics.inter_controller_ms
         fewer_violations = len(current.violations) - len(best.violations)
-        if (fewer_violations, setup_gain_ms > 0 and latency_gain_ms >= 0) <= (0, False):
+        # Default limits that no sites meet are no reason to move a controller.
+        is_moot = bool(best.violations) and settings.limits == Limits()
+        if (0 if is_moot else fewer_violations, setup_gain_ms > 0 and latency_gain_ms >= 0) <= (0, False):
             return None
         sites = tuple(self._dpids[site] for site in best.controllers)
         return Advice(sites, setup_gain_ms, latency_gain_ms, fewer_violations)

@@ -28,7 +28,7 @@ def status(client: Client, as_json: Json = False) -> None:
                 label(one["site"] or ""),
                 _instance_state(one),
                 one["switch_count"],
-                one.get("version") or "before 0.3.0",
+                _version(one),
             )
             for one in state["instances"]
         ),
@@ -40,6 +40,11 @@ def status(client: Client, as_json: Json = False) -> None:
         print_table(["switch", "planned", "confirmed", "round trip ms", "control path"], rows)
         _print_plan(state, label)
     _print_problems(state)
+
+
+def _version(instance: Any) -> str:
+    """The API of an earlier release tells no instance's version."""
+    return instance.get("version", "unknown") or "before 0.3.0"
 
 
 def _instance_state(instance: Any) -> str:

@@ -1,6 +1,7 @@
 """What the API says of a simulated cluster, and what that cluster does on a directive."""
 
 from dataclasses import replace
+from datetime import datetime, timezone
 from importlib.metadata import version
 
 import msgspec
@@ -9,8 +10,9 @@ import pytest
 from placement import Limits, Settings
 from ryu_apps.api.recorder import Recorder
 from ryu_apps.api.server.metrics import exposition
+from ryu_apps.api.server.snapshot import snapshot_of
 from ryu_apps.api.server.views import Description
-from ryu_apps.api.state import State
+from ryu_apps.api.state import State, Trimmer
 from ryu_apps.cluster import directives
 from ryu_apps.records import Advice
 from tests.helpers.networks import network_of
@@ -113,3 +115,13 @@ def test_an_earlier_releases_instance_has_no_version_and_its_advice_is_in_the_pl
     assert [one.version for one in description.instances()] == [None, version("sdn-placement")]
     assert description.advice().sites == ["m"]
     assert b'name="a",version="before 0.3.0"} 1' in exposition(cluster.configs["b"], state)
+
+
+def test_a_state_without_its_hosts_gives_the_same_answers(cluster):
+    config, whole, now = cluster.configs["b"], state_at(cluster, "b"), datetime.now(timezone.utc)
+    trimmed = Trimmer().trim(whole)
+    assert b"02:00:00" in msgspec.json.encode(whole) and b"02:00:00" not in msgspec.json.encode(trimmed)
+    positions = dict.fromkeys(NETWORK.names, (0, 0))
+    assert Description(config, trimmed).state(positions, 0) == Description(config, whole).state(positions, 0)
+    assert snapshot_of(config, trimmed.cluster, now) == snapshot_of(config, whole.cluster, now)
+    assert exposition(config, trimmed) == exposition(config, whole)
