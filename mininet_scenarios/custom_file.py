@@ -4,7 +4,7 @@ from string import Template
 
 from mininet_scenarios.node_names import NodeNames, interface_name
 from placement import Link, Network, Node
-from placement.network import numbers_of
+from placement.network import has_assumed_load, numbers_of
 from ryu_apps.config.schema import format_dpid
 from ryu_apps.inband.bootstrap import HOST_PORT, default_wiring
 
@@ -41,8 +41,11 @@ def custom_file(network: Network) -> str:
     for dpid, node in enumerate(network.nodes, 1):
         switch, host = names.switch(node.name), names.host(node.name)
         label = {} if switch == node.name else {"label": node.name}
+        numbers = _unlike_defaults(node) | {"control_load_mbps": node.control_load_mbps}
+        if has_assumed_load(network):  # Whoever reads the file assumes it again, and says so.
+            del numbers["control_load_mbps"]
         statements += [
-            _call("addSwitch", switch, dpid=format_dpid(dpid), **label, **_unlike_defaults(node)),
+            _call("addSwitch", switch, dpid=format_dpid(dpid), **label, **numbers),
             _call("addHost", host),
             _call("addLink", host, switch, port1=0, port2=HOST_PORT),
         ]

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv4Network
+from pathlib import Path
 
 from mininet_scenarios.node_names import NodeNames
 from placement import InputError, Network, Settings
 from placement.errors import require_number
+from ryu_apps.config import values
 from ryu_apps.inband.bootstrap import ControlNetwork, default_wiring
 from ryu_apps.inband.etcd_cluster import CLIENT_PORT, EtcdCluster
 
@@ -17,6 +19,7 @@ ETHERNET_HEADER_BYTES = 14
 FULL_FRAME_BYTES = 1514
 # A frame costs about the same CPU time whatever its size, so larger ones let links be six times as fast.
 JUMBO_FRAME_BYTES = 9014
+BACKGROUND_ETHER_TYPE = 0x88B5  # For local experiments. With no IP, it needs no ARP and gets no answer.
 _MIN_QUEUE_FRAMES = 10
 _SLOW_FAILOVER_S = 3.0
 
@@ -35,6 +38,7 @@ class Layout:
     delay_scale: float = 1.0
     in_band: bool = True
     spare_count: int = 0
+    # Keys of [placement], or SECTION.KEY. They override the testbed's own.
     app_config: Mapping[str, object] = field(default_factory=dict)
     etcd_members: int = 1  # On the side network.
     api_token: str | None = None  # Without one, the instances run no API.
@@ -45,6 +49,12 @@ class Layout:
     # In place of the leader's own choice: each switch's path to its master's site.
     control_paths: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     has_background: bool = False  # Whether it is set up for background traffic.
+    kernel_datapath: bool = False
+    apps: tuple[str, ...] = ()  # The user's Ryu apps, by module or by absolute path.
+    delays: str | None = None  # "measured" or "known".
+    probe: str = "udp"
+    flows_per_s: float | None = None  # In place of each scenario's own rate of new flows.
+    pcap: Path | None = None
 
     def __post_init__(self) -> None:
         check_emulable(self.network, self.delay_scale)
@@ -116,10 +126,28 @@ class Layout:
         """A control load that is only declared would hide the load that is really on the links."""
         return self.has_background and self.settings.control_load_mbps is None
 
+    @property
+    def knows_delays(self) -> bool:
+        """A full queue would lengthen a measured delay, and move traffic off the routes it was scaled for."""
+        return self.delays == "known" if self.delays else self.has_background
+
+    @property
+    def has_own_forwarding(self) -> bool:
+        """Whether the user's apps set up the flows."""
+        return not values.flag(str(self.app_config.get("forwarding", True)))
+
+    @property
+    def pcap_files(self) -> dict[str, Path]:
+        nodes = *map(self.host_node, self.network.names), *map(self.controller_node, self.sites)
+        return {node: self.pcap / f"{node}.pcap" for node in nodes} if self.pcap else {}
+
+    def with_defaults(self, **keys: object) -> "Layout":
+        """Set the config keys that the user has not."""
+        return replace(self, app_config={**keys, **self.app_config})
+
     def with_few_heartbeats(self) -> "Layout":
         """For a run in which nothing fails. In band, a heartbeat takes CPU time at each switch on its way."""
-        slow = {"failover_s": _SLOW_FAILOVER_S} if self.east_west_in_band else {}
-        return replace(self, app_config={**self.app_config, **slow})
+        return self.with_defaults(failover_s=_SLOW_FAILOVER_S) if self.east_west_in_band else self
 
     def queue_bytes(self, capacity_mbps: float) -> int:
         """A link's queue holds `queue_ms` of traffic, and never less than a few frames."""
@@ -143,8 +171,18 @@ class Layout:
     def host_address(self, switch: str) -> str:
         return str(IPv4Address("10.0.0.0") + self.dpid(switch))
 
+    def spare_addresses(self, switch: str) -> IPv4Network:
+        """Further addresses that the switch's host may send from."""
+        return IPv4Network(f"10.{self.dpid(switch)}.0.0/16")
+
     def host_mac(self, switch: str) -> str:
         return (0x02_00_00_00_00_00 + self.dpid(switch)).to_bytes(6, "big").hex(":")
+
+    def background_header(self, source: str, destination: str) -> str:
+        """Return a background frame's Ethernet header in hexadecimal."""
+        return f"{self.host_mac(destination)}{self.host_mac(source)}{BACKGROUND_ETHER_TYPE:x}".replace(
+            ":", ""
+        )
 
     def management_address(self, site: str) -> str:
         return str(IPv4Address("192.168.1.0") + self.dpid(site))

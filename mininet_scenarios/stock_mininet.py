@@ -7,6 +7,7 @@ from mininet_scenarios.custom_file import TOPO_NAME, custom_file
 from mininet_scenarios.node_names import NodeNames
 from mininet_scenarios.testbed.controller_config import planning_keys, switch_sections
 from placement import Network, Settings
+from placement.network import has_assumed_load
 from ryu_apps.config.files import format_config
 from ryu_apps.config.schema import SECTION, ApiConfig
 from ryu_apps.inband.bootstrap import default_wiring
@@ -38,6 +39,8 @@ def stock_setup(network: Network, sites: tuple[str, ...], settings: Settings) ->
         )
     # With the delays given, the plan is the same on a kernel that can't emulate them.
     switches = switch_sections(network, default_wiring(network, ()), ("capacity_mbps", "delay_ms"))
+    for keys in switches.values() if has_assumed_load(network) and settings.control_load_mbps is None else ():
+        del keys["control_load_mbps"]  # The controllers then measure it.
     mininet = f"sudo mn --custom {_TOPOLOGY_FILE} --topo {TOPO_NAME}"
     for number, site in enumerate(sites):
         port, file = _FIRST_OPENFLOW_PORT + number, f"{names.controller(site)}.conf"

@@ -41,11 +41,11 @@ def drill(folder: Path, layout: Layout, runs: int) -> list[HandoverRun]:
             switch, sites = results[-1].switch, [results[-1].old_master]
         else:
             switch, sites = rng.choice(layout.network.names), rng.sample(layout.sites, 2)
-        results.append(_hand_over(emulation, prober, switch, sites))
+        results.append(hand_over(emulation, prober, switch, sites))
     return results
 
 
-def _hand_over(emulation: Emulation, prober: Prober, switch: str, sites: list[str]) -> HandoverRun:
+def hand_over(emulation: Emulation, prober: Prober, switch: str, sites: list[str]) -> HandoverRun:
     """Move the switch to the first of `sites` that is not its master's."""
     layout = emulation.layout
     dpid, instances = layout.dpid(switch), {layout.controller_node(site): site for site in layout.sites}

@@ -30,7 +30,7 @@ class StoreOutageRun(Run):
 
 def drill(folder: Path, layout: Layout, runs: int, outage_s: float) -> list[StoreOutageRun]:
     # With re-planning off, any change of master is caused by the fault.
-    emulation = Emulation(folder, replace(layout, etcd_members=3, app_config={"replan_gain": "off"}))
+    emulation = Emulation(folder, replace(layout, etcd_members=3).with_defaults(replan_gain="off"))
     emulation.start(realtime=True)
     prober, rng, results = Prober(emulation), random.Random(layout.settings.seed), []
     for run in range(runs):

@@ -11,15 +11,15 @@ from itertools import pairwise
 from threading import Event, get_native_id
 
 from mininet_scenarios.system import scheduling
+from mininet_scenarios.system.syscalls import enable_timestamps
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.prober import (
     FirstPacket,
     Flow,
     Prober,
-    enable_timestamps,
-    numbered,
     read_arrival,
 )
+from mininet_scenarios.testbed.probes import numbered
 
 _ARRIVAL_TIMEOUT_S = 5.0
 _LEAD_S, _MAX_PACKET_INTERVAL_S = 0.4, 0.1
@@ -90,7 +90,7 @@ def new_flows(
 ) -> Iterator[Stream]:
     def send(packets: list[FirstPacket]) -> float:
         packets.append(prober.send(*flows[len(packets) % len(flows)]))
-        return 1 / per_second
+        return 1 / (prober.layout.flows_per_s or per_second)
 
     with _sending(send) as stream:
         yield stream

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from itertools import combinations, pairwise
 
 from mininet_scenarios.layout import JUMBO_FRAME_BYTES, Layout
+from mininet_scenarios.testbed.prober import demands_between_switches
 
 # At a load of 1, the frames a second that switches may forward in all. It takes about a third of two cores.
 FORWARDED_FRAMES_PER_S = 2400
@@ -48,9 +49,7 @@ def _weights(layout: Layout, rng: random.Random) -> Streams:
         pairs = list(combinations(network.names, 2))
         chosen = rng.sample(pairs, min(len(pairs), _UNIFORM_PAIRS))
         return {pair: 1.0 for a, b in chosen for pair in ((a, b), (b, a))}
-    demands = {
-        pair: weight for pair, weight in sorted(network.demands.items()) if weight and len(set(pair)) > 1
-    }
+    demands = demands_between_switches(network)
     if len(demands) <= _MAX_DEMAND_STREAMS:
         return demands
     return dict(Counter(rng.choices(list(demands), list(demands.values()), k=_MAX_DEMAND_STREAMS)))

@@ -38,6 +38,8 @@ class Measurement:
     inter_controller: list[SitePair]
     changes: list[Change]
     load: LoadResult | None
+    flows_per_s: float | None
+    problems: list[str]
 
     @property
     def inter_controller_ms(self) -> float | None:
@@ -82,11 +84,15 @@ def compare(layout: Layout, observation: Observation) -> Measurement:
         columns.append(_as_routed(network, model, solution, routing_ms, queueing_ms)(pairs, calibration))
     times_ms = zip(*columns, strict=True)
     flows, routes_taken = [], Routes((link.a, link.b, link.delay_ms) for link in observation.routed_links)
-    for (number, flow, measured_ms), modelled_ms in zip(arrived, times_ms, strict=True):
+    replies_ms = flow_setup_times(network, solution, [pair[::-1] for pair in pairs], settings)
+    for (number, flow, measured_ms), modelled_ms, reply_ms in zip(arrived, times_ms, replies_ms, strict=True):
         route = layout.control.routes.between(flow.src, flow.dst)
         shape = len(route) - 1, len(list(groupby(route, solution.assignment.get)))
-        is_same = routes_taken.between(flow.src, flow.dst) == route
-        flows.append(ComparedFlow(number, flow.src, flow.dst, *shape, is_same, measured_ms, *modelled_ms))
+        is_same = None if layout.has_own_forwarding else routes_taken.between(flow.src, flow.dst) == route
+        one = ComparedFlow(number, flow.src, flow.dst, *shape, is_same, measured_ms, *modelled_ms)
+        if layout.probe != "udp":
+            one = replace(one, round_trip_ms=flow.round_trip_ms, model_round_trip_ms=one.model_ms + reply_ms)
+        flows.append(one)
     error_without_queues = None
     if has_queues and arrived:
         without_queues = calibrate(as_routed, observation.calibration_flows)
@@ -108,6 +114,8 @@ def compare(layout: Layout, observation: Observation) -> Measurement:
         inter_controller=observation.inter_controller,
         changes=observation.changes,
         load=load_result(layout, reading, solution, error_without_queues) if reading else None,
+        flows_per_s=observation.flows_per_s,
+        problems=observation.problems,
     )
 
 

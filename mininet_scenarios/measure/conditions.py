@@ -18,7 +18,8 @@ from placement.io.schema import StoredNetwork
 
 _TESTBED_FIELDS = (
     *("sites", "spare_count", "in_band", "east_west_in_band", "control_paths"),
-    *("delay_scale", "capacity_scale", "queue_ms", "frame_bytes"),
+    *("delay_scale", "capacity_scale", "queue_ms", "frame_bytes", "kernel_datapath"),
+    *("apps", "app_config", "knows_delays", "probe", "flows_per_s"),
 )
 _PROGRAMS = {
     "framework": (sys.executable, "-m", "ryu_apps.runtime.launcher"),

@@ -10,8 +10,10 @@ from statistics import median
 
 from mininet_scenarios.measure.records import Change, SitePair
 from mininet_scenarios.system import syscalls
+from mininet_scenarios.system.syscalls import enable_timestamps
 from mininet_scenarios.testbed.emulation import Emulation
-from mininet_scenarios.testbed.prober import FirstPacket, enable_timestamps, numbered, read_arrival
+from mininet_scenarios.testbed.prober import FirstPacket, read_arrival
+from mininet_scenarios.testbed.probes import numbered
 from ryu_apps.cluster.directives import Replan
 from ryu_apps.cluster.store import EtcdClient, StoreError
 from ryu_apps.config.schema import Config

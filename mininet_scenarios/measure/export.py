@@ -23,7 +23,8 @@ def write_csv(measurement: Measurement, path: Path) -> None:
     """A lost flow has a row with no figures."""
     columns = [column.name for column in fields(ComparedFlow)]
     lost = (["", *pair] + [""] * (len(columns) - 3) for pair in measurement.lost_flows)
-    write_table(path, columns, [*map(astuple, measurement.flows), *lost])
+    arrived = (["" if value is None else value for value in astuple(flow)] for flow in measurement.flows)
+    write_table(path, columns, [*arrived, *lost])
 
 
 def write_plot(measurement: Measurement, title: str, path: Path) -> None:

@@ -20,8 +20,8 @@ from mininet_scenarios.measure.records import (
 from mininet_scenarios.system.scheduling import Priority, cpu_ticks, start_idle_spinners
 from mininet_scenarios.testbed.emulation import Emulation
 from mininet_scenarios.testbed.links import UtilizationMeter
-from mininet_scenarios.testbed.prober import Flow, Prober
-from mininet_scenarios.testbed.readiness import view_of
+from mininet_scenarios.testbed.prober import Prober, draw_flows
+from mininet_scenarios.testbed.readiness import problems_of, view_of
 from ryu_apps.cluster.directives import Replan
 from ryu_apps.config.schema import Config
 from ryu_apps.records import PlannedLink, StoreState
@@ -29,8 +29,6 @@ from ryu_apps.records import PlannedLink, StoreState
 WARM_UP_FLOWS = 30
 CALIBRATION_FLOWS = 60
 
-_FLOW_INTERVAL_S = 0.05
-_ARRIVAL_TIMEOUT_S = 5.0
 # The leader acts on a new load within this time: a part of an interval, and then its readings.
 _SETTLED_AFTER_S = (Config.replan_readings + 1) * Config.stats_interval_s + 1
 _SETTLE_TIMEOUT_S = 40
@@ -42,8 +40,8 @@ _log = logging.getLogger(__name__)
 def measure(folder: Path, layout: Layout, traffic: Traffic) -> list[Observation]:
     """Return an observation for each load."""
     # Without a load to react to, re-planning is off, so that every flow meets the same plan.
-    config: dict[str, object] = {} if layout.has_background else {"replan_gain": "off"}
-    layout = replace(layout, app_config=config).with_few_heartbeats()
+    layout = layout if layout.has_background else layout.with_defaults(replan_gain="off")
+    layout = layout.with_few_heartbeats()
     emulation = Emulation(folder, layout, Priority.IDLE_CONTROLLER)
     emulation.start(realtime=True)
     start_idle_spinners(emulation.daemons)
@@ -64,28 +62,29 @@ def measure(folder: Path, layout: Layout, traffic: Traffic) -> list[Observation]
 def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float | None = None) -> Observation:
     layout, rng = emulation.layout, random.Random(traffic.seed)
 
-    def timed(count: int) -> list[TimedFlow]:
-        flows: list[Flow] = [
-            (pair[0], pair[1]) for pair in (rng.sample(layout.network.names, 2) for _ in range(count))
-        ]
-        times_ms = prober.first_packet_times_ms(
-            flows, _FLOW_INTERVAL_S, _ARRIVAL_TIMEOUT_S * max(1, layout.delay_scale)
-        )
-        return [TimedFlow(*flow, time_ms) for flow, time_ms in zip(flows, times_ms, strict=True)]
-
-    timed(WARM_UP_FLOWS)
-    _replan_on_quiet_delays(emulation, _state_with_fresh_counters(emulation))
+    if not any(one.arrivals_ns for one in prober.time_flows(draw_flows(layout.network, rng, WARM_UP_FLOWS))):
+        cause = " The apps given with --app must forward it." * layout.has_own_forwarding
+        raise EmulationError(f"No first packet arrived at all.{cause} Keep the logs with --logs to see why.")
+    state = _state_with_fresh_counters(emulation)
+    if not layout.knows_delays:
+        _replan_on_quiet_delays(emulation, state)
     before, paths_before = emulation.store_state(), emulation.control_paths()
     _log.info("Timing %d flows, and %d more for calibration.", traffic.flow_count, CALIBRATION_FLOWS)
     spinners = emulation.daemons.pids("spinner")
     ticks_before, meter = cpu_ticks(spinners), UtilizationMeter(emulation.net, layout)
-    flows = timed(traffic.flow_count + CALIBRATION_FLOWS)
+    pairs = draw_flows(layout.network, rng, traffic.flow_count + CALIBRATION_FLOWS)
+    packets = prober.time_flows(pairs)
+    flows = [
+        TimedFlow(*pair, one.time_ms, one.round_trip_ms) for pair, one in zip(pairs, packets, strict=True)
+    ]
     ticks = cpu_ticks(spinners).since(ticks_before)
     utilization, during, paths = meter.read(), emulation.store_state(), emulation.control_paths()
     changed_paths = sum(paths.get(name) != path for name, path in paths_before.items())
     if not all(map(paths.get, layout.network.names)) or not during.plan or (changed_paths and load is None):
+        cause = f", because: {during.plan.reason}" if during.plan else ""
         raise EmulationError(
-            "The controllers changed their plan during the measurement. Is the machine overloaded?"
+            f"The controllers changed their plan during the measurement{cause}. Is the machine overloaded? "
+            "To measure while they re-plan, add --load 0."
         )
     ended_s = time.monotonic()
     site_pairs = east_west.time_site_pairs(emulation, sorted({path[-1] for path in paths.values()}))
@@ -115,6 +114,8 @@ def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float 
         busy_cpu_share=ticks.busy_share,
         inter_controller=site_pairs,
         load=reading,
+        problems=problems_of(layout, during),
+        flows_per_s=(len(packets) - 1) * 1e9 / (packets[-1].sent_ns - packets[0].sent_ns),
     )
 
 

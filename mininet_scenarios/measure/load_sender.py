@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from mininet_scenarios.testbed.emulation import Emulation
 
 _DAEMON = "background"
-_ETHER_TYPE = "88b5"  # For local experiments. With no IP, it needs no ARP and gets no answer.
 _MAX_SECONDS = 4000
 
 
@@ -53,10 +52,7 @@ def sending(emulation: "Emulation", streams: "Streams", seed: int) -> Iterator[N
                 raw.bind((emulation.host(name).defaultIntf().name, 0))
             raw.setblocking(False)
             descriptors[name] = raw.fileno()
-        rows = [
-            (descriptors[a], f"{layout.host_mac(b)}{layout.host_mac(a)}{_ETHER_TYPE}".replace(":", ""), rate)
-            for (a, b), rate in streams.items()
-        ]
+        rows = [(descriptors[a], layout.background_header(a, b), rate) for (a, b), rate in streams.items()]
         job = daemons.folder / f"{_DAEMON}.json"
         job.write_text(json.dumps([rows, layout.frame_bytes, seed]))
         daemons.start(_DAEMON, None, sys.executable, "-m", __name__, job, pass_fds=list(descriptors.values()))

@@ -18,6 +18,7 @@ class TimedFlow:
     src: str
     dst: str
     measured_ms: float | None  # None if the first packet never arrived.
+    round_trip_ms: float | None = None  # Of a probe that is answered.
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ class Observation:
     inter_controller: list[SitePair] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
     load: LoadReading | None = None
+    flows_per_s: float | None = None  # As they were really sent.
+    problems: list[str] = field(default_factory=list)  # That the controllers reported.
 
 
 @dataclass(frozen=True)
@@ -87,9 +90,11 @@ class ComparedFlow:
     dst: str
     hops: int
     runs: int  # Segments: the parts of the route that each lie in one domain.
-    on_model_route: bool
+    on_model_route: bool | None  # None if the user's app chose the route.
     measured_ms: float
     model_ms: float
     calibrated_ms: float
     baseline_ms: float
     calibrated_baseline_ms: float
+    round_trip_ms: float | None = None
+    model_round_trip_ms: float | None = None

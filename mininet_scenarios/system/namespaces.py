@@ -15,17 +15,21 @@ import tempfile
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.system import syscalls
+from mininet_scenarios.system.exit_reasons import ending
+from mininet_scenarios.system.processes import checked
 from mininet_scenarios.system.requirements import require_testbed
 from placement.errors import InputError, OperationError
 
 Result = TypeVar("Result")
 
 _TERMINATION_SIGNALS = {signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
+_SIGNAL_BASE = 128  # As a shell does, the supervisor adds this to the signal that ended the scenario.
 
 _used_log_folders: set[Path] = set()  # A command that builds several networks keeps the logs of them all.
 
@@ -34,12 +38,14 @@ def run_isolated(
     scenario: Callable[..., Result],
     *arguments: Any,
     interactive: bool = False,
+    checks_daemons: bool = False,
     keep_logs: Path | None = None,
     descriptors: tuple[int, ...] = (),
 ) -> Result:
     """Return `scenario(folder, *arguments)`. An interactive scenario gets the terminal and Ctrl-C.
 
-    `descriptors` stay open for it, under the same numbers.
+    `descriptors` stay open for it, under the same numbers. With `checks_daemons`, the death of any daemon
+    is an error.
     """
     require_testbed()
     log_level = logging.getLogger("mininet_scenarios").getEffectiveLevel()
@@ -48,7 +54,7 @@ def run_isolated(
     _used_log_folders.update([keep_logs] if keep_logs else [])
     with tempfile.TemporaryFile() as job, tempfile.TemporaryFile() as outcome:
         pickle.dump((sys.path, Path.cwd(), log_level, keep_logs, log_mode), job)
-        pickle.dump((scenario, arguments), job)
+        pickle.dump((partial(checked, scenario) if checks_daemons else scenario, arguments), job)
         job.seek(0)
         supervisor = subprocess.Popen(
             [sys.executable, "-m", __name__, str(job.fileno()), str(outcome.fileno()), str(os.getpid())],
@@ -63,7 +69,9 @@ def run_isolated(
         try:
             result, error = pickle.load(outcome)
         except EOFError:
-            raise EmulationError("The testbed was killed before it had finished.") from None
+            status = supervisor.returncode
+            cause = ending(_SIGNAL_BASE - status if status > _SIGNAL_BASE else status)
+            raise EmulationError(f"The testbed {cause} before it had finished.") from None
     if error:
         raise error
     return result  # type: ignore[no-any-return]
@@ -113,13 +121,15 @@ def _supervise(job_descriptor: int, outcome_descriptor: int, caller_pid: int) ->
         if os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
             break
     os.kill(child, signal.SIGKILL)
-    os.waitpid(child, 0)  # PID 1 is reaped only after every other process in its namespace.
+    # PID 1 is reaped only after every other process in its namespace.
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     if keep_logs:
         with suppress(OSError):
             for log in folder.glob("*.log"):
                 with log.open("rb") as source, (keep_logs / log.name).open(log_mode) as kept:
                     shutil.copyfileobj(source, kept)
     shutil.rmtree(folder, ignore_errors=True)
+    sys.exit(status if status >= 0 else _SIGNAL_BASE - status)
 
 
 def _run_scenario(job: Any, folder: Path) -> tuple[Any, BaseException | None]:

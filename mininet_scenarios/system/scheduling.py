@@ -32,7 +32,8 @@ def start_idle_spinners(daemons: Daemons) -> None:
     Not where real-time work fills the CPUs, as after a fault: Linux then gives it 50 ms of each second.
     """
     for processor in sorted(os.sched_getaffinity(0))[:_MAX_SPINNERS]:
-        daemons.start(f"{processor}-spinner", None, sys.executable, "-m", __name__, processor)
+        command = sys.executable, "-m", __name__, processor
+        daemons.start(f"{processor}-spinner", None, *command, start_new_session=True)
 
 
 def threads_of(pid: int) -> list[int]:
@@ -94,5 +95,7 @@ def cpu_ticks(spinner_pids: Iterable[int] = ()) -> CpuTicks:
 if __name__ == "__main__":
     os.sched_setaffinity(0, {int(sys.argv[1])})
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    with suppress(OSError):  # Linux shares the CPUs between sessions first, whatever their policies.
+        Path("/proc/self/autogroup").write_text("19")
     while True:
         os.sched_yield()

@@ -8,12 +8,15 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 CLONE_NEWNS, CLONE_NEWPID, CLONE_NEWNET = 0x00020000, 0x20000000, 0x40000000
 MS_REC, MS_PRIVATE = 0x4000, 0x40000
 PR_SET_PDEATHSIG, PR_SET_TIMERSLACK = 1, 29
 TUNSETIFF, IFF_TAP, IFF_NO_PI = 0x400454CA, 0x0002, 0x1000
 SIOCGIFFLAGS, SIOCSIFFLAGS, IFF_UP = 0x8913, 0x8914, 1
+SO_TIMESTAMPNS = 35
+_TIMESPEC = struct.Struct("@ll")
 _IFREQ = struct.Struct("16sH22x")
 
 
@@ -65,3 +68,15 @@ def open_tap(name: str) -> int:
     descriptor = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
     fcntl.ioctl(descriptor, TUNSETIFF, _IFREQ.pack(name.encode(), IFF_TAP | IFF_NO_PI))
     return descriptor
+
+
+def enable_timestamps(receiver: socket.socket) -> None:
+    """The kernel timestamps each arrival, so it doesn't matter when we read it."""
+    receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+
+
+def receive_timed(receiver: socket.socket, max_bytes: int) -> tuple[bytes, Any, int]:
+    """Return a packet, its sender, and when it arrived in nanoseconds."""
+    data, ((_, _, stamp),), _, sender = receiver.recvmsg(max_bytes, socket.CMSG_SPACE(_TIMESPEC.size))
+    seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+    return data, sender, seconds * 10**9 + nanoseconds

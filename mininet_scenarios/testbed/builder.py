@@ -37,7 +37,8 @@ class _Builder:
         layout, net = self._layout, self.net
         for name in layout.network.names:
             dpid = format_dpid(layout.dpid(name))  # Mininet would look for one in the name.
-            switch = net.addSwitch(layout.switch_node(name), PrivateSwitch, daemons=self._daemons, dpid=dpid)
+            options = {"daemons": self._daemons, "in_kernel": layout.kernel_datapath, "dpid": dpid}
+            switch = net.addSwitch(layout.switch_node(name), PrivateSwitch, **options)
             address = f"{layout.host_address(name)}/{PREFIX_LENGTH}"
             host = net.addHost(layout.host_node(name), ip=address, mac=layout.host_mac(name))
             _disable_ipv6(switch, host)
@@ -49,7 +50,7 @@ class _Builder:
         for link in layout.scaled_network.links:
             ports = layout.control.wiring[link.a, link.b], layout.control.wiring[link.b, link.a]
             queue_bytes = layout.queue_bytes(link.capacity_mbps)
-            shape = Shape(link.delay_ms, link.capacity_mbps, queue_bytes, layout.frame_bytes)
+            shape = Shape(link.delay_ms, link.capacity_mbps, queue_bytes)
             self._add_link(self._switch(link.a), self._switch(link.b), ports, shape)
         for node in (*net.switches, *net.hosts) if layout.has_background else ():
             mtu = layout.frame_bytes - ETHERNET_HEADER_BYTES

@@ -1,13 +1,31 @@
 """The config files of a controller in the testbed."""
 
-from collections.abc import Sequence
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 from mininet_scenarios.layout import Layout
-from placement import Link, Network, Settings
+from mininet_scenarios.system.exit_reasons import why_ended
+from placement import InputError, Link, Network, Settings, plugins
 from placement.settings import format_priority
 from ryu_apps.config.files import format_config, switch_keys, switch_section
-from ryu_apps.config.schema import LIMIT_KEYS, SECTION
+from ryu_apps.config.schema import (
+    LIMIT_KEYS,
+    SECTION,
+    SWITCH_SECTION_PREFIX,
+    Config,
+    parse_config,
+    parse_dpid,
+)
 from ryu_apps.inband.bootstrap_rules import Wiring
+
+_SETTINGS_KEYS = "assign", "priority", "bwm_model", "preset", "seed", "setup", "plugin_timeout_s"
+PLANNING_KEYS = *_SETTINGS_KEYS, *LIMIT_KEYS
+_CHECK_TIMEOUT_S = 120
 
 # The frameworks' own format has no time, and the logs of a fault must be read beside the switches'.
 LOGGING_CONFIG = """[loggers]
@@ -29,10 +47,72 @@ datefmt = %Y-%m-%dT%H:%M:%S
 
 
 def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
+    return format_config(_instance_sections(layout, site, cluster_key))
+
+
+def instance_environment(layout: Layout) -> dict[str, str]:
+    """An instance runs in the testbed's folder, and still finds the modules that the user's command found."""
+    folders = [Path(one).absolute() for one in os.environ.get("PYTHONPATH", "").split(os.pathsep) if one]
+    modules = (*layout.apps, str(layout.settings.assign).partition(":")[0])
+    if any("." in name and Path(f"{name.replace('.', '/')}.py").is_file() for name in modules):
+        folders.append(Path.cwd())  # A module of a package can't go by its file.
+    search = {"PYTHONPATH": os.pathsep.join(map(str, folders))} if folders else {}
+    return {**os.environ, **search, "PYTHONUTF8": "1", "TZ": "UTC"}  # Open vSwitch logs in UTC.
+
+
+def check_instances(layout: Layout) -> None:
+    """Refuse the user's keys and apps now, if a controller would when it starts."""
+    sections = _instance_sections(layout, layout.sites[0], "k" * 16)
+    config = _parsed(sections)
+    has_code = layout.apps or any(
+        kind != "rule" for kind, _ in config.plugins
+    )  # The command has tried a rule.
+    if not has_code and not any("." in key for key in layout.app_config):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "instance.conf")).write_text(format_config(sections), encoding="utf-8")
+        command = sys.executable, "-m", "mininet_scenarios.testbed.app_check", str(file), *layout.apps
+        try:
+            done = subprocess.run(
+                command,
+                cwd=folder,
+                env=instance_environment(layout),
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                errors="replace",
+                timeout=_CHECK_TIMEOUT_S,
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError(f"Importing your code took over {_CHECK_TIMEOUT_S} s.") from None
+    if done.returncode:
+        refusal = done.stderr.rpartition("Error: ")[2].strip().replace(str(file), "--set")
+        crash = why_ended("Importing your code", done.returncode, done.stderr)
+        raise InputError(refusal if done.returncode == 2 and refusal else crash)
+
+
+def settings_with(settings: Settings, keys: Mapping[str, str]) -> Settings:
+    """Return the settings as these config keys change them."""
+    given = _parsed({SECTION: {key: value for key, value in keys.items() if key in PLANNING_KEYS}}).settings
+    limits = {name: getattr(given.limits, name) for key, name in LIMIT_KEYS.items() if key in keys}
+    changed = {key: getattr(given, key) for key in _SETTINGS_KEYS if key in keys}
+    return replace(settings, limits=replace(settings.limits, **limits), **changed)
+
+
+def _parsed(sections: Mapping[str, Mapping[str, object]]) -> Config:
+    try:
+        return parse_config({name: {key: str(keys[key]) for key in keys} for name, keys in sections.items()})
+    except InputError as error:
+        raise InputError(f"--set: {error}") from None
+
+
+def _instance_sections(layout: Layout, site: str, cluster_key: str) -> dict[str, dict[str, object]]:
     """Give only what an operator knows of each switch: name, location, control load and port capacities.
 
-    The controllers must discover the links, and their delays too unless there is background traffic.
+    The controllers must discover the links, and their delays too unless those are known.
     """
+    settings = layout.scaled_settings
+    if layout.control_paths and plugins.is_recorded(settings.assign):  # Its code isn't loaded, or needed.
+        settings = replace(settings, assign="bwm")
     sections: dict[str, dict[str, object]] = {
         SECTION: {
             "name": layout.controller_node(site),
@@ -42,29 +122,35 @@ def instance_config(layout: Layout, site: str, cluster_key: str) -> str:
             **({"api_token": layout.api_token} if layout.api_token else {"api_address": "off"}),
             "control": "in-band" if layout.in_band else "out-of-band",
             **({"controllers": len(layout.sites) - layout.spare_count} if layout.spare_count else {}),
-            **planning_keys(layout.scaled_settings),
-            **layout.app_config,
+            **planning_keys(settings),
         }
     }
-    # A full queue would lengthen a measured delay, and move the traffic off the routes it was scaled for.
-    port_keys = ["capacity_mbps", *["delay_ms"] * layout.has_background]
+    port_keys = ["capacity_mbps", *["delay_ms"] * layout.knows_delays]
     switches = switch_sections(layout.scaled_network, layout.control.wiring, port_keys)
     for switch, path in layout.control_paths.items():
         dpids = (f"{layout.dpid(step):x}" for step in path)
         switches[switch_section(layout.dpid(switch))]["control_path"] = ",".join(dpids)
     for keys in switches.values() if layout.measures_control_load else ():
         del keys["control_load_mbps"]
-    return format_config(sections | switches)
+    sections |= switches
+    for name, value in layout.app_config.items():
+        section, _, key = name.rpartition(".")
+        if section.startswith(SWITCH_SECTION_PREFIX):  # A datapath id has several spellings.
+            section = switch_section(dpid) if (dpid := parse_dpid(section.partition(":")[2])) else section
+        sections.setdefault(section or SECTION, {})[key] = value
+    return sections
 
 
 def planning_keys(settings: Settings) -> dict[str, object]:
+    timeout_s = settings.plugin_timeout_s
     return {
-        "assign": settings.assign,
+        "assign": plugins.absolute(str(settings.assign)),
         "priority": format_priority(settings.priority),
         "bwm_model": settings.bwm_model,
         "preset": settings.preset,
         "seed": settings.seed,
         "setup": settings.setup,
+        **({"plugin_timeout_s": timeout_s} if timeout_s != Settings.plugin_timeout_s else {}),
         **{key: getattr(settings.limits, name) for key, name in LIMIT_KEYS.items()},
     }
 

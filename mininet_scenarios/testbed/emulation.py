@@ -1,5 +1,7 @@
 """Bring up the emulated network and its controllers. Use it only inside `run_isolated`, which ends it."""
 
+import atexit
+import json
 import logging
 import os
 import secrets
@@ -12,16 +14,17 @@ from pathlib import Path
 from typing import Any
 
 from mininet_scenarios.errors import EmulationError
-from mininet_scenarios.layout import Layout
+from mininet_scenarios.layout import BACKGROUND_ETHER_TYPE, Layout
 from mininet_scenarios.system import scheduling, syscalls
 from mininet_scenarios.system.processes import Daemons, run
 from mininet_scenarios.system.scheduling import Priority
+from mininet_scenarios.testbed import arp_entries, capture
 from mininet_scenarios.testbed.api_proxy import ApiProxy
 from mininet_scenarios.testbed.builder import build_network
-from mininet_scenarios.testbed.controller_config import LOGGING_CONFIG, instance_config
+from mininet_scenarios.testbed.controller_config import LOGGING_CONFIG, instance_config, instance_environment
 from mininet_scenarios.testbed.etcd import Etcd
 from mininet_scenarios.testbed.links import kernel_has_netem
-from mininet_scenarios.testbed.readiness import undiscovered_hosts, why_not_ready
+from mininet_scenarios.testbed.readiness import problems_of, undiscovered_hosts, why_not_ready
 from ryu_apps.cluster.store import EtcdClient, StoreError
 from ryu_apps.config.schema import ApiConfig, Config
 from ryu_apps.inband.bootstrap import CONTROLLER_PORT, OPENFLOW_PORT
@@ -31,6 +34,8 @@ _READY_TIMEOUT_S = 90
 _ROLE_COLUMN_LAG_S = 15
 _HOST_PROPAGATION_S = 0.6
 _MAX_PARALLEL_STARTS = 6
+_PROBLEMS_SHOWN = 3
+_FAILURES = "solver_failed", "process_failed"  # Waiting would not mend these problems.
 _ARP_REQUEST = bytes.fromhex("0806 0001 0800 06 04 0001")
 
 _log = logging.getLogger(__name__)
@@ -49,12 +54,17 @@ class Emulation:
         _log.info("Building %d switches and %d links.", len(layout.network.nodes), len(layout.network.links))
         self.net = build_network(layout, self.daemons, self.uses_netem)
         self._configure_control_tcp()
+        arp_entries.reserve_for_hosts(layout, self.net)
+        for site in layout.sites:
+            arp_entries.reserve_for_machine(layout, self.net, site)
         self.etcd = Etcd(self.daemons, layout, self.net)
 
     def start(self, *, realtime: bool = False) -> None:
         """Return once the controllers know the network and its hosts, and their plan is in force."""
         # Switches come first. Found one by one, they would cost a plan each, and delay the start of the rest.
         self._start_switches()
+        if self.layout.pcap:
+            self._start_capture()
         for member in self.etcd.members:
             self.etcd.start(member)
         for site in self.layout.sites:
@@ -62,11 +72,15 @@ class Emulation:
         if realtime:
             self._set_packet_path_realtime()
         _log.info("Waiting for the controllers to discover the network.")
-        self.daemons.wait_until(self.why_not_ready, _READY_TIMEOUT_S)
+        self.daemons.wait_until(self._why_not_started, _READY_TIMEOUT_S)
         self.announce_hosts()
 
     def announce_hosts(self) -> None:
-        self.daemons.wait_until(self._announce_undiscovered_hosts, _READY_TIMEOUT_S)
+        if self.layout.has_own_forwarding:  # Then our app doesn't look for hosts, and theirs may.
+            for name in self.layout.network.names:
+                self._announce(name)
+        else:
+            self.daemons.wait_until(self._announce_undiscovered_hosts, _READY_TIMEOUT_S)
         time.sleep(_HOST_PROPAGATION_S)
 
     def open_api(self, *listeners: socket.socket) -> None:
@@ -95,9 +109,9 @@ class Emulation:
             "--ofp-tcp-listen-port",
             str(OPENFLOW_PORT),
             "placement_app",
+            *self.layout.apps,
         ]
-        environment = {**os.environ, "PYTHONUTF8": "1", "TZ": "UTC"}  # Open vSwitch logs in UTC.
-        self.daemons.start(daemon, self.net[name], *command, env=environment)
+        self.daemons.start(daemon, self.net[name], *command, env=instance_environment(self.layout))
         if self._is_realtime:
             self._set_controller_realtime(site)
 
@@ -106,13 +120,15 @@ class Emulation:
         with syscalls.network_namespace(self.switch(site).pid):
             syscalls.set_interface_up(self.switch(site).intfs[CONTROLLER_PORT].name, is_connected)
         syscalls.set_interface_up(self.layout.controller_node(site), is_connected)
+        if is_connected:
+            arp_entries.reserve_for_machine(self.layout, self.net, site)
 
     def watch_bootstrap(self, name: str) -> None:
         self.switch(name).start_script("bootstrap", self._script(name), "watch")
 
     def restart_switch(self, name: str) -> None:
         self.switch(name).start_switching()
-        _configure(self.switch(name), self._script(name))
+        self._configure_switch(name, self._script(name))
 
     def switch(self, name: str) -> Any:
         return self.net[self.layout.switch_node(name)]
@@ -160,6 +176,13 @@ class Emulation:
                 time.sleep(0.5)
         return masters
 
+    def _why_not_started(self) -> str | None:
+        state = self.store_state()
+        if failures := problems_of(self.layout, state, _FAILURES):
+            raise EmulationError(failures[0])
+        missing, problems = why_not_ready(self.layout, state), problems_of(self.layout, state)
+        return missing and ". ".join(one.rstrip(".") for one in (missing, *problems[:_PROBLEMS_SHOWN]))
+
     def _configure_control_tcp(self) -> None:
         """No result may depend on this machine's default congestion control."""
         if self.layout.in_band:
@@ -175,13 +198,31 @@ class Emulation:
         return self.layout.control.script(name, self.layout.switch_node(name), in_band=self.layout.in_band)
 
     def _start_switches(self) -> None:
-        def start(switch: Any, script: str) -> None:
-            switch.boot()
-            _configure(switch, script)
+        def start(name: str, script: str) -> None:
+            self.switch(name).boot()
+            self._configure_switch(name, script)
 
         names = self.layout.network.names
         with ThreadPoolExecutor(_MAX_PARALLEL_STARTS) as pool:
-            list(pool.map(start, map(self.switch, names), map(self._script, names)))
+            list(pool.map(start, names, map(self._script, names)))
+
+    def _configure_switch(self, name: str, script: str) -> None:
+        try:
+            self.switch(name).tool("sh", text=script)
+        except EmulationError:  # On an overloaded machine, a switch can drop ovs-ofctl's connection.
+            self.daemons.check()
+            self.switch(name).tool("sh", text=script)
+        arp_entries.reserve_for_switch(self.layout, self.net, name)
+
+    def _start_capture(self) -> None:
+        files = self.layout.pcap_files
+        sockets = {name: capture.open_socket(self.net[name].pid).detach() for name in files}
+        nodes = [(sockets[name], str(path), self.net[name].intfNames()) for name, path in files.items()]
+        job, warnings = self.daemons.folder / "capture.json", os.dup(sys.stderr.fileno())
+        job.write_text(json.dumps([nodes, BACKGROUND_ETHER_TYPE, warnings]))
+        command = sys.executable, "-m", capture.__name__, job
+        self.daemons.start("capture", None, *command, pass_fds=[*sockets.values(), warnings])
+        atexit.register(self.daemons.stop, "capture")
 
     def _set_packet_path_realtime(self) -> None:
         daemons, self._is_realtime = self.daemons, True
@@ -211,20 +252,16 @@ class Emulation:
     def _announce_undiscovered_hosts(self) -> str | None:
         undiscovered = undiscovered_hosts(self.layout, self.store_state())
         for name in undiscovered:
-            with (
-                syscalls.network_namespace(self.host(name).pid),
-                socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw,
-            ):
-                mac = bytes.fromhex(self.layout.host_mac(name).replace(":", ""))
-                address = socket.inet_aton(self.layout.host_address(name))
-                # Addressed to the host itself, so that it is learnt and goes no further.
-                frame = mac + mac + _ARP_REQUEST + mac + address + bytes(6) + address
-                raw.sendto(frame.ljust(60, b"\0"), (self.host(name).defaultIntf().name, 0))
+            self._announce(name)
         return f"no controller has discovered the host at {undiscovered[0]}" if undiscovered else None
 
-
-def _configure(switch: Any, script: str) -> None:
-    try:
-        switch.tool("sh", text=script)
-    except EmulationError:  # On an overloaded machine, a switch can drop ovs-ofctl's connection.
-        switch.tool("sh", text=script)
+    def _announce(self, name: str) -> None:
+        with (
+            syscalls.network_namespace(self.host(name).pid),
+            socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw,
+        ):
+            mac = bytes.fromhex(self.layout.host_mac(name).replace(":", ""))
+            address = socket.inet_aton(self.layout.host_address(name))
+            # Addressed to the host itself, so that it is learnt and goes no further.
+            frame = mac + mac + _ARP_REQUEST + mac + address + bytes(6) + address
+            raw.sendto(frame.ljust(60, b"\0"), (self.host(name).defaultIntf().name, 0))

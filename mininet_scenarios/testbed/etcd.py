@@ -6,6 +6,7 @@ from typing import Any
 
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.system.processes import Daemons
+from ryu_apps.inband.etcd_cluster import environment_of
 
 _FIRST_PEER_PORT = 2480
 
@@ -21,12 +22,10 @@ class Etcd:
 
     def start(self, member: str) -> None:
         node, flags = self._members[member]
-        arguments = (f"--{flag}={value}" for flag, value in (flags | {"data-dir": member}).items())
-        # etcd reads settings from the environment too.
-        environment = {
-            key: value for key, value in os.environ.items() if key in ("PATH", "ETCD_UNSUPPORTED_ARCH")
-        }
-        self._daemons.start(member, self._net[node] if node else None, "etcd", *arguments, env=environment)
+        # Any other variable of this machine's could be a setting.
+        kept = {key: value for key, value in os.environ.items() if key in ("PATH", "ETCD_UNSUPPORTED_ARCH")}
+        environment = kept | environment_of(flags | {"data-dir": member})
+        self._daemons.start(member, self._net[node] if node else None, "etcd", env=environment)
 
     def kill(self, member: str, *, wipe: bool = False) -> None:
         self._daemons.kill(member)

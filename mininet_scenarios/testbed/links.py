@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,9 +17,8 @@ from mininet_scenarios.system.processes import Daemons, run
 from mininet_scenarios.testbed import delay_relay
 
 _NETEM_LIMIT_FRAMES = 100_000
-# tbf's bucket must outlast a timer's lateness, or a fast link never reaches its rate.
-_BURST_US = 200
-_MAX_TBF_BYTES = 2**31
+_MAX_POLICER_BYTES = 2**31
+_MAX_SEGMENTED_BYTES = 2**17  # The kernel may pass several TCP segments as one frame.
 
 
 class Shape(NamedTuple):
@@ -27,32 +27,37 @@ class Shape(NamedTuple):
     delay_ms: float
     capacity_mbps: float | None = None
     queue_bytes: int = 0
-    frame_bytes: int = FULL_FRAME_BYTES
 
 
-def qdiscs(shape: Shape) -> list[str]:
-    """Return the arguments of `tc qdisc add` for one end of a link.
+def tc_commands(shape: Shape, device: str) -> str:
+    """Return the input of `tc -batch` for one end of a link. It then treats frames as the relay does.
 
-    netem's own limit counts frames of any size, and those in the delay line too. So the queue is its child's.
+    netem sends each frame at the link's rate, and delays it. Its own limit counts frames of any size, and
+    those in the delay line too. So a policer drops instead: its bucket empties just as the queue would fill.
     """
-    if shape == Shape(0):
-        return []
     # Only with a delay does netem release the sender's socket buffer, which all of a switch's ports share.
-    netem = f"root handle 1: netem delay {max(1, shape.delay_ms * 1000):.0f}us limit {_NETEM_LIMIT_FRAMES}"
+    netem = f"netem delay {max(1, shape.delay_ms * 1000):.0f}us limit {_NETEM_LIMIT_FRAMES}"
     if shape.capacity_mbps is None:
-        return [netem]
-    burst_bytes = max(shape.frame_bytes + 100, shape.capacity_mbps * _BURST_US / 8)
-    sizes = f"burst {burst_bytes:.0f} limit {min(shape.queue_bytes, _MAX_TBF_BYTES)}"
-    return [netem, f"parent 1:1 tbf rate {shape.capacity_mbps * 1e6:.0f}bit {sizes}"]
+        return f"qdisc add dev {device} root {netem}\n"
+    rate = f"rate {shape.capacity_mbps * 1e6:.0f}bit"
+    sizes = f"burst {min(shape.queue_bytes, _MAX_POLICER_BYTES)} mtu {_MAX_SEGMENTED_BYTES}"
+    return (
+        f"qdisc add dev {device} root handle 1: prio bands 2 priomap{' 0' * 16}\n"
+        f"qdisc add dev {device} parent 1:1 {netem} {rate}\n"
+        f"filter add dev {device} parent 1: matchall classid 1:1 "
+        f"action police {rate} {sizes} conform-exceed drop/ok\n"
+    )
 
 
 def kernel_has_netem() -> bool:
-    """Try it on the loopback device of the testbed's own namespace."""
+    """Try it, and what it is used with, on the loopback device of the testbed's own namespace."""
     try:
-        run(None, "tc", "qdisc", "add", "dev", "lo", "root", "netem", "delay", "0ms")
+        run(None, "tc", "-batch", "-", text=tc_commands(Shape(1, 1, FULL_FRAME_BYTES), "lo"))
     except EmulationError:
         return False
-    run(None, "tc", "qdisc", "delete", "dev", "lo", "root")
+    finally:
+        with suppress(EmulationError):
+            run(None, "tc", "qdisc", "delete", "dev", "lo", "root")
     return True
 
 
@@ -63,9 +68,8 @@ class NetemLink(Link):
         self.add_qdiscs()
 
     def add_qdiscs(self) -> None:
-        for end in (self.intf1, self.intf2):
-            for qdisc in qdiscs(self.shape):
-                run(end.node, "tc", "qdisc", "add", "dev", end.name, *qdisc.split())
+        for end in (self.intf1, self.intf2) if self.shape != Shape(0) else ():
+            run(end.node, "tc", "-batch", "-", text=tc_commands(self.shape, end.name))
 
 
 class RelayedLink(Link):

@@ -1,5 +1,7 @@
 """Decide from the state in etcd whether the controllers control the whole network."""
 
+from collections.abc import Collection
+
 from mininet_scenarios.layout import Layout
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
@@ -40,6 +42,19 @@ def why_not_ready(layout: Layout, state: StoreState) -> str | None:
         if layout.in_band and not is_in_force(assignment, view):
             return f"the control path of {assignment.switch_name} is not installed"
     return None
+
+
+def problems_of(layout: Layout, state: StoreState, kinds: Collection[str] | None = None) -> list[str]:
+    """Return what the controllers say that they can't serve, as sentences."""
+    sentences = []
+    for report in state.reports.values():
+        for one in report.problems:
+            where = report.name + ":"
+            if one.dpid is not None:
+                name = layout.name(one.dpid)
+                where = f"Switch {name}" if one.port is None else f"Port {one.port} of switch {name}"
+            sentences += [f"{where} {one.detail}"] * (kinds is None or one.kind in kinds)
+    return sorted(set(sentences))
 
 
 def undiscovered_hosts(layout: Layout, state: StoreState) -> list[str]:

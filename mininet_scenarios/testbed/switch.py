@@ -20,16 +20,16 @@ _MALLOC_TUNABLES = ":".join(f"glibc.malloc.{setting}" for setting in _MALLOC_SET
 
 
 class PrivateSwitch(Switch):
-    """The userspace datapath needs no kernel module, and a namespace gives each switch a control address."""
+    """A namespace gives each switch a control address. The userspace datapath needs no kernel module."""
 
-    def __init__(self, name: str, daemons: Daemons, **params: Any) -> None:
+    def __init__(self, name: str, daemons: Daemons, in_kernel: bool = False, **params: Any) -> None:
         super().__init__(name, **{**params, "inNamespace": True})
-        self._daemons = daemons
+        self._daemons, self._in_kernel = daemons, in_kernel
         self._folder: Path = daemons.folder / name
         self._folder.mkdir()
         folders = dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(self._folder))
-        self._environment = {**os.environ, **folders, "GLIBC_TUNABLES": _MALLOC_TUNABLES}
-        # So that `s1 ovs-vsctl show` at Mininet's prompt reaches this switch.
+        self.environment = {**os.environ, **folders, "GLIBC_TUNABLES": _MALLOC_TUNABLES}
+        # So that commands in the node's shell reach this switch.
         self.cmd("export", *(f"{key}={shlex.quote(value)}" for key, value in folders.items()))
 
     def boot(self) -> None:
@@ -53,7 +53,8 @@ class PrivateSwitch(Switch):
         )
         self.start_switching()
 
-        bridge = "datapath_type=netdev", "fail_mode=secure", "protocols=OpenFlow13"
+        datapath = "system" if self._in_kernel else "netdev"
+        bridge = f"datapath_type={datapath}", "fail_mode=secure", "protocols=OpenFlow13"
         commands = ["add-br", self.name, "--", "set", "Bridge", self.name, *bridge]
         switched = {port: one for port, one in self.intfs.items() if port < FIRST_UNSWITCHED_PORT}
         # Left to itself, Open vSwitch removes a port's queueing discipline, and netem with it.
@@ -66,11 +67,14 @@ class PrivateSwitch(Switch):
         configure(self, *(f"link set {interface.name} arp off" for interface in switched.values()))
 
     def start_switching(self) -> None:
-        self._start_daemon("ovs-vswitchd", "--disable-system")
+        self._start_daemon("ovs-vswitchd", *([] if self._in_kernel else ["--disable-system"]))
 
     def crash(self) -> None:
         """Its ports stay up and its database stays; its rules, roles and connections are lost."""
         self._daemons.kill(f"{self.name}-ovs-vswitchd")
+
+    def is_switching(self) -> bool:
+        return self._daemons.is_running(f"{self.name}-ovs-vswitchd")
 
     def masters(self) -> list[str]:
         """Return the controller addresses that this switch reports as master. OVSDB lags by seconds."""
@@ -89,15 +93,15 @@ class PrivateSwitch(Switch):
         return self.tool("ovs-vsctl", f"--timeout={_START_TIMEOUT_S}", *arguments)
 
     def tool(self, *command: object, text: str = "") -> str:
-        return run(self, *command, text=text, environment=self._environment)
+        return run(self, *command, text=text, environment=self.environment)
 
     def start_script(self, label: str, text: str, *arguments: str) -> None:
         script = self._folder / f"{label}.sh"
         script.write_text(text)
-        self._daemons.start(f"{self.name}-{label}", self, "sh", script, *arguments, env=self._environment)
+        self._daemons.start(f"{self.name}-{label}", self, "sh", script, *arguments, env=self.environment)
 
     def _start_daemon(self, program: str, *arguments: object) -> None:
         logging = "-vconsole:info", "-vsyslog:off"
         self._daemons.start(
-            f"{self.name}-{program}", self, program, *arguments, *logging, "--pidfile", env=self._environment
+            f"{self.name}-{program}", self, program, *arguments, *logging, "--pidfile", env=self.environment
         )

@@ -1,6 +1,7 @@
 """An etcd cluster whose members run at the sites, and talk over the control network."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,11 @@ MAX_RTT_MS = 300
 _MAX_MEMBERS = 5
 _MIN_ELECTION_MS, _ROUND_TRIPS_PER_ELECTION = 1000, 10  # As etcd advises.
 _HEARTBEATS_PER_ELECTION = 5  # The fewest that etcd allows, because each crosses the data network.
+
+
+def environment_of(flags: Mapping[str, object]) -> dict[str, str]:
+    """etcd exits on a flag that it doesn't know, as 3.3 does on pre-vote, but only warns of a variable."""
+    return {f"ETCD_{flag.upper().replace('-', '_')}": str(value) for flag, value in flags.items()}
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ class EtcdCluster:
             "heartbeat-interval": election_ms // _HEARTBEATS_PER_ELECTION,
             "election-timeout": election_ms,
             "pre-vote": "true",  # Or a member that was cut off would force an election on its return.
+            "auto-compaction-mode": "periodic",
             "auto-compaction-retention": "5m",
         }
 
@@ -72,7 +79,7 @@ class EtcdCluster:
                 f"{side}trusted-ca-file": "/etc/etcd/ca.pem",
                 f"{side}client-cert-auth": "true",
             }
-        return "".join(f"ETCD_{flag.upper().replace('-', '_')}={value}\n" for flag, value in flags.items())
+        return "".join(f"{name}={value}\n" for name, value in environment_of(flags).items())
 
     def _url(self, site: str, port: int) -> str:
         return f"{'https' if self.uses_tls else 'http'}://{self.control.controller_address(site)}:{port}"

@@ -4,22 +4,25 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from placement import InputError, Limits, Settings
+from placement import InputError, Settings
 from placement.errors import require_choice, require_number
-from placement.settings import Setup
-from sdnplace.commands._shared import plan_layout
-from sdnplace.console import print_json, print_table, warn
-from sdnplace.options.model import ControllerCount, Json
+from sdnplace.commands._shared import plan_layout, starting_point
+from sdnplace.console import note, print_json, print_table, warn
+from sdnplace.options.instances import Instances, with_instance_flags
+from sdnplace.options.model import Json, with_model_flags
+from sdnplace.options.saved_plan import is_typed, resume
+from sdnplace.options.solutions import Wanted, fitting_paths, with_placement_flags
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import (
     BfdInterval,
     DelayScale,
     EastWest,
     Logs,
+    SiteCount,
     check_east_west_and_bfd,
     with_east_west,
 )
@@ -42,9 +45,7 @@ _SILENT_CUT_BFD_MS = 75
 _MAX_RUNS = 10_000
 _MAX_DURATION_S = 3600
 _MISSING = {"on_planned_backups": "unknown"}
-
-# Limits on delay and hops would forbid the detours that the drill looks for.
-_DETOURS_ALLOWED = Limits(delay_ms="off", hops="off", reliability="off")
+_LIMITS_ON_DETOURS = "delay_ms", "hops", "reliability"
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class _Drill:
     cut: str | None
     outage_s: float | None
 
-    def check(self, k: int) -> None:
+    def check(self) -> None:
         require_number("--runs", self.runs, 1, _MAX_RUNS)
         require_number("--steady-s", self.steady_s or 0, 0, _MAX_DURATION_S)
         require_number("--outage-s", self.outage_s or 0, 0, _MAX_DURATION_S)
@@ -67,6 +68,8 @@ class _Drill:
         ):
             if value is not None and self.name not in drills:
                 raise InputError(f"{flag} is for {' and '.join(drills)}, not for {self.name}.")
+
+    def check_sites(self, k: int) -> None:
         if k < 2 and (self.name in ("handover", "crash", "freeze", "cut-off") or self.cut == "split"):
             raise InputError(f"The {self.cut or self.name} drill needs -k 2 or more.")
 
@@ -83,14 +86,13 @@ class _Drill:
         from mininet_scenarios.system.namespaces import run_isolated
 
         def isolated(scenario: Any, *arguments: object) -> Any:
-            return run_isolated(scenario, layout, *arguments, keep_logs=logs)
+            return run_isolated(scenario, layout, *arguments, checks_daemons=True, keep_logs=logs)
 
         match self.name:
             case "handover":
                 return isolated(handover.drill, self.runs), None
             case "congestion":
-                settings = replace(layout.settings, priority="PV4", limits=_DETOURS_ALLOWED)
-                layout = replace(layout, network=congestion.scaled_down(layout.network), settings=settings)
+                layout = replace(layout, network=congestion.scaled_down(layout.network))
                 runs, steady = isolated(congestion.drill, self.runs, self.steady_s or 0)
                 return runs, steady
             case "cut-off":
@@ -104,11 +106,18 @@ class _Drill:
         return runs, isolated(crash_and_freeze.soak, self.steady_s) if self.steady_s else None
 
 
+@with_instance_flags
+@with_placement_flags
+@with_model_flags
 @with_source_flags
 def drill(
+    context: Context,
     name: Annotated[str, Argument(metavar="NAME", help=f"{', '.join(_DEFAULT_RUNS)}.")],
     source: Source,
-    k: ControllerCount,
+    settings: Settings,
+    wanted: Wanted,
+    instances: Instances,
+    k: SiteCount = None,
     runs: Annotated[
         int | None,
         Option(
@@ -132,25 +141,29 @@ def drill(
     ] = None,
     east_west: EastWest = None,
     bfd_ms: BfdInterval = None,
-    setup: Annotated[
-        str, Option(metavar="per-domain|ingress", help="Which switches ask for a new flow's rules.")
-    ] = "per-domain",
     delay_scale: DelayScale = 1.0,
-    seed: Annotated[int, Option(metavar="N", help="Seeds the drill's random choices.")] = 0,
     logs: Logs = None,
     as_json: Json = False,
 ) -> None:
     """Inject a fault or a handover into an emulated network, and measure outage and loss. Needs root."""
     require_choice("drill", name, list(_DEFAULT_RUNS))
     chosen = _Drill(name, _DEFAULT_RUNS[name] if runs is None else runs, steady_s, cut, outage_s)
-    chosen.check(k)
+    chosen.check()
     check_east_west_and_bfd(east_west, bfd_ms)
     if bfd_ms is None and cut == "silent":
         bfd_ms = _SILENT_CUT_BFD_MS
-    layout = plan_layout(
-        source.load(), k, Settings(seed=seed, setup=cast("Setup", setup)), "in-band", delay_scale, 0, [logs]
-    )
-    results, steady = chosen.run(with_east_west(replace(layout, bfd_ms=bfd_ms), east_west), logs)
+    start = wanted.given(instances.with_settings(resume(source, settings, context)), k)
+    network, k, settings, sites = starting_point(start, source, k)
+    chosen.check_sites(k)
+    layout = plan_layout(network, k, settings, "in-band", delay_scale, 0, [logs, instances.pcap], sites)
+    layout = replace(layout, bfd_ms=bfd_ms, control_paths=fitting_paths(start) if sites else {})
+    layout = instances.applied_to(with_east_west(layout, east_west))
+    if name == "congestion":
+        layout = _free_to_detour(layout, is_typed(context, "priority") or "priority" in instances.keys)
+    if layout.has_own_forwarding:
+        warn("A drill leaves your app's rules in place. Unless they match ports, later flows need no setup.")
+    instances.empty_captures(layout)
+    results, steady = chosen.run(layout, logs)
 
     _warn_of_steal_time([result.stolen_cpu_share for result in results])
     rows = [asdict(result) for result in results]
@@ -169,6 +182,16 @@ def drill(
         print(f"In {steady_s:g} s of noisy load on {_cell(steady.link)}, {steady.changes} paths moved.")
     elif steady:
         print(f"In {steady_s:g} s with every core busy, there were {steady.false_failovers} false failovers.")
+
+
+def _free_to_detour(layout: "Layout", keeps_priority: bool) -> "Layout":
+    """The default limits on delay and hops would forbid the detours that the congestion drill looks for."""
+    settings, limits = layout.settings, layout.settings.limits
+    if layout.control_paths:
+        note("Only the given sites are used, because fixed control paths can't move off a loaded link.")
+    off: dict[str, Any] = {name: "off" for name in _LIMITS_ON_DETOURS if getattr(limits, name) == "default"}
+    settings = replace(settings, priority=settings.priority if keeps_priority else "PV4")
+    return replace(layout, settings=replace(settings, limits=replace(limits, **off)), control_paths={})
 
 
 def _warn_of_steal_time(shares: list[float]) -> None:

@@ -9,6 +9,7 @@ from typer import Context, Option
 from placement import InputError, Settings
 from placement.errors import require_choice, require_number
 from sdnplace.commands._shared import plan_layout, plan_with_progress, starting_point
+from sdnplace.options.instances import Instances, with_instance_flags
 from sdnplace.options.model import Json, with_model_flags
 from sdnplace.options.report import PlotFile, ReportFile, check_report_and_plot
 from sdnplace.options.saved_plan import resume
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 _MAX_REPEATS = 1000
 
 
+@with_instance_flags
 @with_solution_flags
 @with_model_flags
 @with_source_flags
@@ -45,6 +47,7 @@ def measure(
     settings: Settings,
     source: Source,
     wanted: Wanted,
+    instances: Instances,
     k: SiteCount = None,
     flows: Annotated[int, Option(metavar="N", help="How many new flows to time.")] = 200,
     control: Control = "in-band",
@@ -79,20 +82,25 @@ def measure(
     require_choice("ARP mode", arp, ("static", "cold"))
     check_links(capacity_scale, queue_ms)
     check_east_west_and_bfd(east_west, None, control)
-    check_report_and_plot(source, report=report, plot=plot, out=out, new_folders=[out, logs])
+    folders = [out, logs, instances.pcap]
+    check_report_and_plot(source, report=report, plot=plot, out=out, new_folders=folders)
     if wanted.positions is not None and (report or against_nearest):
         raise InputError("--report and --against-nearest are for one solution. Drop them or --solutions.")
-    start = wanted.given(resume(source, settings, context), k)
+    start = wanted.given(instances.with_settings(resume(source, settings, context)), k)
     network, k, settings, sites = starting_point(start, source, k)
-    if against_nearest and (settings.assign == "nearest" or spare):
+    if against_nearest and (settings.rule.is_nearest or spare):
         raise InputError(
-            "--against-nearest compares BWM with nearest on fixed sites. Drop --assign and --spare."
+            "--against-nearest compares another rule with nearest assignment, on fixed sites. "
+            "Drop --assign nearest and --spare."
         )
 
+    if network.demands and not any(weight and a != b for (a, b), weight in network.demands.items()):
+        raise InputError("Flows are drawn by the demands, and none of those is between two switches.")
+
     def lay_out(sites: tuple[str, ...], paths: Paths) -> "Layout":
-        layout = plan_layout(network, k, settings, control, delay_scale, spare, [out, logs], sites)
+        layout = plan_layout(network, k, settings, control, delay_scale, spare, folders, sites)
         layout = with_links(replace(layout, control_paths=paths), capacity_scale, queue_ms)
-        return with_east_west(layout, east_west)
+        return instances.applied_to(with_east_west(layout, east_west))
 
     if wanted.positions is None:
         layouts = {0: lay_out(sites, fitting_paths(start) if sites else {})}
@@ -111,6 +119,8 @@ def measure(
     if load is not None:
         scale = with_background(next(iter(layouts.values())), traffic, capacity_scale).capacity_scale
         layouts = {at: replace(one, capacity_scale=scale, has_background=True) for at, one in layouts.items()}
+    for layout in layouts.values():
+        instances.empty_captures(layout)
     outputs = Outputs(out, logs, report, plot, as_json)
     if wanted.positions is None:
         measure_layout(layouts[0], traffic, outputs, against_nearest=against_nearest)

@@ -10,8 +10,10 @@ from typer import Context, Option
 from placement import InputError, Settings
 from sdnplace.commands._shared import plan_layout, starting_point
 from sdnplace.console import print_table
+from sdnplace.options.instances import Instances, with_instance_flags
 from sdnplace.options.model import with_model_flags
 from sdnplace.options.saved_plan import resume
+from sdnplace.options.solutions import Wanted, fitting_paths, with_placement_flags
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import (
     BfdInterval,
@@ -30,12 +32,16 @@ from sdnplace.options.testbed import (
 )
 
 
+@with_instance_flags
+@with_placement_flags
 @with_model_flags
 @with_source_flags
 def testbed(
     context: Context,
     settings: Settings,
     source: Source,
+    wanted: Wanted,
+    instances: Instances,
     k: SiteCount = None,
     control: Control = "in-band",
     east_west: EastWest = None,
@@ -53,11 +59,13 @@ def testbed(
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
     check_east_west_and_bfd(east_west, bfd_ms, control)
     check_links(capacity_scale, queue_ms)
-    network, k, settings, sites = starting_point(resume(source, settings, context), source, k)
+    start = wanted.given(instances.with_settings(resume(source, settings, context)), k)
+    network, k, settings, sites = starting_point(start, source, k)
     with _listen(port) as listener:
-        layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs], sites)
-        layout = with_links(layout, capacity_scale, queue_ms)
-        layout = with_east_west(replace(layout, bfd_ms=bfd_ms), east_west)
+        layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs, instances.pcap], sites)
+        layout = replace(layout, bfd_ms=bfd_ms, control_paths=fitting_paths(start) if sites else {})
+        layout = instances.applied_to(with_east_west(with_links(layout, capacity_scale, queue_ms), east_west))
+        instances.empty_captures(layout)
 
         from mininet_scenarios.system.namespaces import run_isolated
         from mininet_scenarios.testbed.cli import prompt

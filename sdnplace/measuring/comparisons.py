@@ -41,7 +41,7 @@ def measure_layout(layout: Layout, traffic: list[Traffic], to: Outputs, *, again
         document |= {"nearest": document_of(nearest), "bwm_less_nearest": asdict(gap)}
         document |= {"bwm_less_nearest_across_runs": asdict(gaps)} if gaps else {}
         if not to.as_json:
-            tables.print_difference(gap, firsts[0], firsts[1], gaps)
+            tables.print_difference(layout.settings.rule.title, gap, firsts[0], firsts[1], gaps)
     if to.as_json:
         print_json(document)
     write_measurement_report_and_plot(to.report, to.plot, layout, firsts)

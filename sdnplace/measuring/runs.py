@@ -1,6 +1,7 @@
 """Measure one layout, as often as asked, and save each run."""
 
 import json
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
@@ -20,6 +21,8 @@ from sdnplace.console import note, warn
 from sdnplace.options.report import plot_title
 from sdnplace.render.measurement_report import caveats
 
+_MIN_SHARE_OF_RATE = 0.95
+
 
 @dataclass(frozen=True)
 class Run:
@@ -37,10 +40,15 @@ def repeated(traffic: Traffic, times: int) -> Iterator[Traffic]:
 
 def run_once(layout: Layout, traffic: Traffic, logs: Path | None) -> list[Run]:
     """Bring a network up, and return a run for each load."""
-    observations = namespaces.run_isolated(flow_setup.measure, layout, traffic, keep_logs=logs)
+    observations = namespaces.run_isolated(
+        flow_setup.measure, layout, traffic, checks_daemons=True, keep_logs=logs
+    )
     runs = [Run(compare(layout, one), conditions(layout, traffic)) for one in observations]
     for sentence in dict.fromkeys(one for run in runs for one in caveats(run.measurement)):
         warn(sentence)
+    asked, sent = layout.flows_per_s or 0, min(one.flows_per_s or math.inf for one in observations)
+    if sent < _MIN_SHARE_OF_RATE * asked:
+        warn(f"Only {sent:.3g} flows a second were sent, and --rate asks for {asked:g}.")
     return runs
 
 

@@ -1,7 +1,7 @@
-"""The flags that say which solutions `measure` runs."""
+"""The flags that say which solutions the testbed runs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -76,7 +76,7 @@ def _read(file: Path, network: Network) -> Paths:
     return paths
 
 
-def _wanted(
+def _placement(
     at: Annotated[
         list[str] | None, Option("--at", metavar="NODE", help="A controller's site. Repeat it for each.")
     ] = None,
@@ -84,14 +84,26 @@ def _wanted(
         Path | None,
         Option("--placement", metavar="FILE", help="Run these masters and paths, from a CSV or JSON file."),
     ] = None,
+) -> Wanted:
+    if at and placement_file:
+        raise InputError("Give only one of --at and --placement.")
+    return Wanted(tuple(at or ()), placement_file)
+
+
+with_placement_flags = flag_group("wanted", _placement)
+
+
+@with_placement_flags
+def _solutions(
+    wanted: Wanted,
     solutions: Annotated[
         str | None,
         Option(metavar="all|N,...", help="Measure these solutions of the front in turn, counting from 1."),
     ] = None,
 ) -> Wanted:
-    if sum(one is not None for one in (at or None, placement_file, solutions)) > 1:
+    if solutions is not None and wanted != Wanted():
         raise InputError("Give only one of --at, --placement and --solutions.")
-    return Wanted(tuple(at or ()), placement_file, solutions)
+    return replace(wanted, positions=solutions)
 
 
-with_solution_flags = flag_group("wanted", _wanted)
+with_solution_flags = flag_group("wanted", _solutions)

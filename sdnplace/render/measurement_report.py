@@ -24,14 +24,16 @@ from sdnplace.options.report import (
 )
 from sdnplace.render.measurement_tables import calibration_sentence, change_sentence, load_sentences
 
-_RUN_NAMES = "BWM", "Nearest"
+_PROBLEMS_SHOWN = 5
 _MAX_BUSY_SHARE = 0.85
 _MAX_SHORTFALL = 0.03  # Of a link's capacity.
 
 
 def caveats(measurement: Measurement) -> list[str]:
     """Return the warnings that belong with the figures."""
-    sentences = []
+    sentences = measurement.problems[:_PROBLEMS_SHOWN]
+    if more := len(measurement.problems) - len(sentences):
+        sentences.append(f"The controllers report {more} more problems, which are in the JSON file.")
     if measurement.stolen_cpu_share > MAX_STOLEN_SHARE:
         sentences.append(
             f"Other virtual machines took {measurement.stolen_cpu_share:.0%} of the processors' time, which "
@@ -55,6 +57,10 @@ def caveats(measurement: Measurement) -> list[str]:
             )
     if measurement.lost:
         sentences.append(f"{measurement.lost} of {measurement.sent} first packets never arrived.")
+    if unanswered := sum(
+        bool(one.model_round_trip_ms) and not one.round_trip_ms for one in measurement.flows
+    ):
+        sentences.append(f"The replies to {unanswered} first packets never arrived.")
     return sentences
 
 
@@ -65,7 +71,9 @@ def write_measurement_report_and_plot(
         write_report(report, measurement_report(layout, runs))
     if plot is not None:
         title = plot_title(layout.network, len(runs[0].solution.controllers), layout.settings)
-        write_plot(plot, title, partial(draw_measurements, runs=dict(zip(_RUN_NAMES, runs, strict=False))))
+        write_plot(
+            plot, title, partial(draw_measurements, runs=dict(zip(_run_names(layout), runs, strict=False)))
+        )
 
 
 def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:
@@ -76,14 +84,23 @@ def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:
         assignment_rule(settings),
         f"{'in-band' if layout.in_band else 'out-of-band'} control",
         *([f"delays × {layout.delay_scale:g}"] if layout.delay_scale != 1 else []),
+        *([f"{layout.probe} probes"] if layout.probe != "udp" else []),
+        *(Path(app).name for app in layout.apps),
     ]
     data: dict[str, Any] = {
         "subtitle": " · ".join(conditions),
-        "runs": [_encoded_run(encoder, network, *named) for named in zip(_RUN_NAMES, runs, strict=False)],
+        "runs": [
+            _encoded_run(encoder, network, *named) for named in zip(_run_names(layout), runs, strict=False)
+        ],
         "difference": asdict(difference(runs[0], runs[1], settings.seed)) if len(runs) > 1 else None,
     }
     title = f"{network_title(network)}, k = {len(runs[0].solution.controllers)}, measured"
     return measurement_page(title, data | encoder.shared())
+
+
+def _run_names(layout: Layout) -> tuple[str, str]:
+    title = layout.settings.rule.title
+    return title[0].upper() + title[1:], "Nearest"
 
 
 def _encoded_run(encoder: SolutionEncoder, network: Network, name: str, run: Measurement) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple
+from statistics import fmean
 
 from mininet_scenarios.measure.compare import Difference, Measurement
 from mininet_scenarios.measure.loaded import LoadResult
@@ -22,8 +23,11 @@ def print_measurement(measurement: Measurement, link_count: int) -> None:
     print(f"Switches that report only their planned master: {confirmed} of {len(solution.assignment)}")
     print(f"First packets that arrived: {len(flows)} of {measurement.sent}")
     print(f"Early packet-ins (a packet reached a switch before its rule): {measurement.stray_misses}")
-    rerouted = sum(not flow.on_model_route for flow in flows)
-    print(f"Flows routed differently from the model, because of measured delays: {rerouted}")
+    if all(flow.on_model_route is not None for flow in flows):
+        rerouted = sum(not flow.on_model_route for flow in flows)
+        print(f"Flows routed differently from the model, because of measured delays: {rerouted}")
+    else:
+        print("Your app set up the flows. The models are those of this project's flow setup.")
     print(f"{change_sentence(measurement)}\n{calibration_sentence(measurement)}\n")
     if measurement.load:
         _print_load(measurement.load)
@@ -65,6 +69,11 @@ def print_measurement(measurement: Measurement, link_count: int) -> None:
         ),
     )
     mean, between_ms = summary.times["mean"], solution.metrics.inter_controller_ms
+    if trips := [(one.round_trip_ms, one.model_round_trip_ms) for one in flows if one.round_trip_ms]:
+        print_table(
+            ["first round trip", "measured_ms", "model_ms"],
+            [[f"mean of {len(trips)} answered", *map(fmean, zip(*trips, strict=True))]],
+        )
     print_table(
         ["objective", "measured_ms", "model_ms"],
         [
@@ -139,17 +148,17 @@ def _or_lost(time_ms: float | None) -> float | str:
 
 
 def print_difference(
-    difference: Difference, bwm: Measurement, nearest: Measurement, across: Spread | None = None
+    rule: str, difference: Difference, own: Measurement, nearest: Measurement, across: Spread | None = None
 ) -> None:
-    metrics = [vars(measurement.solution.metrics) for measurement in (bwm, nearest)]
+    metrics = [vars(measurement.solution.metrics) for measurement in (own, nearest)]
     print_table(
-        ["modelled", "bwm", "nearest"],
+        ["modelled", rule, "nearest"],
         ([name, value, metrics[1][name]] for name, value in metrics[0].items()),
     )
     times_ms = difference.measured_ms, difference.low_ms, difference.high_ms, difference.model_ms
     measured, low, high, modelled = (fixed(time_ms, 2, signed=True) for time_ms in times_ms)
     print(
-        f"On the same {difference.flows} flows, BWM minus nearest is {measured} ms measured "
+        f"On the same {difference.flows} flows, {rule} minus nearest is {measured} ms measured "
         f"(95 % interval {low} to {high}), {modelled} ms modelled."
     )
     if across:

@@ -14,7 +14,6 @@ from mininet_scenarios.measure.loaded import queueing_delays_ms
 from mininet_scenarios.measure.records import LinkLoad, LoadReading, TimedFlow
 from mininet_scenarios.measure.repeats import Spread
 from mininet_scenarios.testbed.controller_config import instance_config
-from mininet_scenarios.testbed.links import Shape, qdiscs
 from placement import Link, Settings
 from sdnplace.measuring.load_sweep import finding
 from tests.helpers.networks import network_of
@@ -84,10 +83,6 @@ def test_controllers_are_told_nothing_of_a_load():
     configs = [instance_config(layout, "a", "k" * 16) for layout in (idle, loaded, declared)]
     assert ["control_load_mbps" in text for text in configs] == [True, False, True]
     assert all('control_path = "3,2,1"' in text for text in configs)
-
-
-def test_netems_bucket_holds_the_largest_frame():
-    assert " burst 9114 limit 90140" in qdiscs(Shape(2, 5, 90140, JUMBO_FRAME_BYTES))[1]
 
 
 def test_intervals_across_runs_are_students_and_decide_the_finding():

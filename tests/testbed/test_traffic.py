@@ -1,8 +1,10 @@
 from types import SimpleNamespace
 
 from mininet_scenarios.drills.traffic import Run, Stream, new_flows, summarise
+from mininet_scenarios.layout import Layout
 from mininet_scenarios.system import scheduling
 from mininet_scenarios.testbed.prober import FirstPacket
+from tests.helpers.networks import RING
 from tests.helpers.support import wait_for
 
 
@@ -26,7 +28,9 @@ def test_a_flow_that_works_does_not_hide_the_outage_of_another():
 def test_a_run_gives_the_steal_time_while_its_flows_were_sent(monkeypatch):
     readings = iter([scheduling.CpuTicks(1000, 500, 0), scheduling.CpuTicks(1200, 550, 0)])
     monkeypatch.setattr(scheduling, "cpu_ticks", lambda: next(readings))
-    prober = SimpleNamespace(send=lambda *_: FirstPacket(), wait_for=lambda *_: None)
+    prober = SimpleNamespace(
+        send=lambda *_: FirstPacket(), wait_for=lambda *_: None, layout=Layout(RING, ("a",))
+    )
     with new_flows(prober, [("a", "b")], 100) as stream:
         wait_for(lambda: stream.packets)
     assert summarise(stream).stolen_cpu_share == 0.25
