@@ -113,7 +113,7 @@ class Config:
     @property
     def plugins(self) -> tuple[tuple[Kind, str], ...]:
         """The user's own code, which only the solver's process may import."""
-        chosen: list[tuple[Kind, str]] = [("rule", self.settings.assign), ("solver", self.solver)]
+        chosen: list[tuple[Kind, str]] = [("rule", str(self.settings.assign)), ("solver", self.solver)]
         chosen += [("objective", name) for name in self.objectives]
         return tuple((kind, name) for kind, name in chosen if is_plugin(name))
 
