@@ -15,6 +15,7 @@ from placement.api import DEFAULT_OBJECTIVES
 from placement.model.evaluator import Evaluator
 from placement.network import MAX_NODES
 
+LOAD_MBPS = 150  # The paper's.
 K = 10
 CASES = ["34", "340", "750", "backbone/emea_nosc", "3400", str(MAX_NODES), str(MAX_NODES + 1)]
 SIDE_MS = 20
@@ -34,7 +35,7 @@ def write_gabriel_graph(count: int, path: Path) -> None:
 def evaluation_us(source: str) -> tuple[int, float, float]:
     """Return the nodes, and one evaluation's mean time on new placements and once their paths are known."""
     network, draw = load_network(source), np.random.default_rng(0)
-    count, evaluator = len(network.nodes), Evaluator(network, Settings(), K)
+    count, evaluator = len(network.nodes), Evaluator(network, Settings(control_load_mbps=LOAD_MBPS), K)
     rows = [np.sort(draw.choice(count, K, replace=False)) for _ in range(1 + max(4, 50_000_000 // count**2))]
     placements, times_us = np.array(rows, np.int32), []
     evaluator.scores(placements[:1], DEFAULT_OBJECTIVES)
@@ -46,7 +47,7 @@ def evaluation_us(source: str) -> tuple[int, float, float]:
 
 
 def report(source: str) -> None:
-    run = run_plan(source, "-k", K)
+    run = run_plan(source, "-k", K, "--control-load-mbps", LOAD_MBPS)
     count, first_us, again_us = evaluation_us(source)
     violations = len(run.document["front"][0]["violations"])
     print(

@@ -11,7 +11,11 @@ from placement.solvers.indicators import hypervolume_share
 
 SEEDS = range(11)
 SOLVERS: tuple[Solver, ...] = ("mfcpo", "nsga2")
-MODELS = {"BWM, limits": Settings(), "nearest, none": Settings(assign="nearest", limits=Limits.off())}
+# The paper's load makes utilization count in BWM, on every network.
+MODELS = {
+    "BWM, limits": Settings(control_load_mbps=150),
+    "nearest, none": Settings(assign="nearest", limits=Limits.off()),
+}
 CASES = [
     *(f"internet2:{k}" for k in range(4, 8)),
     "sndlib/cost266:6",
