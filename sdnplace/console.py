@@ -2,8 +2,11 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+_LOG_INTERVAL_S = 10
 
 
 def note(text: str) -> None:
@@ -50,6 +53,29 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     with Progress(console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False) as bar:
         task = bar.add_task(label, visible=False)
         yield lambda done, total: bar.update(task, completed=done, total=total, visible=done > 0)
+
+
+@contextmanager
+def counter(label: str, done: int, total: int) -> Iterator[Callable[[], None]]:
+    """Count the steps of a long job: with a bar on a terminal, and with a line now and then in a log."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    hidden, next_line_s = not sys.stderr.isatty(), 0.0
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, disable=hidden, redirect_stdout=False) as bar:
+        task = bar.add_task(label, completed=done, total=total)
+
+        def advance() -> None:
+            nonlocal done, next_line_s
+            done += 1
+            bar.advance(task)
+            if hidden and (time.monotonic() >= next_line_s or done == total):
+                next_line_s = time.monotonic() + _LOG_INTERVAL_S
+                print(f"{label}: {done} of {total}", file=sys.stderr)
+
+        yield advance
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from placement.errors import InputError, OperationError
 from sdnplace.commands import (
     bootstrap,
     check_config,
+    compare,
     directives,
     drill,
     evaluate,
@@ -35,7 +36,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_OFFLINE = topology, evaluate, plan, reproduce
+_OFFLINE = topology, evaluate, plan, compare, reproduce
 _EMULATED = measure, testbed, drill, mininet
 _OPERATING = install_ryu, bootstrap, check_config, status, explain, directives, snapshot
 for module in (*_OFFLINE, *_EMULATED, *_OPERATING):

@@ -1,0 +1,1 @@
+"""Run solvers on a grid of networks, k and seeds at equal budgets, and report how they compare."""
