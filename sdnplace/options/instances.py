@@ -44,14 +44,14 @@ class Instances:
 
     def with_settings(self, start: Resumed) -> Resumed:
         """A key that is also one of the model's flags acts as that flag, so that the model agrees."""
-        from mininet_scenarios.testbed.controller_config import settings_with
+        from mininet_scenarios.testbed.user_config import settings_with
 
         settings = settings_with(start.settings, self.keys)
         return start if settings == start.settings else Resumed(start.network, settings, start.sites)
 
     def applied_to(self, layout: "Layout") -> "Layout":
         from mininet_scenarios.system.requirements import require_etcd_version, require_kernel_datapath
-        from mininet_scenarios.testbed.controller_config import PLANNING_KEYS, check_instances
+        from mininet_scenarios.testbed.user_config import PLANNING_KEYS, check_instances
 
         layout = replace(
             layout,

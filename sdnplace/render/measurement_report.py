@@ -89,6 +89,7 @@ def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:
     ]
     data: dict[str, Any] = {
         "subtitle": " · ".join(conditions),
+        "rule": _run_names(layout)[0],
         "runs": [
             _encoded_run(encoder, network, *named) for named in zip(_run_names(layout), runs, strict=False)
         ],
