@@ -38,6 +38,9 @@ from ryu_apps.switch.poller import TICK_S
 
 _Effects = Iterable[Effect] | None
 
+# Tasks run this long between two looks at the sockets, or for this share of the time if the loop is busy.
+_MIN_SLICE_S, _MAX_SLICE_S, _TASKS_SHARE = 0.0003, 0.01, 0.25
+
 
 def _signed(value: float) -> str:
     return f"{round(value, 2) + 0.0:+.2f}"  # Adding zero turns -0.0 into 0.0.
@@ -57,6 +60,7 @@ class ControllerApp(App):
         self._heartbeats: HeartbeatService | None = None
         self._services: list[Any] = []
         self._advice: Advice | None = None
+        self._tasks_wait_since_s: float | None = None
 
     def start(self) -> None:
         # By now every app has registered its keys, so what is left over is unknown.
@@ -210,6 +214,20 @@ class ControllerApp(App):
                     self._announce_role(dpid, is_master)
                 case PlanChanged(plan):
                     self._announce_plan(plan)
+        if self._instance.tasks.queues and self._tasks_wait_since_s is None:
+            self._tasks_wait_since_s = time.monotonic()
+            self._loop.call(self._run_tasks)
+
+    def _run_tasks(self) -> None:
+        tasks, now_s = self._instance.tasks, time.monotonic()
+        waited_s = now_s - (self._tasks_wait_since_s or now_s)
+        until_s = now_s + min(max(_MIN_SLICE_S, _TASKS_SHARE * waited_s), _MAX_SLICE_S)
+        try:
+            while tasks.queues and time.monotonic() < until_s:
+                self._run(tasks.run_next)
+        finally:
+            self._tasks_wait_since_s = None
+            self._execute(None)
 
     def _send(self, send: Send, queued_s: float) -> None:
         datapath, switch = self._connections.current[send.dpid], self._instance.switches[send.dpid]

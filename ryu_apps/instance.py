@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ryu_apps.cluster.heartbeat import Liveness
+from ryu_apps.cluster.live_network import LiveNetwork
 from ryu_apps.cluster.membership import Membership
 from ryu_apps.cluster.partition import Partition
 from ryu_apps.cluster.reporter import Reporter
@@ -12,8 +13,10 @@ from ryu_apps.cluster.roles import RoleChanged, RoleEffects, Roles
 from ryu_apps.cluster.view import ClusterState, NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.base_rules import BaseRules
+from ryu_apps.forwarding.forwarder import Forwarder
 from ryu_apps.forwarding.labels import table as label_table
 from ryu_apps.forwarding.packet_in import PacketInHandler
+from ryu_apps.forwarding.rate_limit import RateLimiter
 from ryu_apps.inband import control_paths
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.inband.recovery import LinkLost, Recovery
@@ -42,6 +45,7 @@ from ryu_apps.switch.poller import Poller
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.role import parse_marker
 from ryu_apps.switch.state import Switch
+from ryu_apps.switch.tasks import Tasks
 
 DIRECTIVES_CHANGED = "The operator's directives have changed."  # `measure` waits for this in the logs.
 
@@ -64,15 +68,18 @@ class Instance:
         self.problems = problems = Problems(switches.label)
         self._config = config
         self._writes_paths = config.in_band and not config.advise_only
-        self._poller = Poller(switches, problems)
+        self.tasks = tasks = Tasks()
+        self._poller = Poller(config, switches, tasks, problems)
+        self._network = network = LiveNetwork(switches)
         self._view = view = NetworkView(config)
         self._membership = Membership(config.name)
         self._reporter = Reporter(config, switches, problems, self._membership)
         self.partition = Partition(switches)
         self._roles = Roles(config, switches, view)
         self._leader = Leader(config, view)
-        self._packet_ins = PacketInHandler(config, switches, problems, view)
-        self._forwarder = self._packet_ins.forwarder
+        rate_limiter = RateLimiter(config, problems)
+        self._forwarder = Forwarder(config, switches, rate_limiter, problems, view, network, tasks)
+        self._packet_ins = PacketInHandler(config, problems, rate_limiter, self._forwarder)
         self._ingress_setup = ingress_setup = self._forwarder.ingress_setup
         self._label_tables = ingress_setup.core.tables if ingress_setup else {}
         self._paths = control_paths.ControlPaths(switches, view, problems)
@@ -87,17 +94,21 @@ class Instance:
     ) -> list[Effect]:
         effects = self.on_disconnect(dpid)
         switch = self.switches[dpid] = Switch(now_s, dpid, ports, addresses, self._config)
+        self.switches.on_named(switch)
         requests: list[Message] = [RoleRequest(Role.NOCHANGE), *([GroupStatsRequest()] * self._writes_paths)]
-        return [*effects, Send(dpid, requests + switch.poll(now_s)), *self._on_links(now_s)]
+        return [*effects, Send(dpid, requests + switch.poll(now_s)), *self._on_ports(now_s, dpid)]
 
     def on_disconnect(self, dpid: int) -> list[Effect]:
         switch = self.switches.pop(dpid, None)
+        self.switches.changed.add(dpid)
         self._forwarder.on_not_serving(dpid)  # Its buffered frames are lost with the connection.
         return [RoleChanged(dpid, False)] if switch and switch.serves else []
 
     def on_port_status(self, now_s: float, dpid: int, port: PortDesc) -> list[Effect]:
-        self._sender(dpid).on_port_status(now_s, port)
-        return self._on_links(now_s)
+        switch = self._sender(dpid)
+        switch.on_port_status(now_s, port)
+        self.switches.on_named(switch)
+        return self._on_ports(now_s, dpid)
 
     def on_port_stats(self, now_s: float, dpid: int, stats: Iterable[PortStats]) -> None:
         self._sender(dpid).on_port_stats(now_s, stats)
@@ -114,7 +125,7 @@ class Instance:
         switch = self._sender(dpid)
         if query is FlowQuery.AUDIT:
             return self._base_rules.on_audit(now_s, switch, rules, has_more)
-        return self._forwarder.on_flow_stats(now_s, dpid, query, rules)
+        return self._forwarder.on_flow_stats(now_s, dpid, query, rules, has_more)
 
     def on_flow_deleted(self, now_s: float, dpid: int, cookie: int) -> None:
         """We never delete a rule that reports its removal, so someone else has."""
@@ -179,7 +190,8 @@ class Instance:
             self.problems.add(now_s, problem, ttl_s=1)
         foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]
         foreign_ends = {(one.dpid or 0, one.port or 0) for one in foreign if one.kind == FOREIGN_CLUSTER}
-        effects += [*self._poller.poll(now_s, foreign_ends), *self._base_rules.on_tick(now_s)]
+        self._poller.poll(now_s, foreign_ends)
+        effects += self._base_rules.on_tick(now_s)
         effects += self._leader.next_job(now_s, self.plan)
         if self._reporter.is_due(now_s, self.plan.version):
             counters, demands = self._forwarder.setup.counters, self._forwarder.setup.demand.report(now_s)
@@ -204,6 +216,7 @@ class Instance:
         effects: list[Effect] = [*self._update_view(now_s, stored.directives)]
         if stored.plan and stored.plan != self.plan:
             self.plan = stored.plan
+            self._forwarder.setup.reset_margins()
             effects += [PlanChanged(self.plan), *self._on_links(now_s)]
             effects += self._with_rules(now_s, self._roles.on_plan(now_s, self.plan))
         if self._writes_paths:
@@ -229,6 +242,7 @@ class Instance:
         """Return the switch that a message came from. Any message counts as a keepalive."""
         switch = self.switches[dpid]
         switch.keepalive.on_message()
+        self.switches.changed.add(dpid)
         return switch
 
     def _update_view(self, now_s: float, directives: Directives) -> list[Send]:
@@ -237,18 +251,22 @@ class Instance:
         has_changed = self._view.update(self._membership.reports(), directives)
         return self._forwarder.on_view(now_s, self._view) if has_changed else []
 
+    def _on_ports(self, now_s: float, dpid: int) -> list[Effect]:
+        return [] if self._network.is_current_at(dpid) else self._on_links(now_s)
+
     def _on_links(self, now_s: float) -> list[Effect]:
-        live = self.switches.without_down_links(
-            self.plan, self.partition.dead_ends(self._membership.liveness)
-        )
-        if recovery := self._recovery.on_links(now_s, live):
+        if not self._network.update(self.plan, self.partition.dead_ends(self._membership.liveness)):
+            return []
+        self._forwarder.on_topology(now_s)
+        if recovery := self._recovery.on_topology(now_s, self._network.topology):
             self._reporter.on_link_lost(now_s)
-        return [*recovery, *self._forwarder.on_plan(now_s, live)]
+        return [*recovery]
 
     def _with_rules(self, now_s: float, changes: RoleEffects) -> list[Effect]:
         """Other apps hear of a new role only after our own rules have been sent."""
         effects: list[Effect] = []
         for change in changes:
+            self.switches.changed.add(change.dpid)
             if isinstance(change, RoleChanged) and change.is_master:
                 effects += self._base_rules.install(now_s, self.switches[change.dpid])
                 effects += self._forwarder.on_serving(now_s, change.dpid)

@@ -5,16 +5,21 @@ is, so all frames from a switch's hosts must enter the LAN by one port, and fram
 port is the switch's gateway on the LAN: the one on the least-delay route between the two.
 """
 
+import heapq
+import math
 import zlib
+from array import array
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
 
-from placement.routes import Routes
+from placement.routes import route_cost
 from ryu_apps.records import ClusterPlan, Endpoint, PlannedLink
 
 _MAX_TIE_BREAK_NS = 2**16
+_NO_PARENT = -1
 
 
 class Step(NamedTuple):
@@ -35,39 +40,61 @@ def is_lan(node: int) -> bool:
     return node < 0
 
 
+def shape_of(plan: ClusterPlan) -> object:
+    """Return all that the routes depend on."""
+    names = {dpid: assignment.switch_name for dpid, assignment in plan.switches.items()}
+    return names, plan.lans, [(link.a, link.b, link.delay_ms) for link in plan.links]
+
+
 class Topology:
-    def __init__(self, plan: ClusterPlan) -> None:
+    """It never changes. The routes from a node are computed when they are first needed.
+
+    They are those of `placement.routes.Routes`, which is too slow and too large for the event loop.
+    """
+
+    def __init__(self, plan: ClusterPlan, previous: "Topology | None" = None) -> None:
+        self.shape, self.links, self.dpids = shape_of(plan), plan.links, sorted(plan.switches)
         self.link_ends = {end for link in plan.links for end in (link.a, link.b)}
+        ends = {(link.a, link.b) for link in plan.links}
+        # Since the previous topology.
+        self.lost_links: list[PlannedLink] = [
+            link for link in (previous.links if previous else ()) if (link.a, link.b) not in ends
+        ]
         self.lan_at = {end: -1 - _hash(lan[0]) for lan in plan.lans for end in lan}
-        self._names = {dpid: assignment.switch_name for dpid, assignment in plan.switches.items()}
-        self._uncomputed = set(self._names)
-        self._names |= {lan: f"\n{lan}" for lan in self.lan_at.values()}  # No switch can have such a name.
-        self._nodes = {name: node for node, name in self._names.items()}
-        self._steps: dict[int, dict[int, Step]] = {node: {} for node in self._names}
-        self.dpids = sorted(plan.switches)
-        self.direct_links = [one for one in plan.links if not {one.a, one.b} & self.lan_at.keys()]
-        # All that the routes depend on.
-        self.shape = self._names, plan.lans, [(link.a, link.b, link.delay_ms) for link in plan.links]
-        direct = fastest_links(self.direct_links)
-        edges = [*((link.a, link.b, link.delay_ms) for link in direct), *self._lan_edges(plan)]
-        for a, b, delay_ms in edges:
+        self.lan_ports: dict[int, dict[int, int]] = {}  # The same by switch, and then by port.
+        for (dpid, port), lan in self.lan_at.items():
+            self.lan_ports.setdefault(dpid, {})[port] = lan
+        self.direct_links = [
+            one for one in plan.links if one.a not in self.lan_at and one.b not in self.lan_at
+        ]
+
+        names = {dpid: assignment.switch_name for dpid, assignment in plan.switches.items()}
+        names |= {lan: f"\n{lan}" for lan in self.lan_at.values()}  # No switch can have such a name.
+        self._nodes = sorted(names, key=names.__getitem__)
+        self._index = index = {node: at for at, node in enumerate(self._nodes)}
+        self._steps: dict[int, dict[int, Step]] = {node: {} for node in names}
+        self._costs: list[list[tuple[int, int]]] = [[] for _ in names]  # Each neighbour, and its link's cost.
+        direct = ((link.a, link.b, link.delay_ms) for link in fastest_links(self.direct_links))
+        for a, b, delay_ms in (*direct, *self._lan_edges(plan)):
             self._steps[a[0]][b[0]] = Step(a[1], b[1], delay_ms)
             self._steps[b[0]][a[0]] = Step(b[1], a[1], delay_ms)
-        # Without ties, the route from a LAN to a switch is the reverse of the route to the LAN.
-        self._routes = Routes(
-            (self._names[a[0]], self._names[b[0]], delay_ms + (_tie_break_ms(a, b) if plan.lans else 0))
-            for a, b, delay_ms in edges
-        )
-        self._first_hops: dict[int, dict[int, int]] = {}
+            # Without ties, the route from a LAN to a switch is the reverse of the route to the LAN.
+            cost = route_cost(delay_ms + (_tie_break_ms(a, b) if plan.lans else 0))
+            self._costs[index[a[0]]].append((index[b[0]], cost))
+            self._costs[index[b[0]]].append((index[a[0]], cost))
+        self._parents: dict[int, array[int]] = {}
         self._trees: dict[int, dict[int, list[int]]] = {}
 
-        # This tree ignores delays, so that it changes only when a link does.
-        graph = nx.Graph(sorted((link.a[0], link.b[0]) for link in direct))
-        self.spanning_tree: dict[int, list[int]] = {}
+    @cached_property
+    def spanning_tree(self) -> dict[int, list[int]]:
+        """This tree ignores delays, so that it changes only when a link does."""
+        graph = nx.Graph(sorted((link.a[0], link.b[0]) for link in self.direct_links))
+        tree: dict[int, list[int]] = {}
         for part in nx.connected_components(graph):
             for one, other in nx.bfs_edges(graph, min(part)):
-                self.spanning_tree.setdefault(one, []).append(other)
-                self.spanning_tree.setdefault(other, []).append(one)
+                tree.setdefault(one, []).append(other)
+                tree.setdefault(other, []).append(one)
+        return tree
 
     def node_at(self, end: Endpoint) -> int:
         return self.lan_at.get(end, end[0])
@@ -75,29 +102,22 @@ class Topology:
     def route(self, source: int, destination: int) -> tuple[int, ...]:
         if source == destination:
             return (source,)
-        if source not in self._names or destination not in self._names:
+        if source not in self._index or destination not in self._index:
             return ()
-        names = self._routes.between(self._names[source], self._names[destination])
-        return tuple(map(self._nodes.__getitem__, names))
+        parents, at, route = self._parents_from(source), self._index[destination], [destination]
+        while (at := parents[at]) != _NO_PARENT:
+            route.append(self._nodes[at])
+        return tuple(reversed(route)) if route[-1] == source else ()
 
     def step(self, near: int, far: int) -> Step:
         return self._steps[near][far]
 
-    def first_hops(self, source: int) -> dict[int, int]:
-        """Return the node after `source` on the route to each other node."""
-        if source not in self._first_hops:
-            parents = self.parents(source)
-            hops = {node: node for node, parent in parents.items() if parent == source}
-            for node in parents:
-                branch = [node]
-                while branch[-1] not in hops:
-                    branch.append(parents[branch[-1]])
-                hops.update(dict.fromkeys(branch, hops[branch[-1]]))
-            self._first_hops[source] = hops
-        return self._first_hops[source]
+    def first_hop(self, source: int, destination: int) -> int | None:
+        route = self.route(source, destination)
+        return route[1] if len(route) > 1 else None
 
     def gateway(self, lan: int, node: int) -> Endpoint | None:
-        member = self.first_hops(lan).get(node)
+        member = self.first_hop(lan, node)
         return None if member is None else (member, self._steps[member][lan].out_port)
 
     def source_tree(self, root: int) -> dict[int, list[int]]:
@@ -109,23 +129,32 @@ class Topology:
                 tree[parent].append(node)
         return self._trees[root]
 
-    def precompute(self, sources: Iterable[int]) -> None:
-        """Compute one more source's routes, so that no first packet has to wait for that."""
-        for source in sources:
-            if source in self._uncomputed:
-                self._uncomputed.remove(source)
-                self._routes.parents(self._names[source])
-                return
-
     def parents(self, source: int) -> dict[int, int]:
         """Return the node before each other node on the route to it from `source`."""
-        named = self._routes.parents(self._names[source]) if source in self._names else {}
-        return {self._nodes[node]: self._nodes[parent] for node, parent in named.items()}
+        nodes, parents = self._nodes, self._parents_from(source) if source in self._index else ()
+        return {nodes[at]: nodes[parent] for at, parent in enumerate(parents) if parent != _NO_PARENT}
+
+    def _parents_from(self, source: int) -> "array[int]":
+        """Dijkstra's algorithm. Where routes tie, a node is entered from the neighbour that sorts first."""
+        if source not in self._parents:
+            root = self._index[source]
+            parents, best = [_NO_PARENT] * len(self._nodes), [math.inf] * len(self._nodes)
+            best[root], waiting = 0, [(0, root)]
+            while waiting:
+                cost, near = heapq.heappop(waiting)
+                for far, link_cost in self._costs[near] if cost == best[near] else ():
+                    if (total := cost + link_cost) < best[far]:
+                        best[far], parents[far] = total, near
+                        heapq.heappush(waiting, (total, far))
+                    elif total == best[far] and near < parents[far]:
+                        parents[far] = near
+            self._parents[source] = array("i", parents)
+        return self._parents[source]
 
     def _lan_edges(self, plan: ClusterPlan) -> Iterator[tuple[Endpoint, Endpoint, float]]:
         """A LAN is a star whose arms best fit the measured delays. Each switch uses its first port on it."""
         for lan in plan.lans:
-            members = {end[0]: end for end in reversed(lan) if end[0] in self._names}.values()
+            members = {end[0]: end for end in reversed(lan) if end[0] in self._index}.values()
             links = [link for link in plan.links if link.a in members and link.b in members]
             count, total_ms = len(members), sum(link.delay_ms for link in links)
             for end in members:

@@ -5,6 +5,7 @@ import math
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.demand import Demand
+from ryu_apps.forwarding.reroute import Rerouter
 from ryu_apps.forwarding.rule_margins import RuleMargins
 from ryu_apps.forwarding.segments import MAX_SEGMENTS, Segment, find_segment
 from ryu_apps.openflow.match import flow_match
@@ -24,10 +25,10 @@ _Setup = tuple[tuple[Action, ...], float | None, float | None]
 
 
 class FlowSetup:
-    def __init__(self, config: Config, switches: Switches) -> None:
+    def __init__(self, config: Config, switches: Switches, rerouter: Rerouter) -> None:
         self.demand = Demand()
         self.count = 0
-        self._config, self._switches = config, switches
+        self._config, self._switches, self._rerouter = config, switches, rerouter
         self._last_due_s: dict[int, float] = {}
         self._setups: TtlCache[tuple[int, int, bytes], _Setup] = TtlCache(_SETUP_TTL_S)
         self._segments: dict[tuple[Endpoint, Endpoint], Segment] = {}
@@ -45,7 +46,10 @@ class FlowSetup:
     def forget_segments(self) -> None:
         """The routes have changed, or the switches that we serve."""
         self._segments.clear()
-        self._margins.reset()  # They may have made up for a detour, which has now ended.
+
+    def reset_margins(self) -> None:
+        """They may have made up for a control path's detour, which has now ended."""
+        self._margins.reset()
 
     def change(self, dpid: int, changes: list[Message]) -> list[Send]:
         """Deletions and modifications are sent after any delayed flow-mod, which is just as out of date."""
@@ -61,6 +65,8 @@ class FlowSetup:
             self._segments.clear()
         if segment := find_segment(ingress, destination, topology, self._switches):
             self._segments[ingress, destination] = segment
+            for hop in (segment.first, *segment.rest):
+                self._rerouter.on_rule(hop.switch.dpid, topology.node_at(destination), hop.outputs)
         return segment
 
     def set_up(

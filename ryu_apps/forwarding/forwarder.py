@@ -6,7 +6,7 @@ from collections import deque
 from msgspec import Struct
 from msgspec.structs import replace
 
-from ryu_apps.cluster.routes import Topology
+from ryu_apps.cluster.live_network import LiveNetwork
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.flood import Flooder
@@ -20,12 +20,14 @@ from ryu_apps.forwarding.labels.ingress import IngressSetup
 from ryu_apps.forwarding.labels.rules import full_deletion
 from ryu_apps.forwarding.proxy.responder import Responder
 from ryu_apps.forwarding.rate_limit import FLOOD_COST, REPEAT_COST, SETUP_COST, RateLimiter
+from ryu_apps.forwarding.reroute import Rerouter
 from ryu_apps.openflow.match import ARP, IPV4, is_forwardable, is_multicast, payload_of, vlan_vid
 from ryu_apps.openflow.messages import OFPP_TABLE, FlowQuery, FlowStats, PacketOut, Send
 from ryu_apps.problems import Problems
-from ryu_apps.records import ClusterPlan, Endpoint
+from ryu_apps.records import Endpoint
 from ryu_apps.switch.ports import Port
 from ryu_apps.switch.registry import Switches
+from ryu_apps.switch.tasks import Tasks
 from ryu_apps.ttl_cache import TtlCache
 
 # How long a frame waits for another instance to report its destination, or on a LAN its source.
@@ -54,17 +56,19 @@ class Forwarder:
         rate_limiter: RateLimiter,
         problems: Problems,
         view: NetworkView,
+        network: LiveNetwork,
+        tasks: Tasks,
     ) -> None:
-        self.setup = FlowSetup(config, switches)
+        rerouter = Rerouter(network)
+        self.setup = FlowSetup(config, switches, rerouter)
         self._config, self._switches, self._rate_limiter = config, switches, rate_limiter
-        self._topology, self._topology_s = Topology(ClusterPlan()), -math.inf
-        self._topology_basis: object = None
+        self._network, self._topology_s = network, -math.inf
         self._hosts = Hosts(switches, problems)
-        self.installed = InstalledFlows(config, switches, self._hosts, self.setup, self._topology)
+        self.installed = InstalledFlows(config, switches, network, tasks, self._hosts, self.setup, rerouter)
         self.ingress_setup: IngressSetup | None = None
         if config.settings.setup == "ingress" and config.forwarding:
-            core = Core(switches, problems, view, self._topology)
-            self.ingress_setup = IngressSetup(core, switches, self._hosts, self._topology)
+            core = Core(switches, problems, view, network.topology)
+            self.ingress_setup = IngressSetup(core, switches, self._hosts, network.topology)
         self._responder = Responder(switches, self._hosts, problems) if config.arp_proxy else None
         self._flooder = Flooder(switches)
         self._buffered: deque[_Frame] = deque()
@@ -73,27 +77,25 @@ class Forwarder:
         self._is_host_table_full = False
         self._synced_s = -math.inf
 
-    def on_plan(self, now_s: float, plan: ClusterPlan) -> list[Send]:
-        basis = plan.links, plan.lans, {dpid: one.switch_name for dpid, one in plan.switches.items()}
-        if basis == self._topology_basis:
-            return []
-        self._topology_basis, self._topology, self._topology_s = basis, Topology(plan), now_s
+    def on_topology(self, now_s: float) -> None:
+        self._topology_s = now_s
         self.setup.forget_segments()
+        self.setup.reset_margins()
         if self.ingress_setup:
-            self.ingress_setup.on_topology(now_s, self._topology)
-        return self.installed.on_topology(now_s, self._topology)
+            self.ingress_setup.on_topology(now_s, self._network.topology)
+        self.installed.on_topology(now_s)
 
     def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
         self.installed.on_view(now_s, view)
         self._is_host_table_full = any(view.problems(HOST_TABLE_FULL))
-        changed = self._hosts.merge(view, self._topology.node_at)
+        changed = self._hosts.merge(view, self._network.topology.node_at)
         if self.ingress_setup:
-            changed += self.ingress_setup.on_hosts()
+            changed = self.ingress_setup.on_hosts() | changed
         corrections = self._responder.on_view(now_s, view) if self._responder else []
         return self.installed.on_hosts_changed(changed) + corrections
 
     def on_serving(self, now_s: float, dpid: int) -> list[Send]:
-        self.setup.forget_segments()
+        self._on_role_changed(dpid)
         sends = self.installed.on_serving(now_s, dpid)
         if self.ingress_setup:
             self.ingress_setup.on_serving(now_s, dpid)
@@ -103,17 +105,19 @@ class Forwarder:
 
     def on_not_serving(self, dpid: int) -> list[Send]:
         """Run the switch's buffered frames through its table again, so that they go to its next master."""
-        self.setup.forget_segments()
+        self._on_role_changed(dpid)
         if self.ingress_setup:
             self.ingress_setup.on_not_serving(dpid)
         given = [frame for frame in self._buffered if frame.ingress[0] == dpid]
         self._buffered = deque(frame for frame in self._buffered if frame.ingress[0] != dpid)
         return [Send(dpid, [PacketOut((OFPP_TABLE,), frame.data, frame.ingress[1])]) for frame in given]
 
-    def on_flow_stats(self, now_s: float, dpid: int, query: FlowQuery, rules: list[FlowStats]) -> list[Send]:
+    def on_flow_stats(
+        self, now_s: float, dpid: int, query: FlowQuery, rules: list[FlowStats], has_more: bool
+    ) -> list[Send]:
         if self.ingress_setup and query is FlowQuery.RELABEL:
             return self.setup.change(dpid, self.ingress_setup.on_flow_stats(now_s, dpid, rules))
-        self.installed.on_flow_stats(now_s, dpid, query, rules)
+        self.installed.on_flow_stats(now_s, dpid, query, rules, has_more)
         return []
 
     def on_store_state(self, now_s: float) -> list[Send]:
@@ -121,14 +125,16 @@ class Forwarder:
         return self._release_buffered(now_s)
 
     def on_tick(self, now_s: float) -> list[Send]:
-        self._topology.precompute(switch.dpid for switch in self._switches.served())
+        self.installed.on_tick(now_s)
         requests, gone = self._hosts.age(now_s)
-        sends = requests + self.installed.on_hosts_changed(gone) + self.installed.on_tick(now_s)
+        sends = requests + self.installed.on_hosts_changed(gone)
         if self.ingress_setup:
             sends += self.ingress_setup.on_tick(now_s)
         for request, (dpid, number) in self._responder.overdue(now_s) if self._responder else ():
             if self._switches.serves(dpid) and number in self._switches[dpid].ports:
-                sends += self._flooder.flood(now_s, (dpid, number), request, (dpid, number), self._topology)
+                sends += self._flooder.flood(
+                    now_s, (dpid, number), request, (dpid, number), self._network.topology
+                )
         return sends + self._release_buffered(now_s)
 
     def on_packet_in(self, now_s: float, ingress: Endpoint, port: Port, data: bytes) -> list[Send]:
@@ -159,12 +165,19 @@ class Forwarder:
             sends, cost = self._forward(now_s, frame)
         return deletions + sends + self._rate_limiter.charge(now_s, ingress, FLOOD_COST if is_new else cost)
 
+    def _on_role_changed(self, dpid: int) -> None:
+        self.setup.forget_segments()
+        self.setup.reset_margins()
+        self._hosts.on_role_changed(dpid)
+        if self._responder:
+            self._responder.on_role_changed(dpid)
+
     def _is_transit(self, ingress: Endpoint, port: Port) -> bool:
-        return port.kind == "link" or ingress in self._topology.lan_at
+        return port.kind == "link" or ingress in self._network.topology.lan_at
 
     def _on_transit(self, now_s: float, frame: _Frame) -> list[Send]:
         """A frame on a link or a LAN is either passing through, or from a host that is attached there."""
-        topology, source = self._topology, self._hosts.locate(frame.source)
+        topology, source = self._network.topology, self._hosts.locate(frame.source)
         lan = topology.lan_at.get(frame.ingress)
         if source is None:
             needs_source = lan is not None or (bool(topology.lan_at) and is_multicast(frame.data))
@@ -185,7 +198,7 @@ class Forwarder:
 
     def _is_from_host_on_link(self, now_s: float, frame: _Frame) -> bool:
         """A hub passes LLDP, and so looks like a direct link until an unknown host sends ARP on it."""
-        if self._is_host_table_full or frame.ingress not in self._topology.link_ends:
+        if self._is_host_table_full or frame.ingress not in self._network.topology.link_ends:
             return False
         if not is_multicast(frame.data) or payload_of(frame.data)[0] != ARP:
             return False
@@ -216,7 +229,7 @@ class Forwarder:
             segment = None
             if self.ingress_setup and frame.is_from_edge:
                 segment = self.ingress_setup.segment(ingress, frame.destination, destination)
-            segment = segment or self.setup.segment(ingress, destination, self._topology)
+            segment = segment or self.setup.segment(ingress, destination, self._network.topology)
             sends = self.setup.set_up(now_s, frame.received_s, ingress, segment, frame.data)
             return sends, REPEAT_COST if sends and self.setup.count == count else SETUP_COST
         if is_multicast(frame.data):
@@ -224,7 +237,7 @@ class Forwarder:
         probed_s = self._probed.get(now_s, frame.destination)
         probe = (
             None
-            if probed_s is not None or frame.ingress in self._topology.link_ends
+            if probed_s is not None or frame.ingress in self._network.topology.link_ends
             else arp_probe(frame.data)
         )
         sends = self._flood(now_s, frame, probe) if probe else []
@@ -253,7 +266,7 @@ class Forwarder:
 
     def _flood(self, now_s: float, frame: _Frame, data: bytes) -> list[Send]:
         source = self._hosts.locate(frame.source)
-        return self._flooder.flood(now_s, frame.ingress, data, source, self._topology)
+        return self._flooder.flood(now_s, frame.ingress, data, source, self._network.topology)
 
     def _buffer(self, now_s: float, frame: _Frame) -> bool:
         has_time = now_s < frame.received_s + _BUFFER_TIMEOUT_S

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from ryu_apps.cluster.routes import Topology
+from ryu_apps.cluster.live_network import LiveNetwork
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.flow_setup import FlowSetup
 from ryu_apps.forwarding.host_frames import announcement, host_name, mac_of
-from ryu_apps.forwarding.hosts import Hosts
+from ryu_apps.forwarding.hosts import Hosts, Moved
 from ryu_apps.forwarding.reroute import Rerouter, flow_cookie
 from ryu_apps.openflow.messages import (
     KIND_MASK,
@@ -21,46 +21,71 @@ from ryu_apps.openflow.messages import (
     Send,
 )
 from ryu_apps.switch.registry import Switches
+from ryu_apps.switch.tasks import Tasks
 
 # Rules from before our start stay at least this long, until their ports can take packet-ins again.
 _RECOVERY_S = 3.0
+# After a takeover, the processor is needed for packet-ins before it is for the list of a switch's rules.
+_LISTING_DELAY_S = 2.0
 
 
 class InstalledFlows:
     def __init__(
-        self, config: Config, switches: Switches, hosts: Hosts, setup: FlowSetup, topology: Topology
+        self,
+        config: Config,
+        switches: Switches,
+        network: LiveNetwork,
+        tasks: Tasks,
+        hosts: Hosts,
+        setup: FlowSetup,
+        rerouter: Rerouter,
     ) -> None:
-        self._forwarding, self._switches, self._hosts, self._setup = config.forwarding, switches, hosts, setup
-        self._topology, self._rerouter = topology, Rerouter(topology)
+        self._forwarding, self._has_labels = config.forwarding, config.settings.setup == "ingress"
+        self._switches, self._network, self._tasks = switches, network, tasks
+        self._hosts, self._setup, self._rerouter = hosts, setup, rerouter
         self._recovering_until_s: dict[int, float] = {}
+        self._listing_s: dict[int, float] = {}
 
     def on_serving(self, now_s: float, dpid: int) -> list[Send]:
-        if not self._forwarding or (self._rerouter.knows_rules_of(dpid)):
-            return self._reroute(dpid)
+        if not self._forwarding:
+            return []
+        self._rerouter.on_serving(dpid)
+        if self._rerouter.knows_routes_of(dpid):
+            self._listing_s[dpid] = now_s + _LISTING_DELAY_S
+            self._tasks.add(self._reroute, dpid)
+            return []
         self._recovering_until_s[dpid] = now_s + _RECOVERY_S
         return [Send(dpid, [FlowStatsRequest(FlowQuery.RECOVERY, Cookie.FLOW, (), KIND_MASK)])]
 
-    def on_topology(self, now_s: float, topology: Topology) -> list[Send]:
-        self._topology = topology
-        self._rerouter.on_topology(now_s, topology)
-        return [send for dpid in self._switches for send in self._reroute(dpid)]
+    def on_topology(self, now_s: float) -> None:
+        """The ends of a lost link go first. Once their rules are gone, its flows are set up anew."""
+        self._rerouter.on_topology(now_s)
+        for link in self._network.topology.lost_links:
+            for dpid, _ in (link.a, link.b):
+                self._tasks.add(self._reroute, dpid, is_urgent=True)
+        for switch in self._switches.served():
+            self._tasks.add(self._reroute, switch.dpid)
 
     def on_view(self, now_s: float, view: NetworkView) -> None:
         others = (dpid for dpid in view.connections if view.server(dpid) not in (None, view.own_name))
         self._rerouter.on_served_by_others(now_s, (one for one in others if not self._switches.serves(one)))
 
-    def on_tick(self, now_s: float) -> list[Send]:
-        sends = []
-        for dpid in [dpid for dpid, until_s in self._recovering_until_s.items() if now_s >= until_s]:
-            del self._recovering_until_s[dpid]
-            sends += self._reroute(dpid)
-        return sends
+    def on_tick(self, now_s: float) -> None:
+        for times_s, step in ((self._recovering_until_s, self._reroute), (self._listing_s, self._list)):
+            for dpid in [dpid for dpid, due_s in times_s.items() if now_s >= due_s]:
+                del times_s[dpid]
+                self._tasks.add(step, dpid)
 
-    def on_flow_stats(self, now_s: float, dpid: int, query: FlowQuery, rules: list[FlowStats]) -> None:
+    def on_flow_stats(
+        self, now_s: float, dpid: int, query: FlowQuery, rules: list[FlowStats], has_more: bool
+    ) -> None:
         """A flow's last rule shows where its receiver is, which may never send a frame of its own."""
+        if query is not FlowQuery.HOST_ACTIVITY:
+            self._rerouter.adopt(dpid, rules, has_more)
+        if query is FlowQuery.TAKEOVER:
+            return
         if query is FlowQuery.RECOVERY:
             self._recovering_until_s[dpid] = now_s + _RECOVERY_S
-            self._rerouter.adopt(dpid, (one for one in rules if one.cookie != Cookie.LABELLED_FLOW))
         ports, own_cookie = self._switches[dpid].ports, flow_cookie(dpid)
         for rule in rules:
             fields = dict(rule.match)
@@ -78,29 +103,48 @@ class InstalledFlows:
                 if number in ports and ports[number].kind != "link" and not self._hosts.locate(receiver):
                     self._hosts.learn(now_s, receiver, (dpid, number))
 
-    def on_hosts_changed(self, names: list[str]) -> list[Send]:
+    def on_hosts_changed(self, moved: Moved) -> list[Send]:
         """Delete the rules to hosts that have moved or gone."""
-        if not names or not self._forwarding:
+        if not moved or not self._forwarding:
             return []
-        macs = dict.fromkeys(map(mac_of, names))
-        deletions: list[Message] = [FlowDelete(Cookie.FLOW, (("eth_dst", mac),), KIND_MASK) for mac in macs]
-        sends = [send for one in self._switches.served() for send in self._setup.change(one.dpid, deletions)]
-        for name in names if self._topology.lan_at else ():
+        topology, sends = self._network.topology, []
+        by_end: dict[int, dict[bytes, None]] = {}
+        for name, was_at in moved.items():
+            for end in {was_at[0], topology.node_at(was_at)}:
+                by_end.setdefault(end, {})[mac_of(name)] = None
+        for switch in self._switches.served():
+            ends = (
+                one for one in by_end if self._has_labels or self._rerouter.may_have_rule(switch.dpid, one)
+            )
+            macs = dict.fromkeys(mac for end in ends for mac in by_end[end])
+            deletions: list[Message] = [
+                FlowDelete(Cookie.FLOW, (("eth_dst", mac),), KIND_MASK) for mac in macs
+            ]
+            sends += self._setup.change(switch.dpid, deletions)
+        for name in moved if topology.lan_at else ():
             if at := self._hosts.locate(name):
-                node, lans = self._topology.node_at(at), set(self._topology.lan_at.values())
-                for dpid, port in filter(None, (self._topology.gateway(lan, node) for lan in lans)):
+                node, lans = topology.node_at(at), set(topology.lan_at.values())
+                for dpid, port in filter(None, (topology.gateway(lan, node) for lan in lans)):
                     sends += self._announce(dpid, port, [name])
         return sends
 
-    def _reroute(self, dpid: int) -> list[Send]:
+    def _list(self, _: float, dpid: int) -> list[Send]:
+        """The list doesn't say which gateways the rules of a switch on a LAN were made for."""
+        if not self._switches.serves(dpid) or dpid in self._network.topology.lan_ports:
+            return []
+        return [Send(dpid, [FlowStatsRequest(FlowQuery.TAKEOVER, Cookie.FLOW, (), KIND_MASK)])]
+
+    def _reroute(self, _: float, dpid: int) -> list[Send]:
         if not (self._forwarding and self._switches.serves(dpid)) or dpid in self._recovering_until_s:
             return []
         changes = self._rerouter.changes(dpid)
-        sends = self._setup.change(dpid, [FlowDelete(cookie) for cookie in changes.stale_cookies])
+        sends = self._setup.change(dpid, [FlowDelete(cookie) for cookie in sorted(changes.stale_cookies)])
+        if sends:
+            self._setup.forget_segments()  # So that the rerouter hears of their rules again.
         if changes.new_gateways:
             hosts: dict[int, list[str]] = {}
             for name, at in self._hosts.located():
-                hosts.setdefault(self._topology.node_at(at), []).append(name)
+                hosts.setdefault(self._network.topology.node_at(at), []).append(name)
             for port, node in changes.new_gateways:
                 sends += self._announce(dpid, port, hosts.get(node, ()))
         return sends

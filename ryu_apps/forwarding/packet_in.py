@@ -1,6 +1,5 @@
 """Where a packet-in from a port goes: to link discovery, or to forwarding."""
 
-from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.forwarder import Forwarder
 from ryu_apps.forwarding.rate_limit import SETUP_COST, RateLimiter
@@ -9,15 +8,15 @@ from ryu_apps.openflow.messages import OFPP_LOCAL, Send
 from ryu_apps.problems import Problems
 from ryu_apps.records import Problem
 from ryu_apps.switch import bddp, lldp
-from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.state import Switch
 
 
 class PacketInHandler:
-    def __init__(self, config: Config, switches: Switches, problems: Problems, view: NetworkView) -> None:
+    def __init__(
+        self, config: Config, problems: Problems, rate_limiter: RateLimiter, forwarder: Forwarder
+    ) -> None:
         self._config, self._problems = config, problems
-        self._rate_limiter = RateLimiter(config, problems)
-        self.forwarder = Forwarder(config, switches, self._rate_limiter, problems, view)
+        self._rate_limiter, self._forwarder = rate_limiter, forwarder
 
     def on_packet_in(self, now_s: float, switch: Switch, in_port: int, frame: bytes) -> list[Send]:
         port, ingress = switch.ports.get(in_port), (switch.dpid, in_port)
@@ -33,6 +32,8 @@ class PacketInHandler:
         elif bddp.is_ours(frame):
             switch.discovery.on_bddp(now_s, in_port, frame)
         else:
-            return self.forwarder.on_packet_in(now_s, ingress, port, frame) if self._config.forwarding else []
+            return (
+                self._forwarder.on_packet_in(now_s, ingress, port, frame) if self._config.forwarding else []
+            )
         has_switch = port.kind == "link" or port.neighbours.has_ours
         return [] if has_switch else self._rate_limiter.charge(now_s, ingress, SETUP_COST)

@@ -9,7 +9,8 @@ import secrets
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ryu_apps.records import ClusterPlan, Endpoint
+from ryu_apps.cluster.routes import Topology
+from ryu_apps.records import Endpoint
 from ryu_apps.switch.state import Switch
 
 # The UDP port gives a beacon's kind in its top bits, and its number in the rest.
@@ -35,20 +36,17 @@ class Beacons:
         self._late: set[int] = set()
         self._known_switches: set[int] = set()
         self._known_links: set[tuple[Endpoint, Endpoint]] = set()
-        self._links: set[tuple[Endpoint, Endpoint]] = set()
         self.missing_links = 0
         self._is_periodic = False
         self._all_present_s: float | None = None
         self._urgent_until_s = self._sent_s = -math.inf
 
-    def on_links(self, plan: ClusterPlan) -> None:
-        """`plan` has only the links that are up."""
-        links = {(link.a, link.b) for link in plan.links}
-        self._known_switches |= plan.switches.keys()
-        self._known_links |= links
-        if self._links - links:
+    def on_topology(self, topology: Topology) -> None:
+        self._known_switches.update(topology.dpids)
+        self._known_links.update((link.a, link.b) for link in topology.links)
+        if topology.lost_links:
             self._sent_s = -math.inf  # The detour may be broken too, so routes are learned again at once.
-        self._links, self.missing_links = links, len(self._known_links - links)
+        self.missing_links = len(self._known_links) - len(topology.links)
 
     def on_tick(self, now_s: float) -> list[Beacon]:
         late = {dpid for dpid, switch in self._switches.items() if switch.keepalive.is_late}

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+from ryu_apps.cluster.routes import Topology
 from ryu_apps.inband.beacons import Beacons
 from ryu_apps.openflow.messages import EchoRequest, Send
-from ryu_apps.records import ClusterPlan, Endpoint
 from ryu_apps.switch.poller import Poller
 from ryu_apps.switch.registry import Switches
 
@@ -19,13 +19,10 @@ class Recovery:
     def __init__(self, switches: Switches, poller: Poller) -> None:
         self.beacons = Beacons(switches)
         self._switches, self._poller = switches, poller
-        self._links: set[tuple[Endpoint, Endpoint]] = set()
 
-    def on_links(self, now_s: float, plan: ClusterPlan) -> list[Send | LinkLost]:
-        """`plan` has only the links that are up."""
-        before, self._links = self._links, {(link.a, link.b) for link in plan.links}
-        self.beacons.on_links(plan)
-        lost = {frozenset((a[0], b[0])) for a, b in before - self._links}
+    def on_topology(self, now_s: float, topology: Topology) -> list[Send | LinkLost]:
+        self.beacons.on_topology(topology)
+        lost = {frozenset((link.a[0], link.b[0])) for link in topology.lost_links}
         if not lost:
             return []
         if self.beacons.missing_links > 1:  # Detours cover just one.

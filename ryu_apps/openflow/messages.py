@@ -157,6 +157,7 @@ class FlowQuery(IntEnum):
     RECOVERY = 0x5344_0002
     HOST_ACTIVITY = 0x5344_0003
     RELABEL = 0x5344_0004
+    TAKEOVER = 0x5344_0005
 
 
 class FlowStatsRequest(Struct, frozen=True):

@@ -14,6 +14,10 @@ class Keepalive:
         self._overdue_s = 0.0
 
     @property
+    def is_waiting(self) -> bool:
+        return self._waited_s is not None
+
+    @property
     def is_late(self) -> bool:
         return self._overdue_s > _LATE_S
 

@@ -62,6 +62,11 @@ class Port:
         """Whether only hosts are on it."""
         return self.kind == "edge" and not self.may_loop and not self.neighbours.has_ours
 
+    @property
+    def load_mbps(self) -> float:
+        """Only links' loads are of use, and those of hosts' ports would make every report differ."""
+        return 0.0 if self.is_edge else self.meter.load_mbps
+
     def on_lldp(self, now_s: float, sender: Endpoint, round_id: int, is_verified: bool) -> None:
         """A probe that is not verified may be a replay."""
         is_first = now_s > self._received_s + self._timeout_s

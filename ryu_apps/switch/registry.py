@@ -1,10 +1,9 @@
 """The switches that are connected to this instance."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterator
 
 from ryu_apps.config.schema import Config, switch_label
-from ryu_apps.records import ClusterPlan, Endpoint
 from ryu_apps.switch.state import Switch
 
 
@@ -13,12 +12,20 @@ class Switches(dict[int, Switch]):
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self.changed: set[int] = set()  # Those whose state may have changed. The reporter empties it.
         self._bridge_names: dict[int, str | None] = {}  # Kept, to name a switch that has disconnected.
+        self._with_bridge_name: defaultdict[str | None, set[int]] = defaultdict(set)
+
+    def on_named(self, switch: Switch) -> None:
+        """Note the switch's own name, which may have changed."""
+        self._with_bridge_name[self._bridge_names.get(switch.dpid)].discard(switch.dpid)
+        self._bridge_names[switch.dpid] = switch.bridge_name
+        self._with_bridge_name[switch.bridge_name].add(switch.dpid)
 
     def label(self, dpid: int) -> str:
-        self._bridge_names |= {one.dpid: one.bridge_name for one in self.values()}
-        bridge_names = {one: self._bridge_names.get(one) for one in {dpid, *self}}
-        return switch_label(dpid, self._config.switch(dpid).name, bridge_names)
+        own = self._bridge_names.get(dpid)
+        namesake = next((one for one in self._with_bridge_name[own] if one != dpid and one in self), dpid)
+        return switch_label(dpid, self._config.switch(dpid).name, {dpid: own, namesake: own})
 
     def serves(self, dpid: int) -> bool:
         switch = self.get(dpid)
@@ -26,13 +33,3 @@ class Switches(dict[int, Switch]):
 
     def served(self) -> Iterator[Switch]:
         return (switch for switch in self.values() if switch.serves)
-
-    def without_down_links(self, plan: ClusterPlan, dead_ends: Collection[Endpoint]) -> ClusterPlan:
-        """Every instance gets port-status messages, so it can route around a link without the leader."""
-
-        def is_down(end: Endpoint) -> bool:
-            return end in dead_ends or (end[0] in self and self[end[0]].is_port_down(end[1]))
-
-        links = tuple(one for one in plan.links if not (is_down(one.a) or is_down(one.b)))
-        lans = (tuple(end for end in lan if not is_down(end)) for lan in plan.lans)
-        return replace(plan, links=links, lans=tuple(filter(None, lans)))

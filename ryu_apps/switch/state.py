@@ -113,9 +113,10 @@ class Switch:
         self.keepalive.expect_reply()
         return self.discovery.start_round(now_s, self.serves, foreign_ends)
 
+    def are_stats_due(self, now_s: float) -> bool:
+        return now_s >= self._next_stats_s and self.serves and not self.keepalive.is_late
+
     def poll_port_stats(self, now_s: float) -> list[Message]:
-        if not self.serves or now_s < self._next_stats_s or self.keepalive.is_late:
-            return []
         self._next_stats_s = now_s + self._config.stats_interval_s
         self._control_meter.read(now_s, PortStats(0, self.received_bytes, self.sent_bytes, None))
         if self._counted_from_s is not None:
@@ -129,10 +130,12 @@ class Switch:
         ports = [
             (
                 (number, port.kind, port.peer, port.delay_ms is None),
-                [(one.end, one.delay_ms is None) for one in port.neighbours.report()],
+                [(one.end, one.delay_ms is None) for one in port.neighbours.report()]
+                if port.neighbours
+                else [],
                 dict(port.hosts.moves),
                 dict(port.hosts.addresses),
-                coarse_load(port.meter.load_mbps, self._capacity_mbps(number)),
+                coarse_load(port.load_mbps, self._capacity_mbps(number)),
             )
             for number, port in self.ports.items()
         ]
@@ -169,7 +172,7 @@ class Switch:
         return PortReport(
             kind=port.kind,
             capacity_mbps=self._capacity_mbps(number),
-            load_mbps=round(port.meter.load_mbps, 3),
+            load_mbps=round(port.load_mbps, 3),
             peer=port.peer,
             delay_ms=None if port.delay_ms is None else round(port.delay_ms, 3),
             hosts={name: moves for name, moves in hosts if "@" not in name},

@@ -217,7 +217,10 @@ class History:
             self.after(TICK_S, self.tick, process)
 
     def tell(self, process, method, *arguments):
-        for effect in getattr(process.instance, method)(self.now_s, *arguments) or ():
+        effects = [*(getattr(process.instance, method)(self.now_s, *arguments) or ())]
+        while process.instance.tasks.queues:
+            effects += process.instance.tasks.run_next(self.now_s)
+        for effect in effects:
             match effect:
                 case Send(dpid, batch, _):
                     self.note_claims(process, dpid, batch, method)

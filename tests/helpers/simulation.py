@@ -151,7 +151,11 @@ class Simulation(SimulatedSwitches):
 
     def tell(self, site, method, *arguments):
         if site in self.instances:
-            for effect in getattr(self.instances[site], method)(self.now_s, *arguments) or ():
+            instance = self.instances[site]
+            effects = [*(getattr(instance, method)(self.now_s, *arguments) or ())]
+            while instance.tasks.queues:
+                effects += instance.tasks.run_next(self.now_s)
+            for effect in effects:
                 self._execute(site, effect)
 
     def _hear_peers(self):

@@ -1,6 +1,6 @@
 """The routes that the switches hold beforehand under ingress setup, and the labels that lead along them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.cluster.view import NetworkView
@@ -46,9 +46,9 @@ class Core:
         self.tables[dpid] = LabelTable(now_s, self._switches[dpid])
         self._switches[dpid].table.label_version = self._view.label_version(dpid)
 
-    def on_hosts(self, hosts: Iterable[tuple[str, Endpoint]]) -> list[str]:
+    def on_hosts(self, dpid: int, ports: dict[str, int]) -> dict[str, Endpoint]:
         """Return the hosts whose labels are no longer valid."""
-        return self._host_ids.update(hosts)
+        return self._host_ids.update(dpid, ports)
 
     def on_new_host(self, name: str, at: Endpoint) -> list[Send]:
         self._host_ids.learn(name, at)

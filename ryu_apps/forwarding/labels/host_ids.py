@@ -1,7 +1,7 @@
 """Which host each id stands for on each switch. Two hosts on one switch that share an id both go without."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 from ryu_apps.forwarding.labels.address import host_id
 from ryu_apps.records import Endpoint
@@ -26,13 +26,13 @@ class HostIds:
         if holder and holder[0] == name:
             holders[number] = name, at[1]
 
-    def update(self, hosts: Iterable[tuple[str, Endpoint]]) -> list[str]:
-        """Return the hosts that have had to give up their ids."""
-        before, self._by_switch, lost = self._by_switch, defaultdict(dict), []
-        for name, (dpid, port) in hosts:
-            holders, number = self._by_switch[dpid], host_id(name)
-            is_shared = number in holders
+    def update(self, dpid: int, ports: Mapping[str, int]) -> dict[str, Endpoint]:
+        """Take the ports of a switch's hosts, and return the hosts that have had to give up their ids."""
+        before, holders, lost = self._by_switch[dpid], Holders(), {}
+        for name, port in ports.items():
+            is_shared = (number := host_id(name)) in holders
             holders[number] = None if is_shared else (name, port)
-            if is_shared and (holder := before[dpid].get(number)):
-                lost.append(holder[0])
+            if is_shared and (holder := before.get(number)):
+                lost[holder[0]] = dpid, holder[1]
+        self._by_switch[dpid] = holders
         return lost

@@ -4,7 +4,7 @@ import math
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.forwarding.host_frames import host_name
-from ryu_apps.forwarding.hosts import Hosts
+from ryu_apps.forwarding.hosts import Hosts, Moved
 from ryu_apps.forwarding.labels.core import Core
 from ryu_apps.forwarding.segments import MAX_SEGMENTS, Hop, Segment
 from ryu_apps.openflow.messages import (
@@ -58,10 +58,13 @@ class IngressSetup:
         self._segments.clear()
         self.core.on_topology(topology)
 
-    def on_hosts(self) -> list[str]:
+    def on_hosts(self) -> Moved:
         """Return the hosts whose labels are no longer valid."""
-        self._segments.clear()
-        return self.core.on_hosts(self._hosts.located())
+        lost = Moved()
+        for dpid, ports in self._hosts.take_changes().items():
+            self._segments.clear()
+            lost |= self.core.on_hosts(dpid, ports)
+        return lost
 
     def on_serving(self, now_s: float, dpid: int) -> None:
         self.core.on_serving(now_s, dpid)

@@ -2,10 +2,12 @@
 
 import logging
 import os
+import resource
 import socket
 import ssl
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -37,6 +39,7 @@ def patch_listening() -> None:
             init(server, address, *arguments, **options)
         except OSError as error:
             raise ListenError(f"Can't listen on {endpoint(address)}: {error.strerror}.") from None
+        server.server.listen(socket.SOMAXCONN)  # The frameworks' 50 would turn switches away after a restart.
 
     hub.StreamServer.__init__ = patched_init
 
@@ -45,6 +48,10 @@ def openflow_server(address: Any, serve: _Serve, **tls: Any) -> Any:
     flag = f"--ofp-{'ssl' if tls else 'tcp'}-listen-port"
     if address[1] is None:
         _stop(f"{'With' if tls else 'Without'} --ctl-privkey and --ctl-cert, the port is set by {flag}.", 2)
+    # Each switch takes a file descriptor, and the usual limit is 1,024.
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     serve = _behind_tls(serve, tls) if tls else serve
     try:
         return hub.StreamServer(address, serve)
