@@ -1,4 +1,4 @@
-"""An OpenFlow 1.3 switch with roles, a flow table and fast-failover groups, cheap enough to run a thousand."""
+"""An OpenFlow 1.3 switch with roles, a flow table and fast-failover groups, of which a thousand can run."""
 
 import socket
 import time
@@ -145,7 +145,7 @@ class ScriptedSwitch:
         fields, instructions = body[44 : 40 + match_bytes], body[40 + (match_bytes + 7 & ~7) :]
         rules = self._rules[cookie & KIND_MASK]
         if command == _ADD:
-            self.counts["additions"] += 1
+            self.counts["new rules"] += fields not in rules
             rules[fields] = Rule(cookie, priority, instructions)
             return
         self.counts["modifications" if command == _MODIFY else "deletions"] += 1

@@ -83,10 +83,10 @@ class Run:
 
     def _wait_for_label_rules(self) -> None:
         until_s, before = time.monotonic() + 3 * TIMEOUT_S, -1
-        while (written := self._network.counts()["additions"]) != before and time.monotonic() < until_s:
+        while (written := self._network.counts()["new rules"]) != before and time.monotonic() < until_s:
             before, self.figures["label rules written after, s"] = written, time.monotonic() - self._started_s
             self._network.run(3)
-        self.figures["rules written"] = written
+        self.figures["rules in all switches"] = written
 
     def _idle(self) -> None:
         before_s = [one.processor_s() for one in self._instances]

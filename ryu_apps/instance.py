@@ -14,20 +14,17 @@ from ryu_apps.cluster.view import ClusterState, NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.base_rules import BaseRules
 from ryu_apps.forwarding.forwarder import Forwarder
-from ryu_apps.forwarding.labels import table as label_table
 from ryu_apps.forwarding.packet_in import PacketInHandler
 from ryu_apps.forwarding.rate_limit import RateLimiter
-from ryu_apps.inband import control_paths
 from ryu_apps.inband.beacons import Beacon
+from ryu_apps.inband.control_paths import ControlPaths
 from ryu_apps.inband.recovery import LinkLost, Recovery
 from ryu_apps.openflow.errors import SwitchError
 from ryu_apps.openflow.messages import (
     OFPP_CONTROLLER,
-    Cookie,
     Disconnect,
     FlowQuery,
     FlowStats,
-    GroupStatsRequest,
     Message,
     PortDesc,
     PortStats,
@@ -39,13 +36,15 @@ from ryu_apps.planning.job import Job, SolveFailure, SolveResult
 from ryu_apps.planning.leader import Leader
 from ryu_apps.problems import Problems
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
-from ryu_apps.rejections import Rejections
 from ryu_apps.switch.diagnosis import FOREIGN_CLUSTER
+from ryu_apps.switch.flow_table import TOKEN_PREFIX
 from ryu_apps.switch.poller import Poller
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.role import parse_marker
+from ryu_apps.switch.standing_rules import StandingRules
 from ryu_apps.switch.state import Switch
 from ryu_apps.switch.tasks import Tasks
+from ryu_apps.switch_errors import SwitchErrors
 
 DIRECTIVES_CHANGED = "The operator's directives have changed."  # `measure` waits for this in the logs.
 
@@ -77,14 +76,14 @@ class Instance:
         self.partition = Partition(switches)
         self._roles = Roles(config, switches, view)
         self._leader = Leader(config, view)
+        self._standing = standing = StandingRules(switches, tasks, problems)
+        self._base_rules = BaseRules(config, problems)
+        self._paths = ControlPaths(switches, view, standing, problems)
+        standing.providers += [self._base_rules, self._paths] if self._writes_paths else [self._base_rules]
         rate_limiter = RateLimiter(config, problems)
-        self._forwarder = Forwarder(config, switches, rate_limiter, problems, view, network, tasks)
+        self._forwarder = Forwarder(config, switches, rate_limiter, problems, view, network, tasks, standing)
         self._packet_ins = PacketInHandler(config, problems, rate_limiter, self._forwarder)
-        self._ingress_setup = ingress_setup = self._forwarder.ingress_setup
-        self._label_tables = ingress_setup.core.tables if ingress_setup else {}
-        self._paths = control_paths.ControlPaths(switches, view, problems)
-        self._base_rules = BaseRules(config, switches, problems)
-        self.rejections = Rejections(self._roles, self._base_rules, self._paths, self._label_tables, problems)
+        self.switch_errors = SwitchErrors(self._roles, problems)
         self._recovery = Recovery(switches, self._poller)
 
     # Events from switches
@@ -95,7 +94,10 @@ class Instance:
         effects = self.on_disconnect(dpid)
         switch = self.switches[dpid] = Switch(now_s, dpid, ports, addresses, self._config)
         self.switches.on_named(switch)
-        requests: list[Message] = [RoleRequest(Role.NOCHANGE), *([GroupStatsRequest()] * self._writes_paths)]
+        requests: list[Message] = [
+            RoleRequest(Role.NOCHANGE),
+            *(switch.table.list_groups() if self._writes_paths else ()),
+        ]
         return [*effects, Send(dpid, requests + switch.poll(now_s)), *self._on_ports(now_s, dpid)]
 
     def on_disconnect(self, dpid: int) -> list[Effect]:
@@ -114,39 +116,30 @@ class Instance:
         self._sender(dpid).on_port_stats(now_s, stats)
 
     def on_group_stats(self, now_s: float, dpid: int, groups: Iterable[int], has_more: bool = False) -> None:
-        groups = list(groups)
-        self._paths.on_group_stats(self._sender(dpid).dpid, groups, has_more)
-        if table := self._label_tables.get(dpid):
-            table.on_group_stats(groups, has_more)
+        self._standing.on_group_stats(self._sender(dpid), list(groups), has_more)
 
     def on_flow_stats(
         self, now_s: float, dpid: int, query: FlowQuery, rules: list[FlowStats], has_more: bool = False
     ) -> list[Send]:
         switch = self._sender(dpid)
-        if query is FlowQuery.AUDIT:
-            return self._base_rules.on_audit(now_s, switch, rules, has_more)
-        return self._forwarder.on_flow_stats(now_s, dpid, query, rules, has_more)
+        if query is not FlowQuery.AUDIT:
+            return self._forwarder.on_flow_stats(now_s, dpid, query, rules, has_more)
+        if (found := switch.table.on_audit(rules, has_more)) is not None and switch.serves:
+            self._base_rules.on_audit(now_s, switch, found)
+            self._standing.on_audit(now_s, switch, found)
+        return []
 
     def on_flow_deleted(self, now_s: float, dpid: int, cookie: int) -> None:
-        """We never delete a rule that reports its removal, so someone else has."""
-        switch = self._sender(dpid)
-        if cookie == Cookie.BASE:
-            self._base_rules.on_flow_removed(now_s, switch)
-        elif cookie == Cookie.CONTROL_PATH:
-            self._paths.on_rule_lost(now_s, dpid, None)
-        elif self._ingress_setup:
-            self._ingress_setup.core.on_rule_lost(now_s, dpid, cookie)
+        self._standing.on_deleted(now_s, self._sender(dpid), cookie)
 
     def on_foreign_packet_out(self, now_s: float, dpid: int) -> None:
         self._base_rules.on_foreign_forwarding(now_s, dpid)
 
     def on_echo_reply(self, now_s: float, dpid: int, token: bytes) -> Iterable[Effect]:
         switch = self._sender(dpid)
-        if token.startswith(control_paths.TOKEN_PREFIX):
-            self._paths.on_confirmed(dpid, token)
-            return self._paths.advance(now_s)
-        if self._ingress_setup and token.startswith(label_table.TOKEN_PREFIX):
-            return self._ingress_setup.on_confirmed(now_s, dpid, token)
+        if token.startswith(TOKEN_PREFIX):
+            self._standing.on_confirmation(now_s, switch, token)
+            return []
         echoes = switch.discovery.on_echo_reply(now_s, token)
         effects: list[Effect] = [Send(dpid, echoes)] if echoes else []
         if switch.mastership.role is None:
@@ -170,7 +163,9 @@ class Instance:
         return self._with_rules(now_s, self._roles.on_role_reply(now_s, switch, role, generation, self.plan))
 
     def on_error(self, now_s: float, dpid: int, error: SwitchError) -> list[Effect]:
-        return self._with_rules(now_s, self.rejections.on_error(now_s, self._sender(dpid), error, self.plan))
+        return self._with_rules(
+            now_s, self.switch_errors.on_error(now_s, self._sender(dpid), error, self.plan)
+        )
 
     # Events from the timer, the other instances and the solver
 
@@ -182,7 +177,7 @@ class Instance:
             effects += self._on_links(now_s)
         effects += [*self._roles.on_tick(now_s), *self._forwarder.on_tick(now_s)]
         if self._writes_paths:
-            effects += [*self._paths.advance(now_s), *self._recovery.beacons.on_tick(now_s)]
+            effects += self._recovery.beacons.on_tick(now_s)
         if self._view.expire(now_s):
             effects += self._forwarder.on_view(now_s, self._view)
         self._poller.diagnose(now_s)
@@ -191,7 +186,7 @@ class Instance:
         foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]
         foreign_ends = {(one.dpid or 0, one.port or 0) for one in foreign if one.kind == FOREIGN_CLUSTER}
         self._poller.poll(now_s, foreign_ends)
-        effects += self._base_rules.on_tick(now_s)
+        self._standing.on_tick(now_s)
         effects += self._leader.next_job(now_s, self.plan)
         if self._reporter.is_due(now_s, self.plan.version):
             counters, demands = self._forwarder.setup.counters, self._forwarder.setup.demand.report(now_s)
@@ -220,7 +215,7 @@ class Instance:
             effects += [PlanChanged(self.plan), *self._on_links(now_s)]
             effects += self._with_rules(now_s, self._roles.on_plan(now_s, self.plan))
         if self._writes_paths:
-            effects += self._paths.update(now_s, self.plan)
+            self._paths.update(now_s, self.plan)
         effects += self._forwarder.on_store_state(now_s)
         self._leader.on_election(now_s, stored.leader, self.plan, self._membership.liveness.failed)
         return [*effects, *self._leader.propose(now_s, self.plan, stored.plan)]
@@ -242,6 +237,7 @@ class Instance:
         """Return the switch that a message came from. Any message counts as a keepalive."""
         switch = self.switches[dpid]
         switch.keepalive.on_message()
+        switch.table.due_s = 0.0
         self.switches.changed.add(dpid)
         return switch
 
@@ -268,7 +264,7 @@ class Instance:
         for change in changes:
             self.switches.changed.add(change.dpid)
             if isinstance(change, RoleChanged) and change.is_master:
-                effects += self._base_rules.install(now_s, self.switches[change.dpid])
+                effects += self._standing.write(now_s, change.dpid)
                 effects += self._forwarder.on_serving(now_s, change.dpid)
             elif isinstance(change, RoleChanged):
                 effects += self._forwarder.on_not_serving(change.dpid)

@@ -48,5 +48,5 @@ class Recorder:
             waiting_for=self._instance.waiting_for(),
             changes=tuple(self._changes),
             statistics=deepcopy(self.statistics),
-            rejected_messages=dict(self._instance.rejections.counts),
+            rejected_messages=dict(self._instance.switch_errors.counts),
         )

@@ -84,7 +84,7 @@ class Roles:
 
     def waiting_for(self, plan: ClusterPlan) -> tuple[int, ...]:
         """Return the switches that the plan gives us, and that we don't serve."""
-        served = {one.dpid for one in self._switches.served() if not one.table.has_rejected_base_rule}
+        served = {one.dpid for one in self._switches.served() if not one.has_rejected_base_rules}
         return tuple(
             dpid
             for dpid, one in plan.switches.items()

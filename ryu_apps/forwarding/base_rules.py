@@ -1,71 +1,79 @@
-"""Keep the probe rules and the table-miss rule on each switch that we serve, whoever changes its table."""
+"""The rules that every switch needs: those for probes, and the table-miss rule."""
+
+from functools import cache
 
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.errors import TABLE_FULL, SwitchError
+from ryu_apps.openflow.match import LLDP
 from ryu_apps.openflow.messages import (
     KIND_MASK,
+    OFPP_CONTROLLER,
+    OFPP_IN_PORT,
+    Action,
     Cookie,
     FlowAdd,
     FlowDelete,
-    FlowQuery,
     FlowStats,
-    FlowStatsRequest,
-    Message,
+    Match,
     Priority,
-    Send,
+    RuleXid,
+    SetEthDst,
+    SetEthSrc,
 )
 from ryu_apps.problems import Problems
 from ryu_apps.records import Problem
-from ryu_apps.switch.flow_table import base_rules, missing_rules
-from ryu_apps.switch.registry import Switches
+from ryu_apps.switch import bddp, lldp
+from ryu_apps.switch.flow_table import RuleSet, Wanted
 from ryu_apps.switch.state import Switch
 
-_AUDIT_INTERVAL_S = 3.0
+# The controllers' copy of a probe gets this address. If another app floods it, the next switch drops it.
+_REPORTED = bytes.fromhex("0353444e5002")
 _PROBLEM_TTL_S = 60.0
 
 
+def base_rules(forwarding: bool, has_set_field: bool) -> list[FlowAdd]:
+    """Return the rules that report probes and reflect LLDP's, and the table-miss rule."""
+
+    def rule(priority: Priority, match: Match, *actions: Action) -> FlowAdd:
+        return FlowAdd(Cookie.BASE, priority, match, actions, send_flow_removed=True, xid=RuleXid.BASE)
+
+    report = (SetEthDst(_REPORTED), OFPP_CONTROLLER) if has_set_field else (OFPP_CONTROLLER,)
+    reflect = (SetEthSrc(lldp.REFLECTED), OFPP_IN_PORT, SetEthSrc(lldp.OUTBOUND)) if has_set_field else ()
+    return [
+        rule(Priority.REPORTED_PROBE, (("eth_dst", _REPORTED),)),
+        rule(Priority.PROBE, (("eth_src", lldp.OUTBOUND), ("eth_type", LLDP)), *reflect, *report),
+        rule(Priority.PROBE, (("eth_src", lldp.REFLECTED), ("eth_type", LLDP)), *report),
+        rule(Priority.PROBE, (("eth_dst", bddp.DESTINATION), ("eth_type", bddp.ETHER_TYPE)), *report),
+        *([rule(Priority.TABLE_MISS, (), OFPP_CONTROLLER)] if forwarding else []),
+    ]
+
+
+def means_no_set_field(error: SwitchError) -> bool:
+    return error.is_bad_action and error.xid == RuleXid.BASE and error.priority == Priority.PROBE
+
+
+@cache
+def _wanted(forwarding: bool, has_set_field: bool, needs_room: bool) -> Wanted:
+    # Flows can do without their rules, but nothing works without these.
+    room = [FlowDelete(Cookie.FLOW, (), KIND_MASK)] * needs_room
+    return {RuleXid.BASE: RuleSet(Cookie.BASE, (*room, *base_rules(forwarding, has_set_field)))}
+
+
 class BaseRules:
-    """A deletion causes a flow-removed message. Only an audit finds a rule that was changed or replaced."""
+    def __init__(self, config: Config, problems: Problems) -> None:
+        self._forwarding, self._problems = config.forwarding, problems
 
-    def __init__(self, config: Config, switches: Switches, problems: Problems) -> None:
-        self._forwarding, self._switches, self._problems = config.forwarding, switches, problems
-
-    def install(self, now_s: float, switch: Switch) -> list[Send]:
-        switch.table.audit_due_s, switch.table.flooded_probes = now_s + _AUDIT_INTERVAL_S, None
-        return [Send(switch.dpid, [*self._wanted(switch)])]
-
-    def on_tick(self, now_s: float) -> list[Send]:
-        sends = []
-        for switch in self._switches.served():
-            if now_s >= switch.table.audit_due_s and not switch.keepalive.is_late:
-                switch.table.audit_due_s = now_s + _AUDIT_INTERVAL_S
-                sends.append(Send(switch.dpid, [FlowStatsRequest(FlowQuery.AUDIT, Cookie.BASE)]))
-        return sends
-
-    def on_flow_removed(self, now_s: float, switch: Switch) -> None:
-        switch.table.audit_due_s = now_s
-
-    def on_audit(self, now_s: float, switch: Switch, rules: list[FlowStats], has_more: bool) -> list[Send]:
+    def wanted(self, now_s: float, switch: Switch) -> Wanted:
         table = switch.table
-        table.audited += rules
-        if has_more:
-            return []
-        found, table.audited = table.audited, []
-        if not switch.serves:
-            return []
+        if errors := table.errors(RuleXid.BASE):
+            table.has_set_field &= not any(map(means_no_set_field, errors))
+        return _wanted(self._forwarding, table.has_set_field, any(one.means(TABLE_FULL) for one in errors))
+
+    def on_audit(self, now_s: float, switch: Switch, found: list[FlowStats]) -> None:
         flooded = sum(rule.packet_count for rule in found if rule.priority == Priority.REPORTED_PROBE)
-        if table.flooded_probes is not None and flooded > table.flooded_probes:
+        if switch.flooded_probes is not None and flooded > switch.flooded_probes:
             self.on_foreign_forwarding(now_s, switch.dpid)
-        table.flooded_probes = flooded
-        missing = missing_rules(self._wanted(switch), found)
-        if not missing:
-            table.has_rejected_base_rule = False
-            return []
-        if not table.has_rejected_base_rule:
-            detail = "was missing some of our rules, which have been installed again."
-            self._problems.add(now_s, Problem("rules_restored", detail, switch.dpid), _PROBLEM_TTL_S)
-        switch.discovery.sweep_fast(now_s)
-        return [Send(switch.dpid, [*missing])]
+        switch.flooded_probes = flooded
 
     def on_foreign_forwarding(self, now_s: float, dpid: int) -> None:
         if self._forwarding:
@@ -74,23 +82,3 @@ class BaseRules:
                 "Stop that app, or set forwarding = false."
             )
             self._problems.add(now_s, Problem("foreign_forwarding", detail, dpid), _PROBLEM_TTL_S)
-
-    def on_audit_rejected(self, switch: Switch) -> list[Send]:
-        """Flow statistics are the only way to check the rules, so without them they are written anyway."""
-        return [Send(switch.dpid, [*self._wanted(switch)])] if switch.serves else []
-
-    def on_set_field_rejected(self, now_s: float, switch: Switch) -> list[Send]:
-        had_set_field, switch.table.has_set_field = switch.table.has_set_field, False
-        return self.install(now_s, switch) if had_set_field and switch.serves else []
-
-    def on_rule_rejected(self, now_s: float, switch: Switch, error: SwitchError) -> list[Send]:
-        table = switch.table
-        was_rejected, table.has_rejected_base_rule = table.has_rejected_base_rule, True
-        if error.means(TABLE_FULL) and not was_rejected and switch.serves:
-            # Flows can do without their rules, but nothing works without these.
-            room: list[Message] = [FlowDelete(Cookie.FLOW, (), KIND_MASK)]
-            return [Send(switch.dpid, room), *self.install(now_s, switch)]
-        return []
-
-    def _wanted(self, switch: Switch) -> list[FlowAdd]:
-        return base_rules(self._forwarding, switch.table.has_set_field)

@@ -55,7 +55,7 @@ class Flooder:
             # Without its probe rules, a switch takes a link for an edge port.
             ports = [
                 number
-                for number, port in (() if switch.table.has_rejected_base_rule else switch.ports.items())
+                for number, port in (() if switch.has_rejected_base_rules else switch.ports.items())
                 if port.is_edge and number != in_port and (dpid, number) not in topology.lan_at
             ]
             for node in tree.get(dpid, ()):

@@ -15,8 +15,8 @@ from ryu_apps.forwarding.host_frames import BROADCAST, arp_probe, host_name, mac
 from ryu_apps.forwarding.hosts import HOST_TABLE_FULL, Hosts
 from ryu_apps.forwarding.installed_flows import InstalledFlows
 from ryu_apps.forwarding.labels.address import PREFIX
-from ryu_apps.forwarding.labels.core import Core
 from ryu_apps.forwarding.labels.ingress import IngressSetup
+from ryu_apps.forwarding.labels.routing import LabelRouting
 from ryu_apps.forwarding.labels.rules import full_deletion
 from ryu_apps.forwarding.proxy.responder import Responder
 from ryu_apps.forwarding.rate_limit import FLOOD_COST, REPEAT_COST, SETUP_COST, RateLimiter
@@ -27,6 +27,7 @@ from ryu_apps.problems import Problems
 from ryu_apps.records import Endpoint
 from ryu_apps.switch.ports import Port
 from ryu_apps.switch.registry import Switches
+from ryu_apps.switch.standing_rules import StandingRules
 from ryu_apps.switch.tasks import Tasks
 from ryu_apps.ttl_cache import TtlCache
 
@@ -58,6 +59,7 @@ class Forwarder:
         view: NetworkView,
         network: LiveNetwork,
         tasks: Tasks,
+        standing: StandingRules,
     ) -> None:
         rerouter = Rerouter(network)
         self.setup = FlowSetup(config, switches, rerouter)
@@ -67,8 +69,9 @@ class Forwarder:
         self.installed = InstalledFlows(config, switches, network, tasks, self._hosts, self.setup, rerouter)
         self.ingress_setup: IngressSetup | None = None
         if config.settings.setup == "ingress" and config.forwarding:
-            core = Core(switches, problems, view, network.topology)
-            self.ingress_setup = IngressSetup(core, switches, self._hosts, network.topology)
+            routing = LabelRouting(switches, problems, view, network, tasks, standing)
+            standing.providers.append(routing)
+            self.ingress_setup = IngressSetup(routing, switches, self._hosts, network, tasks)
         self._responder = Responder(switches, self._hosts, problems) if config.arp_proxy else None
         self._flooder = Flooder(switches)
         self._buffered: deque[_Frame] = deque()
@@ -82,7 +85,7 @@ class Forwarder:
         self.setup.forget_segments()
         self.setup.reset_margins()
         if self.ingress_setup:
-            self.ingress_setup.on_topology(now_s, self._network.topology)
+            self.ingress_setup.on_topology(now_s)
         self.installed.on_topology(now_s)
 
     def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
@@ -129,7 +132,7 @@ class Forwarder:
         requests, gone = self._hosts.age(now_s)
         sends = requests + self.installed.on_hosts_changed(gone)
         if self.ingress_setup:
-            sends += self.ingress_setup.on_tick(now_s)
+            self.ingress_setup.on_tick(now_s)
         for request, (dpid, number) in self._responder.overdue(now_s) if self._responder else ():
             if self._switches.serves(dpid) and number in self._switches[dpid].ports:
                 sends += self._flooder.flood(
@@ -144,7 +147,7 @@ class Forwarder:
         if data[0] == PREFIX and self.ingress_setup:
             if port.kind != "link":
                 return self._rate_limiter.charge(now_s, ingress, SETUP_COST)
-            if not (data := self.ingress_setup.core.without_label(now_s, ingress[0], data)):
+            if not (data := self.ingress_setup.routing.without_label(now_s, ingress[0], data)):
                 return []
         vlan = vlan_vid(data)
         frame = _Frame(
@@ -212,7 +215,7 @@ class Forwarder:
     def _learn(self, now_s: float, frame: _Frame) -> list[Send]:
         sends = self.installed.on_hosts_changed(self._hosts.learn(now_s, frame.source, frame.ingress))
         if self.ingress_setup and self._hosts.locate(frame.source) == frame.ingress:
-            sends += self.ingress_setup.core.on_new_host(frame.source, frame.ingress)
+            sends += self.ingress_setup.routing.on_new_host(frame.source, frame.ingress)
         return sends
 
     def _learn_address(self, now_s: float, frame: _Frame) -> list[Send]:

@@ -5,11 +5,12 @@ the old path or a complete suffix of the new one, and never loops. Rules expire 
 a path soonest, which returns an abandoned path to the bootstrap rules just as safely.
 """
 
+import math
 import socket
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import count
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -18,72 +19,88 @@ from ryu_apps.cluster.view import NetworkView
 from ryu_apps.openflow.match import IPV4
 from ryu_apps.openflow.messages import (
     Action,
-    BarrierRequest,
     Cookie,
-    EchoRequest,
     FlowAdd,
     GroupAction,
-    GroupStatsRequest,
-    Message,
     Priority,
-    Send,
     failover_group,
     is_failover_group,
 )
 from ryu_apps.problems import Problems
 from ryu_apps.records import Assignment, ClusterPlan, Problem
+from ryu_apps.switch.flow_table import RuleSet, Wanted
 from ryu_apps.switch.registry import Switches
+from ryu_apps.switch.standing_rules import StandingRules
 from ryu_apps.switch.state import Switch
 
 RENEW_S = 5
-TOKEN_PREFIX = b"path rules "
 
 _FIRST_RULE_TIMEOUT_S = 3 * RENEW_S
 _RETRY_S = 1.0
+_CACHED_PATHS = 4096
 
 
 class _Step(NamedTuple):
     rule: FlowAdd  # Without its action.
     ports: list[int]  # Those that lead to the next switch, the fastest first.
     next_dpid: int
-    next_label: int | None  # None where the next switch is the path's end.
+    next_id: int | None  # That of the next switch's rule, or None where it is the path's end.
 
 
-def _labelled(assignment: Assignment) -> Iterator[tuple[bool, tuple[int, ...], list[int]]]:
-    """Yield each direction of the path, with a label for each switch's rule and all that follows it."""
-    up = assignment.control_path
+@lru_cache(maxsize=_CACHED_PATHS)
+def _directions(up: tuple[int, ...], master: str) -> list[tuple[bool, tuple[int, ...], list[int]]]:
+    """Return each direction of a path, with an id for each switch's rule: a hash of all that follows it."""
+    directions = []
     for is_up, path in ((True, up), (False, up[::-1])):
-        names = (repr((up[0], assignment.master, is_up, path[at:])) for at in range(len(path) - 1))
-        yield is_up, path, [zlib.crc32(name.encode()) for name in names]
+        names = (repr((up[0], master, is_up, path[at:])) for at in range(len(path) - 1))
+        directions.append((is_up, path, [zlib.crc32(name.encode()) for name in names]))
+    return directions
 
 
 def is_in_force(assignment: Assignment, view: NetworkView) -> bool:
     """A direction's first rule is written last, so it confirms the rest."""
-    return all(
-        labels[0] in view.control_rules(path[0]) for _, path, labels in _labelled(assignment) if labels
-    )
+    directions = _directions(assignment.control_path, assignment.master)
+    return all(ids[0] in view.control_rules(path[0]) for _, path, ids in directions if ids)
 
 
 class ControlPaths:
-    def __init__(self, switches: Switches, view: NetworkView, problems: Problems) -> None:
-        self._switches, self._view, self._problems = switches, view, problems
-        self._retry_at_s: dict[int, float] = {}
-        self._listed_groups: dict[int, set[int]] = {}
-        self._wanted: dict[int, dict[int, _Step]] = {}
+    def __init__(
+        self, switches: Switches, view: NetworkView, standing: StandingRules, problems: Problems
+    ) -> None:
+        self._switches, self._view, self._standing, self._problems = switches, view, standing, problems
+        self._steps: dict[int, dict[int, _Step]] = {}  # By switch, and then by the rule's id.
         self._basis: object = None
-        self._renew_at_s: dict[int, float] = {}
-        self._tokens = count()
+        # By switch and the id of its rule: the switch whose own rule waits for that.
+        self._waiting: defaultdict[int, dict[int, int]] = defaultdict(dict)
 
-    def update(self, now_s: float, plan: ClusterPlan) -> list[Send]:
-        self._derive_rules(plan)
+    def update(self, now_s: float, plan: ClusterPlan) -> None:
+        self._derive_steps(plan)
         for switch in self._switches.served():
             assignment = plan.switches.get(switch.dpid)
             is_changed = assignment and switch.timed_path != assignment.control_path
             if assignment and is_changed and is_in_force(assignment, self._view):
                 switch.time_new_path(now_s, assignment.control_path)
-        return self.advance(now_s)
+        for dpid in list(self._waiting):
+            self._release_waiting(dpid)
 
-    def _derive_rules(self, plan: ClusterPlan) -> None:
+    def wanted(self, now_s: float, switch: Switch) -> Wanted:
+        self._release_waiting(switch.dpid)
+        if switch.table.groups is None:
+            return {}
+        groups, wanted = set(filter(is_failover_group, switch.table.groups)), {}
+        for rule_id, step in self._steps.get(switch.dpid, {}).items():
+            is_ready = step.next_id is None or self._holds(step.next_dpid, step.next_id)
+            if step.next_id is not None and not is_ready:
+                self._waiting[step.next_dpid][step.next_id] = switch.dpid
+            # The next switch may only have a new master. Meanwhile the rule stands, but is not renewed.
+            if (is_ready or switch.table.is_confirmed(rule_id)) and (
+                rule := self._rule(now_s, switch, groups, step)
+            ):
+                renew_s = RENEW_S if is_ready else math.inf
+                wanted[rule_id] = RuleSet(Cookie.CONTROL_PATH, (rule,), renew_s=renew_s, retry_s=_RETRY_S)
+        return wanted
+
+    def _derive_steps(self, plan: ClusterPlan) -> None:
         connections = {
             dpid: self._view.connections.get(dpid, {}).get(one.master) for dpid, one in plan.switches.items()
         }
@@ -92,91 +109,29 @@ class ControlPaths:
         }
         if (plan, addresses) == self._basis:
             return
-        self._basis, self._wanted = (plan, addresses), defaultdict(dict)
+        before, self._basis, self._steps = self._steps, (plan, addresses), {}
         ports = defaultdict(list)
         for link in sorted(plan.links, key=lambda link: link.delay_ms):
             for near, far in ((link.a, link.b), (link.b, link.a)):
                 ports[near[0], far[0]].append(near[1])
         for dpid, ends in addresses.items():
-            for is_up, path, labels in _labelled(plan.switches[dpid]):
-                source, destination = map(socket.inet_aton, ends if is_up else ends[::-1])
-                match = ("eth_type", IPV4), ("ipv4_src", source), ("ipv4_dst", destination)
-                for at, label in enumerate(labels):
-                    timeout_s = _FIRST_RULE_TIMEOUT_S + at * (RENEW_S + 1)
-                    rule = FlowAdd(
-                        Cookie.CONTROL_PATH,
-                        Priority.CONTROL_PATH,
-                        match,
-                        (),
-                        hard_timeout_s=timeout_s,
-                        send_flow_removed=True,
-                        xid=label,
-                    )
-                    next_label = labels[at + 1] if at + 1 < len(labels) else None
-                    self._wanted[path[at]][label] = _Step(
-                        rule, ports[path[at], path[at + 1]], path[at + 1], next_label
-                    )
-        for dpid, switch in self._switches.items():
-            wanted = self._wanted[dpid]
-            switch.path_rules = {
-                label: token for label, token in switch.path_rules.items() if label in wanted
-            }
+            for step_dpid, step in _steps_of(plan.switches[dpid], ends, ports):
+                self._steps.setdefault(step_dpid, {})[step.rule.xid] = step
+        self._waiting.clear()
+        for dpid in sorted(before.keys() | self._steps.keys()):
+            self._standing.check(dpid)
 
-    def advance(self, now_s: float) -> list[Send]:
-        sends = []
-        for dpid, switch in self._switches.items():
-            if not switch.serves or switch.groups is None or switch.keepalive.is_late:
-                continue
-            if dpid in self._retry_at_s:
-                if now_s >= self._retry_at_s[dpid]:  # Its groups may have gone too, so they are listed first.
-                    del self._retry_at_s[dpid]
-                    switch.groups = None
-                    sends.append(Send(dpid, [GroupStatsRequest()]))
-                continue
-            is_renewal = now_s >= self._renew_at_s.get(dpid, 0)
-            if is_renewal:
-                # Each switch keeps its own place in the cycle, so that renewals don't come in a burst.
-                self._renew_at_s[dpid] = now_s + RENEW_S - (now_s + dpid * 0.618) % RENEW_S
-            wanted = self._wanted.get(dpid, {}).items()
-            rules = {
-                label: self._rule(now_s, switch, step)
-                for label, step in wanted
-                if (is_renewal or label not in switch.path_rules) and self._is_ready(step)
-            }
-            due = {label: rule for label, rule in rules.items() if rule}
-            messages: list[Message] = list(due.values())
-            if is_renewal and rules and (len(due) < len(rules) or not switch.groups):
-                messages.append(GroupStatsRequest())  # It may have been bootstrapped again.
-            if fresh := due.keys() - switch.path_rules.keys():
-                token = TOKEN_PREFIX + b"%d" % next(self._tokens)
-                switch.path_rules.update(dict.fromkeys(fresh, token))
-                messages += [BarrierRequest(), EchoRequest(token)]
-            if messages:
-                sends.append(Send(dpid, messages))
-        return sends
+    def _release_waiting(self, dpid: int) -> None:
+        waiting = self._waiting.get(dpid, {})
+        for rule_id in [one for one in waiting if self._holds(dpid, one)]:
+            self._standing.check(waiting.pop(rule_id))
 
-    def on_confirmed(self, dpid: int, token: bytes) -> None:
-        rules = self._switches[dpid].path_rules
-        rules.update({label: None for label, awaited in rules.items() if awaited == token})
+    def _holds(self, dpid: int, rule_id: int) -> bool:
+        if self._switches.serves(dpid):
+            return self._switches[dpid].table.is_confirmed(rule_id)
+        return rule_id in self._view.control_rules(dpid)
 
-    def on_rule_lost(self, now_s: float, dpid: int, label: int | None) -> None:
-        """A rule was rejected, or (None) some were deleted. What is not confirmed is sent again."""
-        switch = self._switches[dpid]
-        if label is None:
-            switch.path_rules, self._retry_at_s[dpid] = {}, now_s
-        else:
-            switch.path_rules.pop(label, None)
-            self._retry_at_s[dpid] = now_s + _RETRY_S
-
-    def on_group_stats(self, dpid: int, groups: Iterable[int], has_more: bool) -> None:
-        listed = self._listed_groups.pop(dpid, set()).union(filter(is_failover_group, groups))
-        if has_more:
-            self._listed_groups[dpid] = listed
-        else:
-            self._switches[dpid].groups = listed
-
-    def _rule(self, now_s: float, switch: Switch, step: _Step) -> FlowAdd | None:
-        groups = switch.groups or set()
+    def _rule(self, now_s: float, switch: Switch, groups: set[int], step: _Step) -> FlowAdd | None:
         actions: list[Action] = [
             GroupAction(failover_group(port)) for port in step.ports if failover_group(port) in groups
         ]
@@ -193,10 +148,24 @@ class ControlPaths:
     def _report(self, now_s: float, switch: Switch, port: int | None, detail: str) -> None:
         problem = Problem("not_bootstrapped", f"{detail}. See `sdnplace bootstrap`.", switch.dpid, port)
         self._problems.add(now_s, problem, ttl_s=2 * RENEW_S)
+        switch.table.list_groups_by(now_s + RENEW_S)  # It may be bootstrapped again.
 
-    def _is_ready(self, step: _Step) -> bool:
-        if step.next_label is None:
-            return True
-        if self._switches.serves(step.next_dpid):
-            return step.next_label in self._switches[step.next_dpid].confirmed_path_rules()
-        return step.next_label in self._view.control_rules(step.next_dpid)
+
+def _steps_of(
+    assignment: Assignment, addresses: tuple[str, str], ports: dict[tuple[int, int], list[int]]
+) -> Iterator[tuple[int, _Step]]:
+    for is_up, path, ids in _directions(assignment.control_path, assignment.master):
+        source, destination = map(socket.inet_aton, addresses if is_up else addresses[::-1])
+        match = ("eth_type", IPV4), ("ipv4_src", source), ("ipv4_dst", destination)
+        for at, rule_id in enumerate(ids):
+            rule = FlowAdd(
+                Cookie.CONTROL_PATH,
+                Priority.CONTROL_PATH,
+                match,
+                (),
+                hard_timeout_s=_FIRST_RULE_TIMEOUT_S + at * (RENEW_S + 1),
+                send_flow_removed=True,
+                xid=rule_id,
+            )
+            next_id = ids[at + 1] if at + 1 < len(ids) else None
+            yield path[at], _Step(rule, ports[path[at], path[at + 1]], path[at + 1], next_id)

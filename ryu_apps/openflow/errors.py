@@ -39,6 +39,10 @@ class SwitchError:
         return (self.type, self.code) == type_and_code
 
     @property
+    def is_bad_action(self) -> bool:
+        return self.type == OFPET_BAD_ACTION
+
+    @property
     def cookie(self) -> int:
         return self._field(8, 8)
 

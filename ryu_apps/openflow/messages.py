@@ -160,6 +160,16 @@ class FlowQuery(IntEnum):
     TAKEOVER = 0x5344_0005
 
 
+class RuleXid(IntEnum):
+    """The sets of standing rules. A control path's rule is a set of its own, named by a hash."""
+
+    BASE = 0x5344_0101
+    LABEL_ROUTES = 0x5344_0102
+    LABEL_HOSTS = 0x5344_0103
+    LABEL_GUARDS = 0x5344_0104
+    LABEL_PURGE = 0x5344_0105
+
+
 class FlowStatsRequest(Struct, frozen=True):
     query: FlowQuery
     cookie: int

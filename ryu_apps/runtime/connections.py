@@ -14,7 +14,7 @@ from ryu_apps.openflow.messages import EchoRequest
 from ryu_apps.problems import Problems
 from ryu_apps.records import Problem
 from ryu_apps.runtime.channel.auxiliary import find_main_connections_with
-from ryu_apps.runtime.channel.rejections import RETRY_S, peer_name, report_rejections_to
+from ryu_apps.runtime.channel.refusals import RETRY_S, peer_name, report_refusals_to
 from ryu_apps.runtime.decoding import is_forwarding
 
 CHALLENGE = b"still there?"
@@ -81,7 +81,7 @@ class Connections:
         self._duplicates: dict[int, tuple[float, Any]] = {}
         # An auxiliary connection stays here, because it is never ready and may outlive its main one.
         self._handshake_until_s: dict[Any, float] = {}
-        report_rejections_to(on_loop(problems.add))
+        report_refusals_to(on_loop(problems.add))
         find_main_connections_with(self._main_connection)
 
     def is_current(self, datapath: Any) -> bool:

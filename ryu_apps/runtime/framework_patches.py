@@ -9,7 +9,7 @@ from typing import Any
 from placement import InputError
 from ryu_apps.runtime import framework
 from ryu_apps.runtime.channel import auxiliary, listener, passive
-from ryu_apps.runtime.channel.rejections import peer_name, reject
+from ryu_apps.runtime.channel.refusals import peer_name, reject
 from ryu_apps.runtime.connections import shut_down
 from ryu_apps.runtime.framework import handler, hub
 

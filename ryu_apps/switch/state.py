@@ -5,7 +5,16 @@ from collections.abc import Collection, Iterable, Mapping
 from placement.network import DEFAULT_CAPACITY_MBPS
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import Generations
-from ryu_apps.openflow.messages import OFPP_LOCAL, OFPP_MAX, Message, PortDesc, PortStats, PortStatsRequest
+from ryu_apps.openflow.messages import (
+    OFPP_LOCAL,
+    OFPP_MAX,
+    Cookie,
+    Message,
+    PortDesc,
+    PortStats,
+    PortStatsRequest,
+    RuleXid,
+)
 from ryu_apps.records import Endpoint, PortReport, SwitchReport
 from ryu_apps.switch.discovery import Discovery
 from ryu_apps.switch.flow_table import FlowTable
@@ -31,11 +40,11 @@ class Switch:
         self.keepalive = Keepalive()
         self.discovery = Discovery(now_s, dpid, config)
         self.ports = self.discovery.ports
-        self.table = FlowTable()
-        self.groups: set[int] | None = None  # None until the switch has listed them.
+        self.table = FlowTable(dpid)
         self.timed_path: tuple[int, ...] = ()
-        # By label: the token of the echo that will confirm the rule, or None once it has.
-        self.path_rules: dict[int, bytes | None] = {}
+        self.flooded_probes: int | None = None  # By other apps, as the last audit counted them.
+        # The version and the digest of the routes for ingress setup that it holds.
+        self.label_routes: tuple[int, int | None] | None = None
         self.received_bytes = self.sent_bytes = 0
         self.coarse_readings = 0  # Port statistics in a row that had no fractions of a second.
         self.packet_ins = 0
@@ -56,6 +65,10 @@ class Switch:
     def rtt_ms(self) -> float:
         return self.discovery.rtt.ms
 
+    @property
+    def has_rejected_base_rules(self) -> bool:
+        return bool(self.table.errors(RuleXid.BASE))
+
     def start_serving(self, now_s: float, inherited: Mapping[int, PortReport]) -> None:
         for number, port in self._up_ports.items():
             known = inherited.get(number)
@@ -70,7 +83,8 @@ class Switch:
 
     def stop_serving(self) -> None:
         self.ports.clear()
-        self.path_rules, self.timed_path = {}, ()
+        self.table.forget()
+        self.timed_path, self.flooded_probes, self.label_routes = (), None, None
 
     def time_new_path(self, now_s: float, path: tuple[int, ...]) -> None:
         """Replace the old path's RTT samples, or packet-outs would be delayed by the wrong time."""
@@ -79,7 +93,7 @@ class Switch:
         self.discovery.sweep_soon(now_s)
 
     def confirmed_path_rules(self) -> list[int]:
-        return [label for label, awaited in self.path_rules.items() if awaited is None]
+        return self.table.confirmed(Cookie.CONTROL_PATH)
 
     def is_port_down(self, number: int) -> bool:
         """Slaves get port-status messages too. Those of an unresponsive switch may be out of date."""
@@ -141,12 +155,13 @@ class Switch:
         ]
         state = self.serves, role.role, role.generation, role.refused_as_stale, role.lost_master_role
         is_answering = self.discovery.echo_replies > 0, self.keepalive.is_unresponsive
-        return self.dpid, is_answering, state, ports, self.confirmed_path_rules(), self.table.label_version
+        return self.dpid, is_answering, state, ports, self.confirmed_path_rules(), self.label_routes
 
     def report(self) -> SwitchReport | None:
         if self.mastership.role is None or not self.discovery.echo_replies or self.keepalive.is_unresponsive:
             return None
         ports = {number: self._port_report(number, port) for number, port in self.ports.items()}
+        label_version, label_digest = self.label_routes or (None, None)
         return SwitchReport(
             round(self.rtt_ms, 3),
             self.mastership.generation,
@@ -160,7 +175,8 @@ class Switch:
             self.bridge_name,
             self.mastership.has_roles,
             packet_ins_per_s=self._packet_ins_per_s if self.serves else None,
-            label_version=self.table.label_version if self.serves else None,
+            label_version=label_version,
+            label_digest=label_digest,
         )
 
     def _capacity_mbps(self, number: int) -> float:

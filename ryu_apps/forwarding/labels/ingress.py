@@ -1,11 +1,11 @@
-"""Ingress setup: one rule on a flow's first switch gives its frames a label, and the core does the rest."""
+"""Ingress setup: one rule on a flow's first switch labels its frames, and standing rules do the rest."""
 
 import math
 
-from ryu_apps.cluster.routes import Topology
+from ryu_apps.cluster.live_network import LiveNetwork
 from ryu_apps.forwarding.host_frames import host_name
 from ryu_apps.forwarding.hosts import Hosts, Moved
-from ryu_apps.forwarding.labels.core import Core
+from ryu_apps.forwarding.labels.routing import LabelRouting
 from ryu_apps.forwarding.segments import MAX_SEGMENTS, Hop, Segment
 from ryu_apps.openflow.messages import (
     Cookie,
@@ -19,6 +19,7 @@ from ryu_apps.openflow.messages import (
 )
 from ryu_apps.records import Endpoint
 from ryu_apps.switch.registry import Switches
+from ryu_apps.switch.tasks import Tasks
 
 _RELABEL_INTERVAL_S = 1.0
 # A flow keeps its old label, and with it its backups, for this long while its new route is not in place.
@@ -28,9 +29,11 @@ _HOST_TIMEOUT_S = 12.0
 
 
 class IngressSetup:
-    def __init__(self, core: Core, switches: Switches, hosts: Hosts, topology: Topology) -> None:
-        self.core = core
-        self._switches, self._hosts, self._topology = switches, hosts, topology
+    def __init__(
+        self, routing: LabelRouting, switches: Switches, hosts: Hosts, network: LiveNetwork, tasks: Tasks
+    ) -> None:
+        self.routing = routing
+        self._switches, self._hosts, self._network, self._tasks = switches, hosts, network, tasks
         self._segments: dict[tuple[Endpoint, str, Endpoint], Segment] = {}
         self._basis: object = None
         self._changed_s = -math.inf
@@ -42,7 +45,7 @@ class IngressSetup:
         if segment := self._segments.get((ingress, name, at)):
             return segment
         dpid, in_port = ingress
-        actions = self.core.actions(dpid, name, at) or self.core.previous_actions(dpid, name, at)
+        actions = self.routing.actions(dpid, name, at) or self.routing.previous_actions(dpid, name, at)
         if actions is None:
             return None
         if len(self._segments) >= MAX_SEGMENTS:
@@ -51,48 +54,40 @@ class IngressSetup:
         segment = self._segments[ingress, name, at] = Segment(hop, (), Cookie.LABELLED_FLOW, (dpid, at[0]))
         return segment
 
-    def on_topology(self, now_s: float, topology: Topology) -> None:
-        if topology.shape != self._topology.shape:
-            self._relabel_all(now_s, _RELABEL_INTERVAL_S)
-        self._topology = topology
+    def on_topology(self, now_s: float) -> None:
+        self._relabel_all(now_s, _RELABEL_INTERVAL_S)
         self._segments.clear()
-        self.core.on_topology(topology)
+        self.routing.on_topology()
 
     def on_hosts(self) -> Moved:
         """Return the hosts whose labels are no longer valid."""
         lost = Moved()
         for dpid, ports in self._hosts.take_changes().items():
             self._segments.clear()
-            lost |= self.core.on_hosts(dpid, ports)
+            lost |= self.routing.on_hosts(dpid, ports)
         return lost
 
     def on_serving(self, now_s: float, dpid: int) -> None:
-        self.core.on_serving(now_s, dpid)
+        self.routing.on_serving(now_s, dpid)
         self._serving_s[dpid] = self._relabel_s[dpid] = now_s
 
     def on_not_serving(self, dpid: int) -> None:
         self._segments.clear()
-        for by_switch in (self.core.tables, self._serving_s, self._relabel_s):
+        for by_switch in (self.routing.served, self._serving_s, self._relabel_s):
             by_switch.pop(dpid, None)
 
-    def on_confirmed(self, now_s: float, dpid: int, token: bytes) -> list[Send]:
-        self._segments.clear()
-        table = self.core.tables.get(dpid)
-        messages = table.on_confirmed(now_s, token) if table else []
-        return [Send(dpid, messages)] if messages else []
-
-    def on_tick(self, now_s: float) -> list[Send]:
-        core = self.core
-        sends = core.on_tick(now_s)
-        if (basis := (core.version, set(core.unready_s), core.previous is None)) != self._basis:
+    def on_tick(self, now_s: float) -> None:
+        routing = self.routing
+        routing.on_tick(now_s)
+        if (basis := (routing.version, set(routing.unready_s), routing.previous is None)) != self._basis:
             self._basis = basis
             self._segments.clear()
-            self._relabel_all(now_s, _RELABEL_INTERVAL_S if core.unready_s else 0)
+            self._relabel_all(now_s, _RELABEL_INTERVAL_S if routing.unready_s else 0)
         for dpid, due_s in list(self._relabel_s.items()):
-            if now_s >= due_s and core.tables[dpid].is_settled:
+            if now_s >= due_s and routing.served[dpid].is_settled:
                 del self._relabel_s[dpid]
-                sends.append(Send(dpid, [FlowStatsRequest(FlowQuery.RELABEL, Cookie.LABELLED_FLOW)]))
-        return sends
+                self._segments.clear()  # They may be from before the switch confirmed its groups.
+                self._tasks.add(self._list_flows, dpid)
 
     def on_flow_stats(self, now_s: float, dpid: int, flows: list[FlowStats]) -> list[Message]:
         """Give installed flows the present labels. Their rules are changed in place, so none misses."""
@@ -105,9 +100,9 @@ class IngressSetup:
                 continue
             name, match = host_name(mac, vlan), (("eth_dst", mac), ("vlan_vid", vlan))
             at = self._hosts.locate(name)
-            if at and (actions := self.core.actions(dpid, name, at)):
+            if at and (actions := self.routing.actions(dpid, name, at)):
                 messages.append(FlowModify(Cookie.LABELLED_FLOW, match, actions))
-            elif at and not self._topology.route(dpid, at[0]):
+            elif at and not self._network.topology.route(dpid, at[0]):
                 continue  # Its switch may only have lost its controllers, and still forward.
             elif now_s < (
                 self._changed_s + _ROUTE_TIMEOUT_S if at else self._serving_s[dpid] + _HOST_TIMEOUT_S
@@ -117,9 +112,13 @@ class IngressSetup:
                 messages.append(FlowDelete(Cookie.LABELLED_FLOW, match))
         return messages
 
+    def _list_flows(self, _: float, dpid: int) -> list[Send]:
+        request = FlowStatsRequest(FlowQuery.RELABEL, Cookie.LABELLED_FLOW)
+        return [Send(dpid, [request])] if dpid in self._serving_s else []
+
     def _relabel_all(self, now_s: float, after_s: float) -> None:
         self._changed_s = now_s
-        for dpid in self.core.tables:
+        for dpid in self.routing.served:
             self._relabel(dpid, now_s + after_s)
 
     def _relabel(self, dpid: int, due_s: float) -> None:

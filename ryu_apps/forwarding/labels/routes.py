@@ -2,27 +2,26 @@
 
 A version's routes never change, and a frame follows only its own version's rules. So no frame loops while
 the routes change, in whatever order the switches are written. A version is a hash of its trees, so instances
-agree on it without a word, and a new plan with the same routes keeps it.
+agree on it without a word, and a new plan with the same routes keeps it. If other routes had that number
+lately, an instance takes the next, and the others follow when its switches report that.
 """
 
 import zlib
-from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.forwarding.labels.address import VERSION_BITS, switch_ids
 from ryu_apps.forwarding.labels.trees import Branch, Tree, tree_to
 
-# So that no tick keeps packet-ins waiting for long. A tree's work is its switches and links.
-_WORK_PER_TICK, _MIN_TREES_PER_TICK = 600, 2
 _VERSIONS_KEPT = 16
 
 
-@dataclass
+@dataclass(eq=False)
 class LabelRoutes:
     ids: dict[int, int] = field(default_factory=dict)  # By datapath id, as are the trees.
     trees: dict[int, Tree] = field(default_factory=dict)
+    digest: int = 0
     version: int = 0
 
     def branches(self, source: int, root: int) -> Iterator[tuple[int, Branch]]:
@@ -36,41 +35,63 @@ class LabelRoutes:
 class RouteBuilder:
     def __init__(self, topology: Topology) -> None:
         self.routes = LabelRoutes()  # The last that were finished.
-        self._topology, self._next = topology, LabelRoutes()
+        self._topology = self._latest = topology
+        self._next = LabelRoutes()
         self._roots: list[int] = []
-        self._digest = 0
-        self._digests: deque[int] = deque(maxlen=_VERSIONS_KEPT)
-        self._versions: dict[int, int] = {}
+        self._branches: dict[object, tuple[Branch, str]] = {}
+        self._digests: dict[int, int] = {}  # By each recent version, the oldest first.
 
     @property
     def is_done(self) -> bool:
         return not self._roots
 
     def on_topology(self, topology: Topology) -> None:
-        if topology.shape != self._topology.shape:
-            self._topology, self._next = topology, LabelRoutes(switch_ids(topology.dpids))
-            self._roots, self._digest = list(self._next.ids), 0
+        """New delays wait until the present trees are finished, or they might never be."""
+        self._latest = topology
+        if self.is_done or _wiring(topology) != _wiring(self._topology):
+            self._start()
 
-    def on_tick(self) -> None:
-        if self.is_done:
+    def build_tree(self) -> None:
+        root = self._roots.pop()
+        # A switch has only a few different branches in all the trees, so they are shared.
+        shared = {node: self._shared(branch) for node, branch in tree_to(root, self._topology).items()}
+        self._next.trees[root] = {node: branch for node, (branch, _) in shared.items()}
+        # Every release must hash this same text.
+        text = ", ".join([f"{node}: {branch_text}" for node, (_, branch_text) in shared.items()])
+        self._next.digest = zlib.crc32(f"({root}, {{{text}}})".encode(), self._next.digest)
+        if self._roots:
             return
-        work = len(self._next.ids) + len(self._topology.direct_links)
-        for _ in range(min(len(self._roots), max(_MIN_TREES_PER_TICK, _WORK_PER_TICK // work))):
-            root = self._roots.pop()
-            tree = self._next.trees[root] = tree_to(root, self._topology)
-            self._digest = zlib.crc32(repr((root, tree)).encode(), self._digest)
-        if not self._roots and self._digest not in list(self._digests)[-1:]:
-            self._next.version = self._version(self._digest)
-            self.routes = self._next
+        if self._next.digest != self.routes.digest:
+            self._number(self._next, self._digests.items())
+        if self._latest is not self._topology:
+            self._start()
 
-    def _version(self, digest: int) -> int:
-        """Other routes that had the same number may still be in use, and then it takes the next."""
-        self._versions = {one: self._versions[one] for one in self._digests}
-        self._digests.append(digest)
-        if digest in self._versions:
-            return self._versions[digest]
-        version: int = digest % 2**VERSION_BITS
-        while version in self._versions.values():
-            version = (version + 1) % 2**VERSION_BITS
-        self._versions[digest] = version
-        return version
+    def agree_with(self, reported: Iterable[tuple[int, int | None]]) -> None:
+        """Take the version and digest that each switch holds, and follow an instance that skipped further."""
+        routes = self.routes
+        if versions := {(version, digest) for version, digest in reported if digest == routes.digest}:
+            self._number(routes, {(routes.version, routes.digest), *versions})
+
+    def _start(self) -> None:
+        self._topology, self._next = self._latest, LabelRoutes(switch_ids(self._latest.dpids))
+        self._roots, self._branches = list(self._next.ids), {}
+
+    def _shared(self, branch: Branch) -> tuple[Branch, str]:
+        key = branch.parent, branch.port, branch.backup, *branch.detours.items()
+        return self._branches.get(key) or self._branches.setdefault(key, (branch, repr(branch)))
+
+    def _number(self, routes: LabelRoutes, known: Iterable[tuple[int, int | None]]) -> None:
+        """Skips only ever grow, so instances with different histories arrive at the same version."""
+        count = 2**VERSION_BITS
+        skips = ((version - routes.digest) % count for version, digest in known if digest == routes.digest)
+        version = (routes.digest + max(skips, default=0)) % count
+        while self._digests.get(version, routes.digest) != routes.digest:
+            version = (version + 1) % count
+        if (version, routes.digest) != (self.routes.version, self.routes.digest):
+            self.routes = replace(routes, version=version)
+            self._digests.pop(version, None)
+            self._digests = dict([*self._digests.items(), (version, routes.digest)][-_VERSIONS_KEPT:])
+
+
+def _wiring(topology: Topology) -> object:
+    return topology.dpids, topology.link_ends, topology.lan_at

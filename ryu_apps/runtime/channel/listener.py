@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
-from ryu_apps.runtime.channel.rejections import endpoint, reject
+from ryu_apps.runtime.channel.refusals import endpoint, reject
 from ryu_apps.runtime.channel.tls import TlsSocket
 from ryu_apps.runtime.framework import IS_RYU, cfg, hub
 

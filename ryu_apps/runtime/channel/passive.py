@@ -7,7 +7,7 @@ import socket
 from typing import Any
 
 from placement import InputError
-from ryu_apps.runtime.channel.rejections import endpoint, reject
+from ryu_apps.runtime.channel.refusals import endpoint, reject
 from ryu_apps.runtime.framework import cfg, hub, load
 
 _CONNECT_TIMEOUT_S = 5.0

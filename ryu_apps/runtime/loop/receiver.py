@@ -12,7 +12,7 @@ from ryu_apps.openflow.decoder import HEADER_BYTES, OFPT_PACKET_IN
 from ryu_apps.openflow.messages import OFPP_CONTROLLER
 from ryu_apps.records import Problem
 from ryu_apps.runtime import connections
-from ryu_apps.runtime.channel.rejections import RETRY_S
+from ryu_apps.runtime.channel.refusals import RETRY_S
 from ryu_apps.runtime.framework import app_manager, ofp_event
 from ryu_apps.runtime.loop import replies
 from ryu_apps.runtime.loop.backlog import Backlog

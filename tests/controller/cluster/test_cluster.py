@@ -7,10 +7,10 @@ from pytest import approx
 
 from placement import Limits, Settings, evaluate, flow_setup_times
 from ryu_apps.config.schema import SwitchConfig
+from ryu_apps.forwarding.base_rules import base_rules
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.generation_id import is_newer
 from ryu_apps.openflow.messages import Cookie, Role
-from ryu_apps.switch.flow_table import base_rules
 from tests.helpers.networks import RING, SITES, A, B, C, D, E, network_of
 from tests.helpers.simulated_cluster import arrivals
 from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame

@@ -3,9 +3,9 @@ import pytest
 from ryu_apps.cluster.membership import Membership
 from ryu_apps.cluster.partition import Partition
 from ryu_apps.cluster.routes import Topology
-from ryu_apps.forwarding.base_rules import BaseRules
 from ryu_apps.openflow import generation_id
 from ryu_apps.planning.leader import Leader
+from ryu_apps.switch.flow_table import FlowTable
 from tests.controller.histories import check_histories
 from tests.controller.partition_histories import PartitionHistory
 from tests.controller.traffic_histories import IngressHistory, TrafficHistory
@@ -42,7 +42,7 @@ def test_the_same_holds_under_ingress_setup():
 
 @pytest.mark.parametrize(
     ("owner", "method", "broken"),
-    [(BaseRules, "on_tick", lambda *_: []), (Topology, "gateway", lambda self, lan, node: None)],
+    [(FlowTable, "on_lost", lambda *_: False), (Topology, "gateway", lambda self, lan, node: None)],
     ids=["rules are not restored", "LANs have no gateways"],
 )
 def test_the_traffic_histories_catch_broken_logic(monkeypatch, owner, method, broken):

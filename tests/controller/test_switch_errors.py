@@ -51,7 +51,7 @@ def test_deleted_control_path_rules_return_and_rejected_ones_are_not_in_force():
 def test_a_full_table_gets_a_back_off_and_its_flows_still_arrive(ring, caplog):
     ring.table_sizes[B] = len(ring.rules[B])
     assert all(arrivals(ring, A, C, port) == [(C, HOST_PORT)] for port in range(40))
-    assert ring.instances["a"].rejections.counts.total() <= 7
+    assert ring.instances["a"].switch_errors.counts.total() <= 7
     assert ring.problems() == {("table_full", B, None)} and caplog.text.count("has a full flow table") == 1
     del ring.table_sizes[B]
     arrivals(ring.run(17), A, C, 50)

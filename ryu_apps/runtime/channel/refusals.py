@@ -21,7 +21,7 @@ def _log_once(problem: Problem, _: float) -> None:
 _report: _Report = _log_once  # The launcher also runs other apps without ours.
 
 
-def report_rejections_to(report: _Report) -> None:
+def report_refusals_to(report: _Report) -> None:
     global _report
     _report = report
 
