@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 from placement import InputError
 from ryu_apps.api.bridge import ApiBridge
 from ryu_apps.api.recorder import Recorder
+from ryu_apps.clock import TICK_S
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.cluster.roles import RoleChanged
 from ryu_apps.cluster.store import EtcdStore, MemoryStore
@@ -34,7 +35,6 @@ from ryu_apps.runtime.loop.sender import Sender
 from ryu_apps.runtime.loop.shared_socket import SharedSocket
 from ryu_apps.runtime.solver_service import SolverService
 from ryu_apps.runtime.threads import Answer, StoreSync
-from ryu_apps.switch.poller import TICK_S
 
 _Effects = Iterable[Effect] | None
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ryu_apps.clock import Arrival, Clock
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.cluster.live_network import LiveNetwork
 from ryu_apps.cluster.membership import Membership
@@ -48,6 +49,8 @@ from ryu_apps.switch_errors import SwitchErrors
 
 DIRECTIVES_CHANGED = "The operator's directives have changed."  # `measure` waits for this in the logs.
 
+_TOO_SLOW_TTL_S = 10.0
+
 _log = logging.getLogger("placement_app")
 
 
@@ -67,6 +70,7 @@ class Instance:
         self.problems = problems = Problems(switches.label)
         self._config = config
         self._writes_paths = config.in_band and not config.advise_only
+        self._clock = Clock()
         self.tasks = tasks = Tasks()
         self._poller = Poller(config, switches, tasks, problems)
         self._network = network = LiveNetwork(switches)
@@ -135,22 +139,26 @@ class Instance:
     def on_foreign_packet_out(self, now_s: float, dpid: int) -> None:
         self._base_rules.on_foreign_forwarding(now_s, dpid)
 
-    def on_echo_reply(self, now_s: float, dpid: int, token: bytes) -> Iterable[Effect]:
+    def on_echo_reply(
+        self, now_s: float, dpid: int, token: bytes, arrival: Arrival | None = None
+    ) -> Iterable[Effect]:
         switch = self._sender(dpid)
         if token.startswith(TOKEN_PREFIX):
             self._standing.on_confirmation(now_s, switch, token)
             return []
-        echoes = switch.discovery.on_echo_reply(now_s, token)
+        echoes = switch.discovery.on_echo_reply(now_s, token, arrival or Arrival(now_s))
         effects: list[Effect] = [Send(dpid, echoes)] if echoes else []
         if switch.mastership.role is None:
             effects += self._with_rules(now_s, self._roles.on_unanswered(now_s, switch, self.plan))
         return effects
 
-    def on_packet_in(self, now_s: float, dpid: int, in_port: int, frame: bytes) -> Iterable[Effect]:
+    def on_packet_in(
+        self, now_s: float, dpid: int, in_port: int, frame: bytes, arrival: Arrival | None = None
+    ) -> Iterable[Effect]:
         switch = self._sender(dpid)
         switch.packet_ins += 1
         if in_port != OFPP_CONTROLLER:
-            return self._packet_ins.on_packet_in(now_s, switch, in_port, frame)
+            return self._packet_ins.on_packet_in(now_s, switch, in_port, frame, arrival)
         marker = parse_marker(in_port, frame)
         if marker is None:
             return []
@@ -170,6 +178,9 @@ class Instance:
     # Events from the timer, the other instances and the solver
 
     def on_tick(self, now_s: float) -> list[Effect]:
+        self._clock.on_tick(now_s)
+        for problem in self._clock.problems():
+            self.problems.add(now_s, problem, _TOO_SLOW_TTL_S)
         unresponsive = self._poller.unresponsive
         effects: list[Effect] = [*self._poller.check_keepalives(now_s)]
         has_changed = self.partition.update(now_s, self.plan, self._membership.liveness)
@@ -180,7 +191,7 @@ class Instance:
             effects += self._recovery.beacons.on_tick(now_s)
         if self._view.expire(now_s):
             effects += self._forwarder.on_view(now_s, self._view)
-        self._poller.diagnose(now_s)
+        self._poller.diagnose(now_s, self._clock.is_too_slow)
         for problem in (*self._leader.problems(self.plan), *self._membership.problems(now_s)):
             self.problems.add(now_s, problem, ttl_s=1)
         foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]

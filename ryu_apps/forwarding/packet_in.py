@@ -1,5 +1,6 @@
 """Where a packet-in from a port goes: to link discovery, or to forwarding."""
 
+from ryu_apps.clock import Arrival
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.forwarder import Forwarder
 from ryu_apps.forwarding.rate_limit import SETUP_COST, RateLimiter
@@ -18,7 +19,9 @@ class PacketInHandler:
         self._config, self._problems = config, problems
         self._rate_limiter, self._forwarder = rate_limiter, forwarder
 
-    def on_packet_in(self, now_s: float, switch: Switch, in_port: int, frame: bytes) -> list[Send]:
+    def on_packet_in(
+        self, now_s: float, switch: Switch, in_port: int, frame: bytes, arrival: Arrival | None
+    ) -> list[Send]:
         port, ingress = switch.ports.get(in_port), (switch.dpid, in_port)
         if port is None:
             if in_port == OFPP_LOCAL and self._config.in_band and payload_of(frame)[0] in (ARP, IPV4):
@@ -28,9 +31,9 @@ class PacketInHandler:
         if port.kind != "link" and self._rate_limiter.is_blocked(now_s, ingress):
             return []
         if lldp.is_ours(frame):
-            switch.discovery.on_lldp(now_s, in_port, frame)
+            switch.discovery.on_lldp(now_s, in_port, frame, arrival or Arrival(now_s))
         elif bddp.is_ours(frame):
-            switch.discovery.on_bddp(now_s, in_port, frame)
+            switch.discovery.on_bddp(arrival.at_s if arrival else now_s, in_port, frame)
         else:
             return (
                 self._forwarder.on_packet_in(now_s, ingress, port, frame) if self._config.forwarding else []

@@ -12,7 +12,8 @@ FOREIGN_CLUSTER = "foreign_cluster"
 _MAX_COARSE_SWEEPS = 3
 
 
-def problems_of(now_s: float, switch: Switch) -> Iterator[Problem]:
+def problems_of(now_s: float, switch: Switch, is_too_slow: bool) -> Iterator[Problem]:
+    """While the instance is too slow, probes that go missing may be its own fault."""
     for kind, is_present, detail in (
         ("echo_timeout", switch.keepalive.is_unresponsive, "has stopped answering echo requests."),
         (
@@ -34,18 +35,18 @@ def problems_of(now_s: float, switch: Switch) -> Iterator[Problem]:
         if is_present:
             yield Problem(kind, detail, switch.dpid)
     for number, port in switch.ports.items():
-        if found := _port_problem(now_s, port):
+        if found := _port_problem(now_s, port, is_too_slow):
             yield Problem(*found, switch.dpid, number)
 
 
-def _port_problem(now_s: float, port: Port) -> tuple[str, str] | None:
+def _port_problem(now_s: float, port: Port, is_too_slow: bool) -> tuple[str, str] | None:
     if port.neighbours and (dpids := port.neighbours.foreign_dpids):
         use = "is blocked, because it could form a loop" if port.may_loop else "is used as a host port"
         return FOREIGN_CLUSTER, (
             f"leads to switch {format_dpid(dpids[0])} of another cluster, and {use}. "
             "To run the instances as one cluster, give them the same etcd and cluster_key."
         )
-    if not port.is_unusable(now_s):
+    if not port.is_unusable(now_s) or is_too_slow:
         return None
     if port.kind == "unknown":
         return "one_way_link", "receives a switch's probes, but ours get no answer, so it is not used."

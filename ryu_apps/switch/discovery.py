@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Collection
 from itertools import islice
 
+from ryu_apps.clock import Arrival
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.messages import EchoRequest, Message, PacketOut
 from ryu_apps.records import Endpoint
@@ -13,7 +14,7 @@ from ryu_apps.switch.ports import LINK_TIMEOUT_PROBES, Port, Round
 
 _FAST_PROBE_INTERVAL_S = 0.3
 _SLAVE_ECHO_INTERVAL_S = 15.0
-_MAX_ROUNDS_KEPT = 256
+_MAX_ROUNDS_KEPT, _ROUNDS_KEPT_S = 256, 60.0
 _RTT_WINDOW = 8
 # Open vSwitch queues 100 packet-ins, and each probe causes one at both ends of its link.
 _MAX_PORTS_PER_ROUND = 32
@@ -26,13 +27,20 @@ class _MinimumRtt:
         self.ms = 0.0
         self._samples_ms: deque[float] = deque(maxlen=window)
 
-    def add(self, rtt_ms: float) -> None:
+    def add(self, rtt_ms: float, is_exact: bool) -> None:
+        """A sample that may have waited to be read can only lower the estimate."""
+        if not is_exact and self._samples_ms and rtt_ms >= self.ms:
+            return
         self._samples_ms.append(rtt_ms)
         self.ms = min(self._samples_ms)
 
     def forget(self) -> None:
         """The estimate stands until the next sample."""
         self._samples_ms.clear()
+
+
+def _elapsed_ms(sent_s: float, arrival: Arrival) -> float:
+    return max(0.0, arrival.at_s - sent_s) * 1000
 
 
 class Discovery:
@@ -72,7 +80,8 @@ class Discovery:
         """The echo and the probes leave together, so they take the same control path."""
         round_id = secrets.randbits(64)
         sent = self._rounds[round_id] = Round(now_s)
-        if len(self._rounds) > _MAX_ROUNDS_KEPT:
+        kept_from_s = now_s - max(_ROUNDS_KEPT_S, self.link_timeout_s)
+        while len(self._rounds) > _MAX_ROUNDS_KEPT or next(iter(self._rounds.values())).sent_s < kept_from_s:
             del self._rounds[next(iter(self._rounds))]
         is_new_sweep = now_s >= self.next_sweep_s and not self._unswept
         if is_new_sweep:
@@ -90,23 +99,23 @@ class Discovery:
         # The echo goes last, so that subtracting its RTT also removes the switch's time for the probes.
         return [*messages, EchoRequest(round_id.to_bytes(8, "big"))]
 
-    def on_echo_reply(self, now_s: float, token: bytes) -> list[Message]:
+    def on_echo_reply(self, now_s: float, token: bytes, arrival: Arrival) -> list[Message]:
         """A round's echo waits behind the probes, so a lone one follows it to time the control path."""
         if self._lone_echo and token == self._lone_echo[0]:
-            self.rtt.add((now_s - self._lone_echo[1]) * 1000)
+            self.rtt.add(_elapsed_ms(self._lone_echo[1], arrival), arrival.is_exact)
         sent = self._rounds.get(int.from_bytes(token, "big"))
         if sent is None:
             return []
-        sent.echo_rtt_ms = (now_s - sent.sent_s) * 1000
-        self.rtt.add(sent.echo_rtt_ms)
-        self._round_rtt.add(sent.echo_rtt_ms)
+        sent.echo_rtt_ms, sent.is_echo_exact = _elapsed_ms(sent.sent_s, arrival), arrival.is_exact
+        self.rtt.add(sent.echo_rtt_ms, arrival.is_exact)
+        self._round_rtt.add(sent.echo_rtt_ms, arrival.is_exact)
         self.echo_replies += 1
         while sent.early_reflections:
             self._on_reflection(sent, *sent.early_reflections.popitem())
         self._lone_echo = secrets.token_bytes(8), now_s
         return [EchoRequest(self._lone_echo[0])]
 
-    def on_lldp(self, now_s: float, in_port: int, frame: bytes) -> None:
+    def on_lldp(self, now_s: float, in_port: int, frame: bytes, arrival: Arrival) -> None:
         probe, port = lldp.parse(frame, self._key), self.ports[in_port]
         if probe is None:
             return
@@ -114,7 +123,7 @@ class Discovery:
         is_own = sender == (self._dpid, in_port)
         if lldp.is_reflected(frame):
             if is_own and (sent := self._rounds.get(probe.round_id)):
-                self._on_reflection(sent, in_port, now_s)
+                self._on_reflection(sent, in_port, arrival)
         elif not is_own:
             is_verified = self._recent_round(now_s, probe.heard_round_id) is not None
             # Answer at once while the link is not confirmed at both ends, unless BDDP has taken over.
@@ -158,11 +167,14 @@ class Discovery:
         self._fast_sweeps -= 1
         return min(interval_s, _FAST_PROBE_INTERVAL_S)
 
-    def _on_reflection(self, sent: Round, number: int, at_s: float) -> None:
+    def _on_reflection(self, sent: Round, number: int, arrival: Arrival) -> None:
         if sent.echo_rtt_ms is None:
-            sent.early_reflections.setdefault(number, at_s)
+            sent.early_reflections.setdefault(number, arrival)
         elif port := self.ports.get(number):
-            port.reflected(at_s, (at_s - sent.sent_s) * 1000, sent.echo_rtt_ms)
+            is_exact = arrival.is_exact and sent.is_echo_exact
+            port.reflected(
+                max(arrival.at_s, sent.sent_s), _elapsed_ms(sent.sent_s, arrival), sent.echo_rtt_ms, is_exact
+            )
 
     def _recent_round(self, now_s: float, round_id: int) -> Round | None:
         sent = self._rounds.get(round_id)

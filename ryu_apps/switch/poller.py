@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Collection
 
+from ryu_apps.clock import TICK_S
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.messages import Disconnect, Send
 from ryu_apps.problems import Problems
@@ -10,8 +11,6 @@ from ryu_apps.records import Endpoint
 from ryu_apps.switch.diagnosis import problems_of
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.tasks import Tasks
-
-TICK_S = 0.1
 
 _ECHO_SPREAD_S = 1.0
 _DIAGNOSIS_INTERVAL_S = 0.5
@@ -47,11 +46,11 @@ class Poller:
             due_s = now_s + _ECHO_SPREAD_S * index / len(self._switches)
             switch.discovery.next_sweep_s = min(switch.discovery.next_sweep_s, due_s)
 
-    def diagnose(self, now_s: float) -> None:
+    def diagnose(self, now_s: float, is_too_slow: bool) -> None:
         if now_s >= self._next_diagnosis_s:
             self._next_diagnosis_s = now_s + _DIAGNOSIS_INTERVAL_S
             for switch in self._switches.values():
-                for problem in problems_of(now_s, switch):
+                for problem in problems_of(now_s, switch, is_too_slow):
                     self._problems.add(now_s, problem, ttl_s=3 * _DIAGNOSIS_INTERVAL_S)
 
     def poll(self, now_s: float, foreign_ends: Collection[Endpoint]) -> None:

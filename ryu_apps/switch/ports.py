@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
+from ryu_apps.clock import Arrival
 from ryu_apps.records import Endpoint, PortKind, PortReport
 from ryu_apps.switch import bddp, neighbours
 from ryu_apps.switch.host_table import HostTable
@@ -16,19 +17,21 @@ LINK_TIMEOUT_PROBES = 3.5
 _QUARANTINE_PROBES = 2
 _SAMPLE_WINDOW = 16
 _MIN_SAMPLES = 3  # A new master takes two at once, while it is busy, and the third an interval later.
+_MIN_ROUGH_SAMPLES = 6  # Of those that may have waited to be read. They serve only for a first estimate.
 _MAX_LOST_PROBES = 4
 _REFLECTION_SLACK_S = 0.25
 _LLDP_GRACE_S = 4.0  # Where LLDP arrives, it has this long to confirm a direct link before BDDP is tried.
 _UNUSABLE_AFTER_S = 8.0
 
 
-@dataclass
+@dataclass(slots=True)
 class Round:
     """An echo and the probes that left with it."""
 
     sent_s: float
     echo_rtt_ms: float | None = None
-    early_reflections: dict[int, float] = field(default_factory=dict)  # By port: when it beat the echo.
+    is_echo_exact: bool = True
+    early_reflections: dict[int, Arrival] = field(default_factory=dict)  # By port: when it beat the echo.
 
 
 class Port:
@@ -46,6 +49,7 @@ class Port:
         self._timeout_s = timeout_s
         self._quiet_since_s = self._verified_s = self._reflected_s = self._usable_s = now_s
         self._samples: deque[tuple[float, float]] = deque(maxlen=_SAMPLE_WINDOW)
+        self._rough_samples: list[tuple[float, float]] = []
         self._lost_probes = self._sent_probes = 0
         self._is_peer_inherited = known.peer is not None
         self._last_round: Round | None = None
@@ -93,13 +97,17 @@ class Port:
         if was_edge and not self.is_edge:
             self.hosts.clear()  # They may be behind the other switch.
 
-    def reflected(self, now_s: float, probe_rtt_ms: float, echo_rtt_ms: float) -> None:
+    def reflected(self, now_s: float, probe_rtt_ms: float, echo_rtt_ms: float, is_exact: bool) -> None:
         self._reflected_s, self._lost_probes = now_s, 0
-        self._samples.append((probe_rtt_ms, echo_rtt_ms))
-        if len(self._samples) >= _MIN_SAMPLES:
+        if is_exact:
+            self._samples.append((probe_rtt_ms, echo_rtt_ms))
+        elif self.delay_ms is None:
+            self._rough_samples.append((probe_rtt_ms, echo_rtt_ms))
+        samples = [*self._samples, *self._rough_samples]
+        if len(self._samples) >= _MIN_SAMPLES or len(samples) >= _MIN_ROUGH_SAMPLES:
             # Queues only ever add time, so the minimum of each is the best estimate.
-            probe_ms, echo_ms = map(min, zip(*self._samples, strict=True))
-            self.delay_ms = max(0.0, (probe_ms - echo_ms) / 2)
+            probe_ms, echo_ms = map(min, zip(*samples, strict=True))
+            self.delay_ms, self._rough_samples = max(0.0, (probe_ms - echo_ms) / 2), []
 
     def is_probe_due(self, now_s: float) -> bool:
         """A lost probe is repeated at once, so that a dead link is found in about a second."""
@@ -149,5 +157,5 @@ class Port:
             if self._is_peer_inherited:  # The port may have been recabled while the switch had no master.
                 self.kind, self._is_peer_inherited, self._usable_s = "unknown", False, now_s
         if now_s - self._reflected_s > self._timeout_s or self._lost_probes >= _MAX_LOST_PROBES:
-            self.delay_ms, self._lost_probes = None, 0
+            self.delay_ms, self._lost_probes, self._rough_samples = None, 0, []
             self._samples.clear()

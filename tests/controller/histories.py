@@ -15,6 +15,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import count
 
+from ryu_apps.clock import TICK_S
 from ryu_apps.cluster.heartbeat import Heartbeats, Liveness
 from ryu_apps.config.schema import Config
 from ryu_apps.instance import Instance
@@ -24,7 +25,6 @@ from ryu_apps.openflow.generation_id import UNSET, is_newer
 from ryu_apps.openflow.messages import Disconnect, PortDesc, Role, RoleRequest, Send
 from ryu_apps.planning.job import Choice, Job, SolveResult
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
-from ryu_apps.switch.poller import TICK_S
 from tests.helpers.simulated_switches import error_for
 
 KEY = "the cluster's key"

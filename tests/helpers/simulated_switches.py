@@ -8,12 +8,12 @@ from operator import and_
 
 from msgspec import structs
 
+from ryu_apps.clock import TICK_S
 from ryu_apps.forwarding.labels.address import PREFIX
 from ryu_apps.forwarding.labels.rules import RETIRED_COOKIE
 from ryu_apps.openflow import encoder, errors, match, messages
 from ryu_apps.openflow.generation_id import is_newer
 from ryu_apps.openflow.messages import FlowStats, PortStats, Role
-from ryu_apps.switch.poller import TICK_S
 from tests.helpers.frames import fields_of
 
 

@@ -5,6 +5,7 @@ import struct
 from dataclasses import replace
 
 from mininet_scenarios.layout import Layout
+from ryu_apps.clock import TICK_S
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import Config, SwitchConfig
 from ryu_apps.inband.beacons import Beacon
@@ -15,7 +16,6 @@ from ryu_apps.openflow.messages import PortDesc, Role, Send
 from ryu_apps.planning.job import Job
 from ryu_apps.planning.solve import solve
 from ryu_apps.records import ClusterPlan, Directives, Report, StoreState, decode, encode
-from ryu_apps.switch.poller import TICK_S
 from tests.engine.reference import delay_ms
 from tests.helpers.simulated_switches import Bridge, SimulatedSwitches
 

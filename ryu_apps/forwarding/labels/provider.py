@@ -13,6 +13,7 @@ from ryu_apps.openflow.messages import (
     Cookie,
     FailoverGroupAdd,
     FlowAdd,
+    FlowDelete,
     GroupAction,
     Message,
     RuleXid,
@@ -145,7 +146,8 @@ class SwitchLabels:
         links = {number for number, port in ports if port.kind == "link"}
         edges = (number for number, port in ports if port.kind == "edge" and (is_sure or port.hosts.moves))
         self._guarded = self._guarded.union(edges) - links
-        listed = *map(rules.guard_rule, sorted(self._guarded)), *map(rules.guard_deletion, sorted(links))
+        listed: list[FlowAdd | FlowDelete] = [*map(rules.guard_rule, sorted(self._guarded))]
+        listed += map(rules.guard_deletion, sorted(links))
         # Under the routes' cookie, they are restored whenever the routes are.
         return RuleSet(rules.cookie(routes.version), listed, renew_s=_MIN_RENEW_S)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
+from ryu_apps.clock import TICK_S
 from ryu_apps.cluster.live_network import LiveNetwork
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.forwarding.host_frames import mac_of
@@ -15,7 +16,6 @@ from ryu_apps.openflow.messages import Action, Send, SetEthDst
 from ryu_apps.problems import Problems
 from ryu_apps.records import Endpoint, Problem
 from ryu_apps.switch.flow_table import Wanted
-from ryu_apps.switch.poller import TICK_S
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.standing_rules import StandingRules
 from ryu_apps.switch.state import Switch
@@ -128,7 +128,8 @@ class LabelRouting:
         label = label_of(frame)
         last = next((one for one, number in self.routes.ids.items() if number == label.switch_id), None)
         holder = None if last is None else self._host_ids.on_switch(last).get(label.host_id or 0)
-        if holder and label.version == self.version and dpid in self.served:
+        held = self._switches[dpid].label_routes
+        if holder and held and label.version == held[0] == self.version:
             switch, cookie = self._switches[dpid], rules.cookie(self.routes.version)
             if last == dpid:  # A new host's rule may only be on its way.
                 switch.table.on_lost(now_s, cookie)

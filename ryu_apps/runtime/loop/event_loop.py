@@ -17,6 +17,7 @@ from ryu_apps.runtime.framework import IS_RYU, hub
 READABLE, WRITABLE = select.EPOLLIN, select.EPOLLOUT
 
 _TFD_TIMER_ABSTIME = 1
+_MIN_WAIT_S = 0.0002  # A poll that is quicker may have found its events waiting.
 
 _log = logging.getLogger("placement_app")
 
@@ -50,6 +51,8 @@ class EventLoop:
         self._calls: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
         self._timers: list[tuple[float, int, Callable[[], None]]] = []
         self._turns = count()
+        # What this round finds in a socket arrived after this time, unless the process was held up.
+        self.unread_since_s = self._polled_s = monotonic()
         self._timer, self._wakeup = _Timer(), os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
         self._epoll.register(self._timer.fd, READABLE)
         self.watch(self._wakeup, READABLE, self._run_calls)
@@ -75,9 +78,13 @@ class EventLoop:
         timers = self._timers
         if (due_s := timers[0][0] if timers else math.inf) != self._timer.due_s:
             self._timer.set(due_s)
+        before_s = monotonic()
         if IS_RYU:  # The other green threads run only while this one waits their way.
             hub.eventlet.hubs.trampoline(self._epoll.fileno(), read=True)
-        for fd, events in self._epoll.poll(0 if IS_RYU else -1):
+        ready, now_s = self._epoll.poll(0 if IS_RYU else -1), monotonic()
+        self.unread_since_s = now_s if now_s > before_s + _MIN_WAIT_S else self._polled_s
+        self._polled_s = now_s
+        for fd, events in ready:
             if on_ready := self._watchers.get(fd):
                 _run(on_ready, events)
             while timers and timers[0][0] <= monotonic():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from time import monotonic
 from typing import Any
 
+from ryu_apps.clock import Arrival
 from ryu_apps.instance import Effect, Instance
 from ryu_apps.openflow import decoder
 from ryu_apps.openflow.decoder import HEADER_BYTES, OFPT_PACKET_IN
@@ -23,6 +24,7 @@ from ryu_apps.switch import bddp, lldp
 SEGMENT_HEADER_BYTES = 66  # Ethernet, IP and TCP, taking each message to travel alone.
 
 _OVERLOAD_TTL_S = 10.0
+_PROBE_TYPES_FROM = b"\x88"  # Hosts' usual EtherTypes are lower, which is quicker to test.
 # For each switch, while another app is not keeping up. Packet-ins are the first to be dropped.
 _MAX_PASSED_PACKET_IN_BYTES, _MAX_PASSED_BYTES = 2**20, 2**24
 
@@ -70,7 +72,7 @@ class Receiver:
             if switch:
                 switch.received_bytes += length + SEGMENT_HEADER_BYTES
             if data[start + 1] != OFPT_PACKET_IN:
-                self._on_other_message(datapath, main if switch else None, data[start:at])
+                self._on_other_message(datapath, main if switch else None, data[start:at], length == size)
                 continue
             if are_packet_ins_observed:
                 self._pass_on(datapath, main, data[start:at], _MAX_PASSED_PACKET_IN_BYTES)
@@ -81,14 +83,17 @@ class Receiver:
             except struct.error:
                 self._on_malformed(main, "a malformed packet-in, which was ignored")
                 continue
-            if turn:
+            arrival = None
+            if frame[12:13] >= _PROBE_TYPES_FROM and (lldp.is_ours(frame) or bddp.is_ours(frame)):
+                arrival = socket.arrival(length == size)
+            elif turn:
                 turn -= 1
             elif in_port == OFPP_CONTROLLER:
                 self._serve(main, None)  # A handover's marker divides the packet-ins between two masters.
-            elif not lldp.is_ours(frame) and not bddp.is_ours(frame):
+            else:
                 self.backlog.put(main, (read_s, in_port, frame))
                 continue
-            self._on_packet_in(main.id, read_s, in_port, frame)
+            self._on_packet_in(main.id, read_s, in_port, frame, arrival)
         socket.unparsed = data[at:]
         self._sender.flush()
         if queues and not self._is_serving_backlog:
@@ -104,16 +109,18 @@ class Receiver:
             )
             self._instance.problems.add(now_s, Problem("overloaded", detail), _OVERLOAD_TTL_S)
 
-    def _on_packet_in(self, dpid: int, read_s: float, in_port: int, frame: bytes) -> None:
+    def _on_packet_in(
+        self, dpid: int, read_s: float, in_port: int, frame: bytes, arrival: Arrival | None = None
+    ) -> None:
         now_s = monotonic()
         try:
-            self._execute(self._instance.on_packet_in(now_s, dpid, in_port, frame), now_s - read_s)
+            self._execute(self._instance.on_packet_in(now_s, dpid, in_port, frame, arrival), now_s - read_s)
         except Exception:  # The messages behind it must still be handled.
             _log.exception(
                 "A packet-in of switch %s could not be handled.", self._instance.switches.label(dpid)
             )
 
-    def _on_other_message(self, datapath: Any, main: Any, message: bytes) -> None:
+    def _on_other_message(self, datapath: Any, main: Any, message: bytes, is_alone: bool) -> None:
         event = replies.optional_event(message)
         if event is None or self._observers.get(event):
             self._pass_on(datapath, main, message, _MAX_PASSED_BYTES)
@@ -122,7 +129,9 @@ class Receiver:
         if not main:
             return
         try:
-            self._execute(replies.handle(monotonic(), self._instance, self._connections, main, message), 0.0)
+            arrival = datapath.socket.arrival(is_alone)
+            effects = replies.handle(monotonic(), self._instance, self._connections, main, message, arrival)
+            self._execute(effects, 0.0)
         except struct.error:
             self._on_malformed(main, f"a malformed message of type {message[1]}, which was ignored")
         except Exception:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from ryu_apps.clock import Arrival
 from ryu_apps.instance import Effect, Instance
 from ryu_apps.openflow import decoder
 from ryu_apps.openflow.messages import FlowQuery, Role
@@ -30,6 +31,8 @@ def optional_event(message: bytes) -> Any:
             return ofp_event.EventOFPEchoRequest
         case ofproto.OFPT_ECHO_REPLY if not decoder.xid(message):  # Any other answers the framework's own.
             return ofp_event.EventOFPEchoReply
+        case ofproto.OFPT_ROLE_REPLY:
+            return ofp_event.EventOFPRoleReply
         case ofproto.OFPT_BARRIER_REPLY:
             return ofp_event.EventOFPBarrierReply
         case ofproto.OFPT_MULTIPART_REPLY:
@@ -38,7 +41,12 @@ def optional_event(message: bytes) -> Any:
 
 
 def handle(
-    now_s: float, instance: Instance, connections: Connections, datapath: Any, message: bytes
+    now_s: float,
+    instance: Instance,
+    connections: Connections,
+    datapath: Any,
+    message: bytes,
+    arrival: Arrival,
 ) -> Iterable[Effect] | None:
     """Raise `struct.error` if the message is malformed."""
     kind, dpid = message[1], datapath.id
@@ -46,7 +54,7 @@ def handle(
         token = message[decoder.HEADER_BYTES :]
         if token == CHALLENGE:
             connections.on_challenge_answered(now_s, dpid)
-        return instance.on_echo_reply(now_s, dpid, token)
+        return instance.on_echo_reply(now_s, dpid, token, arrival)
     if kind == ofproto.OFPT_MULTIPART_REPLY:
         return _on_stats(now_s, instance, dpid, message)
     if kind in _RARE_TYPES:

@@ -1,13 +1,16 @@
 """A switch's socket, which the event loop shares with the framework's threads."""
 
+import _socket
 import os
 import socket
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from struct import Struct
 from typing import Any
 
+from ryu_apps.clock import Arrival
 from ryu_apps.openflow.decoder import HEADER_BYTES
 from ryu_apps.runtime.channel.tls import TlsSocket
 from ryu_apps.runtime.framework import handler, hub
@@ -16,7 +19,21 @@ from ryu_apps.runtime.loop.event_loop import READABLE, WRITABLE, EventLoop
 MAX_UNSENT_BYTES = 4 * 2**20
 
 _SEND_POLL_S = 0.005
+_SO_TIMESTAMPNS, _TIMESPEC = 35, Struct("ll")
+_STAMP_BYTES = socket.CMSG_SPACE(_TIMESPEC.size)
+_MAX_EXACT_WAIT_S = 0.001
 _read_buffer = memoryview(bytearray(2**18))  # Only the event loop reads into it.
+
+
+class _Reader(_socket.socket):
+    """A socket that belongs to the framework, without the waiting that either framework adds."""
+
+    def __init__(self, fd: int) -> None:
+        super().__init__(fileno=fd)
+        self.setblocking(False)
+
+    def __del__(self) -> None:
+        self.detach()
 
 
 class SharedSocket:
@@ -40,6 +57,10 @@ class SharedSocket:
         self._unsent, self._sent_bytes, self._progress_s = bytearray(), 0, 0.0
         with suppress(OSError):  # BBR, where it is the default, holds small messages back to pace them.
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
+        with suppress(OSError):
+            self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._reader: Any = None
+        self._stamps: list[tuple[int, int, bytes]] = []
 
     def __getattr__(self, name: str) -> Any:
         if name in ("fileno", "getpeername", "getsockname", "setsockopt", "shutdown"):
@@ -89,6 +110,15 @@ class SharedSocket:
         """How much of what was passed on the framework has yet to read."""
         return self._passed_bytes - self._taken_bytes
 
+    def arrival(self, is_alone: bool) -> Arrival:
+        """When a message of the last read arrived. The kernel times only the read's last segment."""
+        now_s, age_s = time.monotonic(), 0.0
+        for _, _, stamp in self._stamps:
+            whole_s, rest_ns = _TIMESPEC.unpack(stamp)
+            age_s = max(0.0, (time.time_ns() - whole_s * 10**9 - rest_ns) / 1e9)
+        is_prompt = max(age_s, now_s - self._loop.unread_since_s) < _MAX_EXACT_WAIT_S
+        return Arrival(now_s - age_s, is_prompt or (is_alone and bool(self._stamps)))
+
     def pass_on(self, message: bytes) -> None:
         self._passed_bytes += len(message)
         self._passed_on.put(message)
@@ -120,8 +150,10 @@ class SharedSocket:
                     self._give_up(has_stalled=True)
 
     def _start_reading(self) -> None:
+        if self._socket.fileno() < 0:
+            return
         with self._lock:
-            self._is_read_by_loop = True
+            self._is_read_by_loop, self._reader = True, _Reader(self._fd)
             self._watch()
         self._on_received(b"")
 
@@ -130,7 +162,7 @@ class SharedSocket:
             self._send_unsent()
         if events != WRITABLE and self._is_read_by_loop:
             try:
-                count = os.readv(self._fd, (_read_buffer,))  # Eventlet makes `os.read` wait.
+                count, self._stamps, _, _ = self._reader.recvmsg_into((_read_buffer,), _STAMP_BYTES)
             except BlockingIOError:
                 return
             except OSError:

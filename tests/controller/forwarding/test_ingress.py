@@ -9,8 +9,8 @@ from pytest import approx
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.forwarding.labels import routes
 from ryu_apps.forwarding.labels.address import PREFIX, host_id, label_of
-from ryu_apps.forwarding.labels.rules import RETIRED_COOKIE
-from ryu_apps.forwarding.labels.trees import tree_to
+from ryu_apps.forwarding.labels.rules import RETIRED_COOKIE, Backups, group_of
+from ryu_apps.forwarding.labels.trees import Branch, tree_to
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow import messages
 from ryu_apps.openflow.messages import KIND_MASK, Cookie
@@ -245,11 +245,68 @@ def test_each_link_has_its_shortest_detour_and_no_two_cuts_make_a_loop(seed):
             follow(tree, node, links, failed)
 
 
+def built(builder, seed):
+    builder.on_topology(topology_of(random_links(seed)))
+    while not builder.is_done:
+        builder.build_tree()
+    return builder.routes
+
+
 def test_a_version_stands_for_one_set_of_routes(monkeypatch):
     monkeypatch.setattr(routes, "VERSION_BITS", 3)  # So that hashes collide.
-    builder, versions = routes.RouteBuilder(topology_of(())), []
-    for seed in [*range(8), 3]:
-        builder.on_topology(topology_of(random_links(seed)))
-        builder.on_tick()
-        versions.append(builder.routes.version)
+    builder = routes.RouteBuilder(topology_of(()))
+    versions = [built(builder, seed).version for seed in [*range(8), 3]]
     assert len(set(versions)) == 8 and versions[-1] == versions[3]
+
+
+def test_routes_have_the_version_that_release_0_2_gives_them():
+    assert [built(routes.RouteBuilder(topology_of(())), seed).version for seed in range(4)] == [
+        812,
+        135,
+        773,
+        775,
+    ]
+
+
+def test_instances_with_different_histories_agree_on_a_version(monkeypatch):
+    monkeypatch.setattr(routes, "VERSION_BITS", 3)
+    disagreements = 0
+    for seed in range(20):
+        builders = [routes.RouteBuilder(topology_of(())) for _ in range(3)]
+        used = {built(builder, 100 + 3 * seed + at).version for at, builder in enumerate(builders)}
+        disagreements += len({built(builder, seed).version for builder in builders}) > 1
+        for builder in builders * 3:
+            builder.agree_with([(one.routes.version, one.routes.digest) for one in builders])
+        (version,) = {builder.routes.version for builder in builders}
+        assert version not in used
+    assert disagreements > 3
+
+
+def test_a_restarted_instance_follows_its_peer_past_a_collision(monkeypatch):
+    monkeypatch.setattr(routes, "VERSION_BITS", 1)
+    collisions = 0
+    for link in RING.links[:3]:
+        ring = new_ring().settle()
+        ring.cut(link.a, link.b)
+        ring.run(3).restart("d")
+        held = {
+            switch.label_routes for one in ring.run(8).instances.values() for switch in one.switches.served()
+        }
+        ((version, digest),) = held
+        collisions += version != digest % 2
+    assert collisions
+
+
+def test_changing_delays_do_not_keep_routes_from_being_finished():
+    links, builder = random_links(0), routes.RouteBuilder(topology_of(()))
+    for step in range(9):
+        builder.on_topology(topology_of((replace(links[0], delay_ms=step), *links[1:])))
+        builder.build_tree()
+    assert len(builder.routes.trees) == 9 and not builder.is_done
+
+
+def test_no_two_groups_share_an_id():
+    ports = [*range(1, 65), 4095, 4096, 65279, 2**31]
+    branches = [Branch(0, a, (b, mark)) for a, b in permutations(ports, 2) for mark in range(16)]
+    ids = {group_of(branch, Backups.ALL).group for branch in branches}
+    assert len(ids) == len(branches) and max(ids) < 0xFFFFFF00
