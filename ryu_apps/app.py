@@ -38,8 +38,10 @@ from ryu_apps.runtime.threads import Answer, StoreSync
 
 _Effects = Iterable[Effect] | None
 
-# Tasks run this long between two looks at the sockets, or for this share of the time if the loop is busy.
-_MIN_SLICE_S, _MAX_SLICE_S, _TASKS_SHARE = 0.0003, 0.01, 0.25
+# Tasks run this long between two looks at the sockets, or as long as they had to wait for those.
+_MIN_SLICE_S, _MAX_SLICE_S = 0.0003, 0.05
+# Python's 700 would have the collector visit each new report several times.
+_ALLOCATIONS_PER_COLLECTION = 10_000
 
 
 def _signed(value: float) -> str:
@@ -73,6 +75,7 @@ class ControllerApp(App):
         if config.settings.weights.warning:
             self.logger.warning(config.settings.weights.warning)
         gc.freeze()  # A full collection would otherwise stop the event loop to visit every loaded module.
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         store = (
             EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access) if config.etcd else MemoryStore()
         )
@@ -221,7 +224,7 @@ class ControllerApp(App):
     def _run_tasks(self) -> None:
         tasks, now_s = self._instance.tasks, time.monotonic()
         waited_s = now_s - (self._tasks_wait_since_s or now_s)
-        until_s = now_s + min(max(_MIN_SLICE_S, _TASKS_SHARE * waited_s), _MAX_SLICE_S)
+        until_s = now_s + min(max(_MIN_SLICE_S, waited_s), _MAX_SLICE_S)
         try:
             while tasks.queues and time.monotonic() < until_s:
                 self._run(tasks.run_next)

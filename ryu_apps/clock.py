@@ -1,5 +1,6 @@
 """The instance's own pace: when a message really arrived, and whether the event loop keeps up."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ TOO_SLOW = "instance_too_slow"
 
 # One pause, however long, is not slowness. Three ticks in a row that are this late are.
 _MAX_LATENESS_S, _SLOW_LATENESS_S, _SMOOTHING = 0.4, 0.1, 0.1
+_SLOW_BACKLOG_S = 3.0
+_RECOVERY_S = 10.0
 
 
 class Arrival(NamedTuple):
@@ -21,17 +24,18 @@ class Arrival(NamedTuple):
 
 class Clock:
     def __init__(self) -> None:
+        self.is_too_slow = False  # Or it was lately, and its probes have yet to catch up.
         self._ticked_s: float | None = None
-        self._lateness_s = 0.0
+        self._lateness_s, self._slow_until_s = 0.0, -math.inf
 
-    @property
-    def is_too_slow(self) -> bool:
-        return self._lateness_s > _SLOW_LATENESS_S
-
-    def on_tick(self, now_s: float) -> None:
+    def on_tick(self, now_s: float, backlog_s: float) -> None:
+        """`backlog_s` is how long work that was due has waited."""
         late_s = 0.0 if self._ticked_s is None else now_s - self._ticked_s - TICK_S
         self._ticked_s = now_s
         self._lateness_s += _SMOOTHING * (min(late_s, _MAX_LATENESS_S) - self._lateness_s)
+        if self._lateness_s > _SLOW_LATENESS_S or backlog_s - late_s > _SLOW_BACKLOG_S:
+            self._slow_until_s = now_s + _RECOVERY_S
+        self.is_too_slow = now_s < self._slow_until_s
 
     def problems(self) -> Iterator[Problem]:
         if self.is_too_slow:

@@ -49,7 +49,8 @@ from ryu_apps.switch_errors import SwitchErrors
 
 DIRECTIVES_CHANGED = "The operator's directives have changed."  # `measure` waits for this in the logs.
 
-_TOO_SLOW_TTL_S = 10.0
+# While probes have to wait, as when a large network connects, a plan for each few links would hold them up.
+_BUSY_BACKLOG_S, _BUSY_REPORT_INTERVAL_S = 1.0, 2.0
 
 _log = logging.getLogger("placement_app")
 
@@ -70,7 +71,7 @@ class Instance:
         self.problems = problems = Problems(switches.label)
         self._config = config
         self._writes_paths = config.in_band and not config.advise_only
-        self._clock = Clock()
+        self._clock, self._reported_s = Clock(), 0.0
         self.tasks = tasks = Tasks()
         self._poller = Poller(config, switches, tasks, problems)
         self._network = network = LiveNetwork(switches)
@@ -98,6 +99,7 @@ class Instance:
         effects = self.on_disconnect(dpid)
         switch = self.switches[dpid] = Switch(now_s, dpid, ports, addresses, self._config)
         self.switches.on_named(switch)
+        self.switches.on_event(switch)
         requests: list[Message] = [
             RoleRequest(Role.NOCHANGE),
             *(switch.table.list_groups() if self._writes_paths else ()),
@@ -178,28 +180,33 @@ class Instance:
     # Events from the timer, the other instances and the solver
 
     def on_tick(self, now_s: float) -> list[Effect]:
-        self._clock.on_tick(now_s)
-        for problem in self._clock.problems():
-            self.problems.add(now_s, problem, _TOO_SLOW_TTL_S)
-        unresponsive = self._poller.unresponsive
-        effects: list[Effect] = [*self._poller.check_keepalives(now_s)]
+        backlog_s = self._poller.backlog_s(now_s)
+        self._clock.on_tick(now_s, backlog_s)
+        unresponsive, awake = self._poller.unresponsive, self.switches.take_awake(now_s)
+        effects: list[Effect] = [*self._poller.check_keepalives(now_s, awake)]
         has_changed = self.partition.update(now_s, self.plan, self._membership.liveness)
         if has_changed or self._poller.unresponsive != unresponsive:
             effects += self._on_links(now_s)
-        effects += [*self._roles.on_tick(now_s), *self._forwarder.on_tick(now_s)]
+        effects += [*self._roles.on_tick(now_s, awake), *self._forwarder.on_tick(now_s)]
         if self._writes_paths:
             effects += self._recovery.beacons.on_tick(now_s)
         if self._view.expire(now_s):
             effects += self._forwarder.on_view(now_s, self._view)
-        self._poller.diagnose(now_s, self._clock.is_too_slow)
-        for problem in (*self._leader.problems(self.plan), *self._membership.problems(now_s)):
+        self._poller.diagnose(now_s, awake, self._clock.is_too_slow)
+        for problem in (
+            *self._clock.problems(),
+            *self._leader.problems(self.plan),
+            *self._membership.problems(now_s),
+        ):
             self.problems.add(now_s, problem, ttl_s=1)
         foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]
         foreign_ends = {(one.dpid or 0, one.port or 0) for one in foreign if one.kind == FOREIGN_CLUSTER}
-        self._poller.poll(now_s, foreign_ends)
-        self._standing.on_tick(now_s)
+        self._poller.poll(now_s, awake, foreign_ends)
+        self._standing.on_tick(now_s, awake)
         effects += self._leader.next_job(now_s, self.plan)
-        if self._reporter.is_due(now_s, self.plan.version):
+        may_report = backlog_s < _BUSY_BACKLOG_S or now_s >= self._reported_s + _BUSY_REPORT_INTERVAL_S
+        if self._reporter.is_due(now_s, self.plan.version) and may_report:
+            self._reported_s = now_s
             counters, demands = self._forwarder.setup.counters, self._forwarder.setup.demand.report(now_s)
             effects.append(
                 self._reporter.report(now_s, self.plan.version, counters, demands, self._leader.advice)
@@ -248,8 +255,7 @@ class Instance:
         """Return the switch that a message came from. Any message counts as a keepalive."""
         switch = self.switches[dpid]
         switch.keepalive.on_message()
-        switch.table.due_s = 0.0
-        self.switches.changed.add(dpid)
+        self.switches.on_event(switch)
         return switch
 
     def _update_view(self, now_s: float, directives: Directives) -> list[Send]:
@@ -273,7 +279,7 @@ class Instance:
         """Other apps hear of a new role only after our own rules have been sent."""
         effects: list[Effect] = []
         for change in changes:
-            self.switches.changed.add(change.dpid)
+            self.switches.on_event(self.switches[change.dpid])
             if isinstance(change, RoleChanged) and change.is_master:
                 effects += self._standing.write(now_s, change.dpid)
                 effects += self._forwarder.on_serving(now_s, change.dpid)

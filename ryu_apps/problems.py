@@ -32,6 +32,7 @@ class Problems:
     def __init__(self, label: Callable[[int], str]) -> None:
         self._label = label
         self._current: dict[_Key, tuple[Problem, float]] = {}
+        self._counts: Counter[str] = Counter()  # Of those, by kind.
         self._logged_s: dict[_Key, float] = {}
         self._lines: Counter[str] = Counter()
         self._interval_ends_s = -math.inf
@@ -41,18 +42,27 @@ class Problems:
         key = problem.kind, problem.dpid, problem.port, problem.detail if problem.dpid is None else ""
         if key not in self._current:
             self._log(now_s, key, problem)
-            if len(self._current) >= MAX_PROBLEMS:
-                self._evict()
+            if len(self._current) >= MAX_PROBLEMS and not self._make_room(problem.kind):
+                return
+            self._counts[problem.kind] += 1
         self._current[key] = problem, now_s + ttl_s
 
     def current(self, now_s: float) -> tuple[Problem, ...]:
-        self._current = {key: entry for key, entry in self._current.items() if entry[1] > now_s}
+        for key in [key for key, (_, until_s) in self._current.items() if until_s <= now_s]:
+            self._remove(key)
         return tuple(problem for problem, _ in self._current.values())
 
-    def _evict(self) -> None:
-        """Drop one of the commonest kind, so that it can't hide the others."""
-        ((kind, _),) = Counter(key[0] for key in self._current).most_common(1)
-        del self._current[next(key for key in self._current if key[0] == kind)]
+    def _make_room(self, kind: str) -> bool:
+        """Drop one of a commoner kind, so that it can't hide the others."""
+        commonest = max(self._counts, key=self._counts.__getitem__)
+        if self._counts[commonest] <= self._counts[kind] + 1:
+            return False
+        self._remove(next(key for key in self._current if key[0] == commonest))
+        return True
+
+    def _remove(self, key: _Key) -> None:
+        del self._current[key]
+        self._counts[key[0]] -= 1
 
     def _log(self, now_s: float, key: _Key, problem: Problem) -> None:
         if now_s >= self._interval_ends_s:

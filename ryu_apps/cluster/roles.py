@@ -1,6 +1,7 @@
 """Request the roles that the plan and failover call for, and say when we start or stop serving a switch."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ryu_apps.cluster.failover import Failover
@@ -75,11 +76,11 @@ class Roles:
         messages = switch.mastership.on_marker(now_s, marker)
         return self._outcome(now_s, switch, was_serving, []), messages
 
-    def on_tick(self, now_s: float) -> list[Send]:
+    def on_tick(self, now_s: float, awake: Iterable[Switch]) -> list[Send]:
         sends = self.failover.on_tick(now_s)
-        for dpid, switch in self._switches.items():
+        for switch in awake:
             if messages := switch.mastership.on_tick(now_s):
-                sends.append(Send(dpid, messages))
+                sends.append(Send(switch.dpid, messages))
         return sends
 
     def waiting_for(self, plan: ClusterPlan) -> tuple[int, ...]:

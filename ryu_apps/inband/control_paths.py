@@ -80,6 +80,7 @@ class ControlPaths:
             is_changed = assignment and switch.timed_path != assignment.control_path
             if assignment and is_changed and is_in_force(assignment, self._view):
                 switch.time_new_path(now_s, assignment.control_path)
+                self._switches.wake(switch.dpid)
         for dpid in list(self._waiting):
             self._release_waiting(dpid)
 

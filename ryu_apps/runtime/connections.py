@@ -19,6 +19,7 @@ from ryu_apps.runtime.decoding import is_forwarding
 
 CHALLENGE = b"still there?"
 
+_CHECK_INTERVAL_S = 0.5
 _CHALLENGE_TIMEOUT_S = 2.0
 _HANDSHAKE_TIMEOUT_S = 20.0
 _ORPHAN_TIMEOUT_S = 2.0  # For a switch to close its auxiliary connections after the main one.
@@ -77,7 +78,7 @@ class Connections:
     def __init__(self, problems: Problems, on_loop: Callable[..., Callable[..., None]]) -> None:
         """`on_loop` wraps a method so that another thread can have the event loop run it."""
         self.current: dict[int, Any] = {}
-        self._problems = problems
+        self._problems, self._next_check_s = problems, 0.0
         self._duplicates: dict[int, tuple[float, Any]] = {}
         # An auxiliary connection stays here, because it is never ready and may outlive its main one.
         self._handshake_until_s: dict[Any, float] = {}
@@ -137,6 +138,9 @@ class Connections:
         return None
 
     def on_tick(self, now_s: float) -> None:
+        if now_s < self._next_check_s:
+            return
+        self._next_check_s = now_s + _CHECK_INTERVAL_S
         for datapath in self.current.values():
             datapath.socket.check_progress(now_s)
         for datapath, until_s in self._handshake_until_s.items():

@@ -1,5 +1,6 @@
 """One switch's rounds of probes, each with an echo request, and the echoes that time its control path."""
 
+import math
 import secrets
 from collections import deque
 from collections.abc import Collection
@@ -71,10 +72,11 @@ class Discovery:
         self._round_rtt.forget()
         self._lone_echo = None
 
-    def is_round_due(self, now_s: float) -> bool:
-        if now_s >= self.next_sweep_s or self._unswept:
-            return True
-        return any(port.is_probe_due(now_s) for port in self.ports.values())
+    @property
+    def next_round_s(self) -> float:
+        if self._unswept:
+            return -math.inf
+        return min([self.next_sweep_s, *(port.next_probe_s for port in self.ports.values())])
 
     def start_round(self, now_s: float, serves: bool, foreign_ends: Collection[Endpoint]) -> list[Message]:
         """The echo and the probes leave together, so they take the same control path."""
@@ -86,7 +88,7 @@ class Discovery:
         is_new_sweep = now_s >= self.next_sweep_s and not self._unswept
         if is_new_sweep:
             self._unswept = dict.fromkeys(self.ports)
-        self._unswept |= {number: None for number, port in self.ports.items() if port.is_probe_due(now_s)}
+        self._unswept |= {number: None for number, port in self.ports.items() if now_s >= port.next_probe_s}
         messages: list[Message] = []
         for number in list(islice(self._unswept, _MAX_PORTS_PER_ROUND)):
             del self._unswept[number]
@@ -177,5 +179,8 @@ class Discovery:
             )
 
     def _recent_round(self, now_s: float, round_id: int) -> Round | None:
+        """The last two count whatever their age, or a slow instance would never confirm a link."""
         sent = self._rounds.get(round_id)
-        return sent if sent and now_s - sent.sent_s < self.link_timeout_s else None
+        if sent is None or now_s - sent.sent_s < self.link_timeout_s:
+            return sent
+        return sent if round_id in islice(reversed(self._rounds), 2) else None

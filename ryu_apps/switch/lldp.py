@@ -9,6 +9,7 @@ a link, so a replayed probe confirms none.
 
 import hmac
 import struct
+from functools import lru_cache
 from typing import NamedTuple
 
 from ryu_apps.openflow.match import LLDP
@@ -23,6 +24,8 @@ _LOCALLY_ASSIGNED = b"\x07"
 _OUR_SUBTYPE = OUTBOUND[:3] + b"\x01"
 _FIELDS = struct.Struct("!QIQQ")
 _SIGNATURE_BYTES = 16
+_END = bytes(2)
+_CACHED_PORTS = 2**15
 
 
 class Probe(NamedTuple):
@@ -42,17 +45,8 @@ def is_reflected(frame: bytes) -> bool:
 
 def build(probe: Probe, key: bytes) -> bytes:
     fields = _FIELDS.pack(*probe)
-    return b"".join(
-        [
-            _DESTINATION + OUTBOUND + LLDP.to_bytes(2, "big"),
-            _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"%016x" % probe.dpid),
-            _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%08x" % probe.port),
-            _tlv(_TIME_TO_LIVE, b"\x00\x78"),
-            _tlv(
-                _ORGANIZATIONAL, _OUR_SUBTYPE + fields + hmac.digest(key, fields, "sha256")[:_SIGNATURE_BYTES]
-            ),
-            _tlv(0, b""),
-        ]
+    return (
+        _head(probe.dpid, probe.port) + fields + hmac.digest(key, fields, "sha256")[:_SIGNATURE_BYTES] + _END
     )
 
 
@@ -60,8 +54,23 @@ def parse(frame: bytes, key: bytes) -> Probe | None:
     """Return the probe, unless the frame is truncated or was not signed with this key."""
     if len(frame) < _FRAME_BYTES:
         return None
-    probe = Probe(*_FIELDS.unpack_from(frame, _FRAME_BYTES - 2 - _SIGNATURE_BYTES - _FIELDS.size))
+    probe = Probe(*_FIELDS.unpack_from(frame, _FRAME_BYTES - len(_END) - _SIGNATURE_BYTES - _FIELDS.size))
     return probe if hmac.compare_digest(frame[12:_FRAME_BYTES], build(probe, key)[12:]) else None
+
+
+@lru_cache(maxsize=_CACHED_PORTS)
+def _head(dpid: int, port: int) -> bytes:
+    """Return all that comes before the signed fields."""
+    signed_bytes = _FIELDS.size + _SIGNATURE_BYTES
+    return b"".join(
+        [
+            _DESTINATION + OUTBOUND + LLDP.to_bytes(2, "big"),
+            _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"%016x" % dpid),
+            _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%08x" % port),
+            _tlv(_TIME_TO_LIVE, b"\x00\x78"),
+            _tlv(_ORGANIZATIONAL, _OUR_SUBTYPE + bytes(signed_bytes))[:-signed_bytes],
+        ]
+    )
 
 
 def _tlv(kind: int, value: bytes) -> bytes:

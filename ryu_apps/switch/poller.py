@@ -1,7 +1,7 @@
 """When each switch is sent echoes, probes and statistics requests, and which ones have stopped answering."""
 
-import heapq
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import islice
 
 from ryu_apps.clock import TICK_S
 from ryu_apps.config.schema import Config
@@ -10,6 +10,7 @@ from ryu_apps.problems import Problems
 from ryu_apps.records import Endpoint
 from ryu_apps.switch.diagnosis import problems_of
 from ryu_apps.switch.registry import Switches
+from ryu_apps.switch.state import Switch
 from ryu_apps.switch.tasks import Tasks
 
 _ECHO_SPREAD_S = 1.0
@@ -19,21 +20,28 @@ _MAX_ROUNDS_PER_TICK = 100
 
 
 class Poller:
+    """A tick visits only the switches that are awake, and says when each is to wake next."""
+
     def __init__(self, config: Config, switches: Switches, tasks: Tasks, problems: Problems) -> None:
         self.unresponsive: set[int] = set()
         self._config, self._switches, self._tasks, self._problems = config, switches, tasks, problems
+        self._rounds_due_s: dict[int, float] = {}  # The oldest first.
+        self._undiagnosed: set[int] = set()
         self._next_diagnosis_s = 0.0
         self._foreign_ends: Collection[Endpoint] = ()
 
-    def check_keepalives(self, now_s: float) -> list[Disconnect]:
+    def backlog_s(self, now_s: float) -> float:
+        """Return how long a round of probes has had to wait."""
+        return now_s - next(iter(self._rounds_due_s.values()), now_s)
+
+    def check_keepalives(self, now_s: float, awake: Sequence[Switch]) -> list[Disconnect]:
         is_newly_late, unresponsive = False, set()
-        for dpid, switch in self._switches.items():
-            if (keepalive := switch.keepalive).is_waiting:
-                was_late = keepalive.is_late
-                keepalive.on_tick(TICK_S, switch.rtt_ms)
-                is_newly_late |= keepalive.is_late and not was_late
-                if keepalive.is_unresponsive:
-                    unresponsive.add(dpid)
+        for switch in awake:
+            keepalive, was_late = switch.keepalive, switch.keepalive.is_late
+            keepalive.on_tick(TICK_S, switch.rtt_ms)
+            is_newly_late |= keepalive.is_late and not was_late
+            if keepalive.is_unresponsive:
+                unresponsive.add(switch.dpid)
         if is_newly_late:
             self.echo_all_switches(now_s)
         self._switches.changed |= unresponsive ^ self.unresponsive
@@ -45,32 +53,52 @@ class Poller:
         for index, switch in enumerate(self._switches.values()):
             due_s = now_s + _ECHO_SPREAD_S * index / len(self._switches)
             switch.discovery.next_sweep_s = min(switch.discovery.next_sweep_s, due_s)
+            self._switches.wake(switch.dpid, due_s)
 
-    def diagnose(self, now_s: float, is_too_slow: bool) -> None:
+    def diagnose(self, now_s: float, awake: Sequence[Switch], is_too_slow: bool) -> None:
+        """A switch with a problem is looked at again, even if it sleeps."""
+        self._undiagnosed.update(switch.dpid for switch in awake)
         if now_s >= self._next_diagnosis_s:
             self._next_diagnosis_s = now_s + _DIAGNOSIS_INTERVAL_S
-            for switch in self._switches.values():
-                for problem in problems_of(now_s, switch, is_too_slow):
+            dpids, self._undiagnosed = self._undiagnosed & self._switches.keys(), set()
+            for dpid in sorted(dpids):
+                for problem in problems_of(now_s, self._switches[dpid], is_too_slow):
                     self._problems.add(now_s, problem, ttl_s=3 * _DIAGNOSIS_INTERVAL_S)
+                    self._undiagnosed.add(dpid)
 
-    def poll(self, now_s: float, foreign_ends: Collection[Endpoint]) -> None:
+    def poll(self, now_s: float, awake: Sequence[Switch], foreign_ends: Collection[Endpoint]) -> None:
         """`foreign_ends` are the cluster's ports that lead to other clusters."""
-        self._foreign_ends = foreign_ends
-        # Probes sent all at once would queue behind each other and seem slower than they are.
-        due = [switch for switch in self._switches.values() if switch.is_round_due(now_s)]
-        needed = round(2 * len(self._switches) * TICK_S / self._config.probe_interval_s)
-        count = min(1 + len(due) // 2, max(_MAX_ROUNDS_PER_TICK, needed))
-        for switch in heapq.nsmallest(count, due, key=lambda switch: switch.discovery.next_sweep_s):
-            self._tasks.add(self._start_round, switch.dpid)
-        for dpid, switch in self._switches.items():
-            if switch.are_stats_due(now_s):
+        self._foreign_ends, due = foreign_ends, self._rounds_due_s
+        for switch in awake:
+            dpid = switch.dpid
+            if switch.keepalive.is_waiting or switch.mastership.is_waiting:
+                self._switches.wake(dpid)
+            if switch.keepalive.is_late:  # More requests would only queue behind the last.
+                continue
+            if now_s >= (round_s := switch.discovery.next_round_s):
+                due.setdefault(dpid, now_s)
+            else:
+                self._switches.wake(dpid, round_s)
+            if now_s >= switch.next_stats_s:
                 self._tasks.add(self._request_stats, dpid)
+            else:
+                self._switches.wake(dpid, switch.next_stats_s)
+        # Probes sent all at once would queue behind each other and seem slower than they are.
+        needed = round(2 * len(self._switches) * TICK_S / self._config.probe_interval_s)
+        for dpid in islice(due, min(1 + len(due) // 2, max(_MAX_ROUNDS_PER_TICK, needed))):
+            self._tasks.add(self._start_round, dpid)
 
     def _start_round(self, now_s: float, dpid: int) -> list[Send]:
         """As a step of its own, a round leaves at the time from which it is measured."""
-        switch = self._switches.get(dpid)
-        return [Send(dpid, switch.poll(now_s, self._foreign_ends))] if switch else []
+        del self._rounds_due_s[dpid]
+        if (switch := self._switches.get(dpid)) is None:
+            return []
+        self._switches.wake(dpid)
+        return [Send(dpid, switch.poll(now_s, self._foreign_ends))]
 
     def _request_stats(self, now_s: float, dpid: int) -> list[Send]:
-        switch = self._switches.get(dpid)
-        return [Send(dpid, switch.poll_port_stats(now_s))] if switch and switch.are_stats_due(now_s) else []
+        if (switch := self._switches.get(dpid)) is None or now_s < switch.next_stats_s:
+            return []
+        messages = switch.poll_port_stats(now_s)
+        self._switches.wake(dpid, switch.next_stats_s)
+        return [Send(dpid, messages)]

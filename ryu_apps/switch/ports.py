@@ -109,13 +109,14 @@ class Port:
             probe_ms, echo_ms = map(min, zip(*samples, strict=True))
             self.delay_ms, self._rough_samples = max(0.0, (probe_ms - echo_ms) / 2), []
 
-    def is_probe_due(self, now_s: float) -> bool:
-        """A lost probe is repeated at once, so that a dead link is found in about a second."""
-        return now_s >= self._next_bddp_s or self._has_lost_probe(now_s)
+    @property
+    def next_probe_s(self) -> float:
+        """When it needs one between sweeps. A lost probe is repeated, so a dead link is found in a second."""
+        return min(self._next_bddp_s, self._probe_lost_s())
 
     def on_probe_sent(self, now_s: float, sent: Round, is_leaf: bool) -> bool:
         """Update the timers, and return whether a BDDP probe must go with the LLDP probe."""
-        self._lost_probes += self._has_lost_probe(now_s)
+        self._lost_probes += now_s >= self._probe_lost_s()
         self._extend_timeouts(now_s, max(0, now_s - self._probe_expected_s))
         self._age(now_s)
         self._last_round, self._sent_probes = sent, self._sent_probes + 1
@@ -133,13 +134,14 @@ class Port:
             self._usable_s = now_s
         return now_s > self._usable_s + _UNUSABLE_AFTER_S
 
-    def _has_lost_probe(self, now_s: float) -> bool:
+    def _probe_lost_s(self) -> float:
         """The echo sent with the probe was answered, so the link lost it, not the control path."""
         last = self._last_round
-        if self.kind != "link" or self.delay_ms is None or last is None or last.echo_rtt_ms is None:
-            return False
-        due_s = last.sent_s + (last.echo_rtt_ms + 2 * self.delay_ms) / 1000 + _REFLECTION_SLACK_S
-        return self._reflected_s < last.sent_s and now_s > due_s
+        if last is None or self._reflected_s >= last.sent_s or self.kind != "link":
+            return math.inf
+        if self.delay_ms is None or last.echo_rtt_ms is None:
+            return math.inf
+        return last.sent_s + (last.echo_rtt_ms + 2 * self.delay_ms) / 1000 + _REFLECTION_SLACK_S
 
     def _extend_timeouts(self, now_s: float, overdue_s: float) -> None:
         """While no probe could be sent, as during our own pause, silence says nothing of the link."""

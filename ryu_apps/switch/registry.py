@@ -1,5 +1,6 @@
 """The switches that are connected to this instance."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -13,8 +14,26 @@ class Switches(dict[int, Switch]):
     def __init__(self, config: Config) -> None:
         self._config = config
         self.changed: set[int] = set()  # Those whose state may have changed. The reporter empties it.
+        self._wake_s: dict[int, float] = {}
         self._bridge_names: dict[int, str | None] = {}  # Kept, to name a switch that has disconnected.
         self._with_bridge_name: defaultdict[str | None, set[int]] = defaultdict(set)
+
+    def on_event(self, switch: Switch) -> None:
+        """Its state may have changed, so the next tick looks at its report, its timers and its rules."""
+        self.changed.add(switch.dpid)
+        self._wake_s[switch.dpid] = switch.table.due_s = -math.inf
+
+    def wake(self, dpid: int, due_s: float = -math.inf) -> None:
+        """Have a tick visit the switch by this time."""
+        if due_s < self._wake_s.get(dpid, math.inf):
+            self._wake_s[dpid] = due_s
+
+    def take_awake(self, now_s: float) -> list[Switch]:
+        """They sleep from now on, until they are woken again."""
+        dpids = sorted(dpid for dpid, due_s in self._wake_s.items() if due_s <= now_s)
+        for dpid in dpids:
+            del self._wake_s[dpid]
+        return [self[dpid] for dpid in dpids if dpid in self]
 
     def on_named(self, switch: Switch) -> None:
         """Note the switch's own name, which may have changed."""

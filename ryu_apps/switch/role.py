@@ -64,6 +64,11 @@ class Mastership:
         self._claim_by_s = 0.0
         self._yielded_until_s: float | None = None
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a handover's timer runs."""
+        return self._claim is not None or self._yielded_until_s is not None
+
     def on_reply(self, role: Role, generation: int) -> None:
         if role is Role.SLAVE and self.role is Role.MASTER:
             # An instance of this cluster would have used a newer id with the cluster's tag.

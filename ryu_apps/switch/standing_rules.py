@@ -1,5 +1,6 @@
 """Ask the providers which rules each switch that we serve should hold, and have its table write them."""
 
+from collections.abc import Iterable
 from typing import Protocol
 
 from ryu_apps.openflow.messages import Cookie, FlowStats, Send
@@ -39,12 +40,15 @@ class StandingRules:
         for provider in self.providers:
             wanted.update(provider.wanted(now_s, switch))
         messages = switch.table.write(now_s, wanted)
+        self._switches.wake(dpid, switch.table.due_s)
         return [Send(dpid, messages)] if messages else []
 
-    def on_tick(self, now_s: float) -> None:
-        for dpid, switch in self._switches.items():
-            if now_s >= switch.table.due_s and switch.serves:
-                self.check(dpid)
+    def on_tick(self, now_s: float, awake: Iterable[Switch]) -> None:
+        for switch in awake:
+            if now_s < switch.table.due_s:
+                self._switches.wake(switch.dpid, switch.table.due_s)
+            elif switch.serves:
+                self.check(switch.dpid)
 
     def on_confirmation(self, now_s: float, switch: Switch, token: bytes) -> None:
         switch.table.on_confirmation(now_s, token)

@@ -1,5 +1,6 @@
 """One connected switch: its role, its ports and its flow table."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 
 from placement.network import DEFAULT_CAPACITY_MBPS
@@ -53,7 +54,7 @@ class Switch:
         self._control_meter = LoadMeter()
         self._config, self._own_config = config, config.switch(dpid)
         self._up_ports: dict[int, PortDesc] = {}
-        self._next_stats_s = now_s
+        self.next_stats_s = math.inf
         for port in ports:
             self.on_port_status(now_s, port)
 
@@ -79,11 +80,12 @@ class Switch:
         # Probes of known ports can wait: after a failover, the CPU is needed for packet-ins.
         is_known = all(port.kind != "unknown" for port in self.ports.values())
         (self.discovery.sweep_soon if is_known else self.discovery.sweep_fast)(now_s)
-        self._next_stats_s = now_s
+        self.next_stats_s = now_s
 
     def stop_serving(self) -> None:
         self.ports.clear()
         self.table.forget()
+        self.next_stats_s = math.inf
         self.timed_path, self.flooded_probes, self.label_routes = (), None, None
 
     def time_new_path(self, now_s: float, path: tuple[int, ...]) -> None:
@@ -119,19 +121,12 @@ class Switch:
                 port.meter.read(now_s, reading)
                 self.coarse_readings = self.coarse_readings + 1 if reading.duration_s is None else 0
 
-    def is_round_due(self, now_s: float) -> bool:
-        # If it is late, more probes would only queue behind the last.
-        return not self.keepalive.is_late and self.discovery.is_round_due(now_s)
-
     def poll(self, now_s: float, foreign_ends: Collection[Endpoint] = ()) -> list[Message]:
         self.keepalive.expect_reply()
         return self.discovery.start_round(now_s, self.serves, foreign_ends)
 
-    def are_stats_due(self, now_s: float) -> bool:
-        return now_s >= self._next_stats_s and self.serves and not self.keepalive.is_late
-
     def poll_port_stats(self, now_s: float) -> list[Message]:
-        self._next_stats_s = now_s + self._config.stats_interval_s
+        self.next_stats_s = now_s + self._config.stats_interval_s
         self._control_meter.read(now_s, PortStats(0, self.received_bytes, self.sent_bytes, None))
         if self._counted_from_s is not None:
             self._packet_ins_per_s = round(self.packet_ins / (now_s - self._counted_from_s), 1)
