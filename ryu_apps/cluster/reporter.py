@@ -48,9 +48,7 @@ class Reporter:
 
     def is_due(self, now_s: float, plan_version: int) -> bool:
         """Call it on each tick: it also does a slice of the work for the next report."""
-        marked = getattr(self._switches, "changed", None)
-        if marked is None:
-            marked = self._switches.keys() | self._described.keys()
+        marked = self._switches.changed
         changed = sorted(dpid for dpid in marked if self._described.get(dpid) != self._switch_state(dpid))
         marked.intersection_update(changed[_SWITCHES_PER_TICK:])
         self._has_new_parts |= bool(changed)

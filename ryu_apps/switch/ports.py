@@ -86,7 +86,7 @@ class Port:
             self.kind, self.peer, self._verified_s, self._is_peer_inherited = "link", sender, now_s, False
 
     def on_bddp(self, now_s: float, probe: bddp.Probe, is_signed: bool, delay_ms: float | None) -> None:
-        if now_s < self._grace_until_s and not self.is_direct_link and not self.neighbours.has_ours:
+        if self._waits_for_lldp(now_s) and not self.is_direct_link:
             return
         was_edge, self._quiet_since_s = self.is_edge, now_s
         if self.neighbours.on_probe(now_s, probe, is_signed, delay_ms):
@@ -126,13 +126,17 @@ class Port:
             self.hosts.clear()
         self._next_bddp_s = now_s + neighbours.PROBE_INTERVAL_S if self.neighbours else math.inf
         self._probe_expected_s = min(self._next_bddp_s, now_s + self._timeout_s / LINK_TIMEOUT_PROBES)
-        return self.neighbours.wants_answer or not (self.is_direct_link or now_s < self._grace_until_s)
+        return self.neighbours.wants_answer or not (self.is_direct_link or self._waits_for_lldp(now_s))
 
     def is_unusable(self, now_s: float) -> bool:
         """Whether it has long been neither a host port nor a working link."""
         if self.kind == "edge" or self.is_direct_link or self.neighbours.has_ours:
             self._usable_s = now_s
         return now_s > self._usable_s + _UNUSABLE_AFTER_S
+
+    def _waits_for_lldp(self, now_s: float) -> bool:
+        """A link that BDDP has found doesn't wait, even at a new master, or it would time out meanwhile."""
+        return now_s < self._grace_until_s and not self.neighbours.has_ours
 
     def _probe_lost_s(self) -> float:
         """The echo sent with the probe was answered, so the link lost it, not the control path."""
