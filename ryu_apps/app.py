@@ -177,7 +177,7 @@ class ControllerApp(App):
     def _on_closed(self, event: Any) -> None:
         datapath = event.datapath
         if self._connections.is_current(datapath):
-            self.logger.info("Switch %s disconnected.", self._instance.switches.label(datapath.id))
+            self.logger.info("Switch %s disconnected.", self._instance.switches.display_name(datapath.id))
             self._run(lambda _: self._instance.on_disconnect(datapath.id))
         if successor := self._connections.on_closed(datapath):
             self._on_connected(successor)
@@ -186,8 +186,8 @@ class ControllerApp(App):
         dpid, described = datapath.id, list(datapath.ports.values())
         ports = [decoding.port_desc(port, described) for port in described]
         effects = self._instance.on_connect(time.monotonic(), dpid, ports, connections.addresses(datapath))
-        name, label = self._config.switch(dpid).name, self._instance.switches.label(dpid)
-        self.logger.info("Switch %s connected%s.", name, "" if label == name else f" as {label}")
+        name, shown = self._config.switch(dpid).name, self._instance.switches.display_name(dpid)
+        self.logger.info("Switch %s connected%s.", name, "" if shown == name else f" as {shown}")
         self._run(lambda _: effects)
         notify = self._on_loop(self._instance.on_foreign_packet_out)
         connections.watch_other_apps(datapath, lambda: notify(dpid))
@@ -246,7 +246,7 @@ class ControllerApp(App):
 
     def _announce_role(self, dpid: int, is_master: bool) -> None:
         self.logger.info(
-            "%s serving %s.", "Now" if is_master else "No longer", self._instance.switches.label(dpid)
+            "%s serving %s.", "Now" if is_master else "No longer", self._instance.switches.display_name(dpid)
         )
         if is_master:
             self._recorder.on_serving(dpid)
@@ -255,7 +255,7 @@ class ControllerApp(App):
     def _announce_plan(self, plan: ClusterPlan) -> None:
         self._recorder.on_plan(time.time(), plan)
         self.logger.info(
-            "Plan %d: %s.", plan.version, with_labels(plan.reason, self._instance.switches.label)
+            "Plan %d: %s.", plan.version, with_labels(plan.reason, self._instance.switches.display_name)
         )
         masters = {dpid: assignment.master for dpid, assignment in plan.switches.items()}
         self.send_event_to_observers(EventPlanChanged(plan.version, plan.reason, masters))
@@ -266,7 +266,7 @@ class ControllerApp(App):
             self.logger.info(
                 "Advice: controllers at %s would change flow setup by %s ms, "
                 "inter-controller latency by %s ms and limit violations by %+d.",
-                ", ".join(self._instance.switches.label(site) for site in advice.sites),
+                ", ".join(self._instance.switches.display_name(site) for site in advice.sites),
                 _signed(-advice.flow_setup_gain_ms),
                 _signed(-advice.inter_controller_gain_ms),
                 -advice.fewer_violations,

@@ -68,7 +68,7 @@ class Instance:
     def __init__(self, config: Config) -> None:
         self.plan = ClusterPlan()
         self.switches = switches = Switches(config)
-        self.problems = problems = Problems(switches.label)
+        self.problems = problems = Problems(switches.display_name)
         self._config = config
         self._writes_paths = config.in_band and not config.advise_only
         self._clock, self._reported_s = Clock(), 0.0

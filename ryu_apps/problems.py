@@ -17,11 +17,11 @@ _log = logging.getLogger("placement_app")
 _Key = tuple[str, int | None, int | None, str]
 
 
-def describe(problem: Problem, label: Callable[[int], str]) -> str:
+def describe(problem: Problem, display_name: Callable[[int], str]) -> str:
     """Return the problem as a sentence, given what people call each switch."""
     if problem.dpid is None:
         return problem.detail
-    switch = label(problem.dpid)
+    switch = display_name(problem.dpid)
     subject = f"Switch {switch}" if problem.port is None else f"Port {problem.port} of switch {switch}"
     return f"{subject} {problem.detail}"
 
@@ -29,8 +29,8 @@ def describe(problem: Problem, label: Callable[[int], str]) -> str:
 class Problems:
     """A problem lasts until its time to live ends, so its finder adds it again for as long as it holds."""
 
-    def __init__(self, label: Callable[[int], str]) -> None:
-        self._label = label
+    def __init__(self, display_name: Callable[[int], str]) -> None:
+        self._display_name = display_name
         self._current: dict[_Key, tuple[Problem, float]] = {}
         self._counts: Counter[str] = Counter()  # Of those, by kind.
         self._logged_s: dict[_Key, float] = {}
@@ -75,6 +75,6 @@ class Problems:
         self._lines[problem.kind] += 1
         if self._lines[problem.kind] <= _MAX_LINES_PER_KIND:
             self._logged_s[key] = now_s
-            _log.warning("%s [%s]", describe(problem, self._label), problem.kind)
+            _log.warning("%s [%s]", describe(problem, self._display_name), problem.kind)
         elif self._lines[problem.kind] == _MAX_LINES_PER_KIND + 1:
             _log.warning("There are more problems of this kind; see `sdnplace status`. [%s]", problem.kind)

@@ -45,8 +45,8 @@ class Roles:
         was_serving, had_lost_role = switch.serves, switch.mastership.lost_master_role
         switch.mastership.on_reply(role, generation)
         if switch.mastership.lost_master_role and not had_lost_role:
-            label = self._switches.label(switch.dpid)
-            _log.error("A foreign controller has become master of switch %s.", label)
+            shown = self._switches.display_name(switch.dpid)
+            _log.error("A foreign controller has become master of switch %s.", shown)
         effects = self._outcome(now_s, switch, was_serving, self._reconcile(now_s, switch, plan))
         return [*effects, *self.failover.on_role_reply(switch, plan)]
 

@@ -41,7 +41,7 @@ class Switches(dict[int, Switch]):
         self._bridge_names[switch.dpid] = switch.bridge_name
         self._with_bridge_name[switch.bridge_name].add(switch.dpid)
 
-    def label(self, dpid: int) -> str:
+    def display_name(self, dpid: int) -> str:
         own = self._bridge_names.get(dpid)
         namesake = next((one for one in self._with_bridge_name[own] if one != dpid and one in self), dpid)
         return switch_label(dpid, self._config.switch(dpid).name, {dpid: own, namesake: own})

@@ -117,7 +117,7 @@ class Receiver:
             self._execute(self._instance.on_packet_in(now_s, dpid, in_port, frame, arrival), now_s - read_s)
         except Exception:  # The messages behind it must still be handled.
             _log.exception(
-                "A packet-in of switch %s could not be handled.", self._instance.switches.label(dpid)
+                "A packet-in of switch %s could not be handled.", self._instance.switches.display_name(dpid)
             )
 
     def _on_other_message(self, datapath: Any, main: Any, message: bytes, is_alone: bool) -> None:
@@ -136,7 +136,7 @@ class Receiver:
             self._on_malformed(main, f"a malformed message of type {message[1]}, which was ignored")
         except Exception:
             _log.exception(
-                "A message of switch %s could not be handled.", self._instance.switches.label(main.id)
+                "A message of switch %s could not be handled.", self._instance.switches.display_name(main.id)
             )
 
     def _pass_on(self, datapath: Any, main: Any, message: bytes, max_bytes: int) -> None:
