@@ -6,29 +6,26 @@ keeps its order, as TCP does, but may stall or break, and is not in order with a
 `python -m tests.controller.histories N` checks N histories.
 """
 
-import heapq
 import logging
 import math
 import random
 import sys
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import count
 
 from ryu_apps.clock import TICK_S
+from ryu_apps.cluster.etcd.election import Election
 from ryu_apps.cluster.heartbeat import Heartbeats, Liveness
 from ryu_apps.config.schema import Config
 from ryu_apps.instance import Instance
-from ryu_apps.openflow import messages
-from ryu_apps.openflow.errors import IS_SLAVE, STALE_ROLE
-from ryu_apps.openflow.generation_id import UNSET, is_newer
+from ryu_apps.openflow.errors import STALE_ROLE
 from ryu_apps.openflow.messages import Disconnect, PortDesc, Role, RoleRequest, Send
 from ryu_apps.planning.job import Choice, Job, SolveResult
-from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
-from tests.helpers.simulated_switches import error_for
+from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report
+from tests.helpers.simulated_store import SimulatedStore
+from tests.helpers.simulated_switches import SimulatedSwitches, effects_of
 
 KEY = "the cluster's key"
-LEASE_S = 5
 TROUBLE_S, LONGEST_RECOVERY_S, LASTING_S = 10, 60, 4
 
 
@@ -38,6 +35,7 @@ class Process:
     instance: Instance
     heartbeats: Heartbeats
     liveness: Liveness = field(default_factory=Liveness)
+    election: Election = field(default_factory=Election)
     report: Report | None = None
     proposal: ClusterPlan | None = None
     is_running: bool = True
@@ -50,21 +48,19 @@ class Process:
 class Connection:
     process: Process
     dpid: int
-    role: Role = Role.EQUAL
     is_open: bool = True
     last_arrival_s: dict = field(default_factory=lambda: {"up": 0.0, "down": 0.0})
 
 
-class History:
+class History(SimulatedSwitches):
     def __init__(self, seed):
-        self.draw, self.now_s = random.Random(seed), 0.0
-        self.names, self.dpids = "abcd"[: self.draw.randint(2, 4)], (1, 2, 3)
+        super().__init__((1, 2, 3), {})
+        self.draw = random.Random(seed)
+        self.names = "abcd"[: self.draw.randint(2, 4)]
         self.loss, self.max_delay_s = self.draw.choice((0, 0.1, 0.5)), self.draw.choice((0.01, 0.1, 0.6))
         self.seen = Counter()
-        self.processes, self.generations, self.claimants = {}, {}, {}
-        self.leases, self.leader, self.plan, self.directives = {}, None, None, Directives()
+        self.processes, self.claimants, self.store = {}, {}, SimulatedStore()
         self.until_s = Counter()  # When each stall, partition or outage ends.
-        self._events, self._turns = [], count()
 
     def check(self):
         for name in self.names:
@@ -80,7 +76,7 @@ class History:
         ]
         faults += [self.stop_store, self.give_directive]
         for _ in range(self.draw.randint(2, 12)):
-            self.after(self.draw.uniform(0, TROUBLE_S), self.inject, self.draw.choice(faults))
+            self._after(self.draw.uniform(0, TROUBLE_S), self.inject, self.draw.choice(faults))
         self.run(TROUBLE_S)
         self.loss, self.max_delay_s = 0, 0.01
         self.run(max([0, *(end_s - self.now_s for end_s in self.until_s.values() if end_s < math.inf)]))
@@ -103,13 +99,14 @@ class History:
             ]
             if None in live:
                 return f"switch {dpid} is not connected"
-            masters = [one.process.name for one in live if one.role is Role.MASTER]
+            masters = [one.process.name for one in live if self.roles[dpid][one.process.name] is Role.MASTER]
             serving = [
                 one.process.name
                 for one in live
                 if getattr(one.process.instance.switches.get(dpid), "serves", False)
             ]
-            planned = [self.plan.switches[dpid].master] if self.plan and dpid in self.plan.switches else None
+            plan = self.store.plan
+            planned = [plan.switches[dpid].master] if plan and dpid in plan.switches else None
             if live and not masters == serving == planned:
                 return (
                     f"switch {dpid} has masters {masters}, is served by {serving} and planned for {planned}"
@@ -131,12 +128,12 @@ class History:
             return
         process.is_running = False
         for data, peer in process.heartbeats.last_round() if self.draw.random() < 0.5 else ():
-            self.after(self.delay_s(), self.processes[peer.host].heartbeats.on_heartbeat, data)
+            self._after(self.delay_s(), self.processes[peer.host].heartbeats.on_heartbeat, data)
         for connection in process.connections.values():
-            connection.is_open = False
+            self.close(connection)
         if self.draw.random() < 0.7 or not any(one.is_running for one in self.processes.values()):
             self.until_s["start", process] = self.now_s + duration_s
-            self.after(duration_s, self.start, process.name)
+            self._after(duration_s, self.start, process.name)
 
     def freeze(self, process, _, duration_s):
         process.frozen_until_s = self.until_s[process] = max(process.frozen_until_s, self.now_s + duration_s)
@@ -151,9 +148,9 @@ class History:
 
     def reconnect(self, process, dpid, _=None):
         if (connection := process.connections.pop(dpid, None)) is not None:
-            connection.is_open = False
+            self.close(connection)
             self.on(process, self.disconnect, process, dpid)
-            self.after(self.draw.uniform(0, 1), self.connect, process, dpid)
+            self._after(self.draw.uniform(0, 1), self.connect, process, dpid)
 
     def restart_switch(self, _, dpid, __):
         self.generations.pop(dpid, None)
@@ -167,24 +164,13 @@ class History:
         for name in self.names:
             self.until_s["store", name] = self.now_s + duration_s
         if self.draw.random() < 0.5:
-            self.leases, self.leader, self.plan = {}, None, None
+            self.store.empty()
 
     def give_directive(self, process, dpid, _):
         drained = frozenset(self.draw.sample(self.names, self.draw.randint(0, 1)))
-        self.directives = Directives({dpid: process.name}, drained)
+        self.store.directives = Directives({dpid: process.name}, drained)
 
     # Time and processes
-
-    def after(self, delay_s, action, *arguments):
-        if delay_s < math.inf:
-            heapq.heappush(self._events, (self.now_s + delay_s, next(self._turns), action, arguments))
-
-    def run(self, duration_s):
-        until_s = self.now_s + duration_s
-        while self._events and self._events[0][0] <= until_s:
-            self.now_s, _, action, arguments = heapq.heappop(self._events)
-            action(*arguments)
-        self.now_s = until_s
 
     def delay_s(self):
         return self.max_delay_s * self.draw.random() ** 3
@@ -205,35 +191,32 @@ class History:
         process = self.processes[name] = Process(name, Instance(config), Heartbeats(KEY, address.incarnation))
         process.instance.on_listening(self.now_s, address)
         for dpid in self.dpids:
-            self.after(self.draw.uniform(0, 1), self.connect, process, dpid)
-        self.after(self.draw.uniform(0, TICK_S), self.tick, process)
-        self.after(self.draw.uniform(0, 0.3), self.on, process, self.begin_exchange, process)
+            self._after(self.draw.uniform(0, 1), self.connect, process, dpid)
+        self._after(self.draw.uniform(0, TICK_S), self.tick, process)
+        self._after(self.draw.uniform(0, 0.3), self.on, process, self.begin_exchange, process)
 
     def tick(self, process):
         if process.is_running:
             if self.now_s >= process.frozen_until_s:
                 self.on(process, self.beat, process)
                 self.tell(process, "on_tick")
-            self.after(TICK_S, self.tick, process)
+            self._after(TICK_S, self.tick, process)
 
     def tell(self, process, method, *arguments):
-        effects = [*(getattr(process.instance, method)(self.now_s, *arguments) or ())]
-        while process.instance.tasks.queues:
-            effects += process.instance.tasks.run_next(self.now_s)
-        for effect in effects:
+        for effect in effects_of(process.instance, self.now_s, method, arguments):
             match effect:
                 case Send(dpid, batch, _):
                     self.note_claims(process, dpid, batch, method)
                     if connection := process.connections.get(dpid):
                         self.carry(connection, "down", self.handle, connection, batch)
                 case Disconnect(dpid):
-                    self.after(0, self.reconnect, process, dpid)
+                    self._after(0, self.reconnect, process, dpid)
                 case Report():
                     process.report = effect
                 case ClusterPlan():
                     process.proposal = effect
                 case Job():
-                    self.after(
+                    self._after(
                         self.delay_s(),
                         self.on,
                         process,
@@ -256,7 +239,7 @@ class History:
         for dpid in job.nodes if names else ():
             master, *backups = self.draw.sample(names, len(names))
             choices[dpid] = Choice(master, tuple(backups), (dpid,))
-        is_new = self.plan is None or self.plan.solved_for != job.fingerprint
+        is_new = self.store.plan is None or self.store.plan.solved_for != job.fingerprint
         return SolveResult(job, choices, math.inf if is_new else 0.0)
 
     # Heartbeats
@@ -266,7 +249,7 @@ class History:
         for data, peer in process.heartbeats.next_round(process.instance.partition.unreachable):
             if self.until_s[process.name, peer.host] <= self.now_s and self.draw.random() >= self.loss:
                 for _ in range(1 + (self.draw.random() < self.loss / 5)):
-                    self.after(self.delay_s(), self.processes[peer.host].heartbeats.on_heartbeat, data)
+                    self._after(self.delay_s(), self.processes[peer.host].heartbeats.on_heartbeat, data)
         if (liveness := process.heartbeats.liveness()) != process.liveness:
             process.liveness = liveness
             self.tell(process, "on_liveness", liveness)
@@ -275,44 +258,35 @@ class History:
 
     def begin_exchange(self, process):
         proposal, process.proposal = process.proposal, None
-        self.after(self.delay_s(), self.exchange, process, process.report, proposal)
+        self._after(self.delay_s(), self.exchange, process, process.report, proposal)
 
     def exchange(self, process, report, proposal):
-        self.leases = {name: lease for name, lease in self.leases.items() if lease[0] > self.now_s}
-        if self.leader not in [holder for _, holder, _ in self.leases.values()]:
-            self.leader = None
         is_unreachable = (
             self.until_s["store", process.name] > self.now_s or self.draw.random() < self.loss / 2
         )
-        snapshot = None
-        if report and not is_unreachable and self.leases.get(process.name, (0, process))[1] is process:
-            self.leases[process.name] = self.now_s + LEASE_S, process, report
-            self.leader = self.leader or process
-            if (
-                proposal
-                and self.leader is process
-                and (not self.plan or proposal.version == self.plan.version + 1)
-            ):
-                self.plan = proposal
-            if self.draw.random() >= self.loss / 2:
-                reports = {name: report for name, (_, _, report) in self.leases.items()}
-                snapshot = StoreState(reports, self.plan, self.leader.name, self.directives)
-        self.after(self.delay_s(), self.on, process, self.end_exchange, process, snapshot)
+        snapshot, leader = None, self.store.leader
+        if report and not is_unreachable:
+            snapshot = self.store.exchange(
+                self.now_s, process.name, process.election, process.liveness, report, proposal
+            )
+            self.seen["leaders replaced"] += leader in self.store.reports and leader != self.store.leader
+            snapshot = snapshot if self.draw.random() >= self.loss / 2 else None
+        self._after(self.delay_s(), self.on, process, self.end_exchange, process, snapshot)
 
     def end_exchange(self, process, snapshot):
         if snapshot:
             others = {name: one.heartbeat for name, one in snapshot.reports.items() if name != process.name}
             process.heartbeats.set_peers(others)
             self.tell(process, "on_store_state", snapshot)
-        self.after(self.draw.uniform(0, 0.6), self.on, process, self.begin_exchange, process)
+        self._after(self.draw.uniform(0, 0.6), self.on, process, self.begin_exchange, process)
 
     # Switches
 
     def connect(self, process, dpid):
         if (wait_s := self.until_s[process.name, dpid] - self.now_s) > 0:
-            self.after(wait_s + 0.01, self.connect, process, dpid)
+            self._after(wait_s + 0.01, self.connect, process, dpid)
         elif process.is_running:
-            process.connections[dpid] = Connection(process, dpid)
+            process.connections[dpid], self.roles[dpid][process.name] = Connection(process, dpid), Role.EQUAL
             self.on(process, self.tell, process, "on_connect", dpid, [PortDesc(1, True)], None)
 
     def disconnect(self, process, dpid):
@@ -323,44 +297,23 @@ class History:
             connection.last_arrival_s[direction], self.until_s[connection.process.name, connection.dpid]
         )
         arrival_s = connection.last_arrival_s[direction] = max(earliest_s, self.now_s + self.delay_s()) + 1e-6
-        self.after(arrival_s - self.now_s, lambda: connection.is_open and action(*arguments))
+        self._after(arrival_s - self.now_s, lambda: connection.is_open and action(*arguments))
 
-    def reply(self, connection, method, *arguments):
-        process = connection.process
-        self.carry(
-            connection, "up", self.on, process, self.tell, process, method, connection.dpid, *arguments
-        )
-
-    def connections_to(self, dpid):
-        every = (process.connections.get(dpid) for process in self.processes.values())
-        return [connection for connection in every if connection and connection.is_open]
+    def close(self, connection):
+        if connection.is_open:
+            connection.is_open = False
+            del self.roles[connection.dpid][connection.process.name]
 
     def handle(self, connection, batch):
         for message in batch:
-            match message:
-                case messages.EchoRequest(token):
-                    self.reply(connection, "on_echo_reply", token)
-                case RoleRequest(role, generation):
-                    self.change_role(connection, role, generation)
-                case messages.PacketOut() | messages.FlowAdd() if connection.role is Role.SLAVE:
-                    self.reply(connection, "on_error", error_for(message, IS_SLAVE))
-                case messages.PacketOut((messages.OFPP_CONTROLLER,), frame, in_port):
-                    for listener in self.connections_to(connection.dpid):
-                        if listener.role is not Role.SLAVE:
-                            self.reply(listener, "on_packet_in", in_port, frame)
+            self._take(connection.process.name, connection.dpid, message)
 
-    def change_role(self, connection, role, generation):
-        dpid = connection.dpid
-        if role in (Role.MASTER, Role.SLAVE):
-            if is_newer(self.generations.get(dpid), generation):
-                self.seen["stale requests"] += 1
-                self.reply(connection, "on_error", error_for(RoleRequest(role, generation), STALE_ROLE))
-                return
-            self.generations[dpid] = generation
-        for other in self.connections_to(dpid) if role is Role.MASTER else ():
-            other.role = Role.SLAVE if other.role is Role.MASTER else other.role
-        connection.role = role or connection.role
-        self.reply(connection, "on_role_reply", connection.role, self.generations.get(dpid, UNSET))
+    def _reply(self, site, dpid, method, *arguments):
+        process = self.processes[site]
+        self.seen["stale requests"] += method == "on_error" and arguments[0].means(STALE_ROLE)
+        self.carry(
+            process.connections[dpid], "up", self.on, process, self.tell, process, method, dpid, *arguments
+        )
 
 
 def check_histories(seeds, kind=History):

@@ -12,9 +12,10 @@ from ryu_apps.inband.bootstrap import HOST_PORT
 from tests.controller.histories import check_histories
 from tests.helpers.networks import NEAREST, RING
 from tests.helpers.simulated_cluster import unreachable_pairs
+from tests.helpers.simulated_store import LEASE_S
 from tests.helpers.simulation import Simulation
 
-LEASE_S, RECOVERY_S = 5, 20
+RECOVERY_S = 20
 
 
 class PartitionHistory:
@@ -44,10 +45,7 @@ class PartitionHistory:
         }
         cut_off = {"both sides": (), "one side": self.sides[0], "neither side": "abcde"}[self.store]
         network.without_store, self.is_split = set(cut_off) & network.instances.keys(), True
-        self.run(LEASE_S)
-        for site in network.without_store:
-            del network.reports[site]
-        self.run(RECOVERY_S)
+        self.run(LEASE_S + RECOVERY_S)
         for side in self.sides:
             if side & network.instances.keys():
                 self.check_flows(side, 1000)

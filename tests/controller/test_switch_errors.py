@@ -92,3 +92,13 @@ def test_switches_that_no_site_reaches_and_links_that_lose_probes_are_named():
     lost = {("link_lost", *end) for end in ends}
     assert simulation.run(20).problems() == {("unplanned", C, None), ("unplanned", D, None), *lost}
     assert arrivals(simulation, C, D) == [(D, HOST_PORT)]
+
+
+def test_a_control_path_rule_waits_until_the_next_switch_has_installed_its_own():
+    simulation = Simulation(RING, "a", settings=NEAREST, control="in-band")
+    simulation.install_s[B] = 0.3
+    first_s = {}
+    for at_s, _, dpid, one in simulation.settle().received:
+        if isinstance(one, FlowAdd) and ("ipv4_src", bytes([172, 16, 0, C])) in one.match:
+            first_s.setdefault(dpid, at_s)
+    assert simulation.plan.switches[C].control_path == (C, B, A) and first_s[B] < first_s[C]

@@ -25,9 +25,7 @@ def masters_of(plan):
 
 def kill(simulation, site):
     """As in life, its report stays in the store until its lease ends."""
-    report = simulation.reports[site]
-    simulation.crash(site)
-    simulation.reports[site] = report
+    simulation.crash(site, keeps_lease=True)
     simulation.miss_heartbeats(site)
 
 

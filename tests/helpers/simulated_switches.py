@@ -10,7 +10,6 @@ from msgspec import structs
 
 from ryu_apps.clock import TICK_S
 from ryu_apps.forwarding.labels.address import PREFIX
-from ryu_apps.forwarding.labels.rules import RETIRED_COOKIE
 from ryu_apps.openflow import encoder, errors, match, messages
 from ryu_apps.openflow.generation_id import is_newer
 from ryu_apps.openflow.messages import FlowStats, PortStats, Role
@@ -20,16 +19,9 @@ from tests.helpers.frames import fields_of
 class SimulatedSwitches:
     """A subclass has the controllers. It takes each switch's messages in `_reply`."""
 
-    def __init__(self, layout):
-        self.layout, self.now_s, network = layout, 0.0, layout.network
-        self.dpids = [layout.dpid(name) for name in network.names]
-        self.wires = {}
-        for link in network.links:
-            ends = [
-                (layout.dpid(near), layout.control.wiring[near, far])
-                for near, far in ((link.a, link.b), (link.b, link.a))
-            ]
-            self.wires |= {ends[0]: (ends[1], link.delay_ms / 1000), ends[1]: (ends[0], link.delay_ms / 1000)}
+    def __init__(self, dpids, wires):
+        """`wires` gives, for each end of a link, the other end and the delay in seconds."""
+        self.dpids, self.wires, self.now_s = dpids, wires, 0.0
         self.rules, self.roles, self.generations = defaultdict(dict), defaultdict(dict), {}
         self.written_s, self._used_s = {}, {}
         self.groups = {
@@ -50,10 +42,12 @@ class SimulatedSwitches:
         self.delivered = []  # The time, the endpoint and the frame.
         self.received = []  # The time, the sender's site, the switch and the message.
         self._events, self._turns = [], count()
+        # By connection: when its rules so far will be in place, and until when a barrier holds it up.
+        self._installed_s, self._held_until_s = defaultdict(float), defaultdict(float)
 
     def run(self, duration_s):
         until_s = self.now_s + duration_s
-        while self._events[0][0] <= until_s:
+        while self._events and self._events[0][0] <= until_s:
             self.now_s, _, action, arguments = heapq.heappop(self._events)
             action(*arguments)
         self.now_s = until_s
@@ -94,7 +88,24 @@ class SimulatedSwitches:
             self._apply(at, rule.actions, frame)
 
     def _after(self, delay_s, action, *arguments):
-        heapq.heappush(self._events, (self.now_s + delay_s, next(self._turns), action, arguments))
+        self._at(self.now_s + delay_s, action, *arguments)
+
+    def _at(self, at_s, action, *arguments):
+        if at_s < math.inf:
+            heapq.heappush(self._events, (at_s, next(self._turns), action, arguments))
+
+    def _take(self, site, dpid, message):
+        """Other messages overtake a rule that is slow to install, unless a barrier is between them."""
+        connection = site, dpid
+        if isinstance(message, messages.BarrierRequest):
+            self._held_until_s[connection] = self._installed_s[connection]
+        at_s = max(self.now_s, self._held_until_s[connection])
+        if isinstance(message, messages.FlowAdd) and self.install_s[dpid]:
+            at_s = self._installed_s[connection] = at_s + self.install_s[dpid]
+        if at_s > self.now_s:
+            self._at(at_s, self._handle, site, dpid, message)
+        else:
+            self._handle(site, dpid, message)
 
     def _idle_s(self, dpid, rule):
         return self.now_s - max(self.written_s[dpid, rule.match], self._used_s.get((dpid, rule.match), 0))
@@ -106,6 +117,8 @@ class SimulatedSwitches:
         return [site for site, role in self.roles[dpid].items() if role is not Role.SLAVE]
 
     def _handle(self, site, dpid, message):
+        if site not in self.roles[dpid]:
+            return
         sent = message
         if isinstance(message, messages.FlowAdd):
             fields = message.match + fields_of(message.encoded_match)
@@ -229,10 +242,10 @@ class SimulatedSwitches:
             self._sent_bytes[end] += round(load_mbps * 125_000 * TICK_S)
         for dpid, rules in self.rules.items():
             for key, rule in list(rules.items()):
-                if 0 < rule.hard_timeout_s <= self.now_s - self.written_s[dpid, rule.match]:
+                if 0 < rule.hard_timeout_s <= self.now_s - self.written_s[dpid, rule.match] or (
+                    rule.idle_timeout_s and self._idle_s(dpid, rule) >= rule.idle_timeout_s
+                ):
                     del rules[key]
-                elif rule.cookie == RETIRED_COOKIE and self._idle_s(dpid, rule) >= rule.idle_timeout_s:
-                    del rules[key]  # Flows' own rules never expire here.
 
 
 class Bridge:
@@ -259,6 +272,14 @@ class Bridge:
 def _matches_masked(field, frame):
     name, value = field
     return name == "eth_dst_masked" and bytes(map(and_, frame, value[6:])) == value[:6]
+
+
+def effects_of(instance, now_s, method, arguments):
+    """Pass an event to an instance. Its tasks take no simulated time."""
+    effects = [*(getattr(instance, method)(now_s, *arguments) or ())]
+    while instance.tasks.queues:
+        effects += instance.tasks.run_next(now_s)
+    return effects
 
 
 def error_for(message, type_and_code):

@@ -6,18 +6,19 @@ from dataclasses import replace
 
 from mininet_scenarios.layout import Layout
 from ryu_apps.clock import TICK_S
+from ryu_apps.cluster.etcd.election import Election
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import Config, SwitchConfig
 from ryu_apps.inband.beacons import Beacon
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.instance import Instance
-from ryu_apps.openflow import messages
 from ryu_apps.openflow.messages import PortDesc, Role, Send
 from ryu_apps.planning.job import Job
 from ryu_apps.planning.solve import solve
-from ryu_apps.records import ClusterPlan, Directives, Report, StoreState, decode, encode
+from ryu_apps.records import ClusterPlan, Report, decode, encode
 from tests.engine.reference import delay_ms
-from tests.helpers.simulated_switches import Bridge, SimulatedSwitches
+from tests.helpers.simulated_store import SimulatedStore
+from tests.helpers.simulated_switches import Bridge, SimulatedSwitches, effects_of
 
 BROADCAST = b"\xff" * 6
 SPARE_PORT = 2
@@ -40,10 +41,28 @@ def udp_frame(source, destination, port=1000):
     )
 
 
+def _wires(layout):
+    for link in layout.network.links:
+        a, b = (
+            (layout.dpid(near), layout.control.wiring[near, far])
+            for near, far in ((link.a, link.b), (link.b, link.a))
+        )
+        yield from ((a, (b, link.delay_ms / 1000)), (b, (a, link.delay_ms / 1000)))
+
+
+def _stored(name):
+    return property(
+        lambda self: getattr(self.store, name), lambda self, value: setattr(self.store, name, value)
+    )
+
+
 class Simulation(SimulatedSwitches):
+    reports, plan, directives = map(_stored, ("reports", "plan", "directives"))
+
     def __init__(self, network, sites, control_load_mbps=150, **config):
-        super().__init__(Layout(network, tuple(sites)))
-        layout, routes = self.layout, self.layout.control.routes
+        layout = self.layout = Layout(network, tuple(sites))
+        super().__init__([layout.dpid(name) for name in network.names], dict(_wires(layout)))
+        routes = layout.control.routes
         names = {dpid: SwitchConfig(layout.name(dpid), control_load_mbps) for dpid in self.dpids}
         shared = Config(
             etcd=("simulated",) if len(sites) > 1 else (), switches=names, link_capacity_mbps=1500
@@ -61,7 +80,11 @@ class Simulation(SimulatedSwitches):
         self.beacons = []
         self.has_store = True
         self.without_store = set()  # Single sites that can't reach it.
-        self.reports, self.plan, self.directives = {}, None, Directives()
+        self.store, self._elections, self._liveness = (
+            SimulatedStore(),
+            {site: Election() for site in sites},
+            {},
+        )
         for site in sites:
             for dpid in self.dpids:
                 self.connect(site, dpid)
@@ -95,9 +118,11 @@ class Simulation(SimulatedSwitches):
             for dpid, roles in self.roles.items()
         }
 
-    def crash(self, site):
-        """Its report goes at once, and no heartbeat tells of it."""
-        del self.instances[site], self.reports[site]
+    def crash(self, site, keeps_lease=False):
+        """Its report goes at once, unless it keeps its lease. No heartbeat tells of it."""
+        del self.instances[site]
+        if not keeps_lease:
+            self.store.revoke(site)
         for roles in self.roles.values():
             del roles[site]
         self._hear_peers()
@@ -137,7 +162,8 @@ class Simulation(SimulatedSwitches):
     def restart(self, site, connect_after_s=lambda dpid: 0):
         """Start the instance again, and let each switch connect to it in its own time."""
         self.instances[site] = Instance(self.configs[site])
-        self.reports.pop(site, None)
+        self._elections[site] = Election()
+        self.store.revoke(site)
         self._hear_peers()
         if len(self.instances) == 1:
             self.plan = None
@@ -151,11 +177,9 @@ class Simulation(SimulatedSwitches):
 
     def tell(self, site, method, *arguments):
         if site in self.instances:
-            instance = self.instances[site]
-            effects = [*(getattr(instance, method)(self.now_s, *arguments) or ())]
-            while instance.tasks.queues:
-                effects += instance.tasks.run_next(self.now_s)
-            for effect in effects:
+            if method == "on_liveness":
+                (self._liveness[site],) = arguments
+            for effect in effects_of(self.instances[site], self.now_s, method, arguments):
                 self._execute(site, effect)
 
     def _hear_peers(self):
@@ -166,31 +190,27 @@ class Simulation(SimulatedSwitches):
         match effect:
             case Send(dpid, batch, due_s):
                 delay_s = max(0, (due_s or 0) - self.now_s) + self.latency_s[site, dpid]
-                for message in batch:
-                    install_s = self.install_s[dpid] * isinstance(message, messages.FlowAdd)
-                    self._after(delay_s + install_s, self._arrive, site, dpid, message)
+                self._after(delay_s, self._arrive, site, dpid, batch)
             case Beacon():
                 self.beacons.append((self.now_s, site, effect))
             case Report() | ClusterPlan() if not self.has_store or site in self.without_store:
                 pass
             case Report():
-                self.reports[site] = decode(encode(effect), Report)
+                self._exchange(site, report=decode(encode(effect), Report))
             case ClusterPlan():
-                self.plan = decode(encode(effect), ClusterPlan)
+                self._exchange(site, proposal=decode(encode(effect), ClusterPlan))
             case Job():
                 self._after(0.05, self.tell, site, "on_solve_result", solve(effect))
+
+    def _exchange(self, site, **records):
+        return self.store.exchange(self.now_s, site, self._elections[site], self._liveness[site], **records)
 
     def _tick(self):
         self._age()
         for site in self.instances:
             self.tell(site, "on_tick")
             if self.has_store and site not in self.without_store:
-                leader = min(self.instances.keys() - self.without_store)
-                self.tell(
-                    site,
-                    "on_store_state",
-                    StoreState(dict(self.reports), self.plan, leader, self.directives),
-                )
+                self.tell(site, "on_store_state", self._exchange(site))
         self._after(TICK_S, self._tick)
 
     def _reply(self, site, dpid, method, *arguments):
@@ -203,6 +223,7 @@ class Simulation(SimulatedSwitches):
         if switch and site in self.instances and self.instances[site].switches.get(dpid) is switch:
             self.tell(site, method, dpid, *arguments)
 
-    def _arrive(self, site, dpid, message):
+    def _arrive(self, site, dpid, batch):
         if site in self.instances and (site, dpid) not in self.unreachable and site in self.roles[dpid]:
-            self._handle(site, dpid, message)
+            for message in batch:
+                self._take(site, dpid, message)

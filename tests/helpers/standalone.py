@@ -44,14 +44,14 @@ def _keep_answering(switch, tally):
 
 
 @contextmanager
-def standalone_instance(folder, settings="", port=None):
+def standalone_instance(folder, settings="", port=None, apps=()):
     port, openflow_port, config = port or free_port(), free_port(), folder / "standalone.conf"
     config.write_text(
         f"[placement]\nname = solo\napi_address = 127.0.0.1:{port}\napi_token = {TOKEN}\n{settings}\n"
         f"[switch:1]\nname = {ODD_NAME}\nlat = 47.4\nlon = 8.5\n",
         encoding="utf-8",
     )
-    command = manager("--config-file", config, "placement_app", port=openflow_port)
+    command = manager("--config-file", config, "placement_app", *apps, port=openflow_port)
     with (folder / "log").open("w") as log, subprocess.Popen(command, stderr=log) as process:
         switches, tally = [], Tally()
         try:

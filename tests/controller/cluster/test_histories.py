@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 
 def test_no_id_is_claimed_twice_and_every_switch_ends_with_one_master():
     seen = check_histories(range(2000))
-    assert min(seen["takeovers"], seen["crash"], seen["stale requests"]) > 300
+    assert min(seen["takeovers"], seen["crash"], seen["stale requests"], seen["leaders replaced"]) > 300
 
 
 def test_the_histories_catch_ids_that_ignore_their_instance(monkeypatch):
@@ -37,7 +37,7 @@ def test_every_pair_of_hosts_is_reachable_at_rest_and_no_frame_loops():
 
 
 def test_the_same_holds_under_ingress_setup():
-    assert len(check_histories([8, 12, 22, 52, 57], IngressHistory)) >= 4
+    assert len(check_histories(range(20), IngressHistory)) == 7
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ from os_ken.lib.packet import lldp as their_lldp
 from os_ken.lib.packet import packet
 from pytest import approx
 
+from ryu_apps.clock import Arrival
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.messages import PortStats
 from ryu_apps.records import PortReport
@@ -48,16 +49,33 @@ def test_load_from_counters(readings, load_mbps):
 def test_queueing_does_not_lengthen_a_measured_delay():
     port = Port(0)
     for probe_ms, echo_ms in [(31, 10), (20, 14), (95, 60), (24, 10)]:
-        port.reflected(0, probe_ms, echo_ms)
+        port.reflected(0, probe_ms, echo_ms, True)
     assert port.delay_ms == 5
 
 
 def test_an_inherited_delay_stands_until_the_new_master_has_a_sample_from_after_the_takeover():
     port, seen_ms = Port(0, PortReport("link", 1000, delay_ms=2.0)), []
     for probe_rtt_ms in [30, 30, 16]:
-        port.reflected(0, probe_rtt_ms, 10)
+        port.reflected(0, probe_rtt_ms, 10, True)
         seen_ms.append(port.delay_ms)
     assert seen_ms == [2.0, 2.0, 3.0]
+
+
+def test_samples_that_waited_to_be_read_give_a_first_estimate_and_never_change_one():
+    port, seen_ms = Port(0), []
+    for probe_rtt_ms, is_exact in [(18, False)] * 6 + [(14, True)] * 3 + [(50, False), (10, False)] * 20:
+        port.reflected(0, probe_rtt_ms, 10, is_exact)
+        seen_ms.append(port.delay_ms)
+    assert seen_ms == [None] * 5 + [4] * 3 + [2] * 41
+
+
+def test_an_echo_that_waited_to_be_read_never_lengthens_the_control_path():
+    discovery = Discovery(0, 1, Config())
+    for now_s in range(40):
+        (echo,) = discovery.start_round(now_s, False, ())
+        arrival = Arrival(now_s + 0.5, False) if now_s else Arrival(0.01)
+        discovery.on_echo_reply(now_s + 0.5, echo.token, arrival)
+    assert discovery.rtt.ms == 10
 
 
 def test_a_reflection_that_beats_its_echo_counts():
@@ -65,8 +83,10 @@ def test_a_reflection_that_beats_its_echo_counts():
     discovery.ports[1] = Port(0)
     for now_s in range(0, 12, 4):
         probe, *_, echo = discovery.start_round(now_s, True, ())
-        discovery.on_lldp(now_s + 0.010, 1, probe.frame[:6] + lldp.REFLECTED + probe.frame[12:])
-        discovery.on_echo_reply(now_s + 0.011, echo.token)
+        discovery.on_lldp(
+            now_s + 0.010, 1, probe.frame[:6] + lldp.REFLECTED + probe.frame[12:], Arrival(now_s + 0.010)
+        )
+        discovery.on_echo_reply(now_s + 0.011, echo.token, Arrival(now_s + 0.011))
     assert discovery.ports[1].delay_ms == 0
 
 
@@ -74,9 +94,9 @@ def test_the_control_path_is_timed_by_an_echo_that_waits_behind_no_probe():
     discovery = Discovery(0, 1, Config())
     discovery.ports[1] = Port(0)
     *_, echo = discovery.start_round(0, True, ())
-    (lone,) = discovery.on_echo_reply(0.012, echo.token)
+    (lone,) = discovery.on_echo_reply(0.012, echo.token, Arrival(0.012))
     assert discovery.rtt.ms == 12
-    assert discovery.on_echo_reply(0.022, lone.token) == []
+    assert discovery.on_echo_reply(0.5, lone.token, Arrival(0.022)) == []
     assert round(discovery.rtt.ms, 6) == 10
 
 
