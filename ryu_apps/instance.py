@@ -191,7 +191,7 @@ class Instance:
         if self._writes_paths:
             effects += self._recovery.beacons.on_tick(now_s)
         if self._view.expire(now_s):
-            effects += self._forwarder.on_view(now_s, self._view)
+            effects += self._forwarder.on_view(now_s)
         self._poller.diagnose(now_s, awake, self._clock.is_too_slow)
         for problem in (
             *self._clock.problems(),
@@ -262,7 +262,7 @@ class Instance:
         if directives != self._view.directives:
             _log.info(DIRECTIVES_CHANGED)
         has_changed = self._view.update(self._membership.reports(), directives)
-        return self._forwarder.on_view(now_s, self._view) if has_changed else []
+        return self._forwarder.on_view(now_s) if has_changed else []
 
     def _on_ports(self, now_s: float, dpid: int) -> list[Effect]:
         return [] if self._network.is_current_at(dpid) else self._on_links(now_s)

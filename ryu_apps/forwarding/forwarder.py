@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import islice
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -37,6 +38,7 @@ _MAX_BUFFERED = 1000
 # By then, every instance has heard of a new host or new routes.
 _CONVERGENCE_S = 2.0
 _ARP_PROBE_INTERVAL_S = 1.0
+_SWITCHES_PER_MERGE = 50  # The rest wait for the next ticks, so that a failover doesn't wait for them.
 _IPV4_TYPE = IPV4.to_bytes(2, "big")
 
 
@@ -79,6 +81,8 @@ class Forwarder:
         self._seen_on_link_s: TtlCache[str, float] = TtlCache(60.0)
         self._is_host_table_full = False
         self._synced_s = -math.inf
+        self._view, self._is_merging = view, False
+        self._unmerged: dict[int, None] = {}  # The switches whose hosts may have changed.
 
     def on_topology(self, now_s: float) -> None:
         self._topology_s = now_s
@@ -88,14 +92,11 @@ class Forwarder:
             self.ingress_setup.on_topology(now_s)
         self.installed.on_topology(now_s)
 
-    def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
-        self.installed.on_view(now_s, view)
-        self._is_host_table_full = any(view.problems(HOST_TABLE_FULL))
-        changed = self._hosts.merge(view, self._network.topology.node_at)
-        if self.ingress_setup:
-            changed = self.ingress_setup.on_hosts() | changed
-        corrections = self._responder.on_view(now_s, view) if self._responder else []
-        return self.installed.on_hosts_changed(changed) + corrections
+    def on_view(self, now_s: float) -> list[Send]:
+        self.installed.on_view(now_s, self._view)
+        self._is_host_table_full = any(self._view.problems(HOST_TABLE_FULL))
+        self._unmerged |= dict.fromkeys(sorted(self._view.changed_hosts))
+        return self._merge(now_s)
 
     def on_serving(self, now_s: float, dpid: int) -> list[Send]:
         self._on_role_changed(dpid)
@@ -131,6 +132,8 @@ class Forwarder:
         self.installed.on_tick(now_s)
         requests, gone = self._hosts.age(now_s)
         sends = requests + self.installed.on_hosts_changed(gone)
+        if self._is_merging:
+            sends += self._merge(now_s)
         if self.ingress_setup:
             self.ingress_setup.on_tick(now_s)
         for request, (dpid, number) in self._responder.overdue(now_s) if self._responder else ():
@@ -171,9 +174,18 @@ class Forwarder:
     def _on_role_changed(self, dpid: int) -> None:
         self.setup.forget_segments()
         self.setup.reset_margins()
-        self._hosts.on_role_changed(dpid)
-        if self._responder:
-            self._responder.on_role_changed(dpid)
+        self._unmerged[dpid] = None
+
+    def _merge(self, now_s: float) -> list[Send]:
+        dpids = set(islice(self._unmerged, _SWITCHES_PER_MERGE))
+        for dpid in dpids:
+            del self._unmerged[dpid]
+        self._is_merging = bool(self._unmerged)
+        moved = self._hosts.merge(self._view, dpids, self._network.topology.node_at)
+        if self.ingress_setup:
+            moved = self.ingress_setup.on_hosts() | moved
+        corrections = self._responder.on_view(now_s, self._view, dpids) if self._responder else []
+        return self.installed.on_hosts_changed(moved) + corrections
 
     def _is_transit(self, ingress: Endpoint, port: Port) -> bool:
         return port.kind == "link" or ingress in self._network.topology.lan_at

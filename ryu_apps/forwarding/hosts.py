@@ -52,9 +52,6 @@ class Hosts:
         changed, self._changed_switches = self._changed_switches, set()
         return {dpid: self._by_switch[dpid] for dpid in changed}
 
-    def on_role_changed(self, dpid: int) -> None:
-        self._unmerged_switches.add(dpid)
-
     def learn(self, now_s: float, name: str, at: Endpoint) -> Moved:
         """Note a host on one of our ports."""
         table = self._switches[at[0]].ports[at[1]].hosts
@@ -89,9 +86,9 @@ class Hosts:
         self._expiring = list(islice(self._idle_hosts(now_s), _MAX_AGED_AT_ONCE))
         return [Send(at[0], _activity_requests(name)) for name, at, _ in self._expiring], gone
 
-    def merge(self, view: NetworkView, node_at: Callable[[Endpoint], int]) -> Moved:
-        """Merge the hosts of the switches that have changed, here or in the view."""
-        dpids, self._unmerged_switches = self._unmerged_switches | view.changed_hosts, set()
+    def merge(self, view: NetworkView, dpids: set[int], node_at: Callable[[Endpoint], int]) -> Moved:
+        """Merge the hosts of these switches, and those that we have learned or forgotten."""
+        dpids, self._unmerged_switches = self._unmerged_switches | dpids, set()
         names, self._unmerged_names = self._unmerged_names, set()
         for dpid in dpids:
             hosts = self._own_hosts(dpid) if self._switches.serves(dpid) else view.hosts([dpid])

@@ -8,6 +8,7 @@ import pytest
 from placement.routes import Routes
 from ryu_apps.clock import TICK_S, TOO_SLOW
 from ryu_apps.cluster.routes import Topology
+from ryu_apps.forwarding import forwarder
 from ryu_apps.forwarding.claims import Claims
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.messages import KIND_MASK, Cookie, FlowDelete, SetEthDst, SetEthSrc
@@ -57,6 +58,13 @@ def test_a_host_that_moves_costs_a_deletion_only_where_rules_lead_to_its_switch(
     since_s = ring.now_s
     ring.send(udp_frame(mac(C), mac(C)), (E, SPARE_PORT))
     assert sorted(flow_deletions(ring, since_s)) == [B, C] and not flow_rules(ring)
+
+
+def test_hosts_that_are_merged_over_several_ticks_all_become_known(monkeypatch):
+    monkeypatch.setattr(forwarder, "_SWITCHES_PER_MERGE", 1)
+    ring = Simulation(RING, "ad", settings=NEAREST).settle()
+    hosts = {mac(dpid).hex(":"): (dpid, HOST_PORT) for dpid in ring.dpids}
+    assert [dict(one._forwarder._hosts.located()) for one in ring.instances.values()] == [hosts] * 2
 
 
 def test_a_switchs_claims_replace_only_its_own():

@@ -33,9 +33,6 @@ class Addresses:
         self._unmerged_switches: set[int] = set()
         self._unmerged_addresses: set[str] = set()
 
-    def on_role_changed(self, dpid: int) -> None:
-        self._unmerged_switches.add(dpid)
-
     def learn(self, now_s: float, address: str, host: str, is_plain: bool, at: Endpoint) -> None:
         table, known = self._switches[at[0]].ports[at[1]].hosts, self.claims.get(address)
         claim = Claim(known.moves + (known.host != host) if known else 1, host, is_plain)
@@ -52,9 +49,9 @@ class Addresses:
         table.addresses[host] = dict([*(own | {address: count}).items()][-MAX_PER_HOST:])
         self._count(at[0], len(table.addresses[host]) - len(own))
 
-    def merge(self, view: NetworkView) -> list[str]:
-        """Merge the addresses of the switches that have changed. Return those that have another host now."""
-        dpids, self._unmerged_switches = self._unmerged_switches | view.changed_hosts, set()
+    def merge(self, view: NetworkView, dpids: set[int]) -> list[str]:
+        """Merge the addresses of these switches, and our new ones. Return those with a new host."""
+        dpids, self._unmerged_switches = self._unmerged_switches | dpids, set()
         addresses, self._unmerged_addresses = self._unmerged_addresses, set()
         for dpid in dpids:
             claims = self._claims_on(dpid, view)

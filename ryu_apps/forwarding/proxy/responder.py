@@ -39,12 +39,9 @@ class Responder:
         due = [address for address, (due_s, _, _) in self._unconfirmed.items() if now_s >= due_s]
         return [request for address in due for request in self._unconfirmed.pop(address)[2].items()]
 
-    def on_role_changed(self, dpid: int) -> None:
-        self._addresses.on_role_changed(dpid)
-
-    def on_view(self, now_s: float, view: NetworkView) -> list[Send]:
+    def on_view(self, now_s: float, view: NetworkView, dpids: set[int]) -> list[Send]:
         sends = []
-        for address in self._addresses.merge(view):
+        for address in self._addresses.merge(view, dpids):
             claim = self._addresses.claims[address]
             sends += self._on_new_owner(now_s, address, claim.host, claim.is_plain)
         return sends

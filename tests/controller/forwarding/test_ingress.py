@@ -282,19 +282,17 @@ def test_instances_with_different_histories_agree_on_a_version(monkeypatch):
     assert disagreements > 3
 
 
-def test_a_restarted_instance_follows_its_peer_past_a_collision(monkeypatch):
-    monkeypatch.setattr(routes, "VERSION_BITS", 1)
-    collisions = 0
-    for link in RING.links[:3]:
-        ring = new_ring().settle()
-        ring.cut(link.a, link.b)
-        ring.run(3).restart("d")
-        held = {
-            switch.label_routes for one in ring.run(8).instances.values() for switch in one.switches.served()
-        }
-        ((version, digest),) = held
-        collisions += version != digest % 2
-    assert collisions
+def test_an_instance_follows_its_peer_past_a_collision():
+    def held_after_a_cut(ring):
+        ring.cut("b", "c")
+        served = (switch for one in ring.run(8).instances.values() for switch in one.switches.served())
+        return {switch.label_routes for switch in served}
+
+    ((version, digest),) = held_after_a_cut(new_ring().settle())
+    ring = new_ring().settle()
+    ring.instances["d"]._forwarder.ingress_setup.routing._builder._digests[version] = digest + 1
+    assert held_after_a_cut(ring) == {(version + 1, digest)}
+    assert arrivals(ring, A, C) == [HOSTS[C]] and len(flow_rules(ring)) == 1
 
 
 def test_changing_delays_do_not_keep_routes_from_being_finished():
