@@ -78,7 +78,8 @@ def test_idle_hosts_age_out_but_not_those_with_an_installed_flow(monkeypatch):
     simulation = Simulation(RING, "ad", settings=NEAREST).settle()
     arrivals(simulation, A, D)
     assert len(known(simulation.run(15))) == 5
-    assert set(known(simulation.run(30)).values()) == {(A, HOST_PORT), (D, HOST_PORT)}
+    assert set(known(simulation.run(13)).values()) == {(A, HOST_PORT), (D, HOST_PORT)}
+    assert known(simulation.run(30)) == {}  # The flow has expired.
 
 
 def test_a_full_table_says_so_and_then_gives_an_idle_hosts_place_to_a_new_one(monkeypatch):

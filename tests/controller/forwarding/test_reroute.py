@@ -54,8 +54,9 @@ def test_silent_loss_is_found_soon_after_the_next_probe(ring):
 def test_installed_flows_outlast_a_switchs_loss_of_every_controller(ring):
     assert arrivals(ring, C, B) == [(B, HOST_PORT)]
     ring.unreachable = {(site, B) for site in ring.instances}
-    assert B not in ring.run(30).plan.switches
-    assert arrivals(ring, C, B) == [(B, HOST_PORT)]
+    for _ in range(2):
+        assert B not in ring.run(20).plan.switches
+        assert arrivals(ring, C, B) == [(B, HOST_PORT)]
 
 
 def test_a_parallel_link_takes_over_from_the_other():
