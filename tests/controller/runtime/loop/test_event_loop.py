@@ -1,8 +1,6 @@
 """The event loop and its sockets, in this process. test_overload.py has them in a running instance."""
 
 import socket
-import subprocess
-import sys
 import threading
 import time
 from types import SimpleNamespace
@@ -25,7 +23,10 @@ def loop():
 @pytest.fixture
 def link(loop):
     """A switch's end of a connection, and ours once the handshake is over."""
-    with socket.create_server(("127.0.0.1", 0)) as server, socket.create_connection(server.getsockname()) as far:
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        socket.create_connection(server.getsockname()) as far,
+    ):
         near, reads = server.accept()[0], []
         near.settimeout(0.01)
         far.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -80,7 +81,10 @@ def test_a_message_is_timed_by_when_it_arrived_and_not_by_when_it_is_read(loop, 
     read_from_s = time.monotonic()
     run_until(loop, lambda: link.reads)
     alone, among_others = link.ours.arrival(is_alone=True), link.ours.arrival(is_alone=False)
-    assert before_s - 0.001 < alone.at_s < read_from_s and (alone.is_exact, among_others.is_exact) == (True, False)
+    assert before_s - 0.001 < alone.at_s < read_from_s and (alone.is_exact, among_others.is_exact) == (
+        True,
+        False,
+    )
 
 
 def test_a_delayed_message_leaves_after_those_that_it_waits_for(loop):
