@@ -16,7 +16,7 @@ from placement import InputError, Limits, Node, Settings
 from placement.api import DEFAULT_OBJECTIVES
 from placement.errors import did_you_mean
 from placement.network import MAX_DELAY_MS, MAX_NODES
-from placement.plugins import Kind, is_plugin
+from placement.plugins import Kind, is_plugin, named
 from placement.settings import parse_limit, parse_priority
 from ryu_apps.config import values as read
 
@@ -113,7 +113,7 @@ class Config:
     @property
     def plugins(self) -> tuple[tuple[Kind, str], ...]:
         """The user's own code, which only the solver's process may import."""
-        chosen: list[tuple[Kind, str]] = [("rule", str(self.settings.assign)), ("solver", self.solver)]
+        chosen: list[tuple[Kind, str]] = [("rule", named(self.settings.assign)), ("solver", self.solver)]
         chosen += [("objective", name) for name in self.objectives]
         return tuple((kind, name) for kind, name in chosen if is_plugin(name))
 
