@@ -50,13 +50,18 @@ def _close(comparison: str) -> None:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask. Run: pip install 'sdn-placement[dask]'") from None
     try:
-        return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
+        get_address_host_port(address)  # A client that fails on this takes long to close, with a traceback.
+    except (ValueError, NotImplementedError) as error:
         raise InputError(f"Can't use the scheduler {address!r}: {error}. Give tcp://HOST:PORT.") from None
-    except (OSError, RuntimeError) as error:
+    # The client logs a lost connection with tracebacks, and we report it in a sentence.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise OperationError(f"Can't reach a Dask scheduler at {address}: {error}") from None
 
 

@@ -239,6 +239,13 @@ def test_bad_input_is_refused_before_any_run(words, message):
     assert not Path("out").exists()
 
 
+@pytest.mark.parametrize("address", ["zzz://127.0.0.1:1", "tcp://127.0.0.1:port", "tcp://127.0.0.1"])
+def test_a_malformed_address_is_refused_with_no_attempt_to_connect(address, monkeypatch):
+    monkeypatch.setattr("distributed.Client", None)
+    with pytest.raises(InputError, match="Give tcp://HOST:PORT"):
+        run("compare", "abilene", "-k", 2, "--solver", "random", "--out", "out", "--scheduler", address)
+
+
 def test_somebody_elses_files_are_not_overwritten():
     Path("table.tex").write_text("mine")
     with pytest.raises(InputError, match=r"table.tex is not from a comparison"):
