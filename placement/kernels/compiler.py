@@ -23,7 +23,7 @@ from placement.kernels.signatures import signature_of
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Processor time, so that a busy machine doesn't make a small job look large.
-_INTERPRETING_BUDGET_S = 2.0
+_INTERPRETING_BUDGET_S = 3.0
 
 _FILES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest()[:8]
