@@ -124,7 +124,7 @@ def test_the_prompt_times_a_users_forwarding_and_outlives_any_command():
         "py exit()",
         "px raise SystemExit",
         "source missing",
-        "pingall soon",
+        "iperf h1 nobody",
         "s1 ip -4 neighbour",
         "c2 ip -4 neighbour",
         "flows 4",
