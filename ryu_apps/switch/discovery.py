@@ -15,6 +15,7 @@ from ryu_apps.switch.ports import LINK_TIMEOUT_PROBES, Port, Round
 
 _FAST_PROBE_INTERVAL_S = 0.3
 _SLAVE_ECHO_INTERVAL_S = 15.0
+_USUAL_WAIT_S = 0.5  # The poller spreads the rounds that are due over a few ticks.
 _MAX_ROUNDS_KEPT, _ROUNDS_KEPT_S = 256, 60.0
 _RTT_WINDOW = 8
 # Open vSwitch queues 100 packet-ins, and each probe causes one at both ends of its link.
@@ -87,7 +88,9 @@ class Discovery:
             del self._rounds[next(iter(self._rounds))]
         is_new_sweep = now_s >= self.next_sweep_s and not self._unswept
         if is_new_sweep:
-            self._unswept = dict.fromkeys(self.ports)
+            self._unswept, late_s = dict.fromkeys(self.ports), now_s - self.next_sweep_s
+            for port in self.ports.values() if late_s > _USUAL_WAIT_S else ():
+                port.on_round_late(now_s, late_s)
         self._unswept |= {number: None for number, port in self.ports.items() if now_s >= port.next_probe_s}
         messages: list[Message] = []
         for number in list(islice(self._unswept, _MAX_PORTS_PER_ROUND)):
@@ -164,6 +167,8 @@ class Discovery:
         interval_s = self._interval_s if serves else _SLAVE_ECHO_INTERVAL_S
         if any(port.kind == "unknown" for port in self.ports.values()):
             self._fast_sweeps = _RTT_WINDOW
+        elif any(port.needs_samples for port in self.ports.values()):
+            self._fast_sweeps = max(self._fast_sweeps, 1)
         if not self._fast_sweeps:
             return interval_s
         self._fast_sweeps -= 1

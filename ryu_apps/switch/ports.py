@@ -18,6 +18,7 @@ _QUARANTINE_PROBES = 2
 _SAMPLE_WINDOW = 16
 _MIN_SAMPLES = 3  # A new master takes two at once, while it is busy, and the third an interval later.
 _MIN_ROUGH_SAMPLES = 6  # Of those that may have waited to be read. They serve only for a first estimate.
+_MAX_PROBES_FOR_EXACT_SAMPLES = 24
 _MAX_LOST_PROBES = 4
 _REFLECTION_SLACK_S = 0.25
 _LLDP_GRACE_S = 4.0  # Where LLDP arrives, it has this long to confirm a direct link before BDDP is tried.
@@ -50,6 +51,7 @@ class Port:
         self._quiet_since_s = self._verified_s = self._reflected_s = self._usable_s = now_s
         self._samples: deque[tuple[float, float]] = deque(maxlen=_SAMPLE_WINDOW)
         self._rough_samples: list[tuple[float, float]] = []
+        self._is_rough = False
         self._lost_probes = self._sent_probes = 0
         self._is_peer_inherited = known.peer is not None
         self._last_round: Round | None = None
@@ -104,10 +106,18 @@ class Port:
         elif self.delay_ms is None:
             self._rough_samples.append((probe_rtt_ms, echo_rtt_ms))
         samples = [*self._samples, *self._rough_samples]
-        if len(self._samples) >= _MIN_SAMPLES or len(samples) >= _MIN_ROUGH_SAMPLES:
+        is_improved = is_exact and self._is_rough
+        if len(self._samples) >= _MIN_SAMPLES or len(samples) >= _MIN_ROUGH_SAMPLES or is_improved:
             # Queues only ever add time, so the minimum of each is the best estimate.
             probe_ms, echo_ms = map(min, zip(*samples, strict=True))
             self.delay_ms, self._rough_samples = max(0.0, (probe_ms - echo_ms) / 2), []
+            self._is_rough = len(self._samples) < _MIN_SAMPLES
+
+    @property
+    def needs_samples(self) -> bool:
+        """Whether a new link has yet to be timed exactly, and it is worth trying again soon."""
+        is_unsure = self._is_rough or bool(self._rough_samples)
+        return is_unsure and self._sent_probes < _MAX_PROBES_FOR_EXACT_SAMPLES
 
     @property
     def next_probe_s(self) -> float:
@@ -127,6 +137,12 @@ class Port:
         self._next_bddp_s = now_s + neighbours.PROBE_INTERVAL_S if self.neighbours else math.inf
         self._probe_expected_s = min(self._next_bddp_s, now_s + self._timeout_s / LINK_TIMEOUT_PROBES)
         return self.neighbours.wants_answer or not (self.is_direct_link or self._waits_for_lldp(now_s))
+
+    def on_round_late(self, now_s: float, late_s: float) -> None:
+        """LLDP's time to confirm a link doesn't run while our probes wait, or BDDP would find a LAN."""
+        self._usable_s = min(now_s, self._usable_s + late_s)
+        if now_s - late_s < self._grace_until_s:
+            self._grace_until_s = min(self._grace_until_s + late_s, now_s + _LLDP_GRACE_S)
 
     def is_unusable(self, now_s: float) -> bool:
         """Whether it has long been neither a host port nor a working link."""
@@ -165,3 +181,4 @@ class Port:
         if now_s - self._reflected_s > self._timeout_s or self._lost_probes >= _MAX_LOST_PROBES:
             self.delay_ms, self._lost_probes, self._rough_samples = None, 0, []
             self._samples.clear()
+            self._is_rough = False

@@ -72,7 +72,7 @@ class Receiver:
             if switch:
                 switch.received_bytes += length + SEGMENT_HEADER_BYTES
             if data[start + 1] != OFPT_PACKET_IN:
-                self._on_other_message(datapath, main if switch else None, data[start:at], length == size)
+                self._on_other_message(datapath, main if switch else None, data[start:at], at == size)
                 continue
             if are_packet_ins_observed:
                 self._pass_on(datapath, main, data[start:at], _MAX_PASSED_PACKET_IN_BYTES)
@@ -85,7 +85,7 @@ class Receiver:
                 continue
             arrival = None
             if frame[12:13] >= _PROBE_TYPES_FROM and (lldp.is_ours(frame) or bddp.is_ours(frame)):
-                arrival = socket.arrival(length == size)
+                arrival = socket.arrival(at == size)
             elif turn:
                 turn -= 1
             elif in_port == OFPP_CONTROLLER:
@@ -120,7 +120,7 @@ class Receiver:
                 "A packet-in of switch %s could not be handled.", self._instance.switches.display_name(dpid)
             )
 
-    def _on_other_message(self, datapath: Any, main: Any, message: bytes, is_alone: bool) -> None:
+    def _on_other_message(self, datapath: Any, main: Any, message: bytes, is_last: bool) -> None:
         event = replies.optional_event(message)
         if event is None or self._observers.get(event):
             self._pass_on(datapath, main, message, _MAX_PASSED_BYTES)
@@ -129,7 +129,7 @@ class Receiver:
         if not main:
             return
         try:
-            arrival = datapath.socket.arrival(is_alone)
+            arrival = datapath.socket.arrival(is_last)
             effects = replies.handle(monotonic(), self._instance, self._connections, main, message, arrival)
             self._execute(effects, 0.0)
         except struct.error:

@@ -110,14 +110,14 @@ class SharedSocket:
         """How much of what was passed on the framework has yet to read."""
         return self._passed_bytes - self._taken_bytes
 
-    def arrival(self, is_alone: bool) -> Arrival:
+    def arrival(self, is_last: bool) -> Arrival:
         """When a message of the last read arrived. The kernel times only the read's last segment."""
         now_s, age_s = time.monotonic(), 0.0
         for _, _, stamp in self._stamps:
             whole_s, rest_ns = _TIMESPEC.unpack(stamp)
             age_s = max(0.0, (time.time_ns() - whole_s * 10**9 - rest_ns) / 1e9)
         is_prompt = max(age_s, now_s - self._loop.unread_since_s) < _MAX_EXACT_WAIT_S
-        return Arrival(now_s - age_s, is_prompt or (is_alone and bool(self._stamps)))
+        return Arrival(now_s - age_s, is_prompt or (is_last and bool(self._stamps)))
 
     def pass_on(self, message: bytes) -> None:
         self._passed_bytes += len(message)

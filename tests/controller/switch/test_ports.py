@@ -66,7 +66,7 @@ def test_samples_that_waited_to_be_read_give_a_first_estimate_and_never_change_o
     for probe_rtt_ms, is_exact in [(18, False)] * 6 + [(14, True)] * 3 + [(50, False), (10, False)] * 20:
         port.reflected(0, probe_rtt_ms, 10, is_exact)
         seen_ms.append(port.delay_ms)
-    assert seen_ms == [None] * 5 + [4] * 3 + [2] * 41
+    assert seen_ms == [None] * 5 + [4] + [2] * 43
 
 
 def test_an_echo_that_waited_to_be_read_never_lengthens_the_control_path():
@@ -76,6 +76,17 @@ def test_an_echo_that_waited_to_be_read_never_lengthens_the_control_path():
         arrival = Arrival(now_s + 0.5, False) if now_s else Arrival(0.01)
         discovery.on_echo_reply(now_s + 0.5, echo.token, arrival)
     assert discovery.rtt.ms == 10
+
+
+@pytest.mark.parametrize(("interval_s", "sweeps_without_bddp"), [(0.5, 8), (2.0, 14)])
+def test_lldp_gets_its_probes_before_bddp_is_tried_however_late_they_leave(interval_s, sweeps_without_bddp):
+    discovery = Discovery(0, 1, Config())
+    discovery.ports[1] = Port(0)
+    frames = []
+    for sweep in range(20):
+        discovery.ports[1].on_lldp(sweep * interval_s, (2, 1), sweep, False)
+        frames.append(len(discovery.start_round(sweep * interval_s, True, ())) - 1)
+    assert frames.index(2) == sweeps_without_bddp
 
 
 def test_a_reflection_that_beats_its_echo_counts():

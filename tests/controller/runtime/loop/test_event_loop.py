@@ -80,8 +80,8 @@ def test_a_message_is_timed_by_when_it_arrived_and_not_by_when_it_is_read(loop, 
     time.sleep(0.2)
     read_from_s = time.monotonic()
     run_until(loop, lambda: link.reads)
-    alone, among_others = link.ours.arrival(is_alone=True), link.ours.arrival(is_alone=False)
-    assert before_s - 0.001 < alone.at_s < read_from_s and (alone.is_exact, among_others.is_exact) == (
+    last, earlier = link.ours.arrival(is_last=True), link.ours.arrival(is_last=False)
+    assert before_s - 0.001 < last.at_s < read_from_s and (last.is_exact, earlier.is_exact) == (
         True,
         False,
     )
