@@ -27,6 +27,8 @@ from ryu_apps.switch.tasks import Tasks
 _RECOVERY_S = 3.0
 # After a takeover, the processor is needed for packet-ins before it is for the list of a switch's rules.
 _LISTING_DELAY_S = 2.0
+# In a larger network, new routes wait for that list. Deleting blindly would cost more than its round trip.
+_MAX_SWITCHES_FOR_BLIND_DELETION, _LISTING_TIMEOUT_S = 100, 10.0
 
 
 class InstalledFlows:
@@ -45,11 +47,13 @@ class InstalledFlows:
         self._hosts, self._setup, self._rerouter = hosts, setup, rerouter
         self._recovering_until_s: dict[int, float] = {}
         self._listing_s: dict[int, float] = {}
+        self._listed_by_s: dict[int, float] = {}  # The switches whose new routes wait for their lists.
 
     def on_serving(self, now_s: float, dpid: int) -> list[Send]:
         if not self._forwarding:
             return []
         self._rerouter.on_serving(dpid)
+        self._listed_by_s.pop(dpid, None)
         if self._rerouter.knows_routes_of(dpid):
             self._listing_s[dpid] = now_s + _LISTING_DELAY_S
             self._tasks.add(self._reroute, dpid)
@@ -71,7 +75,11 @@ class InstalledFlows:
         self._rerouter.on_served_by_others(now_s, (one for one in others if not self._switches.serves(one)))
 
     def on_tick(self, now_s: float) -> None:
-        for times_s, step in ((self._recovering_until_s, self._reroute), (self._listing_s, self._list)):
+        for times_s, step in (
+            (self._recovering_until_s, self._reroute),
+            (self._listing_s, self._list),
+            (self._listed_by_s, self._delete_stale),
+        ):
             for dpid in [dpid for dpid, due_s in times_s.items() if now_s >= due_s]:
                 del times_s[dpid]
                 self._tasks.add(step, dpid)
@@ -83,6 +91,8 @@ class InstalledFlows:
         if query is not FlowQuery.HOST_ACTIVITY:
             self._rerouter.adopt(dpid, rules, has_more)
         if query is FlowQuery.TAKEOVER:
+            if not has_more and self._listed_by_s.pop(dpid, None) is not None:
+                self._tasks.add(self._reroute, dpid)
             return
         if query is FlowQuery.RECOVERY:
             self._recovering_until_s[dpid] = now_s + _RECOVERY_S
@@ -128,14 +138,27 @@ class InstalledFlows:
                     sends += self._announce(dpid, port, [name])
         return sends
 
-    def _list(self, _: float, dpid: int) -> list[Send]:
+    def _list(self, now_s: float, dpid: int) -> list[Send]:
         """The list doesn't say which gateways the rules of a switch on a LAN were made for."""
-        if not self._switches.serves(dpid) or dpid in self._network.topology.lan_ports:
+        topology = self._network.topology
+        if not self._switches.serves(dpid) or dpid in topology.lan_ports:
             return []
+        self._listing_s.pop(dpid, None)
+        if len(topology.dpids) > _MAX_SWITCHES_FOR_BLIND_DELETION:
+            self._listed_by_s[dpid] = now_s + _LISTING_TIMEOUT_S
         return [Send(dpid, [FlowStatsRequest(FlowQuery.TAKEOVER, Cookie.FLOW, (), KIND_MASK)])]
 
-    def _reroute(self, _: float, dpid: int) -> list[Send]:
-        if not (self._forwarding and self._switches.serves(dpid)) or dpid in self._recovering_until_s:
+    def _reroute(self, now_s: float, dpid: int) -> list[Send]:
+        is_waiting = dpid in self._recovering_until_s or dpid in self._listed_by_s
+        if not (self._forwarding and self._switches.serves(dpid)) or is_waiting:
+            return []
+        is_large = len(self._network.topology.dpids) > _MAX_SWITCHES_FOR_BLIND_DELETION
+        if is_large and self._rerouter.must_check_all(dpid) and (request := self._list(now_s, dpid)):
+            return request
+        return self._delete_stale(now_s, dpid)
+
+    def _delete_stale(self, _: float, dpid: int) -> list[Send]:
+        if not self._switches.serves(dpid):
             return []
         changes = self._rerouter.changes(dpid)
         sends = self._setup.change(dpid, [FlowDelete(cookie) for cookie in sorted(changes.stale_cookies)])

@@ -89,6 +89,10 @@ class Rerouter:
     def knows_routes_of(self, dpid: int) -> bool:
         return dpid in self._followed
 
+    def must_check_all(self, dpid: int) -> bool:
+        """Whether `changes` would have to compare the routes to every destination."""
+        return dpid not in self._listed and self._followed.get(dpid) is not self._network.topology
+
     def may_have_rule(self, dpid: int, end: int) -> bool:
         return dpid not in self._listed or flow_cookie(end) in self._installed[dpid]
 

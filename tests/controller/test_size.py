@@ -8,7 +8,7 @@ import pytest
 from placement.routes import Routes
 from ryu_apps.clock import TICK_S, TOO_SLOW
 from ryu_apps.cluster.routes import Topology
-from ryu_apps.forwarding import forwarder
+from ryu_apps.forwarding import forwarder, installed_flows
 from ryu_apps.forwarding.claims import Claims
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.messages import KIND_MASK, Cookie, FlowDelete, SetEthDst, SetEthSrc
@@ -49,6 +49,18 @@ def test_only_switches_with_a_stale_rule_get_a_deletion(is_taken_over):
     assert flow_deletions(ring.run(3)) == []
     ring.cut("b", "c")
     assert sorted(flow_deletions(ring.run(3))) == [A, B]
+    assert arrivals(ring, A, C) == [(C, HOST_PORT)]
+
+
+def test_in_a_large_network_a_new_master_lists_a_switchs_rules_before_it_deletes_any(monkeypatch):
+    monkeypatch.setattr(installed_flows, "_MAX_SWITCHES_FOR_BLIND_DELETION", 0)
+    ring = Simulation(RING, "ad", settings=NEAREST).settle()
+    arrivals(ring, A, C)
+    ring.has_store = False
+    ring.crash("a")
+    ring.cut("b", "c")
+    ring.run(0.2).miss_heartbeats("a")
+    assert sorted(flow_deletions(ring.run(0.2))) == [A, B]
     assert arrivals(ring, A, C) == [(C, HOST_PORT)]
 
 
