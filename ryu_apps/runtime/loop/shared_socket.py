@@ -112,10 +112,11 @@ class SharedSocket:
 
     def arrival(self, is_last: bool) -> Arrival:
         """When a message of the last read arrived. The kernel times only the read's last segment."""
-        now_s, age_s = time.monotonic(), 0.0
+        # In this order, a pause between the two readings makes the arrival later, and never too early.
+        wall_clock_ns, now_s, age_s = time.time_ns(), time.monotonic(), 0.0
         for _, _, stamp in self._stamps:
             whole_s, rest_ns = _TIMESPEC.unpack(stamp)
-            age_s = max(0.0, (time.time_ns() - whole_s * 10**9 - rest_ns) / 1e9)
+            age_s = max(0.0, (wall_clock_ns - whole_s * 10**9 - rest_ns) / 1e9)
         is_prompt = max(age_s, now_s - self._loop.unread_since_s) < _MAX_EXACT_WAIT_S
         return Arrival(now_s - age_s, is_prompt or (is_last and bool(self._stamps)))
 
