@@ -42,6 +42,8 @@ class Connection:
         self.unparsed, self.unsent = b"", bytearray()
         self.socket = socket.socket()
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        # BBR, where it is the default, would hold replies back to pace them, and so spoil the delays.
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
         self.socket.setblocking(False)
         self.socket.connect_ex(("127.0.0.1", port))
         self.send(_HELLO, b"")
