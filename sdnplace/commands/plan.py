@@ -120,6 +120,21 @@ def plan(
             else plan_without_warnings(network, counts, settings, should_stop=interrupted, **options)
         )
     note_assumptions(network, settings)
+    try:
+        _print(result, as_json)
+    finally:  # A reader that leaves early, as `head` does, must not cost the files.
+        if out and is_csv(out):
+            write_fronts(out, [step.plan for step in result.steps] if isinstance(result, Sweep) else [result])
+        elif isinstance(result, Plan):
+            write_plan(out, network, settings, result)
+        if report or plot:
+            from sdnplace.render.plan_report import write_plan_report_and_plot
+
+            with plugins_print_to_stderr():
+                write_plan_report_and_plot(report, plot, network, settings, result, options["objectives"])
+
+
+def _print(result: Plan | Sweep, as_json: bool) -> None:
     if as_json:
         print_json(asdict(result))
     elif isinstance(result, Sweep):
@@ -129,15 +144,6 @@ def plan(
     if isinstance(result, Plan):
         sys.stdout.flush()  # The plan comes first, and then what to mind about it.
         warn_of_shortfalls(result)
-    if out and is_csv(out):
-        write_fronts(out, [step.plan for step in result.steps] if isinstance(result, Sweep) else [result])
-    elif isinstance(result, Plan):
-        write_plan(out, network, settings, result)
-    if report or plot:
-        from sdnplace.render.plan_report import write_plan_report_and_plot
-
-        with plugins_print_to_stderr():
-            write_plan_report_and_plot(report, plot, network, settings, result, options["objectives"])
 
 
 def _sweep(

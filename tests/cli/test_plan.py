@@ -127,3 +127,12 @@ def test_too_little_memory_is_one_message(tmp_path):
     )
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "Out of memory. A network of 10,000 nodes needs at least 3.1 GB" in done.stderr
+
+
+def test_the_plan_is_saved_though_nobody_reads_the_output(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as closed_pipe:
+        command = [SCRIPTS / "sdnplace", "plan", "abilene", "-k", "2", "--out", tmp_path / "plan.json"]
+        subprocess.run(command, stdout=closed_pipe)
+    assert len(load_plan(tmp_path / "plan.json").plan.recommended.controllers) == 2

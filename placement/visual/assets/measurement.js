@@ -65,7 +65,8 @@ function showDifference(gap) {
   byId("run-picker").hidden = false;
   setContent(
     byId("difference"),
-    `On the same ${counted(gap.flows, "flow")}, BWM minus nearest is ${signed(gap.measured_ms)} ms measured ` +
+    `On the same ${counted(gap.flows, "flow")}, ${DATA.runs[0].name} minus nearest ` +
+      `is ${signed(gap.measured_ms)} ms measured ` +
       `(95 % interval ${signed(gap.low_ms)} to ${signed(gap.high_ms)}), ${signed(gap.model_ms)} ms modelled.`,
   );
 }
