@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ryu_apps.clock import Arrival, Clock
 from ryu_apps.cluster.heartbeat import Liveness
+from ryu_apps.cluster.key_agreement import KeyAgreement
 from ryu_apps.cluster.live_network import LiveNetwork
 from ryu_apps.cluster.membership import Membership
 from ryu_apps.cluster.partition import Partition
@@ -76,7 +77,7 @@ class Instance:
         self._poller = Poller(config, switches, tasks, problems)
         self._network = network = LiveNetwork(switches)
         self._view = view = NetworkView(config)
-        self._membership = Membership(config.name)
+        self._membership, self._key_agreement = Membership(config.name), KeyAgreement(config)
         self._reporter = Reporter(config, switches, problems, self._membership)
         self.partition = Partition(switches)
         self._roles = Roles(config, switches, view)
@@ -197,6 +198,7 @@ class Instance:
             *self._clock.problems(),
             *self._leader.problems(self.plan),
             *self._membership.problems(now_s),
+            *self._key_agreement.problems,
         ):
             self.problems.add(now_s, problem, ttl_s=1)
         foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]
@@ -224,6 +226,7 @@ class Instance:
         return [*effects, *self._update_view(now_s, directives), *self._on_links(now_s)]
 
     def on_store_state(self, now_s: float, stored: StoreState) -> list[Effect]:
+        stored = self._key_agreement.admit(stored)
         self.partition.on_store_state(now_s, stored.reports.keys())
         self._membership.on_reports(now_s, stored.reports)
         effects: list[Effect] = [*self._update_view(now_s, stored.directives)]

@@ -105,6 +105,7 @@ class Report:
     suspected_by: tuple[str, ...] = ()
     version: str | None = None  # Of the package. Releases before 0.3.0 give none.
     advice: Advice | None = None  # The leader's. Releases before 0.3.0 put it in the plan.
+    key_ids: tuple[str, ...] = ()  # Of the cluster keys that it accepts. Releases before 0.3.0 give none.
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ class ApiBridge(Service):
 
     def _serve(self, child: Child) -> None:
         # The server takes outside connections, so it gets no secret that it has no use for.
-        child.send(replace(self._config, cluster_key="", etcd_access=EtcdAccess()))
+        child.send(replace(self._config, cluster_key="", old_cluster_key=None, etcd_access=EtcdAccess()))
         while True:
             number, directive = child.receive()
             answer = partial(self._answer, child, number)

@@ -35,7 +35,7 @@ def _lost_to(dpid: int, liveness: Liveness) -> frozenset[str]:
 class Failover:
     def __init__(self, config: Config, switches: Mapping[int, Switch]) -> None:
         self._name, self._switches = config.name, switches
-        self._generations = Generations(config.cluster_key)
+        self._generations = Generations(config.keys)
         self._takeovers: dict[int, _Takeover] = {}
         self._liveness = Liveness()
 

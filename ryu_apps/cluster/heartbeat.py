@@ -1,6 +1,5 @@
 """Signed heartbeats between instances, which detect a failed one long before its etcd lease expires."""
 
-import hmac
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -9,16 +8,17 @@ from struct import Struct
 from typing import NamedTuple
 
 from ryu_apps.cluster.silence import Silence
+from ryu_apps.config.keys import SIGNATURE_BYTES, ClusterKeys
 from ryu_apps.records import Endpoint, HeartbeatAddress
 
 # The sender's incarnation, the receiver's, and a count. Together they make a replayed heartbeat invalid.
 _FIELDS = Struct("!QQQ")
-_SIGNATURE_BYTES = 16
+_PURPOSE = b"heartbeat"
 MAX_DATAGRAM_BYTES = 60_000
 
 # A notice lists what its sender can't reach. It is a datagram of its own, which older releases ignore.
 _END = Struct("!QI")
-_MAX_ENDS = (MAX_DATAGRAM_BYTES - _FIELDS.size - _SIGNATURE_BYTES) // _END.size
+_MAX_ENDS = (MAX_DATAGRAM_BYTES - _FIELDS.size - SIGNATURE_BYTES) // _END.size
 _NOTICE_ROUNDS = 6  # A notice holds until this many heartbeats have come without one.
 _ISOLATED_INTERVALS = 2
 _LAST_COUNT = 2**64 - 1  # The sender has exited.
@@ -43,8 +43,8 @@ class _Peer:
 
 
 class Heartbeats:
-    def __init__(self, cluster_key: str, incarnation: int) -> None:
-        self._key, self._incarnation = cluster_key.encode(), incarnation
+    def __init__(self, cluster_key: str, incarnation: int, old_cluster_key: str | None = None) -> None:
+        self._keys, self._incarnation = ClusterKeys(cluster_key, old_cluster_key), incarnation
         self._peers: dict[str, _Peer] = {}
         self._count = 0
         self._intervals_since_heard = 0.0
@@ -56,8 +56,8 @@ class Heartbeats:
                 self._peers[name] = _Peer(address)
 
     def on_heartbeat(self, data: bytes) -> None:
-        body = data[:-_SIGNATURE_BYTES]
-        if len(body) < _FIELDS.size or not hmac.compare_digest(data, self._signed(body)):
+        body = self._keys.verified(_PURPOSE, data)
+        if body is None or len(body) < _FIELDS.size:
             return
         sender, receiver, count = _FIELDS.unpack_from(body)
         for peer in self._peers.values():
@@ -109,9 +109,9 @@ class Heartbeats:
 
     def _datagrams(self, count: int, notice: bytes) -> list[tuple[bytes, HeartbeatAddress]]:
         return [
-            (self._signed(_FIELDS.pack(self._incarnation, to.incarnation, count) + notice), to)
+            (data, to)
             for to in (peer.address for peer in self._peers.values())
+            for data in self._keys.sign_with_each(
+                _PURPOSE, _FIELDS.pack(self._incarnation, to.incarnation, count) + notice
+            )
         ]
-
-    def _signed(self, body: bytes) -> bytes:
-        return body + hmac.digest(self._key, b"heartbeat" + body, "sha256")[:_SIGNATURE_BYTES]

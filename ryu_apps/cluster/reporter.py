@@ -97,6 +97,7 @@ class Reporter:
             suspected_by=suspected_by,
             version=VERSION,
             advice=advice,
+            key_ids=self._config.keys.ids,
         )
         return self.latest
 

@@ -243,10 +243,11 @@ class EtcdStore(EtcdClient):
         with self._step("decode"):
             state = self._state()
         term, now_s = self._replica.head(LEADER).revision, time.monotonic()
-        if self._election.should_stand(now_s, report.name, state.leader, term, state.reports, liveness):
+        if self._election.should_stand(now_s, report.name, state, term, liveness):
             is_elected = self._replace(LEADER, {HEAD: report.name.encode()}, lease_id=self._lease_id)
             if is_elected and state.leader:
-                _log.info("Taking over as leader from %s, whose heartbeats have stopped.", state.leader)
+                cause = "heartbeats have stopped" if state.leader in liveness.failed else "key is wrong"
+                _log.info("Taking over as leader from %s, whose %s.", state.leader, cause)
         version, stamp_ms = self._replica.common_format(), self._replica.seen(PLAN).stamp_ms
         if proposal and self._leads() and _follows(proposal, state.plan):
             with self._step("plan"):

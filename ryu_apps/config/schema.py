@@ -7,7 +7,7 @@ import socket
 import ssl
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from ipaddress import ip_address
 from typing import Any
 from urllib.parse import urlsplit
@@ -19,6 +19,7 @@ from placement.network import MAX_DELAY_MS, MAX_NODES
 from placement.plugins import Kind, is_plugin, named
 from placement.settings import parse_limit, parse_priority
 from ryu_apps.config import values as read
+from ryu_apps.config.keys import ClusterKeys
 
 SECTION = "placement"
 SWITCH_SECTION_PREFIX = "switch:"
@@ -81,6 +82,7 @@ class Config:
     heartbeat_address: tuple[str, int] = ("", 0)  # By default, any port on the address that faces etcd.
     failover_s: float = 0.18
     cluster_key: str = field(default_factory=secrets.token_hex, repr=False)
+    old_cluster_key: str | None = field(default=None, repr=False)
     controllers: int | None = None
     max_packet_ins_per_s: float | None = None
     link_capacity_mbps: float | None = None
@@ -101,6 +103,11 @@ class Config:
     stats_interval_s: float = 3.0
     settings: Settings = field(default_factory=Settings)
     switches: Mapping[int, SwitchConfig] = field(default_factory=dict)
+
+    @cached_property
+    def keys(self) -> ClusterKeys:
+        """One object for the whole instance, so that all its parts change their signing key together."""
+        return ClusterKeys(self.cluster_key, self.old_cluster_key)
 
     @property
     def in_band(self) -> bool:
@@ -287,6 +294,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "heartbeat_address": read.host_and_port,
     "failover_s": read.number(0.06, 60),
     "cluster_key": read.secret,
+    "old_cluster_key": read.secret,
     "controllers": read.whole(1),
     "max_packet_ins_per_s": _rate,
     "link_capacity_mbps": read.number(0, above_low=True),

@@ -8,6 +8,8 @@ import hmac
 from collections.abc import Iterable
 from functools import cache
 
+from ryu_apps.config.keys import ClusterKeys
+
 _MODULUS = 2**64
 UNSET = _MODULUS - 1
 
@@ -29,27 +31,31 @@ def newest(generations: Iterable[int | None]) -> int | None:
 
 
 class Generations:
-    """The ids of one cluster."""
+    """The ids of one cluster, under either of its keys."""
 
-    def __init__(self, cluster_key: str) -> None:
-        self._key = cluster_key
+    def __init__(self, keys: ClusterKeys) -> None:
+        self._keys = keys
 
     def after(self, seen: Iterable[int | None], instance: str) -> int:
         counter = (newest(seen) or 0) // _OWNER_VALUES + 1
-        return (counter * _OWNER_VALUES + _owner_bits(self._key, instance)) % _MODULUS
+        return (counter * _OWNER_VALUES + _owner_bits(self._keys.signing, instance)) % _MODULUS
 
     def is_ours(self, generation: int) -> bool:
-        return generation % _CLUSTER_TAGS == _owner_bits(self._key, "") % _CLUSTER_TAGS
+        return any((generation - _owner_bits(key, "")) % _CLUSTER_TAGS == 0 for key in self._keys.accepted)
+
+    def is_under_signing_key(self, generation: int, instance: str) -> bool:
+        return generation % _OWNER_VALUES == _owner_bits(self._keys.signing, instance)
 
     def owner(self, generation: int | None, instances: Iterable[str]) -> str | None:
         bits = None if generation is None else generation % _OWNER_VALUES
-        return next((name for name in instances if _owner_bits(self._key, name) == bits), None)
+        keys = self._keys.accepted
+        return next((name for name in instances for key in keys if _owner_bits(key, name) == bits), None)
 
 
 @cache
-def _owner_bits(key: str, instance: str) -> int:
+def _owner_bits(key: bytes, instance: str) -> int:
     tag, cluster_tag = (
-        int.from_bytes(hmac.digest(key.encode(), text.encode(), "sha256")[:8], "big")
+        int.from_bytes(hmac.digest(key, text.encode(), "sha256")[:8], "big")
         for text in (f"generation tag {instance}", "generation mark")
     )
     # Between 2 and the last but one, so that no id is 0, 1 or unset.

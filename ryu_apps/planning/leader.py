@@ -35,7 +35,7 @@ class Leader:
     def __init__(self, config: Config, view: NetworkView) -> None:
         self._replanner = Replanner(config, view)
         self._config, self._view = config, view
-        self._generations = Generations(config.cluster_key)
+        self._generations = Generations(config.keys)
         self._round_began_s = self._next_delays_s = -math.inf
         self.name: str | None = None
         self._leads_from_s: float | None = None
@@ -216,7 +216,7 @@ class Leader:
 
     def _needs_new_id(self, old: Assignment, seen: int | None, master: SwitchReport) -> bool:
         """A newer id alone is not enough: it may be a foreign master's that ours has not yet noticed."""
-        if old.has_outsider or self._generations.owner(old.generation, [old.master]) is None:
+        if old.has_outsider or not self._generations.is_under_signing_key(old.generation, old.master):
             return True  # The second: the cluster's key has been changed.
         if seen is None or not is_newer(seen, old.generation):
             return False

@@ -80,7 +80,7 @@ def _bind(config: Config) -> socket.socket:
 def _exchange_heartbeats(config: Config, channel: socket.socket, controller: _Controller) -> None:
     host, port = channel.getsockname()[:2]
     own, liveness = HeartbeatAddress(host, port, secrets.randbits(63)), Liveness()
-    heartbeats = Heartbeats(config.cluster_key, own.incarnation)
+    heartbeats = Heartbeats(config.cluster_key, own.incarnation, config.old_cluster_key)
     controller.send(own)
 
     def send(datagrams: Iterable[tuple[bytes, HeartbeatAddress]]) -> None:

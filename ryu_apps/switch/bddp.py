@@ -42,8 +42,8 @@ def build(probe: Probe, key: bytes) -> bytes:
     return (DESTINATION + source + _TYPE_AND_TAG + body + _signature(body, key)).ljust(60, b"\0")
 
 
-def parse(frame: bytes, key: bytes) -> tuple[Probe, bool] | None:
-    """Return the probe and whether it was signed with this key, unless it is truncated."""
+def parse(frame: bytes, *keys: bytes) -> tuple[Probe, bool] | None:
+    """Return the probe and whether it was signed with one of these keys, unless it is truncated."""
     data = frame[18:]
     if len(data) < _FIELDS.size:
         return None
@@ -52,7 +52,8 @@ def parse(frame: bytes, key: bytes) -> tuple[Probe, bool] | None:
     if len(data) < size + _SIGNATURE_BYTES:
         return None
     held_us = dict(_QUOTE.iter_unpack(data[_FIELDS.size : size]))
-    is_signed = hmac.compare_digest(data[size : size + _SIGNATURE_BYTES], _signature(data[:size], key))
+    signature = data[size : size + _SIGNATURE_BYTES]
+    is_signed = any(hmac.compare_digest(signature, _signature(data[:size], key)) for key in keys)
     return Probe((dpid, port), round_id, rtt_us, wants_answer, is_leaf, held_us), is_signed
 
 

@@ -52,7 +52,7 @@ class Discovery:
         self.echo_replies = 0
         self.next_sweep_s = now_s  # A sweep probes every port, in as many rounds as that takes.
         self.link_timeout_s = LINK_TIMEOUT_PROBES * max(config.probe_interval_s, 1)
-        self._dpid, self._key, self._interval_s = dpid, config.cluster_key.encode(), config.probe_interval_s
+        self._dpid, self._keys, self._interval_s = dpid, config.keys, config.probe_interval_s
         self._rounds: dict[int, Round] = {}
         self._lone_echo: tuple[bytes, float] | None = None  # Its token, and when it was sent.
         self._round_rtt = _MinimumRtt(_RTT_WINDOW)
@@ -121,7 +121,7 @@ class Discovery:
         return [EchoRequest(self._lone_echo[0])]
 
     def on_lldp(self, now_s: float, in_port: int, frame: bytes, arrival: Arrival) -> None:
-        probe, port = lldp.parse(frame, self._key), self.ports[in_port]
+        probe, port = lldp.parse(frame, *self._keys.accepted), self.ports[in_port]
         if probe is None:
             return
         sender = probe.dpid, probe.port
@@ -140,7 +140,7 @@ class Discovery:
             port.on_lldp(now_s, sender, probe.round_id, is_verified)
 
     def on_bddp(self, now_s: float, in_port: int, frame: bytes) -> None:
-        parsed = bddp.parse(frame, self._key)
+        parsed = bddp.parse(frame, *self._keys.accepted)
         if parsed is None or (parsed[1] and parsed[0].sender == (self._dpid, in_port)):
             return
         probe, is_signed = parsed
@@ -152,15 +152,15 @@ class Discovery:
         self.ports[in_port].on_bddp(now_s, probe, is_signed, min(delays_ms, default=None))
 
     def _probes(self, number: int, round_id: int, sent: Round, is_leaf: bool) -> list[bytes]:
-        port = self.ports[number]
+        port, key = self.ports[number], self._keys.signing
         needs_bddp = port.on_probe_sent(sent.sent_s, sent, is_leaf)
-        frames = [lldp.build(lldp.Probe(self._dpid, number, round_id, port.heard_round_id), self._key)]
+        frames = [lldp.build(lldp.Probe(self._dpid, number, round_id, port.heard_round_id), key)]
         if needs_bddp:
             rtt_us, held_us = round(self._round_rtt.ms * 1000), port.neighbours.held_us(sent.sent_s)
             probe = bddp.Probe(
                 (self._dpid, number), round_id, rtt_us, not port.is_direct_link, is_leaf, held_us
             )
-            frames.append(bddp.build(probe, self._key))
+            frames.append(bddp.build(probe, key))
         return frames
 
     def _sweep_interval_s(self, serves: bool) -> float:

@@ -50,12 +50,15 @@ def build(probe: Probe, key: bytes) -> bytes:
     )
 
 
-def parse(frame: bytes, key: bytes) -> Probe | None:
-    """Return the probe, unless the frame is truncated or was not signed with this key."""
+def parse(frame: bytes, *keys: bytes) -> Probe | None:
+    """Return the probe, unless the frame is truncated or was signed with none of these keys."""
     if len(frame) < _FRAME_BYTES:
         return None
     probe = Probe(*_FIELDS.unpack_from(frame, _FRAME_BYTES - len(_END) - _SIGNATURE_BYTES - _FIELDS.size))
-    return probe if hmac.compare_digest(frame[12:_FRAME_BYTES], build(probe, key)[12:]) else None
+    for key in keys:
+        if hmac.compare_digest(frame[12:_FRAME_BYTES], build(probe, key)[12:]):
+            return probe
+    return None
 
 
 @lru_cache(maxsize=_CACHED_PORTS)

@@ -37,7 +37,7 @@ class Switch:
         self.dpid = dpid
         self.addresses = addresses
         self.bridge_name: str | None = None
-        self.mastership = Mastership(Generations(config.cluster_key))
+        self.mastership = Mastership(Generations(config.keys))
         self.keepalive = Keepalive()
         self.discovery = Discovery(now_s, dpid, config)
         self.ports = self.discovery.ports

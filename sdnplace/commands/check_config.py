@@ -12,7 +12,7 @@ from sdnplace.console import warn
 if TYPE_CHECKING:
     from ryu_apps.config.schema import Config
 
-_SECRET_KEYS = {"cluster_key", "etcd_password", "api_token"}
+_SECRET_KEYS = {"cluster_key", "old_cluster_key", "etcd_password", "api_token"}
 
 
 def check_config(

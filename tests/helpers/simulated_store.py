@@ -29,7 +29,8 @@ class SimulatedStore:
         self._leases[name] = now_s + LEASE_S, election
         if report:
             self.reports[name] = report
-        if election.should_stand(now_s, name, self.leader, self._term, self.reports, liveness):
+        state = StoreState(self.reports, self.plan, self.leader)
+        if election.should_stand(now_s, name, state, self._term, liveness):
             self.leader, self._term = name, self._term + 1
         if proposal and self.leader == name and (not self.plan or proposal.version == self.plan.version + 1):
             self.plan = proposal

@@ -10,7 +10,11 @@ from placement.io.tables.columns import ID, LATITUDE, LONGITUDE, NAME, NODE_FIEL
 from placement.io.tables.csv_file import Table, find_table_header, from_cell, parse_table
 from placement.io.text.decode import TextFile
 
-_FIELDS = NAME, ID, TYPE, *NODE_FIELDS
+# Only `sdnplace bootstrap` reads these two.
+DATAPATH_ID = Field("datapath_id", "dpid")
+CONTROL_ADDRESS = Field("control_address", "controlip controlipaddress")
+
+_FIELDS = NAME, ID, TYPE, DATAPATH_ID, CONTROL_ADDRESS, *NODE_FIELDS
 _ASSUMED = {"control_load_mbps": "control_load_mbps", "failure_probability": "node_failure"}
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from ryu_apps.cluster.heartbeat import Liveness
+from ryu_apps.config.keys import ClusterKeys
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.generation_id import Generations, is_newer
 from ryu_apps.openflow.messages import Role, RoleRequest
@@ -17,7 +18,7 @@ def ring():
 
 
 def test_no_two_instances_or_clusters_pick_one_id():
-    ours, theirs = Generations("our key"), Generations("their key")
+    ours, theirs = Generations(ClusterKeys("our key")), Generations(ClusterKeys("their key"))
     ids = {name: ours.after([2**64 - 2], name) for name in map(str, range(300))}
     assert len(set(ids.values())) == 300
     for name, generation in ids.items():

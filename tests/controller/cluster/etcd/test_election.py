@@ -2,12 +2,14 @@ import pytest
 
 from ryu_apps.cluster.etcd.election import HOLD_OFF_S, Election
 from ryu_apps.cluster.heartbeat import Liveness
+from ryu_apps.records import Report, StoreState
 
 
 def stands(election, now_s, leader, term, alive="", failed="", members="ab"):
     """We are instance `a`."""
     liveness = Liveness(alive=frozenset(alive), failed=frozenset(failed))
-    return election.should_stand(now_s, "a", leader, term, set(members), liveness)
+    state = StoreState({name: Report(name, None, {}) for name in members}, None, leader)
+    return election.should_stand(now_s, "a", state, term, liveness)
 
 
 def test_a_leader_is_replaced_only_if_it_was_heard_in_its_term():
@@ -49,4 +51,5 @@ def test_an_instance_that_hears_nobody_counts_every_peer_as_failed(members, expe
     election = Election()
     stands(election, 0, "b", 1, alive=members[1:], members=members)
     liveness = Liveness(frozenset(members[2:]), frozenset("b"), is_isolated=True)
-    assert election.should_stand(1, "a", "b", 1, set(members), liveness) == expected
+    state = StoreState({name: Report(name, None, {}) for name in members}, None, "b")
+    assert election.should_stand(1, "a", state, 1, liveness) == expected
