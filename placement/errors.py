@@ -41,7 +41,7 @@ class OperationError(RuntimeError):
 def shown(value: object) -> str:
     """Return a value as an error message shows it: text in quotes, a number as it is, or else its kind."""
     if isinstance(value, str):
-        return repr(str(value))  # Escapes control characters, which could otherwise drive a terminal.
+        return repr(shortened(str(value), 200))  # Escapes control characters, which could drive a terminal.
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, Number):
@@ -51,6 +51,11 @@ def shown(value: object) -> str:
     if isinstance(value, Collection):
         return "a mapping" if isinstance(value, Mapping) else "a list"
     return f"a value of type {type(value).__name__}"
+
+
+def shortened(text: str, length: int) -> str:
+    """Leave out the middle, since a message says where at its start and what to do at its end."""
+    return text if len(text) <= length else f"{text[: length // 2]} ... {text[-length // 2 :]}"
 
 
 def did_you_mean(given: str, known: Iterable[str]) -> str:

@@ -1,9 +1,11 @@
 """`sdnplace`: registers the commands, and turns errors into one message and an exit status."""
 
+import errno
 import logging
 import os
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -83,7 +85,17 @@ def main() -> None:
             logging.getLogger(package).setLevel(logging.INFO)
             logging.getLogger(package).addHandler(logging.StreamHandler())
     try:
-        app(prog_name="sdnplace")
+        try:
+            app(prog_name="sdnplace")
+        finally:
+            with suppress(BrokenPipeError):
+                sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        # Python would otherwise try again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(f"Error: Can't write {error.filename or 'the output'}: {error.strerror}.")
     except (InputError, OperationError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

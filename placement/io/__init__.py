@@ -1,6 +1,7 @@
 """Read networks. The readers load on first use, so that importing the package is quick."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,12 @@ class ReadOptions:
     keep_external: bool = False
     encoding: str | None = None
     strict: bool = False
+    columns: tuple[str, ...] | None = None
+
+
+def column_names(given: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    names = given.split(",") if isinstance(given, str) else given
+    return None if names is None else tuple(str(name).strip() for name in names)
 
 
 def load_network(
@@ -37,6 +44,7 @@ def load_network(
     keep_external: bool = False,
     encoding: str | None = None,
     strict: bool = False,
+    columns: str | Sequence[str] | None = None,
 ) -> Network:
     """Read a network and repair it. The result's `notes` list what was repaired or assumed.
 
@@ -48,11 +56,13 @@ def load_network(
         demands: A table, SNDlib or REPETITA file of demands, which replace the source's own.
         link_delay_ms: The delay of each link that has none. Without it, such a delay follows from distance.
         unit: "ms", "us", "s", "km", "m" or "mi": the unit of the links' delays or lengths that name none.
-        custom: A Python file that defines the Mininet topology, as for `mn --custom`. It is run.
+        custom: A Python file that defines the Mininet topology, as for `mn --custom`, or a script that
+            builds one. It is run, but starts no network.
         keep_external: Treat the Topology Zoo's external nodes, and nodes that are only named like hosts, as
             switches, instead of dropping them.
         encoding: The code page of files that are not Unicode. It is detected by default.
         strict: Refuse a network that needs any repair.
+        columns: The names of an edge list's columns in order, in place of its header. "-" skips one.
 
     Raises:
         InputError: The source is unknown, unreadable, malformed, ambiguous or too large, its delays can't
@@ -75,5 +85,6 @@ def load_network(
         keep_external=keep_external,
         encoding=encoding,
         strict=strict,
+        columns=column_names(columns),
     )
     return open_source(source, read_options)[0]

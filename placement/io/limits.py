@@ -9,6 +9,8 @@ MAX_DEMANDS = 1_000_000
 MAX_NESTING = 100
 MAX_ELEMENTS = 2_000_000
 MAX_CELLS = 4_000_000
+MAX_LINES = 4_000_000
+MAX_WORDS = 6_000_000
 MAX_HOSTS = 100_000
 
 _LIMITS = {
@@ -18,7 +20,10 @@ _LIMITS = {
     "levels of nesting": MAX_NESTING,
     "XML elements": MAX_ELEMENTS,
     "JSON objects and lists": MAX_ELEMENTS,
+    "YAML values": MAX_ELEMENTS,
     "cells": MAX_CELLS,
+    "lines": MAX_LINES,
+    "words": MAX_WORDS,
 }
 
 

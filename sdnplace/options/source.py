@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from placement import Network
-from placement.io import ReadOptions
+from placement.io import ReadOptions, column_names
 from placement.io.schema import Stored
 from sdnplace.console import note
 from sdnplace.options.groups import flag_group
@@ -61,7 +61,7 @@ def read_flags(
     ] = None,
     custom: Annotated[
         list[str] | None,
-        Option(metavar="FILE.py", help="Run this file for the topology in mininet:TOPO, as mn does."),
+        Option(metavar="FILE.py", help="Run this file for mininet:TOPO, or to see what the script builds."),
     ] = None,
     keep_external: Annotated[
         bool, Option("--keep-external", help="Treat the Topology Zoo's external nodes as switches.")
@@ -71,6 +71,10 @@ def read_flags(
         Option(metavar="NAME", help="The code page of files that are not Unicode, such as cp1250."),
     ] = None,
     strict: Annotated[bool, Option("--strict", help="Refuse a network that needs any repair.")] = False,
+    columns: Annotated[
+        str | None,
+        Option(metavar="NAME,...", help="Name an edge list's columns in order, with - for one to skip."),
+    ] = None,
 ) -> ReadOptions:
     return ReadOptions(
         nodes=node_table,
@@ -81,6 +85,7 @@ def read_flags(
         keep_external=keep_external,
         encoding=encoding,
         strict=strict,
+        columns=column_names(columns),
     )
 
 
@@ -95,8 +100,8 @@ def _source(
         Argument(
             metavar="SRC",
             help="internet2, abilene, a TopoHub key, waxman:N, barabasi-albert:N, mininet:TOPO[,ARG...], or "
-            "a file: an edge list, a matrix, a workbook, GraphML, GML, GEXF, DOT, JSON, MiniEdit, POCO, "
-            "BRITE, SNDlib, Rocketfuel, REPETITA, a saved plan or a snapshot.",
+            "a file: an edge list, a matrix, a workbook, GraphML, GML, GEXF, DOT, JSON, YAML, MiniEdit, "
+            "POCO, BRITE, SNDlib, Rocketfuel, REPETITA, a saved plan or a snapshot.",
         ),
     ],
 ) -> Source:

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -112,3 +113,13 @@ def test_an_install_that_cannot_be_written_compiles_and_says_so(tmp_path, home_i
     assert [done.stdout for done in runs] == ["0.5\n"] * 2
     assert [done.stderr.count("Compiling the engine") for done in runs] == notices
     assert ("NUMBA_CACHE_DIR" in runs[0].stderr) != home_is_writable
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["topology abilene", "plan abilene -k 2 --json"])
+def test_a_full_disk_gives_one_message(command):
+    with Path("/dev/full").open("w") as full:
+        arguments = [sys.executable, "-m", "sdnplace", *command.split()]
+        result = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert result.returncode == 1 and "Traceback" not in result.stderr
+    assert result.stderr.endswith("Error: Can't write the output: No space left on device.\n")

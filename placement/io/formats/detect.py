@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from placement.errors import InputError, require_number
+from placement.io import ReadOptions
 from placement.io.formats import diagnose, repetita, sndlib, workbook
 from placement.io.formats.brite import read_brite
 from placement.io.formats.demand_table import add_demand_table
 from placement.io.formats.edge_list import read_edge_list
 from placement.io.formats.headerless import read_headerless
 from placement.io.formats.matrix import read_matrix
+from placement.io.formats.named_columns import read_named_columns
 from placement.io.formats.poco import is_mat_file, read_poco
 from placement.io.formats.rocketfuel import read_rocketfuel
 from placement.io.graphs.dot import read_dot
@@ -19,6 +21,7 @@ from placement.io.graphs.gml import read_gml
 from placement.io.graphs.graphml import read_graphml
 from placement.io.graphs.networkx_edge_list import read_networkx_edge_list
 from placement.io.graphs.node_link import read_node_link
+from placement.io.limits import require_within_limit
 from placement.io.mininet.miniedit import is_miniedit, read_miniedit
 from placement.io.notes import Notes
 from placement.io.raw_network import RawLink, RawNetwork, RawNode
@@ -41,6 +44,8 @@ _SIGNATURES = {
     "gml": r'(^|")[ \t]*graph\s*\[',
 }
 _COMMENT = re.compile(r"^[ \t]*(#.*|//.*|/\*(?s:.*?)(\*/|\Z))", re.MULTILINE)
+_YAML = re.compile(r"---|%YAML|-\s|[\[{]|[^\n,]+:\s")
+_YAML_NETWORK = re.compile(r"(?m)\A(---|- +\w+:)|^(nodes|links?|edges|switch(es)?|topology):( *$| +[\[{&#])")
 _SUFFIXES = {".gml": "gml", ".json": "json", ".mn": "json", ".graphml": "xml", ".dot": "dot", ".gv": "dot"}
 _READERS = {
     "repetita": repetita.read_repetita,
@@ -51,16 +56,20 @@ _READERS = {
 }
 
 
-def read_network_file(path: Path, notes: Notes, encoding: str | None) -> tuple[RawNetwork, Stored | None]:
+def read_network_file(path: Path, notes: Notes, options: ReadOptions) -> tuple[RawNetwork, Stored | None]:
     """Also return the record, if the file is a saved plan or a snapshot."""
     data = read_bytes(path)
+    if options.columns is not None:
+        return read_named_columns(
+            _table_of_links(path, data, notes, options.encoding), options.columns, notes
+        ), None
     if is_mat_file(data):
         return read_poco(path, data, notes), None
     if is_workbook(data):
         return workbook.read_workbook(read_sheets(path, data, notes), notes), None
     if data.startswith(b"Topology:"):
         data = data.replace(b"\0", b"")  # BRITE's C++ version ends its line of parameters with one.
-    file = as_text_file(path, data, notes, encoding)
+    file = as_text_file(path, data, notes, options.encoding)
     kind = _kind(file)
     if kind != "json":
         return _read_other(file, kind, notes), None
@@ -114,6 +123,21 @@ def _read_table_file(path: Path, content: str, notes: Notes, encoding: str | Non
     return as_text_file(path, data, notes, encoding)
 
 
+def _table_of_links(path: Path, data: bytes, notes: Notes, encoding: str | None) -> TextFile:
+    if is_workbook(data):
+        return workbook.only_sheet(read_sheets(path, data, notes), notes)
+    file = as_text_file(path, data, notes, encoding)
+    if _kind(file):
+        raise InputError(f"--columns names the columns of a table, but {file} is not one.")
+    return file
+
+
+def _read_yaml(file: TextFile, notes: Notes) -> RawNetwork:
+    from placement.io.text.yaml_text import parse_yaml
+
+    return read_node_link(file.path, parse_yaml(file, file.text), notes, "YAML")
+
+
 def _read_other(file: TextFile, kind: str | None, notes: Notes) -> RawNetwork:
     if kind == "xml":
         xml = parse_xml(file)
@@ -126,6 +150,8 @@ def _read_other(file: TextFile, kind: str | None, notes: Notes) -> RawNetwork:
         raise diagnose.unknown_xml(xml)
     if kind == "sndlib":
         return sndlib.read_sndlib(sndlib.parse_native(file), notes)
+    if kind == "yaml":
+        return _read_yaml(file, notes)
     if kind in _READERS:
         return _READERS[kind](file, notes)
     # A matrix comes first, since nodes named a and b would make its top row the header of an edge list.
@@ -134,6 +160,8 @@ def _read_other(file: TextFile, kind: str | None, notes: Notes) -> RawNetwork:
     if file.path.suffix == ".intra":
         return read_rocketfuel(file, notes)
     diagnose.refuse_other_languages(file)
+    if _YAML_NETWORK.search(_head(file)):
+        return _read_yaml(file, notes)
     if raw := read_headerless(file, notes):
         return raw
     raise diagnose.unknown_table(file)
@@ -145,10 +173,15 @@ def _kind(file: TextFile) -> str | None:
     if file.sheet:
         return None
     head = _head(file)
+    if file.path.suffix.lower() in (".yml", ".yaml") and _YAML.match(head):
+        return "yaml"
     kind = next((kind for kind, sign in _SIGNATURES.items() if re.search(sign, head, re.MULTILINE)), None)
     if _is_named_as_table(file) and re.search(r"(?im)^\W*source\W+target", head):
         return None  # Whatever its title or a name in it looks like.
-    return kind or _SUFFIXES.get(file.path.suffix.lower())
+    kind = kind or _SUFFIXES.get(file.path.suffix.lower())
+    if kind not in ("json", "xml"):  # The others are read line by line.
+        require_within_limit(file, file.text.count("\n"), "lines")
+    return kind
 
 
 def _head(file: TextFile) -> str:

@@ -17,7 +17,7 @@ _AS_TABLE = f"List its links in a table with the header {_HEADER}."
 _LANGUAGES = {
     r"^ *(from|import) mininet\b": (
         "a Mininet topology in Python, which is run only if --custom names it. "
-        "Give SRC as mininet:NAME, with the name from its topos, and add --custom {path}."
+        "Add --custom {path}. If it has several topologies, also give SRC as mininet:NAME."
     ),
     r"^(from [\w.]+ import |import \w[\w.]*( as \w+)?$|def \w+\()": (
         "a Python program. Pass its NetworkX graph to load_network, or save that with networkx.write_graphml."
@@ -27,7 +27,6 @@ _LANGUAGES = {
     r"(?i)^\*vertices \d": "a Pajek network. Convert it with networkx.read_pajek and write_graphml.",
     r"^ *(submodules|connections)( \w+)?:": f"an OMNeT++ NED file. {_AS_TABLE}",
     r"^ *\$ns duplex-link": f"an ns-2 script. {_AS_TABLE}",
-    r"^(---|(nodes|links|edges|switches|topology):) *$": 'YAML. Convert it to JSON with "nodes" and "links".',
 }
 _XML_ROOTS = {
     "html": "a web page. If you saved it from a site such as GitHub, download the raw file instead.",
@@ -66,21 +65,22 @@ def describe_table(file: TextFile) -> str:
     if width < 2 or (len(rows) > 2 and 2 * widths.count(width) <= len(rows)):
         return f"is text with no columns of equal length. An edge list needs the header {_HEADER}."
     top = rows[widths.index(width)]
+    named = f"Or name the columns in order, as in --columns {','.join([_HEADER, *'-' * (width - 3)][:20])}."
     if all(map(is_quantity, top)) and width > 3:
         return (
             f"seems to be a table of numbers, {width} to a row, with no header. A matrix must be square, "
             f"with zeros on its diagonal. An edge list needs the header {_HEADER}, and a name for each "
-            "other column."
+            f"other column. {named}"
         )
     if any(map(is_quantity, top)):
         return (
             f"seems to be a table of {width} columns with no header, so what they hold is not known. "
-            f"It needs the header {_HEADER}, and a name for each other column."
+            f"It needs the header {_HEADER}, and a name for each other column. {named}"
         )
     found = {column.field for title in top if (column := recognise(title, (SOURCE, TARGET)))}
     missing = " or ".join(end.name for end in (SOURCE, TARGET) if end not in found)
     titles = ", ".join(repr(title[:40]) for title in top[:10])
     return (
         f"seems to be a table with the columns {titles}, but none is known as a link's {missing or 'delay'}. "
-        f"An edge list needs the header {_HEADER}."
+        f"An edge list needs the header {_HEADER}. {named}"
     )

@@ -28,7 +28,7 @@ def read_headerless(file: TextFile, notes: Notes) -> RawNetwork | None:
     for line, cells in grid.rows():
         rows.append((line, _cells(grid, cells)))
         require_within_limit(file, len(rows) - 2, "links")
-    counts = _take_counts(file, rows, notes)
+    counts = take_counts(file, rows, notes)
     if not _could_be_links(rows):
         return None
 
@@ -52,7 +52,7 @@ def read_headerless(file: TextFile, notes: Notes) -> RawNetwork | None:
         raw.add_link_by_names(
             file.at(line), read_link(f"{file.at(line)}, column", ends, figures, notes, marks)
         )
-    _check_counts(file, counts, raw)
+    check_counts(file, counts, raw)
     return raw
 
 
@@ -89,7 +89,7 @@ def _is_count(cell: str) -> bool:
     return cell.isdecimal() and len(cell) <= _MAX_COUNT_DIGITS
 
 
-def _take_counts(file: TextFile, rows: list[Row], notes: Notes) -> list[int]:
+def take_counts(file: TextFile, rows: list[Row], notes: Notes) -> list[int]:
     """Remove the numbers of nodes and links with which many such files start."""
     counts: list[int] = []
     while len(counts) < 2 and rows and len(rows[0][1]) == 1 and _is_count(rows[0][1][0]):
@@ -112,7 +112,7 @@ def _take_counts(file: TextFile, rows: list[Row], notes: Notes) -> list[int]:
     return []
 
 
-def _check_counts(file: TextFile, counts: list[int], raw: RawNetwork) -> None:
+def check_counts(file: TextFile, counts: list[int], raw: RawNetwork) -> None:
     nodes, lines = len(raw.nodes), len(raw.links)
     links = len({frozenset((link.source, link.target)) for link in raw.links})
     if counts and counts not in ([nodes], [lines], [nodes, lines], [nodes, links]):

@@ -12,11 +12,13 @@ from placement.io.raw_network import RawNetwork, RawNode
 from placement.io.tables.cells import marks_in_use
 from placement.io.tables.columns import DELAY_FIELDS, LINK_FIELDS, WEIGHT, Column, recognise
 from placement.io.tables.csv_file import from_cell
-from placement.io.tables.grid import Grid, Row
+from placement.io.tables.grid import Grid, Row, without_row_numbers
+from placement.io.tables.numbers import parse_number
 from placement.io.tables.units import is_quantity, read_link, split_unit
 from placement.io.text.decode import TextFile
 
 _TITLE_ROWS = 10
+_MIN_MEASURED_NODES, _MAX_ASYMMETRY = 4, 1.25
 _INFINITE = {"inf", "+inf", "infinity", "∞"}
 _ONE = re.compile(r"1([.,]0*)?([eE]\+?0+)?")
 _NO_LINK = {"", "-", "–", "—", "x", "nan", "na", "n/a", "none", "null", "-1", *_INFINITE}
@@ -78,7 +80,10 @@ def add_matrix_links(
             except InputError as error:
                 problem = str(error).removeprefix(f" {column.title}")
                 raise InputError(f"{place}, column {names[j]}{problem}") from None
+            link.matrix_entry = _number(cell, marks)
             raw.add_link(place, link)
+    if any(row[i] not in zeros | absent for i, row in enumerate(cells)):
+        raw.notes.remark("Ignored the matrix's diagonal, since a node has no link to itself.")
     raw.notes.remark(
         f"Read a matrix of {len(names)} nodes. Each entry is a link, unless it is "
         f"{'infinite' if zero_is_link else 'zero'} or empty."
@@ -90,6 +95,14 @@ def _is_zero(cell: str) -> bool:
     return "0" in digits and not digits.strip("0.,+-")
 
 
+def _number(cell: str, marks: set[str]) -> float:
+    """Return 0 for a cell that is not a number."""
+    try:
+        return parse_number(split_unit(cell)[0], marks)
+    except ValueError:
+        return 0
+
+
 def _is_entry(cell: str) -> bool:
     return cell.lower() in _NO_LINK or is_quantity(cell)
 
@@ -99,10 +112,11 @@ def _find(grid: Grid) -> _Matrix | None:
     head = list(islice(grid.rows(), _TITLE_ROWS + 2))
     for start, (_, top) in enumerate(head[:-1]):
         below = head[start + 1][1]
-        if len(top) < 2 or (below[1:] and not any(map(_is_entry, below[1:4]))):
+        if len(top) < 2 or (below[1:] and not any(map(_is_entry, below[1:5]))):
             continue
         require_within_limit(grid.file, len(top) - 1, "nodes")
         rows = list(islice(grid.rows(), start, start + len(top) + 2))
+        rows = without_row_numbers(rows)
         if matrix := _without_names(grid.file, rows) or _with_names(grid.file, rows):
             return matrix
         if _is_entry(top[-1]):
@@ -110,17 +124,23 @@ def _find(grid: Grid) -> _Matrix | None:
     return None
 
 
-def _has_empty_diagonal(cells: list[list[str]]) -> bool:
-    """Also say whether the cells are square. Those at the end of a row may be left out."""
+def _is_square(cells: list[list[str]]) -> bool:
+    """Say whether the cells are square, with an empty diagonal. Those at the end of a row may be left out."""
     size = len(cells)
-    return (
-        size > 1
-        and max(map(len, cells)) == size
-        and all(
-            _is_zero(one) or one.lower() in _NO_LINK for i, row in enumerate(cells) for one in row[i : i + 1]
-        )
-        and all(_is_entry(cell) for cell in cells[0][:3])
-    )
+    if size < 2 or max(map(len, cells)) != size or not all(map(_is_entry, cells[0][:3])):
+        return False
+    diagonal = [one for i, row in enumerate(cells) for one in row[i : i + 1]]
+    return all(_is_zero(one) or one.lower() in _NO_LINK for one in diagonal) or _is_measured(cells)
+
+
+def _is_measured(cells: list[list[str]]) -> bool:
+    """Pings within a site fill the diagonal. Near symmetry then tells the matrix from a short edge list."""
+    if len(cells) < _MIN_MEASURED_NODES or min(map(len, cells)) < len(cells):
+        return False
+    numbers = [[_number(cell, {"."}) for cell in row] for row in cells]
+    pairs = [sorted((row[j], numbers[j][i])) for i, row in enumerate(numbers) for j in range(i)]
+    is_alike = [0 < greater <= _MAX_ASYMMETRY * lesser for lesser, greater in pairs]
+    return sum(is_alike) > 0.8 * len(pairs) and all(map(_is_entry, (cell for row in cells for cell in row)))
 
 
 def _is_symmetric(cells: list[list[str]]) -> bool:
@@ -136,11 +156,11 @@ def _without_names(file: TextFile, rows: list[Row]) -> _Matrix | None:
     is_numbered = set(top[1:]) in (set(numbers[:-2]), set(numbers[1:-1]))
     if (not top[0] and has_diagonal) or (is_numbered and not is_quantity(top[0])):
         return None  # The first cell is the corner between names.
-    if _has_empty_diagonal(cells):
+    if _is_square(cells):
         names, body = numbers[: len(rows)], rows
-    elif len(top) > 2 and len(top) == len(rows) - 1 and _has_empty_diagonal(cells[1:]):
+    elif len(top) > 2 and len(top) == len(rows) - 1 and _is_square(cells[1:]):
         names, body = list(map(from_cell, top)), rows[1:]
-    elif len(rows) > 2 and _has_empty_diagonal([row[1:] for row in cells]):
+    elif len(rows) > 2 and _is_square([row[1:] for row in cells]):
         names, body = [from_cell(row[0]) for row in cells], [(line, row[1:]) for line, row in rows]
     else:
         return None

@@ -86,12 +86,14 @@ def read_sndlib(parsed: Sndlib, notes: Notes) -> RawNetwork:
         raw.why_not_degrees = "the file says so"
 
     unit = unit_key(parsed.unit)
+    bits = 8 if "byte" in unit else 1
+    unit = unit.replace("byte", "bit")
     if unit not in CAPACITY.units:
         notes.repair(f"The file's unit is {parsed.unit!r}, which is not a bit rate. Took it to be Mbps.")
     # Read as a demand, which unlike a capacity may be zero.
     installed = Column("capacity", DEMAND, unit if unit in CAPACITY.units else None)
     for where, source, target, size in parsed.entries["LINKS"]:
-        capacity_mbps = read_quantity(f"{where}, column capacity", size, installed, notes)
+        capacity_mbps = bits * read_quantity(f"{where}, column capacity", size, installed, notes)
         values = {CAPACITY.name: capacity_mbps} if capacity_mbps else {}
         raw.add_link(where, RawLink(as_name(source), as_name(target), values))
     if not any(link.values for link in raw.links):

@@ -47,6 +47,16 @@ def sheet_of(content: str, sheets: list[TextFile]) -> TextFile:
     raise InputError(f"{sheets[0].path} is a workbook with no sheet of {content}. {found}")
 
 
+def only_sheet(sheets: list[TextFile], notes: Notes) -> TextFile:
+    """Return the sheet of links, where no header shows which that is."""
+    links = _choose("links", sheets)
+    assert links is not None
+    for sheet in sheets:
+        if sheet is not links:
+            notes.ignore("sheet", sheet.sheet)
+    return links
+
+
 def _can_hold(content: str, sheet: TextFile) -> bool:
     if content == "nodes":
         return is_node_table(sheet) and not is_edge_list(sheet)

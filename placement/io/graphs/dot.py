@@ -1,12 +1,12 @@
-"""Graphviz's DOT, by pydot's parser."""
+"""Graphviz's DOT. pydot is no use here: it refuses parts of the grammar, and is far too slow."""
 
 import re
-import warnings
-from collections.abc import Mapping
-from itertools import product
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise, product
+from typing import NamedTuple
 
-from placement.errors import InputError
+from placement.errors import InputError, shown
 from placement.io.graphs.networkx_graph import GraphReader
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
@@ -15,31 +15,29 @@ from placement.io.tables.columns import WEIGHT, Column
 from placement.io.tables.units import is_quantity
 from placement.io.text.decode import TextFile
 
-# The parser takes milliseconds for each statement, and twice as long for each level of braces around it.
-_MAX_CHARACTERS = 256 * 2**10
-_MAX_LEVELS = 4
-_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"?|/\*.*?(?:\*/|\Z)|(?://|^#)[^\n]*|[{}]', re.DOTALL | re.MULTILINE)
-_ID = re.compile(r'"(?:\\.|[^"\\])*"|<.*>|[^:]*', re.DOTALL)
+_TOKEN = re.compile(
+    r'(?P<skip>\s+|/\*.*?\*/|(?://|#)[^\n]*)|"(?P<quoted>[^"\\]*(?:\\.[^"\\]*)*)"'
+    r"|(?P<plain>-?[\w.\x80-\U0010ffff]+)|--|->|.",
+    re.DOTALL,
+)
+_ANGLE = re.compile("[<>]")
+_KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
 _STYLE = re.compile(r"\w*color|font\w+|arrow\w+|shape|style|penwidth|width|height|dir|lp|fixedsize")
-_QUOTES = 'A value with a unit needs quotes, as in delay="5ms".'
 
 Attributes = dict[str, str]
 
 
 def read_dot(file: TextFile, notes: Notes) -> RawNetwork:
-    """`networkx.nx_pydot.from_pydot` is no use here: it passes over subgraphs and default attributes."""
-    top = _parse(file)
-    walk = _Walk(file, is_strict=bool(top["strict"]), is_directed=top["type"] == "digraph")
-    walk.visit(top, {"node": {}, "edge": {}, "graph": {}})
+    graph = _Parser(file)
+    attributes = graph.parse()
     raw = RawNetwork(file.path.stem, str(file), notes)
-    graph_attributes = _unquoted(top["attributes"]) | walk.graph_attributes
-    reader = GraphReader(raw, graph_attributes, walk.is_directed, {"label": Column("label", WEIGHT)})
-    for name, attributes in walk.nodes.items():
+    reader = GraphReader(raw, attributes, graph.is_directed, {"label": Column("label", WEIGHT)})
+    for name, attributes in graph.nodes.items():
         if "label" in attributes:
             label = re.sub(r"\\[nlr]", "\n", attributes["label"].replace("\\N", name))
             attributes["label"] = label.strip() or name
         reader.add_node(name, attributes)
-    for source, target, attributes in walk.links.values():
+    for source, target, attributes in graph.links.values():
         # A label such as "5 ms" is how a drawing gives a delay.
         if "label" in attributes and not is_quantity(attributes["label"]):
             attributes["label text"] = attributes.pop("label")
@@ -47,94 +45,155 @@ def read_dot(file: TextFile, notes: Notes) -> RawNetwork:
     return reader.finish()
 
 
-def _parse(file: TextFile) -> Any:
-    if len(file.text) > _MAX_CHARACTERS:
-        raise InputError(
-            f"{file} is larger than the limit of {_MAX_CHARACTERS // 2**10} KiB for DOT. Convert it to GML, "
-            "with Graphviz's gv2gml."
-        )
-    depth = 0
-    for token in _TOKEN.findall(file.text):
-        depth += (token == "{") - (token == "}")
-        if depth > _MAX_LEVELS:
-            raise InputError(f"{file} has more than the limit of {_MAX_LEVELS} levels of braces for DOT.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of names that pyparsing has deprecated.
-        from pydot.dot_parser import GraphParser
-        from pyparsing import ParseBaseException
-
-        try:
-            # pydot's own function would print the error, and ignore whatever follows the graph.
-            graphs = GraphParser.parser.parse_string(file.text, parse_all=True)
-        except ParseBaseException as error:
-            raise InputError(
-                f"{file.at(error.lineno)}, column {error.column}: this is not valid DOT."
-            ) from None
-        except RecursionError:
-            raise InputError(f"{file} is nested too deeply to be read as DOT.") from None
-    if len(graphs) != 1:
-        raise InputError(f"{file} holds {len(graphs)} graphs. It must hold one.")
-    return graphs[0].obj_dict
+class _Token(NamedTuple):
+    kind: str  # "id", a keyword, a mark, or nothing at the end of the file.
+    text: str
+    position: int
 
 
-class _Walk:
-    """Follows the statements in their order, since a default applies only to what comes after it."""
+@dataclass
+class _Scope:
+    """A graph or subgraph. A default applies only to the statements after it."""
 
-    def __init__(self, file: TextFile, *, is_strict: bool, is_directed: bool) -> None:
-        self._file, self._is_strict, self.is_directed = file, is_strict, is_directed
+    defaults: dict[str, Attributes]
+    nodes: dict[str, None] = field(default_factory=dict)
+
+
+class _Parser:
+    def __init__(self, file: TextFile) -> None:
+        self._file, self._tokens = file, _tokens(file)
+        self._next = next(self._tokens)
+        self._subgraphs: dict[str, _Scope] = {}
+        self._pair_count = 0
+        self._is_strict = self.is_directed = False
         self.nodes: dict[str, Attributes] = {}
         self.links: dict[object, tuple[str, str, Attributes]] = {}
-        self.graph_attributes: Attributes = {}
 
-    def visit(self, graph: Mapping[str, Any], inherited: dict[str, Attributes]) -> list[str]:
-        """Return the nodes that the graph names."""
-        defaults, named = dict(inherited), []
-        parts = (graph[kind].values() for kind in ("nodes", "edges", "subgraphs"))
-        for one in sorted((one for part in parts for same in part for one in same), key=_sequence):
-            attributes = _unquoted(one["attributes"])
-            if title := next((title for title, value in one["attributes"].items() if value is None), None):
-                raise InputError(f"{self._file}: the attribute {title!r} has no value. {_QUOTES}")
-            if "points" in one:
-                ends = [self._named(end, defaults) for end in one["points"]]
-                for source, target in product(*ends):
-                    self._add_link(source, target, defaults["edge"], attributes)
-                named += ends[0] + ends[1]
-            elif "nodes" in one:
-                named += self.visit(one, defaults)
-            elif (kind := one["name"].lower()) in defaults:
-                defaults[kind] = defaults[kind] | attributes
-            else:
-                (name,) = self._named(one["name"], defaults)
+    def parse(self) -> Attributes:
+        """Return the graph's own attributes."""
+        self._is_strict = self._accept("strict")
+        self.is_directed = self._take("graph", "digraph").kind == "digraph"
+        self._accept("id")
+        top = _Scope({"node": {}, "edge": {}, "graph": {}})
+        self._body(top, 1)
+        self._accept(";")
+        if self._next.kind in ("strict", "graph", "digraph"):
+            raise InputError(f"{self._file} holds several graphs. It must hold one.")
+        self._take("")
+        return top.defaults["graph"]
+
+    def _body(self, scope: _Scope, depth: int) -> None:
+        require_within_limit(self._file, depth, "levels of nesting")
+        self._take("{")
+        while not self._accept("}"):
+            if self._next.kind in scope.defaults:
+                kind = self._take(*scope.defaults).kind
+                scope.defaults[kind] = scope.defaults[kind] | self._attributes()
+            elif not self._accept(";"):
+                self._statement(scope, depth)
+
+    def _statement(self, scope: _Scope, depth: int) -> None:
+        first = self._id() if self._next.kind == "id" else None
+        if first is not None and self._accept("="):
+            scope.defaults["graph"] = scope.defaults["graph"] | {first: self._id()}
+            return
+        ends = [self._end(scope, depth, first)]
+        while self._accept("--", "->"):
+            ends.append(self._end(scope, depth, self._id() if self._next.kind == "id" else None))
+        attributes = self._attributes()
+        if len(ends) == 1 and first is not None:
+            for name in ends[0]:
                 self.nodes[name] |= attributes
-                named.append(name)
-        self.graph_attributes = defaults["graph"]  # The outermost graph ends last.
-        return list(dict.fromkeys(named))
+        for sources, targets in pairwise(ends):
+            self._pair_count += len(sources) * len(targets)
+            require_within_limit(self._file, self._pair_count, "links")
+            for source, target in product(sources, targets):
+                pair = (source, target) if self.is_directed else frozenset((source, target))
+                key = pair if self._is_strict else len(self.links)
+                self.links.setdefault(key, (source, target, dict(scope.defaults["edge"])))[2].update(
+                    attributes
+                )
 
-    def _named(self, end: Any, defaults: dict[str, Attributes]) -> list[str]:
-        if isinstance(end, Mapping):
-            return self.visit(end, defaults)
-        without_port = _ID.match(str(end))
-        name = _text(without_port[0] if without_port else "")
-        self.nodes.setdefault(name, dict(defaults["node"]))
-        return [name]
+    def _end(self, scope: _Scope, depth: int, first: str | None) -> list[str]:
+        """Return the nodes of a list that starts with `first`, or else those of a subgraph."""
+        if first is None:
+            inner = _Scope(dict(scope.defaults))
+            if self._accept("subgraph") and self._next.kind == "id":
+                inner = self._subgraphs.setdefault(self._id(), inner)
+            self._body(inner, depth + 1)
+            names = list(inner.nodes)
+        else:
+            names = [first]
+            while self._next.kind in (":", ","):
+                is_port = self._take(":", ",").kind == ":"
+                names += [self._id()][is_port:]
+            for name in names:
+                self.nodes.setdefault(name, dict(scope.defaults["node"]))
+            require_within_limit(self._file, len(self.nodes), "nodes")
+        scope.nodes |= dict.fromkeys(names)
+        return names
 
-    def _add_link(self, source: str, target: str, defaults: Attributes, own: Attributes) -> None:
-        ends = (source, target) if self.is_directed else frozenset((source, target))
-        key = ends if self._is_strict else len(self.links)
-        self.links.setdefault(key, (source, target, dict(defaults)))[2].update(own)
-        require_within_limit(self._file, len(self.links), "links")
+    def _attributes(self) -> Attributes:
+        attributes = {}
+        while self._accept("["):
+            while not self._accept("]"):
+                where, title = self._next.position, self._id()
+                if not self._accept("="):
+                    raise InputError(
+                        f"{_at(self._file, where)}: the attribute {shown(title)} has no value. "
+                        'A value with a unit needs quotes, as in delay="5 ms".'
+                    )
+                attributes[title] = self._id()
+                self._accept(",", ";")
+        return {title: value for title, value in attributes.items() if not _STYLE.fullmatch(title)}
+
+    def _id(self) -> str:
+        parts = [self._take("id").text]
+        while self._accept("+"):
+            parts.append(self._take("id").text)
+        return "".join(parts)
+
+    def _accept(self, *kinds: str) -> bool:
+        return self._next.kind in kinds and bool(self._take(*kinds))
+
+    def _take(self, *kinds: str) -> _Token:
+        token = self._next
+        if token.kind not in kinds:
+            found = f"{shown(token.text)} can't stand here" if token.kind else "the file ends too soon"
+            raise InputError(f"{_at(self._file, token.position)}: this is not valid DOT ({found}).")
+        self._next = next(self._tokens, token)
+        return token
 
 
-def _sequence(statement: Mapping[str, Any]) -> int:
-    return int(statement["sequence"])
+def _tokens(file: TextFile) -> Iterator[_Token]:
+    text, position, count = file.text, 0, 0
+    while match := _TOKEN.match(text, position):
+        start, position = match.span()
+        require_within_limit(file, count := count + 1, "words")
+        if match.lastgroup == "quoted":
+            yield _Token("id", match["quoted"].replace('\\"', '"').replace("\\\n", ""), start)
+        elif match.lastgroup == "plain":
+            word = match[0].lower()
+            yield _Token(word if word in _KEYWORDS else "id", match[0], start)
+        elif match[0] == "<":
+            position = _html_end(text, position)
+            yield _Token(
+                "id", " ".join(re.sub("<[^<>]*>", " ", text[start + 1 : position - 1]).split()), start
+            )
+        elif match.lastgroup is None:
+            yield _Token(match[0], match[0], start)
+    yield _Token("", "", len(text))
 
 
-def _unquoted(attributes: Mapping[str, Any]) -> Attributes:
-    plain = {_text(title): _text(value or "") for title, value in attributes.items()}
-    return {title: value for title, value in plain.items() if not _STYLE.fullmatch(title)}
+def _html_end(text: str, position: int) -> int:
+    depth = 1
+    for angle in _ANGLE.finditer(text, position):
+        depth += 1 if angle[0] == "<" else -1
+        if not depth:
+            return angle.end()
+    return len(text)
 
 
-def _text(token: str) -> str:
-    if token.startswith('"'):
-        return token[1:-1].replace('\\"', '"').replace("\\\n", "")
-    return " ".join(re.sub("<[^<>]*>", " ", token[1:-1]).split()) if token.startswith("<") else token
+def _at(file: TextFile, position: int) -> str:
+    line, column = file.text.count("\n", 0, position) + 1, position - file.text.rfind("\n", 0, position)
+    return f"{file.at(line)}, column {column}"

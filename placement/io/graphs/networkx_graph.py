@@ -7,6 +7,7 @@ from typing import Any
 from placement.errors import InputError
 from placement.io.notes import Notes
 from placement.io.raw_network import RawNetwork, RawNode, Role, Values, as_name
+from placement.io.repair.ports import device_of
 from placement.io.tables.columns import (
     CAPACITY,
     DELAY,
@@ -33,7 +34,18 @@ LINE = "sdnplaceLine"
 _DRAWING_ATTRIBUTES = {"x", "y", "pos", "graphics"}
 _FIELDS = {"node": (*NODE_FIELDS, TYPE), "link": LINK_FIELDS}
 _FIGURES = tuple(known for known in (*LINK_FIELDS, *NODE_FIELDS) if known.units)
-_GROUPS = {"properties", "props", "attributes", "attrs", "attr", "data", "opts", "options", "params"}
+_GROUPS = {
+    "properties",
+    "props",
+    "attributes",
+    "attrs",
+    "attr",
+    "data",
+    "opts",
+    "options",
+    "params",
+    "annotations",
+}
 # What is read by other means, or only holds the file together, is not reported as ignored.
 _STRUCTURE = {
     "node": {LINE.lower(), "id", "label", "name", "internal", "hyperedge", "isswitch", *_DRAWING_ATTRIBUTES},
@@ -87,7 +99,7 @@ class GraphReader:
         self._raw.add_node(where, key, RawNode(label, values, role))
 
     def add_link(self, source: object, target: object, own: Attributes) -> None:
-        ends = [as_name(source), as_name(target)]
+        ends = [device_of(as_name(end), self._raw.nodes) for end in (source, target)]
         attributes = flattened(self._with_defaults("edge_default", own))
         where = self._where(attributes, f"link {ends[0]!r} – {ends[1]!r}")
         if not self._is_directed:

@@ -1,4 +1,4 @@
-"""Mininet's topologies, as `mn --topo` and `mn --custom` take them."""
+"""Mininet's topologies, as `mn --topo` and `mn --custom` take them, and those that scripts build."""
 
 import json
 import os
@@ -7,11 +7,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from placement.errors import InputError, did_you_mean
+from placement.errors import InputError, did_you_mean, shown
 from placement.io import FilePath
 from placement.io.limits import MAX_HOSTS, MAX_LINKS
 from placement.io.mininet.options import read_options
-from placement.io.notes import Notes
+from placement.io.notes import Notes, first_few
 from placement.io.raw_network import RawNetwork
 from placement.io.text.decode import read_bytes
 from placement.network import MAX_NODES, MININET_PREFIX
@@ -47,6 +47,8 @@ def read_topo(source: str, custom: FilePath | None, notes: Notes) -> RawNetwork:
         raise InputError(f"Python ended with status {status} before it had built {source}.")
     if "known" in built:
         advice = "A file names its own in a dictionary, as in topos = {'mine': MyTopo}."
+        if built["is_script"]:
+            advice += f" To read the network that the script builds, give {MININET_PREFIX}{files[-1].stem}."
         raise InputError(
             f"Unknown Mininet topology {built['name']!r}. Choose from {', '.join(built['known'])}. "
             + (advice if files else "Give the file of your own with --custom.")
@@ -54,6 +56,10 @@ def read_topo(source: str, custom: FilePath | None, notes: Notes) -> RawNetwork:
         )
     if "error" in built:
         raise InputError(f"Can't build {source}: {built['error'].rstrip('.')}.")
+    if built.get("is_script"):
+        notes.remark(f"Ran {files[-1].name} until it would start its network, and took what it had built.")
+    if built["skipped"]:
+        notes.remark(f"Skipped these commands: {first_few(map(shown, set(built['skipped'])))}.")
     return read_options(
         RawNetwork(source, source, notes), built["switches"], set(built["hosts"]), built["links"]
     )

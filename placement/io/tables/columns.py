@@ -16,7 +16,8 @@ def _units(spellings: Mapping[float, str]) -> dict[str, float]:
 
 
 def _rate_spellings(*prefixes: str) -> str:
-    suffixes = ("bps", "bs", "bit", "bits", "bitps", "bitsec", "bsec", "bitpersec", "bitspersecond", "")
+    suffixes = ["", "bps", "bs", "bsec", "bit", "bitps"]
+    suffixes += [bit + time for bit in ("bit", "bits") for time in ("s", "sec", "persec", "persecond")]
     return " ".join(prefix + suffix for prefix in prefixes for suffix in suffixes)
 
 

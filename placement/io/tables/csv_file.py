@@ -4,16 +4,16 @@ import csv
 import io
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
-from placement.errors import InputError
+from placement.errors import InputError, shown
 from placement.io.atomic_write import open_atomic
 from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
 from placement.io.raw_network import as_name
-from placement.io.tables.columns import Column, Field, choose_columns, recognise
+from placement.io.tables.columns import BYTE_RATE, Column, Field, choose_columns, recognise, unit_key
 from placement.io.tables.units import is_quantity
 from placement.io.text.decode import TextFile, read_text_file
 
@@ -64,19 +64,57 @@ def parse_table(
     header = find_table_header(file, fields, has_required)
     if header is None:
         return None
+    # A figure may have a column for each direction.
+    figures = {title for title in header.titles if (one := recognise(title, fields)) and one.field.units}
+    titles = [
+        title
+        for at, title in enumerate(header.titles)
+        if title not in figures.intersection(header.titles[:at])
+    ]
     try:
-        columns = choose_columns(header.titles, fields)
+        columns = choose_columns(titles, fields)
     except ValueError as error:
         raise InputError(f"{file.at(header.line)}: {error}.") from None
     positions = {known.name: header.titles.index(column.title) for known, column in columns.items()}
+    repeats = [
+        (known.name, at)
+        for known, column in columns.items()
+        for at, title in enumerate(header.titles)
+        if title == column.title and at != positions[known.name] and not known.is_hint
+    ]
     _refuse_rows_above(
         file, header, [positions[known.name] for known in columns if known.units and not known.is_hint]
     )
     rows: dict[int, dict[str, str]] = {}
-    for line, cells in records(file, header, len(header.titles)):
-        rows[line] = {name: cells[position] for name, position in positions.items()}
+    for count, (line, cells) in enumerate(records(file, header, len(header.titles))):
+        row = {name: cells[position] for name, position in positions.items()}
+        if not count and (with_units := _with_row_of_units(file.at(line), columns, row)):
+            columns = with_units
+            continue
+        for name, at in repeats:
+            if cells[at] not in ("", row[name]):
+                raise InputError(
+                    f"{file.at(line)}: {name} is there twice, as {shown(row[name])} and {shown(cells[at])}. "
+                    f"Remove or rename one of the columns {header.titles[at]!r}."
+                )
+        rows[line] = row
         require_within_limit(file, len(rows), things)
     return Table(file, header, columns, rows)
+
+
+def _with_row_of_units(where: str, columns: dict[Field, Column], row: dict[str, str]) -> dict[Field, Column]:
+    """Return nothing, unless the row has units below figures, and no names."""
+    cells = {known: row[known.name].strip("()[] ") for known in columns}
+    units = {known: unit_key(cell) for known, cell in cells.items() if cell not in ("", "-")}
+    if not units or any(unit not in known.units for known, unit in units.items()):
+        return {}
+    for known, unit in units.items():
+        title, own = columns[known].title, columns[known].unit
+        if BYTE_RATE.fullmatch(cells[known]):
+            raise InputError(f"{where}: {cells[known]!r} could be bits or bytes. Write Mbps or Gbps.")
+        if known.units[own or unit] != known.units[unit]:
+            raise InputError(f"{where}: the unit {cells[known]!r} is not that of its title, {title!r}.")
+    return columns | {known: replace(columns[known], unit=unit) for known, unit in units.items()}
 
 
 def find_table_header(
@@ -103,6 +141,7 @@ def find_table_header(
 
 
 def find_header(file: TextFile, is_header: Callable[[Header], bool]) -> Header | None:
+    require_within_limit(file, file.text.count("\n"), "lines")
     lines = _first_lines(file)
     for delimiters in (",",) if file.sheet else (_DELIMITERS, " "):
         for line, text in enumerate(lines, 1):

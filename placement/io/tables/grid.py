@@ -76,3 +76,13 @@ class Grid:
         for line, text in enumerate(io.StringIO(self.file.text), 1):
             if not _NOT_A_ROW.match(text):
                 yield line, text.rstrip("\n")
+
+
+def without_row_numbers(rows: list[Row]) -> list[Row]:
+    """pandas and R number the rows in a first column with no title, even if the second has their names."""
+    (_, top), *body = rows
+    numbers = [cells[0] for _, cells in body]
+    is_counted = any(numbers == [str(first + n) for n in range(len(body))] for first in (0, 1))
+    has_names = all(cells[1:] and cells[1] in top[2:] for _, cells in body)
+    is_square = len(top) == len(body) + 2
+    return [(line, cells[1:]) for line, cells in rows] if is_counted and has_names and is_square else rows

@@ -13,10 +13,9 @@ from typing import Any
 from placement.errors import InputError
 from placement.io.limits import require_unpacked_within_limit, require_within_limit
 from placement.io.notes import Notes
+from placement.io.tables.number_formats import as_shown
 from placement.io.tables.numbers import is_ambiguous
 from placement.io.text.decode import TextFile
-
-_UNIT_IN_FORMAT = re.compile(r'[0#]\\? ?"\s*([^\W\d][^"]*)"')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -81,10 +80,8 @@ def _text(cell: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return re.sub(r"\s*[\r\n]\s*", " ", str(value)).strip()
     number_format = cell.number_format or ""
-    unit = match[1] if (match := _UNIT_IN_FORMAT.search(number_format)) else ""
-    number = Decimal(f"{value:.15g}") if isinstance(value, float) else Decimal(value)
-    if re.search(r"[0#] ?%", number_format):
-        number, unit = (number * 100).normalize(), "%"
+    exact = Decimal(f"{value:.15g}") if isinstance(value, float) else Decimal(value)
+    number, unit = (exact, "") if number_format == "General" else as_shown(exact, number_format)
     digits = f"{number:f}"
     if re.fullmatch("0{2,}", number_format):  # Such as the name 007.
         digits = digits.zfill(len(number_format))

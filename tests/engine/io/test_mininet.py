@@ -50,10 +50,10 @@ def test_a_class_needs_no_topos_and_may_import_its_neighbour(build, tmp_path):
 
 def test_python_is_run_only_by_custom(tmp_path):
     text = f"import mininet\nopen({str(tmp_path / 'ran')!r}, 'w')\n"
-    with pytest.raises(InputError, match=r"mininet:NAME.*--custom"):
+    with pytest.raises(InputError, match="run only if --custom names it"):
         read(tmp_path, text, "mine.py")
     with pytest.raises(InputError, match="--custom goes with"):
-        read(tmp_path, text, "mine.py", custom=tmp_path / "mine.py")
+        read(tmp_path, text, "other.py", custom=tmp_path / "mine.py")
     assert not (tmp_path / "ran").exists()
 
 
@@ -65,7 +65,7 @@ def test_python_is_run_only_by_custom(tmp_path):
         (TOPO.format("self.addLink(s1, 2)"), "Mine", r"mine\.py, line 4: NameError"),
         (TOPO.format("self.addLink(self.addSwitch('s1'), 's2')"), "Mine", "line 4: KeyError: 's2'"),
         ("print 'hello'", "Mine", "line 1: this is not valid Python 3"),
-        ("from mininet.net import Mininet\nMininet()", "Mine", "starts or cleans up a network"),
+        ("from mininet.net import Mininet\nMininet()", "Mine", "has no switches"),
         ("topos = {'Mine': dict}", "Mine", "must return a Mininet Topo"),
         ("import os; os._exit(3)", "Mine", "status 3"),
         ("", "tree,30,2", f"limit of {MAX_NODES:,} switches"),

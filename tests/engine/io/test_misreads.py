@@ -152,7 +152,7 @@ def test_a_nested_attribute_that_loses_is_named(tmp_path):
         ("name,lat,lon\nx,1,2\n", "table of nodes.*--nodes"),
         ("x y 1 10\ny z 2 10\n", "4 columns with no header"),
         ("x 48.8 2.3\ny 41.9 12.4\n", "3 columns with no header"),
-        ("0.1 5 6 1\n5 0.1 7 2\n6 7 0.2 3\n1 2 3 0.1\n", "zeros on its diagonal"),
+        ("1 2 6 1\n2 3 7 2\n3 4 9 3\n4 1 3 2\n", "zeros on its diagonal"),
         ("source,target,delay,unit\nx,y,5,us\n", "may be in 'unit'.*--unit"),
         ("1 2 3 4\n5 6 7 8\n", "table of numbers.*square"),
         ("source,target,demand\nx,y,1\n", "no delay_ms.*Ignored the column 'demand'"),
