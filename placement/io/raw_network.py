@@ -36,6 +36,7 @@ class RawLink:
     target: str
     values: Values = field(default_factory=dict)  # Those of `Link`'s fields that are given.
     bare: BareNumber | None = None
+    matrix_entry: float = 0  # As written, in whatever unit.
     sampled_at: dict[str, str] = field(default_factory=dict)  # Its date and time, by their columns' titles.
 
 

@@ -79,10 +79,9 @@ class Grid:
 
 
 def without_row_numbers(rows: list[Row]) -> list[Row]:
-    """pandas and R number the rows in a first column with no title, even if the second has their names."""
+    """pandas and R number the rows in a first column, even if the second has their names."""
     (_, top), *body = rows
-    numbers = [cells[0] for _, cells in body]
-    is_counted = any(numbers == [str(first + n) for n in range(len(body))] for first in (0, 1))
-    has_names = all(cells[1:] and cells[1] in top[2:] for _, cells in body)
-    is_square = len(top) == len(body) + 2
-    return [(line, cells[1:]) for line, cells in rows] if is_counted and has_names and is_square else rows
+    titles = {title.casefold() for title in top[2:] if not is_quantity(title)}
+    fitting = sum(is_quantity(cells[0]) and cells[1].casefold() in titles for _, cells in body if cells[1:])
+    is_numbered = fitting > 1 and 2 * fitting > max(len(body), len(titles))
+    return [(line, cells[1:] or cells) for line, cells in rows] if is_numbered else rows
