@@ -61,11 +61,12 @@ def build(spec: str, files: list[str]) -> dict[str, Any]:
         return {"name": name, "known": known, "is_script": is_script}
 
     skip_commands()
-    if recording.topo is None and name not in topos and callable(names.get(name)):
-        with suppress(Stop):
-            names[name](*arguments, **keywords)
-    elif recording.topo is None:
+    function = None if name in topos else names.get(name)
+    if recording.topo is None and (name == Path(files[-1]).stem or not callable(function)):
         _run(files[-1], "__main__", spec.split(",")[1:])
+    if recording.topo is None and callable(function):
+        with suppress(Stop):
+            function(*arguments, **keywords)
     if recording.topo is None:
         raise RefusedError(f"{files[-1]} made no Mininet network. Name a function of it that does")
     return _described(recording.topo) | {"is_script": True}

@@ -92,6 +92,7 @@ def parse_table(
             columns = with_units
             continue
         for name, at in repeats:
+            row[name] = row[name] or cells[at]
             if cells[at] not in ("", row[name]):
                 raise InputError(
                     f"{file.at(line)}: {name} is there twice, as {shown(row[name])} and {shown(cells[at])}. "

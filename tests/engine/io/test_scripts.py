@@ -27,8 +27,8 @@ net.start()
 net.addLink(a, net.addSwitch("s3"))
 """,
     "as MiniEdit exports it": f"""
-def network():
-    net = Mininet(topo=None, build=False, ipBase="10.0.0.0/8")
+def mine(build):
+    net = Mininet(topo=None, build=build, ipBase="10.0.0.0/8")
     net.addController(RemoteController("c0", ip="127.0.0.1"))
     {PAIR}
     host = net.addHost("h1", ip="10.0.0.1", defaultRoute=None)
@@ -41,7 +41,7 @@ def network():
     net.get("s1").start([])
     CLI(net)
 if __name__ == "__main__":
-    network()
+    mine(False)
 """,
     "with links of its own": f"""
 net = Mininet()
