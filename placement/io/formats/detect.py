@@ -176,9 +176,9 @@ def _kind(file: TextFile) -> str | None:
     if file.path.suffix.lower() in (".yml", ".yaml") and _YAML.match(head):
         return "yaml"
     kind = next((kind for kind, sign in _SIGNATURES.items() if re.search(sign, head, re.MULTILINE)), None)
-    if _is_named_as_table(file) and re.search(r"(?im)^\W*source\W+target", head):
-        return None  # Whatever its title or a name in it looks like.
     kind = kind or _SUFFIXES.get(file.path.suffix.lower())
+    if _is_named_as_table(file) and re.search(r"(?im)^[^\w\n]*source\W+target", head):
+        kind = None  # Whatever its title or a name in it looks like.
     if kind not in ("json", "xml"):  # The others are read line by line.
         require_within_limit(file, file.text.count("\n"), "lines")
     return kind

@@ -142,7 +142,7 @@ def find_table_header(
 
 
 def find_header(file: TextFile, is_header: Callable[[Header], bool]) -> Header | None:
-    require_within_limit(file, file.text.count("\n"), "lines")
+    require_within_limit(file, file.text.count("\n"), "lines")  # Not every table goes through detection.
     lines = _first_lines(file)
     for delimiters in (",",) if file.sheet else (_DELIMITERS, " "):
         for line, text in enumerate(lines, 1):
