@@ -40,6 +40,8 @@ class ScriptedNetwork:
         self.links: dict[
             Endpoint, tuple[Endpoint, float]
         ] = {}  # By each end: the other, and the delay in ms.
+        self.lateness_s: list[float] = []  # Of each event, such as a frame's arrival at a switch.
+        self._due_s: float | None = None  # Of the event that is running.
         self._draw, self._turns = random.Random(seed), count()
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._epoll, self._connections = select.epoll(), dict[int, Connection]()
@@ -88,11 +90,17 @@ class ScriptedNetwork:
         for dpid, port in (end, self.links[end][0]):
             self.switches[dpid].set_port_down(port)
 
+    def set_delay(self, end: Endpoint, delay_ms: float) -> None:
+        other = self.links[end][0]
+        self.links |= {end: (other, delay_ms), other: (end, delay_ms)}
+
     def counts(self) -> Counter[str]:
         return sum((switch.counts for switch in self.switches.values()), Counter())
 
     def after(self, delay_s: float, action: Callable[..., None], *arguments: Any) -> None:
-        heapq.heappush(self._events, (time.monotonic() + delay_s, next(self._turns), action, arguments))
+        """An event that is late doesn't make those that follow from it late, so links keep their delays."""
+        due_s = (self._due_s or time.monotonic()) + delay_s
+        heapq.heappush(self._events, (due_s, next(self._turns), action, arguments))
 
     def run(self, duration_s: float) -> None:
         until_s, events = time.monotonic() + duration_s, self._events
@@ -100,24 +108,36 @@ class ScriptedNetwork:
             wait_s = min(events[0][0] if events else until_s, until_s) - now_s
             select.select([self._epoll], (), (), max(0, min(wait_s, 0.01)))  # epoll's own timeout is coarse.
             self._run_due()
-            for fd, _ in self._epoll.poll(0):
-                self._read(self._connections[fd])
+            for fd, ready in self._epoll.poll(0):
+                if ready & select.EPOLLOUT:
+                    self._epoll.modify(fd, select.EPOLLIN)
+                    self._unflushed.add(self._connections[fd])
+                if ready != select.EPOLLOUT:
+                    self._read(self._connections[fd])
+                self._flush()
                 self._run_due()
 
     def _run_due(self) -> None:
         while self._events and self._events[0][0] <= time.monotonic():
-            _, _, action, arguments = heapq.heappop(self._events)
+            self._due_s, _, action, arguments = heapq.heappop(self._events)
             action(*arguments)
-        for connection in list(self._unflushed):
+            self._flush()
+            self.lateness_s.append(time.monotonic() - self._due_s)
+        self._due_s = None
+
+    def _flush(self) -> None:
+        """A socket that takes no more is left alone until it does, so that it holds up no other switch."""
+        while self._unflushed:
+            connection = self._unflushed.pop()
             connection.flush()
-            if not connection.unsent:
-                self._unflushed.remove(connection)
+            if connection.unsent:
+                self._epoll.modify(connection.socket, select.EPOLLIN | select.EPOLLOUT)
 
     def _connect(self, switch: ScriptedSwitch, port: int) -> None:
         connection = Connection(switch, port)
         switch.connections.append(connection)
         self._connections[connection.socket.fileno()] = connection
-        self._epoll.register(connection.socket, select.EPOLLIN)
+        self._epoll.register(connection.socket, select.EPOLLIN | select.EPOLLOUT)
 
     def _read(self, connection: Connection) -> None:
         try:

@@ -1,16 +1,18 @@
 """How large a network the controller holds, on scripted switches. The terms are those of RFC 8456."""
 
 import argparse
+import gc
 import math
+import os
 import re
 import resource
 import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import product
 from pathlib import Path
 from typing import TypeVar
@@ -99,6 +101,7 @@ class Run:
 
     def _flows(self, phase: str) -> list[Flow]:
         """The answer is RFC 8456's asynchronous message processing time. A lost packet's is infinite."""
+        self._network.lateness_s.clear()
         flows = self._network.run_flows(PHASE_S, FLOWS_PER_S)
         answers_ms = sorted(1000 * ((one.answered_s or math.inf) - one.started_s) for one in flows)
         median_ms, high_ms = (answers_ms[math.ceil(share * len(flows)) - 1] for share in (0.5, 0.99))
@@ -106,6 +109,10 @@ class Run:
             f"{sum(one.arrived_s is not None for one in flows)} of {len(flows)}"
         )
         self.figures[f"{phase}: answer, p50 and p99, ms"] = f"{median_ms:.1f}, {high_ms:.1f}"
+        lateness_s = sorted(self._network.lateness_s)
+        self.figures[f"{phase}: the switches' own lateness, p99, ms"] = (
+            1000 * lateness_s[len(lateness_s) * 99 // 100]
+        )
         return flows
 
     def _failover(self) -> None:
@@ -157,14 +164,34 @@ class Run:
             return future.result()
 
 
-def measure(python: str, folder: Path, switch_count: int, instance_count: int, setup: str) -> Figures:
+@contextmanager
+def _ahead_of_the_instances(is_wanted: bool) -> Iterator[bool]:
+    """Real switches have processors of their own. Yield whether ours may have real-time priority."""
+    with suppress(PermissionError):
+        if is_wanted:
+            os.sched_setscheduler(0, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+    gc.freeze()
+    gc.disable()  # A collection would stop every switch at once.
+    try:
+        yield os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_RR
+    finally:
+        gc.enable()
+        gc.unfreeze()
+        os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
+
+
+def measure(
+    python: str, folder: Path, switch_count: int, instance_count: int, setup: str, is_realtime: bool
+) -> Figures:
     sites = [1 + number * switch_count // instance_count for number in range(instance_count)]
     with (
         closing(ScriptedNetwork(switch_count, HOSTS_PER_SWITCH)) as network,
         local_cluster(python, folder, sites, setup) as instances,
     ):
         run = Run(network, instances)
-        run.measure(setup)
+        with _ahead_of_the_instances(is_realtime) as has_priority:
+            run.figures["switches have real-time priority"] = "yes" if has_priority else "no"
+            run.measure(setup)
         return run.figures
 
 
@@ -175,6 +202,9 @@ def main() -> None:
     parser.add_argument("--setup", nargs="+", choices=["per-domain", "ingress"], default=["per-domain"])
     parser.add_argument("--python", default=sys.executable, help="that of another installed version")
     parser.add_argument("--logs", type=Path, help="keep the last run's logs in this folder")
+    parser.add_argument(
+        "--late-switches", action="store_true", help="let them wait for the processor, even as root"
+    )
     arguments = parser.parse_args()
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
@@ -182,7 +212,10 @@ def main() -> None:
         folder = (arguments.logs or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         for setup, instance_count in product(arguments.setup, arguments.instances):
-            runs = [measure(arguments.python, folder, n, instance_count, setup) for n in arguments.switches]
+            runs = [
+                measure(arguments.python, folder, n, instance_count, setup, not arguments.late_switches)
+                for n in arguments.switches
+            ]
             names = dict.fromkeys(name for run in sorted(runs, key=len, reverse=True) for name in run)
             print_table(
                 [f"{setup}, instances: {instance_count}", *(f"{n} switches" for n in arguments.switches)],

@@ -38,8 +38,9 @@ from ryu_apps.runtime.threads import Answer, StoreSync
 
 _Effects = Iterable[Effect] | None
 
-# Tasks run this long between two looks at the sockets, or as long as they had to wait for those.
-_MIN_SLICE_S, _MAX_SLICE_S = 0.0003, 0.05
+# Tasks run this long between two looks at the sockets, or for a share of the time that they waited for those.
+# With all of it, the replies to one slice would make the next longer, and probes would be read late.
+_MIN_SLICE_S, _MAX_SLICE_S, _SLICE_SHARE = 0.0003, 0.025, 0.5
 # Python's 700 would have the collector visit each new report several times.
 _ALLOCATIONS_PER_COLLECTION = 10_000
 
@@ -224,7 +225,7 @@ class ControllerApp(App):
     def _run_tasks(self) -> None:
         tasks, now_s = self._instance.tasks, time.monotonic()
         waited_s = now_s - (self._tasks_wait_since_s or now_s)
-        until_s = now_s + min(max(_MIN_SLICE_S, waited_s), _MAX_SLICE_S)
+        until_s = now_s + min(max(_MIN_SLICE_S, _SLICE_SHARE * waited_s), _MAX_SLICE_S)
         try:
             while tasks.queues and time.monotonic() < until_s:
                 self._run(tasks.run_next)

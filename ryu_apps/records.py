@@ -35,6 +35,7 @@ class PortReport:
     hw_addr: str = ""
     # By host: its IP addresses, and how often each has moved from one host to another.
     addresses: dict[str, dict[str, int]] = field(default_factory=dict)
+    is_delay_rough: bool = False  # A better one is on its way.
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Find the links and the LANs in the ports that the masters report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import networkx as nx
 
@@ -10,10 +10,13 @@ from ryu_apps.records import Endpoint, PlannedLink, PortReport
 Ports = Mapping[Endpoint, PortReport]
 
 
-def find_links(config: Config, ports: Ports) -> tuple[PlannedLink, ...]:
-    """A link counts once each end has received the other's probes and measured the delay."""
-    links = []
-    for here, near in ports.items():
+def find_links(config: Config, ports: Ports, ends: Iterable[Endpoint]) -> Iterator[PlannedLink]:
+    """Yield those whose lower end is one of `ends`.
+
+    A link counts once each end has received the other's probes and measured the delay.
+    """
+    for here in ends:
+        near = ports[here]
         for there, measured_ms in _timed_ends(ports, here):
             if there[0] <= here[0]:
                 continue
@@ -22,7 +25,7 @@ def find_links(config: Config, ports: Ports) -> tuple[PlannedLink, ...]:
             given_ms = [one.delay_ms[port] for one, port in own_configs if port in one.delay_ms]
             # A capacity that is configured at one end overrides the port's speed at the other.
             given_mbps = [one.capacity_mbps[port] for one, port in own_configs if port in one.capacity_mbps]
-            link = PlannedLink(
+            yield PlannedLink(
                 here,
                 there,
                 delay_ms=max(given_ms, default=measured_ms),
@@ -30,8 +33,13 @@ def find_links(config: Config, ports: Ports) -> tuple[PlannedLink, ...]:
                 # From one end, so that one burst is not seen twice and taken for lasting.
                 background_mbps=near.load_mbps or far.load_mbps,
             )
-            links.append(link)
-    return tuple(sorted(links, key=lambda link: (link.a, link.b)))
+
+
+def is_rough(config: Config, ports: Ports, link: PlannedLink) -> bool:
+    """Whether the link has yet to be timed well from either end."""
+    return all(
+        ports[end].is_delay_rough and end[1] not in config.switch(end[0]).delay_ms for end in (link.a, link.b)
+    )
 
 
 def find_lans(ports: Ports) -> tuple[tuple[Endpoint, ...], ...]:
@@ -55,7 +63,7 @@ def _direct_end(ports: Ports, here: Endpoint) -> tuple[Endpoint, float] | None:
     far = ports.get(near.peer) if near.peer else None
     if near.peer is None or far is None or far.peer != here or near.delay_ms is None or far.delay_ms is None:
         return None
-    return near.peer, min(near.delay_ms, far.delay_ms)
+    return near.peer, min((near.is_delay_rough, near.delay_ms), (far.is_delay_rough, far.delay_ms))[1]
 
 
 def _timed_ends(ports: Ports, here: Endpoint) -> Iterator[tuple[Endpoint, float]]:

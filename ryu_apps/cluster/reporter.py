@@ -17,6 +17,8 @@ _MIN_INTERVAL_S = 0.25
 # Each instance routes around a lost link by itself. Reports and a new plan would compete with that.
 _REPAIR_S = 0.4
 _SWITCHES_PER_TICK = 100  # More would hold up packet-ins.
+# With more switches, every instance would spend much of its time on noise, so most reports leave it out.
+_INTERVALS_PER_FULL_REPORT = 20
 
 
 class Reporter:
@@ -36,7 +38,7 @@ class Reporter:
         self._next_report_s = self._not_before_s = 0.0
         self._parts: dict[int, SwitchReport] = {}
         self._described: dict[int, object] = {}  # The state of each switch when its part was made.
-        self._has_new_parts = False
+        self._has_new_parts, self._intervals = False, 0
         self._unmeasured: list[int] | None = None  # The switches that the periodic report still waits for.
 
     def on_listening(self, now_s: float, heartbeat: HeartbeatAddress) -> None:
@@ -53,15 +55,15 @@ class Reporter:
         marked.intersection_update(changed[_SWITCHES_PER_TICK:])
         self._has_new_parts |= bool(changed)
         if self._unmeasured is None and now_s >= self._next_report_s:
-            self._unmeasured, self._next_report_s = (
-                list(self._switches),
-                now_s + self._config.stats_interval_s,
-            )
-        batch = changed[:_SWITCHES_PER_TICK]
+            self._unmeasured, self._intervals = list(self._switches), self._intervals + 1
+            self._next_report_s = now_s + self._config.stats_interval_s
+        self._describe(changed[:_SWITCHES_PER_TICK])
         if self._unmeasured:
-            batch += self._unmeasured[:_SWITCHES_PER_TICK]
+            is_large = len(self._switches) > _SWITCHES_PER_TICK
+            ignores_noise = is_large and self._intervals % _INTERVALS_PER_FULL_REPORT != 0
+            batch = self._unmeasured[:_SWITCHES_PER_TICK]
+            self._describe(dpid for dpid in batch if not (ignores_noise and self._is_current(dpid)))
             del self._unmeasured[:_SWITCHES_PER_TICK]
-        self._describe(batch)
         if self._unmeasured == []:
             return True
         return now_s >= self._not_before_s and (
@@ -109,6 +111,10 @@ class Reporter:
                 self._parts[dpid] = reusing(self._parts.get(dpid), part)
             else:
                 self._parts.pop(dpid, None)
+
+    def _is_current(self, dpid: int) -> bool:
+        switch, part = self._switches.get(dpid), self._parts.get(dpid)
+        return switch is not None and part is not None and switch.measures_much_as(part)
 
     def _switch_state(self, dpid: int) -> object:
         switch = self._switches.get(dpid)

@@ -3,14 +3,14 @@
 import logging
 import math
 import time
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Protocol, TypeVar
 
 from ryu_apps.cluster.etcd.election import Election
 from ryu_apps.cluster.etcd.gateway import Entry, Gateway, Guard, StoreError, Watch
-from ryu_apps.cluster.etcd.parts import HEAD, PartCache, envelope, split
+from ryu_apps.cluster.etcd.parts import HEAD, envelope, split
 from ryu_apps.cluster.etcd.replica import DIRECTIVES, LEADER, PLAN, REPORTS, Replica
 from ryu_apps.cluster.etcd.rollback import Seen, stamp_after
 from ryu_apps.cluster.heartbeat import Liveness
@@ -161,7 +161,7 @@ class EtcdStore(EtcdClient):
         self._try_first_member_at_s, self._first_member_answers = 0.0, False
         self._published: tuple[Report, int, int] | None = None  # With its format and its revision.
         self._latest: dict[str, Seen] = {}  # The plan and the directives.
-        self._part_caches: defaultdict[str, PartCache] = defaultdict(dict)
+        self._part_caches = self._replica.part_caches  # So what we have encoded is not decoded again.
         self._election = Election()
         self._failures: Counter[str] = Counter()
         self._watch: Watch | None = None

@@ -3,8 +3,10 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
+from operator import attrgetter
 
-from ryu_apps.cluster.links import find_lans, find_links
+from ryu_apps.cluster.links import find_lans, find_links, is_rough
 from ryu_apps.cluster.reuse import reusing
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import newest
@@ -48,6 +50,7 @@ class NetworkView:
         self.reports: dict[str, Report] = {}
         self.connections: dict[int, dict[str, SwitchReport]] = {}
         self.links: tuple[PlannedLink, ...] = ()
+        self.rough_links: frozenset[tuple[Endpoint, Endpoint]] = frozenset()  # Their delays may be far off.
         self.lans: tuple[tuple[Endpoint, ...], ...] = ()
         self.fingerprint = ""  # Changes when a switch, link, instance, connection or directive comes or goes.
         self.fingerprint_changes = 0  # A fingerprint can come back, as after a false failover.
@@ -59,7 +62,8 @@ class NetworkView:
         self._config = config
         self._servers: dict[int, str | None] = {}
         self._last_served: dict[int, SwitchReport] = {}
-        self._link_ports: dict[int, dict[int, PortReport]] = {}  # Those that probes have reached.
+        self._link_ports: dict[Endpoint, PortReport] = {}  # Those that probes have reached.
+        self._links_from: dict[Endpoint, list[PlannedLink]] = {}  # By their lower ends.
         self._gone_since_s: dict[int, float | None] = {}
         self._nearest: dict[str, int] = {}
 
@@ -72,12 +76,13 @@ class NetworkView:
         has_new_shape |= directives != self.directives
         self.reports, self.directives = reports, directives
         ordered = sorted(reports.items())
-        has_new_links = False
+        ends = set[Endpoint]()
         for dpid in sorted(changed):
+            old_ports = self.last_ports(dpid)
             self._connect(dpid, {name: one.switches[dpid] for name, one in ordered if dpid in one.switches})
-            has_new_links |= self._update_link_ports(dpid)
-        if has_new_links:
-            has_new_shape |= self._find_links()
+            ends.update(self._update_link_ports(dpid, old_ports))
+        if ends:
+            has_new_shape |= self._find_links(ends)
         if has_new_shape:
             self._update_fingerprint()
         return True
@@ -168,19 +173,28 @@ class NetworkView:
             if dpid in self._last_served:
                 self._gone_since_s[dpid] = None
 
-    def _update_link_ports(self, dpid: int) -> bool:
+    def _update_link_ports(self, dpid: int, old_ports: Iterable[int]) -> Iterator[Endpoint]:
+        """Yield the ends of the links that may have changed."""
         ports = self.last_ports(dpid) if dpid in self.connections else {}
-        probed = {at: port for at, port in ports.items() if port.peer or port.neighbours}
-        before = self._link_ports.pop(dpid, {})
-        if probed:
-            self._link_ports[dpid] = probed
-        return probed != before
+        for number in {*old_ports, *ports}:
+            end, port = (dpid, number), ports.get(number)
+            before = self._link_ports.pop(end, None)
+            if port and (port.peer or port.neighbours):
+                self._link_ports[end] = port
+            if (port := self._link_ports.get(end)) is not before:
+                for one in filter(None, (before, port)):
+                    yield from (end, one.peer or end, *(neighbour.end for neighbour in one.neighbours))
 
-    def _find_links(self) -> bool:
+    def _find_links(self, ends: set[Endpoint]) -> bool:
         """Return whether a link has come or gone."""
-        ports = {(dpid, at): port for dpid, own in self._link_ports.items() for at, port in own.items()}
-        before = [(link.a, link.b) for link in self.links]
-        self.links = reusing(self.links, find_links(self._config, ports))
+        ports, before = self._link_ports, [(link.a, link.b) for link in self.links]
+        known = {(link.a, link.b): link for end in ends for link in self._links_from.pop(end, ())}
+        rough = set(self.rough_links - known.keys())
+        for link in find_links(self._config, ports, ends & ports.keys()):
+            self._links_from.setdefault(link.a, []).append(reusing(known.get((link.a, link.b)), link))
+            rough.update([(link.a, link.b)] if is_rough(self._config, ports, link) else ())
+        links = sorted(chain.from_iterable(self._links_from.values()), key=attrgetter("a", "b"))
+        self.links, self.rough_links = reusing(self.links, tuple(links)), frozenset(rough)
         self.lans = reusing(self.lans, find_lans(ports))
         self.coarse_loads = [coarse_load(link.background_mbps, link.capacity_mbps) for link in self.links]
         return before != [(link.a, link.b) for link in self.links]

@@ -10,6 +10,7 @@ from ryu_apps.cluster.reuse import reusing
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import Generations, is_newer, newest
+from ryu_apps.planning.delays import DelayChanges, Ends
 from ryu_apps.planning.job import Choice, Job, SolveFailure, SolveResult
 from ryu_apps.planning.plan_problems import plan_problems
 from ryu_apps.planning.reasons import reason_for_repair
@@ -21,10 +22,6 @@ _ROUND_TIMEOUT_S = 5.0
 _MOVES_PER_ROUND, _MAX_ROUNDS = 8, 10
 # After etcd restarts, the first instance back must not take the others for failed.
 _NEW_LEADER_WAIT_S = 1.5
-# A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
-_DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 1.0, 0.25
-# Each plan costs CPU time, and a busy controller measures noisier delays, which would cause more plans.
-_DELAY_UPDATE_INTERVAL_S = 5.0
 # An instance with one of these problems reads replies late, and so measures wrong delays.
 _TOO_SLOW = "overloaded", "instance_too_slow"
 
@@ -36,7 +33,8 @@ class Leader:
         self._replanner = Replanner(config, view)
         self._config, self._view = config, view
         self._generations = Generations(config.keys)
-        self._round_began_s = self._next_delays_s = -math.inf
+        self._round_began_s = -math.inf
+        self._delay_changes = DelayChanges(hold_s=config.probe_interval_s + config.stats_interval_s)
         self.name: str | None = None
         self._leads_from_s: float | None = None
         # What was last looked at. Comparing the same objects again costs nothing.
@@ -98,11 +96,13 @@ class Leader:
                 self._round_began_s = now_s
                 return replace(following, version=plan.version + 1)
             self._replanner.on_target_reached()
-        takes_delays = now_s >= self._next_delays_s and not any(any(view.problems(one)) for one in _TOO_SLOW)
-        basis = plan, view.revision, view.links, view.lans, takes_delays, self._replanner.checked
+        delays = self._delay_changes.due(now_s, plan.links, view.links, view.rough_links)
+        if delays and (not self._config.replans or any(any(view.problems(one)) for one in _TOO_SLOW)):
+            delays = {}
+        basis = plan, view.revision, view.lans, delays, self._replanner.checked
         if basis == self._needed_no_repair:
             return plan
-        following = self._repaired(now_s, plan, takes_delays)
+        following = self._repaired(now_s, plan, delays)
         if following == plan:
             self._needed_no_repair = basis
             return plan
@@ -139,13 +139,11 @@ class Leader:
         solved_for = "" if waiting else self._view.fingerprint
         return ClusterPlan(plan.version, reason, switches, links, solved_for, lans=self._view.lans)
 
-    def _repaired(self, now_s: float, plan: ClusterPlan, takes_delays: bool) -> ClusterPlan:
-        view, planned = self._view, {(link.a, link.b): link for link in plan.links}
+    def _repaired(self, now_s: float, plan: ClusterPlan, delays: dict[Ends, PlannedLink]) -> ClusterPlan:
+        view, planned = self._view, {(link.a, link.b): link for link in plan.links} | delays
         links = tuple(planned.get((link.a, link.b), link) for link in view.links)
-        if takes_delays:
-            kept, links = links, tuple(map(self._with_hysteresis, links, view.links))
-            if links != kept:
-                self._next_delays_s = now_s + _DELAY_UPDATE_INTERVAL_S
+        if delays:
+            self._delay_changes.on_planned(now_s)
         switches, basis = plan.switches, (plan.switches, view.revision)
         if basis != self._had_right_masters:
             switches = reusing(switches, self._assignments(plan, links, {}))
@@ -156,11 +154,6 @@ class Leader:
             self._replanner.start_over(now_s)
         solved_for = view.fingerprint if is_solved else ""
         return replace(plan, switches=switches, links=links, solved_for=solved_for, lans=view.lans)
-
-    def _with_hysteresis(self, planned: PlannedLink, measured: PlannedLink) -> PlannedLink:
-        change_ms = abs(measured.delay_ms - planned.delay_ms)
-        has_changed = change_ms > max(_DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE * planned.delay_ms)
-        return measured if has_changed and self._config.replans else planned
 
     def _assignments(
         self, plan: ClusterPlan, links: tuple[PlannedLink, ...], choices: dict[int, Choice]

@@ -12,6 +12,7 @@ from ryu_apps.records import Advice, ClusterPlan, Directives
 SETTLE_S = 2.0
 
 _RETRY_S = 10.0
+_CORRECTION_S = 1.0
 _IDLE_PER_SOLVE = 3  # The solver is idle three times as long as it ran.
 _REPORT_JITTER_S = 0.3
 
@@ -63,6 +64,8 @@ class Replanner:
         if self._fingerprint_changes != self._view.fingerprint_changes:
             self._fingerprint_changes = self._view.fingerprint_changes
             self.start_over(now_s)
+        if self._view.rough_links:  # Their corrections come first, or they would call for another solve.
+            self._not_before_s = max(self._not_before_s, now_s + _CORRECTION_S)
 
     def start_over(self, now_s: float) -> None:
         """Drop what was solved or is being solved, and solve again once things have settled."""

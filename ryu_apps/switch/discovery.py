@@ -11,13 +11,12 @@ from ryu_apps.config.schema import Config
 from ryu_apps.openflow.messages import EchoRequest, Message, PacketOut
 from ryu_apps.records import Endpoint
 from ryu_apps.switch import bddp, lldp
-from ryu_apps.switch.ports import LINK_TIMEOUT_PROBES, Port, Round
+from ryu_apps.switch.ports import FAST_PROBE_INTERVAL_S, LINK_TIMEOUT_PROBES, Port, Round
 
-_FAST_PROBE_INTERVAL_S = 0.3
 _SLAVE_ECHO_INTERVAL_S = 15.0
 _USUAL_WAIT_S = 0.5  # The poller spreads the rounds that are due over a few ticks.
 _MAX_ROUNDS_KEPT, _ROUNDS_KEPT_S = 256, 60.0
-_RTT_WINDOW = 8
+_RTT_WINDOW, _FAST_SWEEPS = 8, 3
 # Open vSwitch queues 100 packet-ins, and each probe causes one at both ends of its link.
 _MAX_PORTS_PER_ROUND = 32
 
@@ -60,13 +59,13 @@ class Discovery:
         self._fast_sweeps = 0
 
     def sweep_fast(self, now_s: float) -> None:
-        """Collect a full window of samples soon, as for a new link."""
-        self.next_sweep_s, self._fast_sweeps = now_s, _RTT_WINDOW
+        """Sweep a few times in quick succession, as for a new link."""
+        self.next_sweep_s, self._fast_sweeps = now_s, _FAST_SWEEPS
 
     def sweep_soon(self, now_s: float) -> None:
         """Sweep twice. A whole window of samples from one busy moment would give wrong delays."""
         self._fast_sweeps = max(self._fast_sweeps, 1)
-        self.next_sweep_s = min(self.next_sweep_s, now_s + _FAST_PROBE_INTERVAL_S)
+        self.next_sweep_s = min(self.next_sweep_s, now_s + FAST_PROBE_INTERVAL_S)
 
     def forget_rtts(self) -> None:
         self.rtt.forget()
@@ -136,7 +135,7 @@ class Discovery:
                 if not port.is_direct_link and (port.peer is None or not is_verified):
                     self.sweep_fast(now_s)
                 elif not is_verified:  # One end has a new master.
-                    self.next_sweep_s = min(self.next_sweep_s, now_s + _FAST_PROBE_INTERVAL_S)
+                    self.next_sweep_s = min(self.next_sweep_s, now_s + FAST_PROBE_INTERVAL_S)
             port.on_lldp(now_s, sender, probe.round_id, is_verified)
 
     def on_bddp(self, now_s: float, in_port: int, frame: bytes) -> None:
@@ -166,21 +165,21 @@ class Discovery:
     def _sweep_interval_s(self, serves: bool) -> float:
         interval_s = self._interval_s if serves else _SLAVE_ECHO_INTERVAL_S
         if any(port.kind == "unknown" for port in self.ports.values()):
-            self._fast_sweeps = _RTT_WINDOW
-        elif any(port.needs_samples for port in self.ports.values()):
-            self._fast_sweeps = max(self._fast_sweeps, 1)
+            self._fast_sweeps = _FAST_SWEEPS
         if not self._fast_sweeps:
             return interval_s
         self._fast_sweeps -= 1
-        return min(interval_s, _FAST_PROBE_INTERVAL_S)
+        return min(interval_s, FAST_PROBE_INTERVAL_S)
 
     def _on_reflection(self, sent: Round, number: int, arrival: Arrival) -> None:
         if sent.echo_rtt_ms is None:
             sent.early_reflections.setdefault(number, arrival)
         elif port := self.ports.get(number):
-            is_exact = arrival.is_exact and sent.is_echo_exact
-            port.reflected(
-                max(arrival.at_s, sent.sent_s), _elapsed_ms(sent.sent_s, arrival), sent.echo_rtt_ms, is_exact
+            port.on_reflection(max(arrival.at_s, sent.sent_s))
+            # An echo that was read together with the reflection would make the link seem to take no time.
+            echo_rtt_ms = sent.echo_rtt_ms if sent.is_echo_exact else self.rtt.ms
+            port.delay.add(
+                _elapsed_ms(sent.sent_s, arrival), echo_rtt_ms, arrival.is_exact, sent.is_echo_exact
             )
 
     def _recent_round(self, now_s: float, round_id: int) -> Round | None:

@@ -1,24 +1,21 @@
 """What a master has learned about one port: its peer or hosts, its link's delay, and its load."""
 
 import math
-from collections import deque
 from dataclasses import dataclass, field
 
 from ryu_apps.clock import Arrival
 from ryu_apps.records import Endpoint, PortKind, PortReport
 from ryu_apps.switch import bddp, neighbours
 from ryu_apps.switch.host_table import HostTable
+from ryu_apps.switch.link_delay import LinkDelay
 from ryu_apps.switch.port_stats import LoadMeter
 
 # A port serves hosts only after this long with no sign of a switch. Flooding onto a link would make a loop.
 QUARANTINE_S = 1.0
 LINK_TIMEOUT_PROBES = 3.5
+FAST_PROBE_INTERVAL_S = 0.3
 
 _QUARANTINE_PROBES = 2
-_SAMPLE_WINDOW = 16
-_MIN_SAMPLES = 3  # A new master takes two at once, while it is busy, and the third an interval later.
-_MIN_ROUGH_SAMPLES = 6  # Of those that may have waited to be read. They serve only for a first estimate.
-_MAX_PROBES_FOR_EXACT_SAMPLES = 24
 _MAX_LOST_PROBES = 4
 _REFLECTION_SLACK_S = 0.25
 _LLDP_GRACE_S = 4.0  # Where LLDP arrives, it has this long to confirm a direct link before BDDP is tried.
@@ -41,7 +38,7 @@ class Port:
         known = inherited or PortReport("unknown", 0)
         self.kind: PortKind = known.kind
         self.peer = known.peer
-        self.delay_ms = known.delay_ms
+        self.delay = LinkDelay(known.delay_ms, known.is_delay_rough)
         self.hosts = HostTable(now_s, known.hosts | known.tagged_hosts, known.addresses)
         self.neighbours = neighbours.Neighbours(now_s, known.neighbours)
         self.may_loop = False  # Through another cluster.
@@ -49,15 +46,16 @@ class Port:
         self.meter = LoadMeter(known.load_mbps)
         self._timeout_s = timeout_s
         self._quiet_since_s = self._verified_s = self._reflected_s = self._usable_s = now_s
-        self._samples: deque[tuple[float, float]] = deque(maxlen=_SAMPLE_WINDOW)
-        self._rough_samples: list[tuple[float, float]] = []
-        self._is_rough = False
         self._lost_probes = self._sent_probes = 0
         self._is_peer_inherited = known.peer is not None
         self._last_round: Round | None = None
         self._last_sender: Endpoint | None = None
         self._received_s = self._grace_until_s = self._shared_until_s = -math.inf
         self._next_bddp_s = self._probe_expected_s = math.inf
+
+    @property
+    def delay_ms(self) -> float | None:
+        return self.delay.ms
 
     @property
     def is_direct_link(self) -> bool:
@@ -99,30 +97,15 @@ class Port:
         if was_edge and not self.is_edge:
             self.hosts.clear()  # They may be behind the other switch.
 
-    def reflected(self, now_s: float, probe_rtt_ms: float, echo_rtt_ms: float, is_exact: bool) -> None:
+    def on_reflection(self, now_s: float) -> None:
         self._reflected_s, self._lost_probes = now_s, 0
-        if is_exact:
-            self._samples.append((probe_rtt_ms, echo_rtt_ms))
-        elif self.delay_ms is None:
-            self._rough_samples.append((probe_rtt_ms, echo_rtt_ms))
-        samples = [*self._samples, *self._rough_samples]
-        is_improved = is_exact and self._is_rough
-        if len(self._samples) >= _MIN_SAMPLES or len(samples) >= _MIN_ROUGH_SAMPLES or is_improved:
-            # Queues only ever add time, so the minimum of each is the best estimate.
-            probe_ms, echo_ms = map(min, zip(*samples, strict=True))
-            self.delay_ms, self._rough_samples = max(0.0, (probe_ms - echo_ms) / 2), []
-            self._is_rough = len(self._samples) < _MIN_SAMPLES
-
-    @property
-    def needs_samples(self) -> bool:
-        """Whether a new link has yet to be timed exactly, and it is worth trying again soon."""
-        is_unsure = self._is_rough or bool(self._rough_samples)
-        return is_unsure and self._sent_probes < _MAX_PROBES_FOR_EXACT_SAMPLES
 
     @property
     def next_probe_s(self) -> float:
         """When it needs one between sweeps. A lost probe is repeated, so a dead link is found in a second."""
-        return min(self._next_bddp_s, self._probe_lost_s())
+        due_s, last = min(self._next_bddp_s, self._probe_lost_s()), self._last_round
+        # With fewer probes in a round, its reflection is more often the last of a read, and so timed exactly.
+        return min(due_s, last.sent_s + FAST_PROBE_INTERVAL_S) if last and self._needs_sample(last) else due_s
 
     def on_probe_sent(self, now_s: float, sent: Round, is_leaf: bool) -> bool:
         """Update the timers, and return whether a BDDP probe must go with the LLDP probe."""
@@ -149,6 +132,9 @@ class Port:
         if self.kind == "edge" or self.is_direct_link or self.neighbours.has_ours:
             self._usable_s = now_s
         return now_s > self._usable_s + _UNUSABLE_AFTER_S
+
+    def _needs_sample(self, last: Round) -> bool:
+        return self._reflected_s >= last.sent_s and self.delay.is_rough
 
     def _waits_for_lldp(self, now_s: float) -> bool:
         """A link that BDDP has found doesn't wait, even at a new master, or it would time out meanwhile."""
@@ -179,6 +165,4 @@ class Port:
             if self._is_peer_inherited:  # The port may have been recabled while the switch had no master.
                 self.kind, self._is_peer_inherited, self._usable_s = "unknown", False, now_s
         if now_s - self._reflected_s > self._timeout_s or self._lost_probes >= _MAX_LOST_PROBES:
-            self.delay_ms, self._lost_probes, self._rough_samples = None, 0, []
-            self._samples.clear()
-            self._is_rough = False
+            self.delay, self._lost_probes = LinkDelay(), 0

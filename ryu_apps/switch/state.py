@@ -24,6 +24,8 @@ from ryu_apps.switch.port_stats import LoadMeter, coarse_load
 from ryu_apps.switch.ports import Port
 from ryu_apps.switch.role import Mastership
 
+_NOISE_MS, _NOISE_MBPS, _NOISE_SHARE = 0.25, 0.05, 0.02
+
 
 class Switch:
     def __init__(
@@ -138,7 +140,7 @@ class Switch:
         role = self.mastership
         ports = [
             (
-                (number, port.kind, port.peer, port.delay_ms is None),
+                (number, port.kind, port.peer, port.delay_ms is None, port.delay.is_rough),
                 [(one.end, one.delay_ms is None) for one in port.neighbours.report()]
                 if port.neighbours
                 else [],
@@ -174,6 +176,22 @@ class Switch:
             label_digest=label_digest,
         )
 
+    def measures_much_as(self, report: SwitchReport) -> bool:
+        """Whether the measurements differ from those in the report only by noise."""
+        pairs = [
+            (self.rtt_ms, report.rtt_ms, _NOISE_MS),
+            (self._control_meter.load_mbps, report.control_load_mbps, _NOISE_MBPS),
+        ]
+        if self._config.max_packet_ins_per_s and self.serves:
+            pairs.append((self._packet_ins_per_s or 0, report.packet_ins_per_s or 0, 0))
+        for number, port in self.ports.items():
+            known = (report.ports or {}).get(number)
+            if known is None or port.neighbours:
+                return False
+            pairs.append((port.delay_ms or 0, known.delay_ms or 0, _NOISE_MS))
+            pairs.append((port.load_mbps, known.load_mbps, _NOISE_MBPS))
+        return all(math.isclose(now, then, rel_tol=_NOISE_SHARE, abs_tol=noise) for now, then, noise in pairs)
+
     def _capacity_mbps(self, number: int) -> float:
         given_mbps = self._own_config.capacity_mbps.get(number) or self._config.link_capacity_mbps
         return given_mbps or self._up_ports[number].speed_mbps or DEFAULT_CAPACITY_MBPS
@@ -191,4 +209,5 @@ class Switch:
             neighbours=port.neighbours.report(),
             hw_addr=self._up_ports[number].hw_addr,
             addresses=dict(port.hosts.addresses),
+            is_delay_rough=port.delay.is_rough,
         )

@@ -27,7 +27,7 @@ class Replica:
         self._entries: defaultdict[str, dict[str, Entry]] = defaultdict(dict)
         self._changed: set[str] = set()
         self._decoded: dict[str, Any] = {}
-        self._part_caches: defaultdict[str, PartCache] = defaultdict(dict)
+        self.part_caches: defaultdict[str, PartCache] = defaultdict(dict)
         self._envelopes: dict[str, tuple[Entry, Envelope]] = {}
 
     def reset(self, entries: Iterable[Entry], revision: int) -> None:
@@ -96,12 +96,12 @@ class Replica:
         parts = self._parts(record)
         if HEAD not in parts:
             self._decoded.pop(record, None)
-            self._part_caches.pop(record, None)
+            self.part_caches.pop(record, None)
         elif record == DIRECTIVES:
             self._decoded[record] = decode(parts[HEAD], Directives)
         elif record == PLAN or record.startswith(REPORTS):
             kind: Any = ClusterPlan if record == PLAN else Report
-            joined = join(parts, kind, self._part_caches[record])
+            joined = join(parts, kind, self.part_caches[record])
             self._decoded[record] = _reusing_fields(self._decoded.get(record), joined)
 
 

@@ -41,6 +41,29 @@ class _Timer:
         self._libc.timerfd_settime(self.fd, _TFD_TIMER_ABSTIME, self._itimerspec, None)
 
 
+class _GreenWait:
+    """Lets the other green threads run until an epoll has events.
+
+    Eventlet's own wait registers the epoll anew each time, for which the kernel visits all of its sockets.
+    """
+
+    def __init__(self, fd: int) -> None:
+        self._waiter: Any = None
+        self._hub = hub.eventlet.hubs.get_hub()
+        self._hub.add(self._hub.READ, fd, self._wake, lambda _: None, None)
+
+    def wait(self) -> None:
+        self._waiter = hub.eventlet.getcurrent()
+        try:
+            self._hub.switch()
+        finally:
+            self._waiter = None
+
+    def _wake(self, _: int) -> None:
+        if self._waiter is not None:
+            self._waiter.switch()
+
+
 class EventLoop:
     """Only `call` and `watch` are for other threads. An exception in a callback is logged."""
 
@@ -51,6 +74,7 @@ class EventLoop:
         self._calls: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
         self._timers: list[tuple[float, int, Callable[[], None]]] = []
         self._turns = count()
+        self._green_wait: _GreenWait | None = None
         # What this round finds in a socket arrived after this time, unless the process was held up.
         self.unread_since_s = self._polled_s = monotonic()
         self._timer, self._wakeup = _Timer(), os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
@@ -80,7 +104,8 @@ class EventLoop:
             self._timer.set(due_s)
         before_s = monotonic()
         if IS_RYU:  # The other green threads run only while this one waits their way.
-            hub.eventlet.hubs.trampoline(self._epoll.fileno(), read=True)
+            self._green_wait = self._green_wait or _GreenWait(self._epoll.fileno())
+            self._green_wait.wait()
         ready, now_s = self._epoll.poll(0 if IS_RYU else -1), monotonic()
         self.unread_since_s = now_s if now_s > before_s + _MIN_WAIT_S else self._polled_s
         self._polled_s = now_s

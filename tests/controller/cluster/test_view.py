@@ -70,6 +70,7 @@ def test_a_large_instance_describes_only_what_changed_and_measures_in_slices():
     for dpid in states:
         switches[dpid] = Mock(
             discrete_state=lambda dpid=dpid: states[dpid],
+            measures_much_as=lambda _: False,
             report=lambda dpid=dpid: described.append(dpid) or SwitchReport(1.0, states[dpid]),
         )
     reporter = Reporter(config, switches, Problems(str), Membership(config.name))

@@ -6,7 +6,6 @@ from pytest import approx
 from ryu_apps.clock import Arrival
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.messages import PortStats
-from ryu_apps.records import PortReport
 from ryu_apps.switch import bddp, lldp
 from ryu_apps.switch.discovery import Discovery
 from ryu_apps.switch.port_stats import LoadMeter
@@ -44,29 +43,6 @@ def test_load_from_counters(readings, load_mbps):
     for turn, reading in enumerate(readings):
         meter.read(turn * 5.0, PortStats(1, *reading))
     assert meter.load_mbps == approx(load_mbps)
-
-
-def test_queueing_does_not_lengthen_a_measured_delay():
-    port = Port(0)
-    for probe_ms, echo_ms in [(31, 10), (20, 14), (95, 60), (24, 10)]:
-        port.reflected(0, probe_ms, echo_ms, True)
-    assert port.delay_ms == 5
-
-
-def test_an_inherited_delay_stands_until_the_new_master_has_a_sample_from_after_the_takeover():
-    port, seen_ms = Port(0, PortReport("link", 1000, delay_ms=2.0)), []
-    for probe_rtt_ms in [30, 30, 16]:
-        port.reflected(0, probe_rtt_ms, 10, True)
-        seen_ms.append(port.delay_ms)
-    assert seen_ms == [2.0, 2.0, 3.0]
-
-
-def test_samples_that_waited_to_be_read_give_a_first_estimate_and_never_change_one():
-    port, seen_ms = Port(0), []
-    for probe_rtt_ms, is_exact in [(18, False)] * 6 + [(14, True)] * 3 + [(50, False), (10, False)] * 20:
-        port.reflected(0, probe_rtt_ms, 10, is_exact)
-        seen_ms.append(port.delay_ms)
-    assert seen_ms == [None] * 5 + [4] + [2] * 43
 
 
 def test_an_echo_that_waited_to_be_read_never_lengthens_the_control_path():
