@@ -69,7 +69,7 @@ class ControllerApp(App):
         # By now every app has registered its keys, so what is left over is unknown.
         self._config = config = self._load_config()
         self._instance = instance = Instance(config)
-        self._recorder = Recorder(config.name, instance)
+        self._recorder = Recorder(config, instance)
         self._connections = connections.Connections(instance.problems, self._on_loop)
         self._receiver = Receiver(self._loop, instance, self._connections, self._sender, self._execute)
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
@@ -137,12 +137,14 @@ class ControllerApp(App):
         self._receiver.on_tick(now_s)
         if self._heartbeats:
             self._heartbeats.keepalive(self._instance.partition.unreachable)
+        if change := self._recorder.on_tick(now_s, time.time()):
+            self._store.update_history(change)
         return self._instance.on_tick(now_s)
 
     def _on_store_state(self, now_s: float, stored: StoreState) -> _Effects:
         if self._heartbeats:
             self._heartbeats.set_peers(stored.reports)
-        self._recorder.on_store_state(now_s)
+        self._recorder.on_store_state(now_s, stored)
         return self._instance.on_store_state(now_s, stored)
 
     def _on_liveness(self, now_s: float, liveness: Liveness) -> _Effects:

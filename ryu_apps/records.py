@@ -107,6 +107,7 @@ class Report:
     version: str | None = None  # Of the package. Releases before 0.3.0 give none.
     advice: Advice | None = None  # The leader's. Releases before 0.3.0 put it in the plan.
     key_ids: tuple[str, ...] = ()  # Of the cluster keys that it accepts. Releases before 0.3.0 give none.
+    api_url: str | None = None  # As its config file has it.
 
 
 @dataclass(frozen=True)
@@ -157,6 +158,56 @@ class Directives:
     replans: int = 0  # Incrementing it asks for a fresh plan.
 
 
+class _Row(msgspec.Struct, frozen=True, array_like=True):
+    """There are thousands of these, so they are stored without field names. Add a field only at the end."""
+
+
+class Loss(_Row, frozen=True):
+    since_s: float  # Since the epoch.
+    cause: str  # It continues the words "is lost:".
+
+
+class KnownInstance(_Row, frozen=True):
+    site: int | None
+    colour: int  # Its number among the live page's colours.
+    loss: Loss | None = None
+
+
+class KnownSwitch(_Row, frozen=True):
+    name: str
+    label: str  # What people call it.
+    master: str  # The last one planned, if any.
+    loss: Loss | None = None
+
+
+class KnownLink(_Row, frozen=True):
+    a: Endpoint
+    b: Endpoint
+    delay_ms: float
+    loss: Loss | None = None
+
+
+class Change(_Row, frozen=True):
+    serial: int  # Of the history that first had it.
+    at_s: float  # Since the epoch.
+    text: str
+    is_loss: bool
+
+
+class History(msgspec.Struct, frozen=True):
+    """All that the cluster has or has lost, and its recent changes. It is shown, and decides nothing."""
+
+    serial: int = 0  # Rises with each write.
+    basis: str = ""  # Names the state of the cluster that it describes.
+    instances: dict[str, KnownInstance] = {}
+    switches: dict[int, KnownSwitch] = {}
+    links: tuple[KnownLink, ...] = ()
+    leader: str | None = None
+    drained: frozenset[str] = frozenset()
+    plan_reason: str = ""
+    changes: tuple[Change, ...] = ()  # The latest is last.
+
+
 @dataclass(frozen=True)
 class StoreState:
     """The shared state at one moment. It is not itself stored."""
@@ -165,16 +216,17 @@ class StoreState:
     plan: ClusterPlan | None
     leader: str | None
     directives: Directives = field(default_factory=Directives)
+    history: History = field(default_factory=History)
 
 
 class FormatError(ValueError):
     pass
 
 
-Record = TypeVar("Record", Report, ClusterPlan, Directives)
+Record = TypeVar("Record", Report, ClusterPlan, Directives, History)
 
 
-def encode(record: Report | ClusterPlan | Directives, over: bytes | None = None, stamp_ms: int = 0) -> bytes:
+def encode(record: Record, over: bytes | None = None, stamp_ms: int = 0) -> bytes:
     """`over` is the stored record that this one replaces. Fields that a later release gave it are kept."""
     data = msgspec.json.decode(over)["data"] | msgspec.to_builtins(record) if over else record
     stamp = {"stamp_ms": stamp_ms} if stamp_ms else {}

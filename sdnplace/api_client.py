@@ -119,7 +119,8 @@ def labels_of(state: Any) -> Callable[[str], str]:
     """Return a function that replaces the datapath ids in a text with what people call those switches."""
     from ryu_apps.config.schema import format_dpid, with_labels
 
-    labels = {int(node["dpid"], 16): node.get("label", node["name"]) for node in state["topology"]["nodes"]}
+    nodes = [*state["topology"]["nodes"], *state.get("lost", {}).get("switches", ())]
+    labels = {int(node["dpid"], 16): node.get("label", node["name"]) for node in nodes}
     return lambda text: with_labels(text, lambda dpid: labels.get(dpid, format_dpid(dpid)))
 
 

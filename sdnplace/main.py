@@ -19,6 +19,7 @@ from sdnplace.commands import (
     drill,
     evaluate,
     explain,
+    forget,
     install_ryu,
     measure,
     mininet,
@@ -40,7 +41,7 @@ app = typer.Typer(
 )
 _OFFLINE = topology, evaluate, plan, compare, reproduce
 _EMULATED = measure, testbed, drill, mininet
-_OPERATING = install_ryu, bootstrap, check_config, status, explain, directives, snapshot
+_OPERATING = install_ryu, bootstrap, check_config, status, explain, directives, forget, snapshot
 for module in (*_OFFLINE, *_EMULATED, *_OPERATING):
     for command in module.COMMANDS:
         app.command()(command)

@@ -10,7 +10,7 @@ from pathlib import Path
 from placement.visual.style import DOMAIN_COLOURS
 
 # A page's scripts are joined in this order, and share one scope.
-_MAP_SCRIPTS = ("dom", "colours", "labels", "viewport", "map_key", "map_shapes", "map")
+_MAP_SCRIPTS = ("dom", "colours", "labels", "viewport", "map_key", "map_shapes", "finder", "saving", "map")
 _ASSETS = Path(__file__).with_name("assets")
 
 

@@ -14,6 +14,7 @@ import msgspec
 
 from ryu_apps.api.state import State, Trimmer
 from ryu_apps.cluster.directives import Directive
+from ryu_apps.cluster.history import Forget
 from ryu_apps.config.schema import Config, EtcdAccess
 from ryu_apps.runtime.child_process import Child
 from ryu_apps.runtime.supervisor import Supervisor
@@ -29,7 +30,7 @@ class ApiBridge(Service):
         self,
         config: Config,
         on_state_query: Callable[[Answer], None],
-        on_directive: Callable[[Directive, Answer], None],
+        on_directive: Callable[[Directive | Forget, Answer], None],
         on_problem: OnProblem,
     ) -> None:
         self._config, self._on_state_query, self._on_directive = config, on_state_query, on_directive

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from ryu_apps.api.counters import Statistics
 from ryu_apps.cluster.view import ClusterState
-from ryu_apps.records import Report, SwitchReport
+from ryu_apps.records import History, Report, SwitchReport
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class State:
     changes: tuple[PlanChange, ...]  # The latest is last.
     statistics: Statistics
     rejected_messages: dict[str, int]  # By the error's name.
+    history: History  # As it is stored.
+    changed_at_s: float | None  # Since the epoch: when `cluster` began to differ from `history`.
     late_s: float = 0.0  # Set by the API process: how old this is, if the controller has given no newer one.
 
 

@@ -100,6 +100,7 @@ class Reporter:
             version=VERSION,
             advice=advice,
             key_ids=self._config.keys.ids,
+            api_url=self._config.api.url if self._config.api.is_on else None,
         )
         return self.latest
 

@@ -6,6 +6,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Protocol, TypeVar
 
 from ryu_apps.cluster.etcd.election import Election
@@ -15,7 +16,17 @@ from ryu_apps.cluster.etcd.replica import DIRECTIVES, LEADER, PLAN, REPORTS, Rep
 from ryu_apps.cluster.etcd.rollback import Seen, stamp_after
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.config.schema import EtcdAccess
-from ryu_apps.records import ClusterPlan, Directives, FormatError, Report, StoreState, decode, encode
+from ryu_apps.records import (
+    FORMAT_VERSION,
+    ClusterPlan,
+    Directives,
+    FormatError,
+    History,
+    Report,
+    StoreState,
+    decode,
+    encode,
+)
 
 __all__ = ["EtcdClient", "EtcdStore", "MemoryStore", "Store", "StoreError"]
 
@@ -23,6 +34,7 @@ HISTORY_S = 300.0
 RETURN_INTERVAL_S = 10.0
 MAX_FAILURES = 3  # In a row, at the same step. Then a leader steps down.
 
+_HISTORY_KEY = "history"  # Releases before 0.3.0 pass over it.
 _COMPACT_INTERVAL_S = 60.0
 _LEASE_S = 5
 _RENEW_S = 1.0
@@ -53,6 +65,9 @@ class Store(Protocol):
     def update_directives(self, change: Callable[[Directives], Directives]) -> None:
         """Change the directives without losing a change that someone else makes meanwhile."""
 
+    def update_history(self, change: Callable[[History], History]) -> None:
+        """The same for the history."""
+
     def changes(self) -> Iterator[None]:
         """Yield whenever another instance may have changed something. It may end at any time."""
 
@@ -68,7 +83,7 @@ class Store(Protocol):
 class MemoryStore:
     def __init__(self) -> None:
         self._plan: ClusterPlan | None = None
-        self._directives = Directives()
+        self._directives, self._history = Directives(), History()
 
     def exchange(
         self,
@@ -79,10 +94,13 @@ class MemoryStore:
     ) -> StoreState:
         if _follows(proposal, self._plan) and not is_withdrawn():
             self._plan = proposal
-        return StoreState({report.name: report}, self._plan, report.name, self._directives)
+        return StoreState({report.name: report}, self._plan, report.name, self._directives, self._history)
 
     def update_directives(self, change: Callable[[Directives], Directives]) -> None:
         self._directives = change(self._directives)
+
+    def update_history(self, change: Callable[[History], History]) -> None:
+        self._history = change(self._history)
 
     def changes(self) -> Iterator[None]:
         yield from ()
@@ -104,6 +122,7 @@ class EtcdClient:
         self._gateway, self._replica = Gateway(urls, prefix, access), Replica()
         self._prefix = prefix
         self._attempts = len(urls) + (access.user is not None)  # Our token may only have expired.
+        self._decoded_history: tuple[bytes | None, History] = None, History()
 
     def read(self) -> StoreState:
         self._replica.reset(*self._gateway.read())
@@ -122,9 +141,29 @@ class EtcdClient:
             if self._write({DIRECTIVES: changed}, [Guard(DIRECTIVES, "mod_revision", revision)]):
                 return
 
+    def update_history(self, change: Callable[[History], History]) -> None:
+        while True:
+            entries, _ = self._gateway.read(_HISTORY_KEY)
+            stored, revision = (entries[0].value, entries[0].revision) if entries else (None, 0)
+            if stored and envelope(stored).format > FORMAT_VERSION:
+                raise StoreError(f"under {self._prefix} in etcd, the history needs a later release")
+            changed = encode(change(self._history_in(stored)))
+            unchanged = Guard(_HISTORY_KEY, "mod_revision", revision)
+            if changed == stored or self._write({_HISTORY_KEY: changed}, [unchanged]):
+                return
+
+    def _history_in(self, stored: bytes | None) -> History:
+        """One that can't be read counts as empty, because the cluster must go on without it."""
+        if stored != self._decoded_history[0]:
+            self._decoded_history = stored, History()
+            with suppress(FormatError):
+                self._decoded_history = stored, decode(stored or b"", History)
+        return self._decoded_history[1]
+
     def _state(self) -> StoreState:
+        history = self._history_in(self._replica.head(_HISTORY_KEY).value)
         with self._format_errors():
-            return self._replica.state()
+            return replace(self._replica.state(), history=history)
 
     def _write(self, values: Mapping[str, bytes | None], guards: Sequence[Guard], lease_id: int = 0) -> bool:
         revision = self._gateway.write(values, guards, lease_id)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from placement import InputError
 from ryu_apps.cluster.directives import Directive
 from ryu_apps.cluster.heartbeat import Liveness
+from ryu_apps.cluster.history import Forget
 from ryu_apps.cluster.store import Store, StoreError
-from ryu_apps.records import ClusterPlan, Problem, Report, StoreState
+from ryu_apps.records import ClusterPlan, History, Problem, Report, StoreState
 from ryu_apps.runtime.framework import hub
 
 _STORE_POLL_S = 1.0
@@ -108,7 +109,11 @@ class StoreSync(Service):
         self._liveness = liveness
         self._inbox.put(None)
 
-    def submit(self, directive: Directive, answer: Answer) -> None:
+    def update_history(self, change: Callable[[History], History]) -> None:
+        """It is dropped if the store is unreachable."""
+        self._inbox.put(change)
+
+    def submit(self, directive: Directive | Forget, answer: Answer) -> None:
         """The answer is None once the directive is stored, or else the error."""
         self._inbox.put((directive, answer))
 
@@ -119,17 +124,21 @@ class StoreSync(Service):
 
     def _run(self) -> None:
         while self._is_running:
-            proposal, directives = None, []
+            proposal, history_change, directives = None, None, []
             for record in self._receive(_STORE_POLL_S):
                 if isinstance(record, Report):
                     self._report = record
                 elif isinstance(record, _Proposal):
                     proposal = record
+                elif callable(record):
+                    history_change = record
                 else:
                     directives.append(record)
             report = self._report
             # This comes before any directive, because it restores those that etcd has lost.
             is_synced = report and self._is_running and self._exchange(report, proposal)
+            if report and is_synced and history_change:
+                self._store_history(history_change, report)
             for directive, answer in directives:
                 answer(
                     self._store_directive(directive, report)
@@ -180,9 +189,23 @@ class StoreSync(Service):
             self._faults.report("store", error)
         return True
 
-    def _store_directive(self, directive: Directive, report: Report) -> Exception | None:
+    def _store_history(self, change: Callable[[History], History], report: Report) -> None:
         try:
-            self._store.update_directives(directive.apply)
+            self._store.update_history(change)
+        except StoreError as error:
+            detail = f"Losses and changes are not recorded, because {error}."
+            self._on_problem(Problem("history_not_stored", detail), _ERROR_TTL_S)
+        except Exception as error:
+            self._faults.report("store", error)
+        else:
+            self._exchange(report, None)
+
+    def _store_directive(self, directive: Directive | Forget, report: Report) -> Exception | None:
+        try:
+            if isinstance(directive, Forget):
+                self._store.update_history(directive.apply)
+            else:
+                self._store.update_directives(directive.apply)
         except (InputError, StoreError) as error:
             return error
         except Exception as error:

@@ -84,8 +84,8 @@ def measure(
     check_east_west_and_bfd(east_west, None, control)
     folders = [out, logs, instances.pcap]
     check_report_and_plot(source, report=report, plot=plot, out=out, new_folders=folders)
-    if wanted.positions is not None and (report or against_nearest):
-        raise InputError("--report and --against-nearest are for one solution. Drop them or --solutions.")
+    if wanted.positions is not None and against_nearest:
+        raise InputError("--against-nearest is for one solution. Drop it or --solutions.")
     start = wanted.given(instances.with_settings(resume(source, settings, context)), k)
     network, k, settings, sites = starting_point(start, source, k)
     if against_nearest and (settings.rule.is_nearest or spare):

@@ -6,6 +6,7 @@ from typing import Any
 from sdnplace.api_client import Client, labels_of, with_client_flags
 from sdnplace.console import fixed, print_json, print_table, warn
 from sdnplace.options.model import Json
+from sdnplace.render.faults import print_faults, without_lost
 
 
 @with_client_flags
@@ -19,27 +20,23 @@ def status(client: Client, as_json: Json = False) -> None:
     if as_json:
         print_json(state)
         return
-    label = labels_of(state)
+    label, lost = labels_of(state), state.get("lost", {"instances": [], "switches": []})
     print_table(
         ["instance", "site", "state", "switches", "version"],
-        (
-            (
-                one["name"],
-                label(one["site"] or ""),
-                _instance_state(one),
-                one["switch_count"],
-                _version(one),
-            )
-            for one in state["instances"]
-        ),
+        [
+            (one["name"], label(one["site"] or ""), _instance_state(one), one["switch_count"], _version(one))
+            for one in without_lost(state["instances"], "name", lost["instances"])
+        ]
+        + [(one["name"], label(one["site"] or ""), "lost", 0, "") for one in lost["instances"]],
     )
     if not state["roles"]:
-        print("No switch is connected yet.")
+        print(f"No switch is connected{'' if lost['switches'] else ' yet'}.")
     else:
-        rows = (_row(role, label) for role in state["roles"])
+        rows = [_row(role, label) for role in without_lost(state["roles"], "switch", lost["switches"])]
+        rows += [(one["label"], "none", "lost", "", "") for one in lost["switches"]]
         print_table(["switch", "planned", "confirmed", "round trip ms", "control path"], rows)
         _print_plan(state, label)
-    _print_problems(state)
+    print_faults(state)
 
 
 def _version(instance: Any) -> str:
@@ -81,13 +78,6 @@ def _print_plan(state: Any, label: Callable[[str], str]) -> None:
             f"{fixed(-advice['inter_controller_gain_ms'], 2, signed=True)} ms "
             f"and limit violations by {-advice['fewer_violations']:+d}."
         )
-
-
-def _print_problems(state: Any) -> None:
-    problems = state.get("problems", [])  # An instance of an earlier release gives none.
-    for one in problems:
-        finder = f" ({one['instance']})" if len(state["instances"]) > 1 else ""
-        print(f"Problem{finder}: {one['detail']}")
 
 
 COMMANDS = (status,)

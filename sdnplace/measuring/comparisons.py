@@ -15,7 +15,7 @@ from sdnplace.console import print_json
 from sdnplace.measuring.runs import Run, document_of, measurements, new_file, run_and_save
 from sdnplace.options.report import plot_title, write_plot
 from sdnplace.render import measurement_tables as tables
-from sdnplace.render.measurement_report import write_measurement_report_and_plot
+from sdnplace.render.measurement_report import write_front_report, write_measurement_report_and_plot
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ def measure_front(layouts: Mapping[int, Layout], traffic: list[Traffic], to: Out
     else:
         tables.print_front(measured)
     first = next(iter(layouts.values()))
+    if to.report is not None:
+        write_front_report(to.report, first, {position: own[0] for position, own in measured.items()})
     title = plot_title(first.network, len(first.sites) - first.spare_count, first.settings)
     write_plot(to.plot or new_file(to.folder, "front", ".png"), title, partial(draw_front, front=measured))
 

@@ -62,6 +62,11 @@ def assignment_rule(settings: Settings) -> str:
     return f"{rule.title} {format_priority(settings.priority)}" if rule.uses_priority else rule.title
 
 
+def rule_heading(settings: Settings) -> str:
+    title = settings.rule.title
+    return title[0].upper() + title[1:]
+
+
 def plot_title(network: Network, k: int | str, settings: Settings) -> str:
     setup = ", ingress setup" if settings.setup == "ingress" else ""
     return f"{network_title(network)}, k = {k}, {assignment_rule(settings)}{setup}"

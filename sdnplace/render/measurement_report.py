@@ -1,6 +1,6 @@
 """The report and the plot of a measurement, with its run under nearest assignment if there is one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from sdnplace.options.report import (
     network_size,
     network_title,
     plot_title,
+    rule_heading,
     write_plot,
     write_report,
 )
@@ -68,7 +69,9 @@ def write_measurement_report_and_plot(
     report: Path | None, plot: Path | None, layout: Layout, runs: Sequence[Measurement]
 ) -> None:
     if report is not None:
-        write_report(report, measurement_report(layout, runs))
+        named = dict(zip(_run_names(layout), runs, strict=False))
+        gap = asdict(difference(runs[0], runs[1], layout.settings.seed)) if len(runs) > 1 else None
+        write_report(report, _page(layout, named, difference=gap, runs_caption=gap and "Assignment"))
     if plot is not None:
         title = plot_title(layout.network, len(runs[0].solution.controllers), layout.settings)
         write_plot(
@@ -76,7 +79,13 @@ def write_measurement_report_and_plot(
         )
 
 
-def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:
+def write_front_report(report: Path, layout: Layout, runs: Mapping[int, Measurement]) -> None:
+    """`runs` are by the solution's position on the front."""
+    named = {str(position): run for position, run in runs.items()}
+    write_report(report, _page(layout, named, difference=None, runs_caption="Solution"))
+
+
+def _page(layout: Layout, runs: Mapping[str, Measurement], **more: object) -> str:
     network, settings = layout.network, layout.settings
     encoder = SolutionEncoder(MapData(network, settings), layout.delay_scale)
     conditions = [
@@ -90,18 +99,16 @@ def measurement_report(layout: Layout, runs: Sequence[Measurement]) -> str:
     data: dict[str, Any] = {
         "subtitle": " · ".join(conditions),
         "rule": _run_names(layout)[0],
-        "runs": [
-            _encoded_run(encoder, network, *named) for named in zip(_run_names(layout), runs, strict=False)
-        ],
-        "difference": asdict(difference(runs[0], runs[1], settings.seed)) if len(runs) > 1 else None,
+        "runs": [_encoded_run(encoder, network, *named) for named in runs.items()],
+        **more,
     }
-    title = f"{network_title(network)}, k = {len(runs[0].solution.controllers)}, measured"
+    k = len(next(iter(runs.values())).solution.controllers)
+    title = f"{network_title(network)}, k = {k}, measured"
     return measurement_page(title, data | encoder.shared())
 
 
 def _run_names(layout: Layout) -> tuple[str, str]:
-    title = layout.settings.rule.title
-    return title[0].upper() + title[1:], "Nearest"
+    return rule_heading(layout.settings), "Nearest"
 
 
 def _encoded_run(encoder: SolutionEncoder, network: Network, name: str, run: Measurement) -> dict[str, Any]:

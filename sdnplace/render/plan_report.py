@@ -21,6 +21,7 @@ from sdnplace.options.report import (
     network_size,
     network_title,
     plot_title,
+    rule_heading,
     write_plot,
     write_report,
 )
@@ -63,7 +64,7 @@ def plan_report(map_data: MapData, result: Plan | Sweep, objectives: Sequence[Ch
         "subtitle": f"{network_size(map_data.network)} · {assignment_rule(map_data.settings)}",
         "objectives": plans[0].objectives,
         "plans": [_encoded_plan(map_data, encoder, plan, objectives) for plan in plans],
-        "rule": "BWM" if map_data.settings.rule.uses_priority else "This plan",
+        "rule": rule_heading(map_data.settings),
         "first_shown": 0,
     }
     if isinstance(result, Sweep):

@@ -8,7 +8,7 @@ from tests.helpers.simulation import Simulation
 @pytest.mark.parametrize(("is_silent", "cause"), [(True, "failover"), (False, "assignment")])
 def test_a_gain_that_the_plan_has_already_recorded_is_a_failover_if_the_master_failed(is_silent, cause):
     cluster = Simulation(RING, "ad", settings=NEAREST).settle()
-    recorder, last_report = Recorder("a", cluster.instances["a"]), cluster.reports["d"]
+    recorder, last_report = Recorder(cluster.configs["a"], cluster.instances["a"]), cluster.reports["d"]
     recorder.on_plan(0, cluster.plan)
     cluster.crash("d")
     if is_silent:

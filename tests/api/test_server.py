@@ -62,7 +62,7 @@ def test_each_part_of_the_state_has_a_route_of_its_own(standalone):
         ("solo", True, 2)
     ]
     assert state["instances"][0]["version"] == version("sdn-placement")
-    for part in ("topology", "instances", "advice", "orders", "problems"):
+    for part in ("topology", "instances", "advice", "orders", "problems", "faults", "lost"):
         assert get(standalone, part) == state[part]
     assert get(standalone, "plan")["history"][0]["reason"] == state["plan"]["reason"]
     assert get(standalone, "snapshot")["format"] == "sdn-placement snapshot"
@@ -73,9 +73,9 @@ def test_the_openapi_description_has_every_route_and_marks_those_that_need_the_t
     orders = {
         path.split("/")[-1] for path, methods in paths.items() if methods.get("post", {}).get("security")
     }
-    assert orders == {"pin", "drain", "replan", "priority", "reclaim"}
+    assert orders == {"pin", "drain", "replan", "priority", "reclaim", "forget"}
     readable = [path for path, methods in paths.items() if "get" in methods]
-    assert len(readable) == 13 and {answer(standalone.url + path) for path in readable} == {200}
+    assert len(readable) == 16 and {answer(standalone.url + path) for path in readable} == {200}
 
 
 @pytest.mark.parametrize("authorization", ["", "Bearer", "Bearer wrong", f"Bearer {TOKEN}x", "Bearer é"])

@@ -28,7 +28,9 @@ def cluster():
 
 
 def state_at(cluster, site):
-    state = Recorder(site, cluster.instances[site]).state(cluster.now_s)
+    state = replace(
+        Recorder(cluster.configs[site], cluster.instances[site]).state(cluster.now_s), changed_at_s=1
+    )
     return msgspec.msgpack.decode(msgspec.msgpack.encode(state), type=State)
 
 

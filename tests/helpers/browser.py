@@ -6,6 +6,7 @@ The pages' policy forbids `eval`, so wait with Playwright's `expect`, and not wi
 """
 
 import shutil
+from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import pytest
@@ -27,16 +28,27 @@ _FLAGS = (
 _FAILED_REQUEST = "Failed to load resource"
 
 
+def require_browser():
+    executable = next(filter(None, map(shutil.which, _BROWSERS)), None)
+    if executable is None:
+        unavailable("Chromium is not installed. Run: scripts/install --test")
+    return executable
+
+
 @pytest.fixture
 def page():
+    with browser_page() as tab:
+        yield tab
+
+
+@contextmanager
+def browser_page():
     """Fails the test on a console error, a page error, a dialog, or a request that leaves the page's origin.
 
     Chromium logs each failed request as an error. A test that stops its server on purpose sets
     `page.allows_failed_requests = True`. Name a server's fixture before this one, so that it ends later.
     """
-    executable = next(filter(None, map(shutil.which, _BROWSERS)), None)
-    if executable is None:
-        unavailable("Chromium is not installed. Run: scripts/install --test")
+    executable = require_browser()
     from playwright.sync_api import sync_playwright
 
     # Each test starts its own, since Playwright keeps an event loop running that would upset other tests.

@@ -63,7 +63,7 @@ def state(planned, sites=SITES, confirmed=None, silent=(), version=1, reason="st
         "is_in_cluster": True,
         "topology": {
             "nodes": [
-                {"name": name, "dpid": f"{at:016x}", "lat": None, "lon": None, "x": at / 8, "y": at % 2 / 3}
+                {"name": name, "label": name, "dpid": f"{at + 0xC0:016x}", "x": at / 8, "y": at % 2 / 3}
                 for at, name in enumerate(names)
             ],
             "links": [
@@ -82,6 +82,8 @@ def state(planned, sites=SITES, confirmed=None, silent=(), version=1, reason="st
                 "is_drained": False,
                 "switch_count": list(confirmed.values()).count(name),
                 "plan_version": version,
+                "colour": sorted({*SITES, name}, key=lambda one: (one not in SITES, one)).index(name),
+                "url": None,
             }
             for name, site in sites.items()
         ],
@@ -99,6 +101,9 @@ def state(planned, sites=SITES, confirmed=None, silent=(), version=1, reason="st
         "plan": {"version": version, "reason": reason, "age_s": 3.0, "priority": "PV1"}
         | {"weights": {"delay": 0.4, "hops": 0.3, "utilization": 0.3}},
         "advice": None,
+        "faults": [],
+        "lost": {"instances": [], "switches": [], "links": []},
+        "changes": [],
     } | others
 
 
@@ -139,8 +144,6 @@ def test_a_failover_can_be_watched(server, page):
     expect(page.locator('[data-instance="c1"]')).to_have_count(0)
     expect(page.locator("[data-alarm]")).to_have_count(0)
     expect(page.locator("#plan")).to_contain_text("c1 is gone")
-    for change in "c1 failed", "2 switches went from c1 to c3", "c1 left", "c0 joined":
-        expect(page.locator("#changes li", has_text=change)).to_have_count(1)
     assert (colour(page, "a"), colour(page, "e")) == (colours["c3"], colours["c5"])
     assert switch(page, "b").get_attribute("transform") == place
     expect(page.locator(".details")).to_contain_text("b › c")
@@ -150,6 +153,40 @@ def test_a_failover_can_be_watched(server, page):
     expect(switch(page, "a")).to_have_attribute("data-master", "c1")
     assert colour(page, "a") == colours["c1"]
     expect(page.locator("[data-role] button")).to_have_text(["e", "f"])
+
+
+def fault(detail, **named):
+    return (
+        {"kind": "rate_limited", "detail": detail, "since": None, "found_by": ["c1"]}
+        | {"instances": [], "switches": [], "links": []}
+        | named
+    )
+
+
+def test_a_problem_marks_its_switch_and_its_link_and_is_counted(server, page):
+    on_link = fault("Port 3 is odd.", switches=["d"], links=[{"a": "d", "b": "e", "a_port": 3, "b_port": 3}])
+    server.answer = state(AT_REST, faults=[on_link, fault("The solver failed.")])
+    page.goto(server.url)
+    expect(page.locator("#subtitle")).to_contain_text("2 problems")
+    assert page.title().startswith("2 problems")
+    expect(page.locator("[data-switch][data-alarm]")).to_have_attribute("data-switch", "d")
+    expect(page.locator("[data-link][data-alarm]")).to_have_attribute("data-link", '["d","e"]0')
+    expect(page.locator("[data-role]").first).to_contain_text(re.compile("^d.*rate limited"))
+    page.get_by_role("button", name="Port 3 is odd.").click()
+    expect(page.locator(".details")).to_contain_text("d – ePort 3 is odd.")
+
+
+def test_a_switch_is_found_by_its_datapath_id(server, page):
+    server.answer = state(AT_REST)
+    page.goto(server.url)
+    expect(page.locator("[data-switch]")).to_have_count(6)
+    for text, name in ("0xC4", "e"), ("00:00:00:00:00:00:00:c1", "b"), ("00C3", "d"), ("C", "c"):
+        page.get_by_label("Find a switch").fill(text)
+        expect(page.locator(".details h3")).to_have_text(name)
+    page.get_by_label("Filter the roles").fill("00c4")
+    expect(page.locator("[data-role] button")).to_have_text(["e"])
+    page.get_by_label("Filter the roles").fill("zz")
+    expect(page.locator("#role-count")).to_have_text("No switch matches")
 
 
 def test_the_last_state_stays_until_polls_work_again(server, page):
@@ -168,7 +205,7 @@ def test_the_last_state_stays_until_polls_work_again(server, page):
     assert server.hung_polls <= 2
 
 
-def test_names_stay_text_and_the_list_of_changes_is_bounded(server, page):
+def test_names_stay_text(server, page):
     markup = ODD_NAMES[0]
     planned, sites = dict.fromkeys(ODD_NAMES, markup), {markup: "</script>", "__proto__": None}
     advice = {
@@ -178,13 +215,13 @@ def test_names_stay_text_and_the_list_of_changes_is_bounded(server, page):
         "fewer_violations": 2,
     }
     server.answer = state(planned, sites, reason=markup, advice=advice, instance=markup)
+    server.answer["faults"] = [fault(markup)]
+    server.answer["changes"] = [{"at": "2024-01-02T12:00:00+00:00", "text": markup, "is_loss": True}]
     page.goto(server.url)
     expect(page.locator("[data-role] button")).to_have_text(ODD_NAMES)
     assert masters(page) == planned
     assert set(labels(page)) == {*ODD_NAMES, f"</script> · {markup}"} - {"</script>"}
-    for part in "#plan", "#advice", "#instances", "#subtitle", ".key":
+    for part in "#plan", "#advice", "#instances", "#subtitle", ".key", "#problems", "#changes":
         expect(page.locator(part)).to_contain_text(markup)
-    server.answer = state(planned, sites | {f"{markup}{number}": None for number in range(60)})
-    expect(page.locator("#changes li").first).to_contain_text(f"{markup}59 joined")
-    expect(page.locator("#changes li")).to_have_count(40)
+    expect(page.locator("#changes time")).to_contain_text("2024-01-0")
     expect(page.locator("img")).to_have_count(0)

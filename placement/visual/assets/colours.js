@@ -16,23 +16,23 @@ const UTILIZATION_BANDS = [
 const utilizationColour = (share) =>
   share > 0 ? UTILIZATION_BANDS.find((band) => share < band.below).colour : IDLE_LINK_COLOUR;
 
+const domainColour = (number) =>
+  DATA.colours[number] ?? `hsl(${(number * GOLDEN_ANGLE_DEGREES) % 360} 55% ${36 + (number % 3) * 11}%)`;
+
 /** A name keeps its colour while others come and go, and gets it back on return unless it has been taken. */
 class DomainColours {
   #slots = new Map();
   #present = new Set();
 
-  /** With `spareAbsent`, a new name takes an absent name's colour only when the palette has no other. */
-  update(names, { spareAbsent }) {
+  update(names) {
     const remaining = names.filter((name) => this.#present.has(name));
     const taken = new Set(remaining.map((name) => this.#slots.get(name)));
     const added = names.filter((name) => !this.#present.has(name));
     added.sort((a, b) => this.#slots.has(b) - this.#slots.has(a));
     for (const name of added) {
       if (!this.#slots.has(name) || taken.has(this.#slots.get(name))) {
-        const used = new Set(this.#slots.values());
-        const canSpare = spareAbsent && used.size < DATA.colours.length;
         let slot = 0;
-        while ((canSpare ? used : taken).has(slot)) slot++;
+        while (taken.has(slot)) slot++;
         this.#slots.set(name, slot);
       }
       taken.add(this.#slots.get(name));
@@ -41,8 +41,6 @@ class DomainColours {
   }
 
   of(name) {
-    const slot = this.#slots.get(name);
-    if (slot === undefined) return NO_MASTER_COLOUR;
-    return DATA.colours[slot] ?? `hsl(${(slot * GOLDEN_ANGLE_DEGREES) % 360} 55% ${36 + (slot % 3) * 11}%)`;
+    return this.#slots.has(name) ? domainColour(this.#slots.get(name)) : NO_MASTER_COLOUR;
   }
 }

@@ -22,10 +22,18 @@ class OccupiedSpace {
     for (const cell of this.#cellsOf(box)) addTo(this.#cells, cell, box);
   }
 
-  isFree(box) {
+  overlapping(box) {
     const overlaps = (other) =>
       box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom;
-    return ![...this.#cellsOf(box)].some((cell) => this.#cells.get(cell)?.some(overlaps));
+    for (const cell of this.#cellsOf(box)) {
+      const found = this.#cells.get(cell)?.find(overlaps);
+      if (found) return found;
+    }
+    return null;
+  }
+
+  isFree(box) {
+    return !this.overlapping(box);
   }
 }
 

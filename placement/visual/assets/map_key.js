@@ -30,7 +30,9 @@ function mapKey(scene, { coloursByUtilization, lineScale }) {
         linkEntry(grey, 0.5, "50 %"),
         linkEntry(grey, 1, "100 % or more"),
       ];
-  const hasAlarm = scene.nodes.some((node) => node.alarm);
+  const hasAlarm = scene.nodes.some((node) => node.alarm && !node.isLost);
   const alarm = hasAlarm && keyEntry(svg("circle", { class: "alarm", r: 7, "stroke-width": 1.5 }), scene.alarmCaption);
-  return [entries(domains), entries([keyEntry(site, "controller site"), ...links, alarm])];
+  const hasLoss = [...scene.nodes, ...scene.links].some(({ isLost, site: own }) => isLost || own?.isLost);
+  const loss = hasLoss && keyEntry(svg("path", { class: "cross", d: crossAt(0, 0, 4) }), scene.lostCaption);
+  return [entries(domains), entries([keyEntry(site, "controller site"), ...links, alarm, loss])];
 }

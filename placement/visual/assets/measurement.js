@@ -1,4 +1,4 @@
-// The report of a measurement, and of the run with nearest assignment if there is one.
+// The report of a measurement, with its run under nearest assignment or those of other solutions.
 
 const map = new NetworkMap(byId("map"));
 const longestMs = DATA.runs.flatMap(({ flows }) => flows).reduce((most, flow) => Math.max(most, ...flow.slice(2)), 0);
@@ -59,10 +59,11 @@ function showRun(number) {
   setContent(byId("load-sentences"), run.load.map((text) => html("p", {}, text)));
   setContent(byId("sites"), siteNames(run.solution).join(", "));
   showLimits(byId("limits"), run.solution);
+  const shown = DATA.difference ? DATA.runs : [run];
+  showMetrics(byId("metrics"), shown[0].solution, shown[1]?.solution);
 }
 
 function showDifference(gap) {
-  byId("run-picker").hidden = false;
   setContent(
     byId("difference"),
     `On the same ${counted(gap.flows, "flow")}, ${DATA.runs[0].name} minus nearest ` +
@@ -73,5 +74,6 @@ function showDifference(gap) {
 
 setContent(byId("subtitle"), DATA.subtitle);
 if (DATA.difference) showDifference(DATA.difference);
-showMetrics(byId("metrics"), DATA.runs[0].solution, DATA.runs[1]?.solution);
+byId("run-picker").hidden = !DATA.runs_caption;
+setContent(byId("runs-caption"), DATA.runs_caption);
 buttonGroup(byId("runs"), DATA.runs.map(({ name }) => name), showRun)(0);

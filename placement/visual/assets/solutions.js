@@ -13,7 +13,7 @@ function pathFrom(firstStep) {
 
 function sceneOf(solution) {
   const [sites, brokenLimits] = [siteNames(solution), new Map()];
-  siteColours.update(sites, { spareAbsent: false });
+  siteColours.update(sites);
   for (const [limit, numbers] of solution.violators) for (const number of numbers) addTo(brokenLimits, number, limit);
   const nodes = DATA.nodes.map(([name, x, y], number) => {
     const path = pathFrom(solution.first_steps[number]);
@@ -56,7 +56,7 @@ function showMetrics(table, solution, nearest, objectives = []) {
     }
     return row(contents, { "data-metric": name, class: objectives.includes(name) && "objective" });
   };
-  fillTable(table, nearest ? ["Metric", DATA.rule ?? "BWM", "Nearest", "Gap"] : ["Metric", "Value"], [
+  fillTable(table, nearest ? ["Metric", DATA.rule, "Nearest", "Gap"] : ["Metric", "Value"], [
     ...Object.entries(DATA.metrics).map(([name, { caption, cost_sign: costSign }]) =>
       line(name, caption, costSign, ({ metrics }) => metrics[name])),
     line("violations", "Violations of limits", 1, (each) => each.violation_count),

@@ -16,8 +16,9 @@ class Viewport {
   #bounds = { left: 0, right: 1, top: 0, bottom: 1 };
   #centre = null; // In map units. Null until the user moves the view.
 
-  constructor(element, onChange) {
-    this.onChange = onChange;
+  /** `selection` returns the selected place, if there is one. */
+  constructor(element, onChange, selection) {
+    [this.onChange, this.selection] = [onChange, selection];
     new ResizeObserver(([{ contentRect }]) => {
       [this.width, this.height] = [contentRect.width, contentRect.height];
       onChange();
@@ -76,6 +77,14 @@ class Viewport {
     else this.centreOn({ x: middle.x + dx * shift, y: middle.y + dy * shift });
   }
 
+  /** The selection stays where it is, or is brought back into view. */
+  zoomOnSelection(factor) {
+    const place = this.selection();
+    if (place) this.reveal(place);
+    const { x, y } = this.toPixels(place ?? this.#middle);
+    this.zoomBy(factor, x - this.width / 2, y - this.height / 2);
+  }
+
   #panBy(dx, dy) {
     this.centreOn({ x: this.#middle.x - dx / this.scale, y: this.#middle.y - dy / this.scale });
   }
@@ -108,8 +117,8 @@ class Viewport {
   #onKey(event) {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     if (PAN_KEYS.has(event.key)) this.#panBy(...PAN_KEYS.get(event.key));
-    else if (event.key === "+" || event.key === "=") this.zoomBy(ZOOM_STEP);
-    else if (event.key === "-") this.zoomBy(1 / ZOOM_STEP);
+    else if (event.key === "+" || event.key === "=") this.zoomOnSelection(ZOOM_STEP);
+    else if (event.key === "-") this.zoomOnSelection(1 / ZOOM_STEP);
     else if (event.key === "0") this.fit();
     else return;
     event.preventDefault();

@@ -13,6 +13,7 @@ import msgspec
 from placement.errors import OperationError
 from ryu_apps.api.state import State
 from ryu_apps.cluster.directives import Directive
+from ryu_apps.cluster.history import Forget
 from ryu_apps.runtime.child_process import LENGTH_BYTES, pack
 
 # However many clients ask, the controller is asked at most this often.
@@ -51,7 +52,7 @@ class ControllerClient:
         except asyncio.TimeoutError:
             raise OperationError("The controller doesn't answer. It is frozen or overloaded.") from None
 
-    async def submit(self, directive: Directive) -> State:
+    async def submit(self, directive: Directive | Forget) -> State:
         """Return a state that has the directive in it."""
         async with self._directive_lock:
             try:
@@ -71,7 +72,7 @@ class ControllerClient:
         self._read_s = time.monotonic()
         return state
 
-    def _ask(self, directive: Directive | None) -> "asyncio.Future[Any]":
+    def _ask(self, directive: Directive | Forget | None) -> "asyncio.Future[Any]":
         number = next(self._numbers)
         answer = self._awaited[number] = asyncio.get_running_loop().create_future()
         self._writer.write(pack((number, directive)))

@@ -1,6 +1,8 @@
 """The API's routes for directives."""
 
+import time
 from collections.abc import Collection
+from typing import Annotated
 
 from fastapi import APIRouter, Depends
 from fastapi.security import HTTPBearer
@@ -10,6 +12,7 @@ from placement import InputError, Settings
 from placement.settings import format_priority, parse_priority
 from ryu_apps.api.server import schemas
 from ryu_apps.api.server.controller_client import ControllerClient
+from ryu_apps.api.server.forgetting import forgetting
 from ryu_apps.api.server.views import Description
 from ryu_apps.cluster import directives
 from ryu_apps.config.schema import Config
@@ -40,6 +43,15 @@ class Drain(_Body):
 
 class Priority(_Body):
     priority: str | None = Field(description="PV1..PV4, vectors as in 8,2,1/1,5,8, or null for the config's.")
+
+
+class Forget(_Body):
+    instances: list[str] = []
+    switches: list[str] = Field([], description="Names, or datapath ids in hexadecimal.")
+    links: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = Field(
+        [], description="Each is the two switches at its ends."
+    )
+    everything: bool = Field(False, description="True forgets all that is lost.")
 
 
 def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
@@ -94,6 +106,15 @@ def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
         if lost is None or not lost.has_outsider:
             raise InputError(f"No foreign controller has taken {body.switch}.")
         return await submit(directives.Reclaim(dpid, lost.generation))
+
+    @routes.post("/forget", status_code=202)
+    async def forget(body: Forget) -> schemas.Forgotten:
+        """Stop showing lost instances, switches or links, because they are gone for good."""
+        description = Description(config, await client.fresh_state())
+        directive = forgetting(description, time.time(), **body.model_dump())
+        if directive.names:
+            await client.submit(directive)
+        return schemas.Forgotten(list(directive.names))
 
     return routes
 

@@ -18,12 +18,15 @@ class MapLayout:
         self._lock = asyncio.Lock()
 
     async def positions(self, description: Description) -> Positions:
-        switches = {description.name(dpid): self._config.switch(dpid) for dpid in description.dpids}
-        delays_ms = {(link.a, link.b): link.delay_ms for link in description.links()}
+        switches = {description.name(dpid): self._config.switch(dpid) for dpid in description.known_dpids}
+        ends = (
+            (description.name(one.a[0]), description.name(one.b[0]), one) for one in description.history.links
+        )
+        delays_ms = {(a, b): link.delay_ms for a, b, link in ends}
         async with self._lock:
             if switches.keys() - self._positions.keys() or delays_ms.keys() - self._joined:
-                nodes = [Node(name, own.lat, own.lon) for name, own in switches.items()]
-                links = [(*ends, delay_ms) for ends, delay_ms in delays_ms.items()]
+                nodes = [Node(name, own.lat, own.lon) for name, own in sorted(switches.items())]
+                links = [(*pair, delay_ms) for pair, delay_ms in sorted(delays_ms.items())]
                 self._positions = await asyncio.to_thread(map_positions, nodes, links)
                 self._joined = set(delays_ms)
             return self._positions

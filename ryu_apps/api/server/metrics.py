@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from ryu_apps.api.counters import GAIN_CAUSES, Histogram
+from ryu_apps.api.server.lost import lost_since
 from ryu_apps.api.server.views import Description
 from ryu_apps.api.state import State
 from ryu_apps.config.schema import Config
@@ -65,6 +66,12 @@ class _Metrics(Collector):
             "What this instance can't serve, by kind.",
             ("kind", "switch", "port"),
             problems.items(),
+        )
+        yield _gauge(
+            "lost_since_timestamp_seconds",
+            "When an instance, switch or link was lost, until it returns or is forgotten.",
+            ("kind", "name"),
+            lost_since(self._description.history).items(),
         )
 
     def _switches(self) -> Iterator[Metric]:

@@ -117,6 +117,22 @@ def _reading_routes(config: Config, client: ControllerClient) -> APIRouter:
         """The switches, ports and links that the cluster can't serve, and why."""
         return (await described()).problems()
 
+    @routes.get("/faults")
+    async def faults() -> list[schemas.Fault]:
+        """The problems again, with one entry for each cause."""
+        return (await described()).faults().by_cause()
+
+    @routes.get("/lost")
+    async def lost() -> schemas.Lost:
+        """The instances, switches and links that are lost, with since when and why."""
+        description = await described()
+        return description.lost(await map_layout.positions(description))
+
+    @routes.get("/changes")
+    async def changes() -> list[schemas.Change]:
+        """The cluster's recent changes, the latest first."""
+        return (await described()).changes()
+
     @routes.get("/snapshot")
     async def snapshot() -> Response:
         """The network as a versioned file, which the commands take as SRC."""

@@ -1,6 +1,6 @@
 """The API's JSON documents. Their keys are public; the docstrings go into the OpenAPI description."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 
@@ -45,6 +45,7 @@ class Instance:
     """The state `silent` means that its heartbeats timed out. It is listed until its lease expires.
 
     `version` is that of its package, or null for a release before 0.3.0, which doesn't tell.
+    `colour` numbers its colour on the live page. `url` is that of its API, if this host may reach it.
     """
 
     name: str
@@ -55,6 +56,8 @@ class Instance:
     switch_count: int
     plan_version: int
     version: str | None
+    colour: int
+    url: str | None
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,74 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class LinkEnds:
+    a: str
+    b: str
+    a_port: int
+    b_port: int
+
+
+@dataclass(frozen=True)
+class Fault:
+    """The problems that have one cause, and the instances, switches and links that have them.
+
+    `since` is in ISO 8601 for something lost, and null otherwise. `found_by` is empty for something lost.
+    """
+
+    kind: str
+    detail: str
+    since: str | None
+    found_by: list[str] = field(default_factory=list)
+    instances: list[str] = field(default_factory=list)
+    switches: list[str] = field(default_factory=list)
+    links: list[LinkEnds] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class LostInstance:
+    name: str
+    site: str | None
+    colour: int
+    since: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class LostSwitch(Node):
+    since: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class LostLink(LinkEnds):
+    since: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class Lost:
+    """What the cluster has had, until it returns or is forgotten. Each `since` is in ISO 8601."""
+
+    instances: list[LostInstance]
+    switches: list[LostSwitch]
+    links: list[LostLink]
+
+
+@dataclass(frozen=True)
+class Forgotten:
+    forgotten: list[str]
+
+
+@dataclass(frozen=True)
+class Change:
+    """`at` is in ISO 8601."""
+
+    at: str
+    text: str
+    is_loss: bool
+
+
+@dataclass(frozen=True)
 class State:
     """Everything at one moment. While the instance is not in the cluster, it is what was last known.
 
@@ -148,6 +219,9 @@ class State:
     orders: Orders
     problems: list[Problem]
     late_s: float
+    faults: list[Fault]
+    lost: Lost
+    changes: list[Change]
 
 
 @dataclass(frozen=True)

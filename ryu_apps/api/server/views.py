@@ -1,18 +1,20 @@
 """Turn the controller's state into the API's documents."""
 
+import time
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime, timezone
 
 from placement.errors import InputError, did_you_mean
 from placement.settings import CRITERIA, format_priority
 from ryu_apps.api.server import schemas
+from ryu_apps.api.server.faults import Faults, timestamp
+from ryu_apps.api.server.lost import lost_in, reachable_url
 from ryu_apps.api.state import State
+from ryu_apps.cluster.history import advanced
 from ryu_apps.config.schema import Config, format_dpid, parse_dpid, switch_label
 from ryu_apps.openflow.generation_id import newest
 from ryu_apps.planning.job import settings_in_force
-from ryu_apps.problems import describe
 from ryu_apps.records import Assignment, SwitchReport
 
 Positions = Mapping[str, tuple[float, float]]
@@ -23,6 +25,8 @@ _UNPLANNED = Assignment("", "", 0)
 class Description:
     def __init__(self, config: Config, state: State) -> None:
         self._config, self._state, self._cluster = config, state, state.cluster
+        # The stored one lags by a second or two, and for as long as etcd is unreachable.
+        self.history = advanced(config, state.history, state.cluster, state.changed_at_s or time.time())
         self._roles: list[schemas.Role] = []
         self._connections: dict[int, dict[str, SwitchReport]] = {
             dpid: {} for dpid in self._cluster.plan.switches
@@ -35,13 +39,17 @@ class Description:
         }
         self._bridge_name_counts = Counter(self._bridge_names.values())
         self.dpids = sorted(self._connections, key=self.name)
+        self.known_dpids = {*self.dpids, *self.history.switches}
 
     def name(self, dpid: int) -> str:
         """The leader's names are used, since this instance's config file need not list the switches."""
         planned = self._cluster.plan.switches.get(dpid)
-        return planned.switch_name if planned else self._config.switch(dpid).name
+        known = self.history.switches.get(dpid) or self._config.switch(dpid)
+        return planned.switch_name if planned else known.name
 
     def label(self, dpid: int) -> str:
+        if (known := self.history.switches.get(dpid)) and known.loss:
+            return known.label
         own = self._bridge_names.get(dpid)
         return switch_label(dpid, self.name(dpid), {dpid: own} if self._bridge_name_counts[own] == 1 else {})
 
@@ -73,7 +81,17 @@ class Description:
             orders=self.orders(),
             problems=self.problems(),
             late_s=self._state.late_s,
+            faults=self.faults().by_cause(),
+            lost=self.lost(positions),
+            changes=self.changes(),
         )
+
+    def lost(self, positions: Positions) -> schemas.Lost:
+        return lost_in(self._config, self.history, positions, self.name)
+
+    def changes(self) -> list[schemas.Change]:
+        latest_first = reversed(self.history.changes)
+        return [schemas.Change(timestamp(one.at_s), one.text, one.is_loss) for one in latest_first]
 
     def topology(self, positions: Positions) -> schemas.Topology:
         nodes = []
@@ -110,6 +128,8 @@ class Description:
                 switch_count=sum(switch.ports is not None for switch in report.switches.values()),
                 plan_version=report.plan_version,
                 version=report.version,
+                colour=known.colour if (known := self.history.instances.get(name)) else 0,
+                url=reachable_url(report, cluster.own_report),
             )
             for name, report in sorted((cluster.failed | cluster.reports).items())
         ]
@@ -137,7 +157,7 @@ class Description:
             priority=format_priority(settings.priority),
             weights=dict(zip(CRITERIA, settings.weights.values, strict=True)),
             history=[
-                schemas.PlanChange(one.version, one.reason, _timestamp(one.at_s)) for one in reversed(changes)
+                schemas.PlanChange(one.version, one.reason, timestamp(one.at_s)) for one in reversed(changes)
             ],
         )
 
@@ -157,18 +177,13 @@ class Description:
         return schemas.Orders(pins, sorted(directives.drained), directives.priority)
 
     def problems(self) -> list[schemas.Problem]:
+        return self.faults().problems(self._config.name)
+
+    def faults(self) -> Faults:
         own = self._cluster.own_report
-        return [
-            schemas.Problem(
-                one.kind,
-                name,
-                None if one.dpid is None else self.name(one.dpid),
-                one.port,
-                describe(one, self.label),
-            )
-            for name, report in sorted((self._cluster.reports | ({own.name: own} if own else {})).items())
-            for one in report.problems
-        ]
+        reports = sorted((self._cluster.reports | ({own.name: own} if own else {})).items())
+        found = [(name, one) for name, report in reports for one in report.problems]
+        return Faults(self.history, found, self.name, self.label)
 
     def _role(self, dpid: int) -> schemas.Role:
         planned, connections = self._cluster.plan.switches.get(dpid, _UNPLANNED), self._connections[dpid]
@@ -192,7 +207,3 @@ class Description:
             has_outsider=planned.has_outsider,
             packet_ins_per_s=timed.packet_ins_per_s if timed else None,
         )
-
-
-def _timestamp(at_s: float) -> str:
-    return datetime.fromtimestamp(at_s, timezone.utc).isoformat(timespec="milliseconds")

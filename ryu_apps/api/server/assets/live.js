@@ -1,35 +1,38 @@
 // The live page. It only reads.
 
-const MAX_CHANGES = 40;
+const MAX_NAMED_LINKS = 3;
 
 const map = new NetworkMap(byId("map"));
-const instanceColours = new DomainColours();
-const watcher = new ChangeWatcher();
-let roles = new Map();
+let state = null;
+let switches = [];
+let colourNumbers = new Map();
 let answeredAt = null;
 
-const clockTime = (date) => date.toLocaleTimeString("en-GB");
-const instanceTag = (name) => html("span", { class: "tag" }, dot(instanceColours.of(name)), name);
+const colourOf = (name) => (colourNumbers.has(name) ? domainColour(colourNumbers.get(name)) : NO_MASTER_COLOUR);
+const instanceTag = (name) => html("span", { class: "tag" }, dot(colourOf(name)), name);
 
 function age(seconds) {
   const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([each]) => seconds >= 2 * each) ?? [1, "s"];
   return `${Math.max(0, Math.floor(seconds / size))} ${unit} ago`;
 }
 
-function showStatus(status, text) {
+function showStatus(status, ...content) {
   setAttributes(byId("status"), { "data-status": status, hidden: status === "live" && "" });
-  setContent(byId("status"), text);
+  setContent(byId("status"), ...content);
   document.body.classList.toggle("stale", status === "out-of-date");
 }
 
 function showInstances(instances) {
   const create = ({ name }) => html("tr", { "data-instance": name });
-  for (const [line, instance] of keepChildren(byId("instances"), instances, ({ name }) => name, create)) {
-    const { name, site, state } = instance;
-    const words = [state, instance.is_leader && "leader", instance.is_drained && "drained"].filter(Boolean);
-    const summary = html("span", { class: state === "up" ? "good" : "bad" }, words.join(", "));
-    setAttributes(line, { "data-state": state });
-    const figures = [instance.switch_count, instance.plan_version, instance.version ?? "before 0.3.0"];
+  for (const [line, instance] of keepChildren(byId("instances"), instances, nameOf, create)) {
+    const { name, site, isLost, isUnheard } = instance;
+    const standing = isLost ? "lost" : isUnheard ? "no answer" : instance.state;
+    const words = isLost
+      ? [`lost since ${moment(instance.since)}`]
+      : [standing, instance.is_leader && !isUnheard && "leader", instance.is_drained && "drained"];
+    const summary = html("span", { class: standing === "up" ? "good" : "bad" }, words.filter(Boolean).join(", "));
+    setAttributes(line, { "data-state": standing });
+    const figures = isLost ? [0, "", ""] : [instance.switch_count, instance.plan_version, instance.version ?? "before 0.3.0"];
     setContent(line, cells([instanceTag(name), site ?? "unknown", summary, ...figures]));
   }
 }
@@ -52,72 +55,120 @@ function showPlan({ version, reason, age_s: ageS, priority, weights }, advice) {
   );
 }
 
-function showProblems(problems) {
-  byId("problems-card").hidden = !problems.length;
-  setContent(byId("problems"), problems.map(({ instance, detail }) => html("li", {}, instanceTag(instance), " ", detail)));
+function showFaults(faults) {
+  byId("problems-card").hidden = !faults.length;
+  byId("forgetting").hidden = !faults.some(({ since }) => since);
+  setContent(byId("problems"), faults.map(({ kind, since, found_by: finders, detail }, at) =>
+    html(
+      "li",
+      { "data-fault": kind },
+      since ? html("time", {}, `Since ${moment(since)}`) : finders.map(instanceTag),
+      html("button", { type: "button", class: "plain", "data-at": at }, detail),
+    )));
 }
 
-function roleRow(role) {
-  const line = html("tr", { "data-role": role.switch });
-  line.append(...cells([html("button", { type: "button", class: "plain" }, role.switch), "", "", "", "", ""]));
-  line.addEventListener("click", () => map.selectSwitch(role.switch));
+function showOnMap({ switches: [name], links: [link], instances: [instance] }) {
+  if (link) map.selectLink(link.a, link.b);
+  else map.selectSwitch(name ?? instancesOf(state).find((one) => one.name === instance)?.site);
+}
+
+function roleRow({ name }) {
+  const line = html("tr", { "data-role": name });
+  line.append(...cells([html("button", { type: "button", class: "plain" }, name), "", "", "", "", ""]));
+  line.addEventListener("click", () => map.selectSwitch(name));
   return line;
 }
 
+/** Return, by switch, a note on the links that it has lost while the far switch stays. */
+function lostLinkNotes(faults) {
+  const farEnds = new Map();
+  for (const { a, b } of faults.filter(({ since }) => since).flatMap(({ links }) => links)) {
+    addTo(farEnds, a, b);
+    addTo(farEnds, b, a);
+  }
+  const note = (names) => (names.length > MAX_NAMED_LINKS ? `${names.length} links lost` : `Link to ${listed(names)} lost`);
+  return new Map([...farEnds].map(([name, names]) => [name, note(names)]));
+}
+
 function showRoles() {
-  const wanted = byId("filter").value.trim().toLowerCase();
+  const [text, linkNotes] = [byId("filter").value, lostLinkNotes(state?.faults ?? [])];
   const pinNote = (role) => (role.pinned_to === null ? null : `Pinned to ${role.pinned_to}`);
-  const matching = [...roles.values()].filter((role) =>
-    [role.switch, role.planned, ...role.confirmed, role.alarm, pinNote(role)]
-      .some((text) => text?.toLowerCase().includes(wanted)));
-  for (const [line, role] of keepChildren(byId("roles"), matching, (role) => role.switch, roleRow)) {
+  const warnings = (role) =>
+    [role.roleNote, !role.isLost && linkNotes.get(role.name), ...new Set(role.faults.map(({ kind }) => kind.replaceAll("_", " ")))]
+      .filter(Boolean);
+  const matches = (role) =>
+    matchRank(role, text) < Infinity ||
+    [role.planned, ...role.confirmed, ...warnings(role), pinNote(role)].some((one) => one && folded(one).includes(folded(text.trim())));
+  // What is wrong comes first, or it would be out of sight on a large network.
+  const urgency = (role) => (role.isLost ? 2 : Math.min(1, warnings(role).length));
+  const matching = (text ? switches.filter(matches) : [...switches]).sort((a, b) => urgency(b) - urgency(a));
+  for (const [line, role] of keepChildren(byId("roles"), matching, nameOf, roleRow)) {
+    line.classList.toggle("faulty", urgency(role) > 0);
     [
       role.confirmed.length ? role.confirmed.map(instanceTag) : "none",
       role.planned ?? "none",
       listed(role.backups),
       roundTrip(role),
-      [role.alarm && html("span", { class: "bad tag" }, role.alarm), pinNote(role)],
+      [...warnings(role).map((warning) => html("span", { class: "bad note" }, warning)), pinNote(role)],
     ].forEach((content, at) => setContent(line.cells[at + 1], content));
   }
-  setContent(byId("role-count"), `${matching.length} of ${switchCount(roles.size)}`);
+  setContent(byId("role-count"), text && !matching.length ? "No switch matches" : `${matching.length} of ${switchCount(switches.length)}`);
 }
 
-function logChanges(sentences) {
-  const list = byId("changes");
-  for (const sentence of sentences) list.prepend(html("li", {}, html("time", {}, clockTime(answeredAt)), sentence));
-  while (list.children.length > MAX_CHANGES) list.lastChild.remove();
+function showChanges(changes) {
+  setContent(byId("changes"), changes.map(({ at, text, is_loss: isLoss }) =>
+    html("li", { class: isLoss && "bad" }, html("time", {}, moment(at)), text)));
 }
 
-function showState(answer) {
-  const state = withLabels(answer);
-  const { instance, instances, topology } = state;
-  roles = rolesOf(state);
-  answeredAt = new Date();
-  const masters = [...roles.values()].flatMap(({ planned, confirmed }) => [planned ?? [], confirmed].flat());
-  instanceColours.update([...new Set([...instances.map(({ name }) => name), ...masters])], { spareAbsent: true });
-  map.show(clusterScene(state, roles, instanceColours));
+/** `isAnswering` is false once the instance that serves this page has stopped. */
+function showCluster(isAnswering) {
+  const instances = instancesOf(state).map((one) => ({ ...one, isUnheard: !isAnswering && one.name === state.instance }));
+  colourNumbers = new Map(instances.map(({ name, colour }) => [name, colour]));
+  map.show(clusterScene(state, switches, instances, colourOf));
   showInstances(instances);
-  showPlan(state.plan, state.advice);
-  showProblems(state.problems ?? []);
-  showRoles();
-  logChanges(watcher.see(state, roles));
-  const alarmCount = [...roles.values()].filter(({ alarm }) => alarm).length;
+  const { topology, faults } = state;
+  const astray = switches.filter(({ roleNote, isLost }) => roleNote && !isLost).length;
+  const counts = [faults.length > 0 && counted(faults.length, "problem"), astray > 0 && `${switchCount(astray)} not as planned`].filter(Boolean);
   setContent(
     byId("subtitle"),
     `${switchCount(topology.nodes.length)} · ${counted(topology.links.length, "link")} · `,
-    `answered by ${instance} at ${clockTime(answeredAt)}`,
-    alarmCount > 0 && [" · ", html("b", { class: "bad" }, `${switchCount(alarmCount)} with an alarm`)],
+    `answered by ${state.instance} at ${clockTime(answeredAt)}`,
+    counts.flatMap((count) => [" · ", html("b", { class: "bad" }, count)]),
   );
+  document.title = `${isAnswering ? counts.map((count) => `${count} · `).join("") : "Out of date · "}Live cluster · sdnplace`;
+}
+
+function showState(answer) {
+  state = withLabels(answer);
+  switches = switchesOf(state);
+  answeredAt = new Date();
+  showCluster(true);
+  showPlan(state.plan, state.advice);
+  showFaults(state.faults);
+  showRoles();
+  showChanges(state.changes);
+  const { instance } = state;
   if (state.late_s > 0) showStatus("out-of-date", `Out of date: ${instance} is busy or frozen, and this state is ${state.late_s} s old.`);
   else if (!state.is_in_cluster) showStatus("cut-off", `${instance} can't reach etcd, so what it shows may be stale.`);
-  else if (!topology.nodes.length) showStatus("empty", "No switch has connected yet.");
+  else if (!switches.length) showStatus("empty", "No switch has connected yet.");
   else showStatus("live", "");
 }
 
+/** Return links to the pages of the other instances. A loopback address is of use only on their own host. */
+function otherPages() {
+  const isLoopback = (address) => /^https?:\/\/(localhost|127\.[\d.]+|\[::1\])(:|$)/.test(address);
+  const others = state.instances.filter(({ name, state: standing }) => name !== state.instance && standing === "up");
+  const canOpen = (url) => /^https?:\/\//.test(url) && (isLoopback(location.origin) || !isLoopback(url));
+  const names = others.map(({ name, url }) => (canOpen(url) ? html("a", { href: url }, name) : name));
+  return names.length ? [" Another instance may know more: ", ...names.flatMap((name, at) => [name, at + 1 < names.length ? ", " : "."])] : [];
+}
+
 function showFailure(reason) {
-  const shown = answeredAt ? `Out of date: this is the state of ${clockTime(answeredAt)}.` : "No state yet.";
-  showStatus("out-of-date", `${shown} The last poll failed (${reason}). Trying again.`);
+  if (state) showCluster(false);
+  const shown = state ? `Out of date: ${state.instance} has not answered since ${clockTime(answeredAt)}.` : "No state yet.";
+  showStatus("out-of-date", `${shown} The last poll failed (${reason}). Trying again.`, state && otherPages());
 }
 
 byId("filter").addEventListener("input", showRoles);
+byId("problems").addEventListener("click", ({ target }) => "at" in target.dataset && showOnMap(state.faults[target.dataset.at]));
 pollForever(showState, showFailure);

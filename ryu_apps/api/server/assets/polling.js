@@ -13,6 +13,7 @@ async function fetchState() {
 
 function failureReason(error) {
   if (error.name === "TimeoutError") return `no answer in ${POLL_TIMEOUT_MS / 1000} s`;
+  if (error.message === "Failed to fetch") return "no connection";
   return error.name === "SyntaxError" ? "the answer was not JSON" : error.message;
 }
 
