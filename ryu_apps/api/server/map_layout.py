@@ -7,6 +7,9 @@ from placement.visual.positions import map_positions
 from ryu_apps.api.server.views import Description, Positions
 from ryu_apps.config.schema import Config
 
+# Shorter delays, as on stock Mininet, are mostly noise, which would flatten the map into a line.
+_MIN_DELAY_MS = 1.0
+
 
 class MapLayout:
     """Only a switch or link never seen before lays the map out again, so a fault moves no switch."""
@@ -22,7 +25,7 @@ class MapLayout:
         ends = (
             (description.name(one.a[0]), description.name(one.b[0]), one) for one in description.history.links
         )
-        delays_ms = {(a, b): link.delay_ms for a, b, link in ends}
+        delays_ms = {(a, b): max(link.delay_ms, _MIN_DELAY_MS) for a, b, link in ends}
         async with self._lock:
             if switches.keys() - self._positions.keys() or delays_ms.keys() - self._joined:
                 nodes = [Node(name, own.lat, own.lon) for name, own in sorted(switches.items())]
