@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from placement.errors import InputError, did_you_mean, require_number, shown
 from placement.routes import Routes
+from placement.series import Period
 
 if TYPE_CHECKING:
     from networkx import Graph
@@ -25,6 +26,8 @@ DEFAULT_LINK_FAILURE = 0.02
 # The engine keeps tables of n² entries, and adds route costs in 64-bit integers.
 MAX_NODES = 10_000
 MAX_DELAY_MS = 100_000.0
+# Far beyond any real controller, and far from what would overflow a wait or a sum of costs.
+MIN_RATE_PER_S, MAX_PER_S, MAX_COST = 1e-3, 1e12, 1e12
 
 # Starts SRC for a Mininet topology, and the name of any network that came from Mininet.
 MININET_PREFIX = "mininet:"
@@ -47,6 +50,8 @@ class Node:
         control_load_mbps: The control traffic between the switch and its master. The default is the paper's,
             which is far more than OpenFlow sends; `load_network` assumes 0.1.
         failure_probability: The probability that the node has failed, from 0 to 1.
+        controller_packet_ins_per_s: The rate of a controller at this site, in place of that in `Settings`.
+        controller_cost: The cost of a controller at this site. None counts as 1.
 
     Raises:
         InputError: The name is not valid, a number is out of range, or only one coordinate is given.
@@ -63,6 +68,8 @@ class Node:
     _: KW_ONLY
     control_load_mbps: float = DEFAULT_CONTROL_LOAD_MBPS
     failure_probability: float = DEFAULT_NODE_FAILURE
+    controller_packet_ins_per_s: float | None = field(default=None, repr=False)
+    controller_cost: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -74,6 +81,10 @@ class Node:
             require_number(f"The longitude of {self.name}", self.lon, -180, 180)
         require_number(f"The control load of {self.name}", self.control_load_mbps)
         require_number(f"The failure probability of {self.name}", self.failure_probability, 0, 1)
+        if (rate := self.controller_packet_ins_per_s) is not None:
+            require_number(f"The rate of a controller at {self.name}", rate, MIN_RATE_PER_S, MAX_PER_S)
+        if self.controller_cost is not None:
+            require_number(f"The cost of a controller at {self.name}", self.controller_cost, 0, MAX_COST)
 
 
 @dataclass(frozen=True)
@@ -133,6 +144,7 @@ class Network:
         assumed: For each input that the source left out, how many nodes or links lack it. The keys are
             "control_load_mbps", "capacity_mbps", "node_failure" and "link_failure".
         base_demand: A weight that every ordered pair has on top of `demands`.
+        periods: The demands of each period, if they were read from a series. `demands` is then their sum.
 
     Raises:
         InputError: The network is empty, too large or disconnected, a name is repeated or unknown, a link
@@ -153,6 +165,7 @@ class Network:
     notes: Sequence[str] = ()
     assumed: Mapping[str, int] = field(default_factory=dict, compare=False)
     base_demand: float = 0.0
+    periods: Sequence[Period] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nodes", tuple(sorted(self.nodes, key=lambda node: node.name)))

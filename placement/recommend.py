@@ -2,9 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import le
 from typing import Literal
 
-from placement.results import CAPACITY_LIMIT, Solution, Violation, cost_sign
+from placement.results import (
+    BACKUP_CAPACITY_LIMIT,
+    BACKUP_RATE_LIMIT,
+    BACKUPS_LIMIT,
+    CAPACITY_LIMIT,
+    RATE_LIMIT,
+    Solution,
+    Violation,
+    cost_sign,
+)
 
 FLAGS = {
     "delay_ms": "--max-delay-ms",
@@ -13,11 +23,35 @@ FLAGS = {
     "reliability": "--min-reliability",
     CAPACITY_LIMIT: "--controller-capacity-mbps",
 }
+# A site may have a rate of its own, and backups depend on every limit, so no one flag is sure to lift these.
+_LOAD_LIMITS = {
+    RATE_LIMIT: "{count} overloaded ({site}: {value:.4g} packet-ins a second, at a rate of {allowed:.4g}).",
+    BACKUP_CAPACITY_LIMIT: "{count} too full after a failure ({site}: {value:.4g} of {allowed:.4g} Mbps).",
+    BACKUP_RATE_LIMIT: "{count} overloaded after a failure ({site}: {value:.4g} packet-ins a second, at a "
+    "rate of {allowed:.4g}).",
+    BACKUPS_LIMIT: "A single controller has no backup.",
+}
 
 
 def best_value(front: Sequence[Solution], metric: str) -> float:
     sign = cost_sign(metric)
     return sign * min(sign * float(getattr(solution.metrics, metric)) for solution in front)
+
+
+def front_of(solutions: Sequence[Solution], objectives: Sequence[str]) -> tuple[Solution, ...]:
+    """Return the non-dominated solutions, by rising objectives. Of equal ones, the first stays."""
+
+    def costs(one: Solution) -> list[float]:
+        degree = sum(violation.degree for violation in one.violations)
+        values = (cost_sign(name) * getattr(one.metrics, name) for name in objectives)
+        return [round(value, 9) for value in (len(one.violations), degree, *values)]
+
+    front: list[tuple[list[float], Solution]] = []
+    ranked = sorted(((costs(one), one) for one in solutions), key=lambda pair: pair[0])
+    for own, one in ranked:
+        if own[:2] == ranked[0][0][:2] and not any(all(map(le, kept, own)) for kept, _ in front):
+            front.append((own, one))
+    return tuple(one for _, one in front)
 
 
 def recommend(front: Sequence[Solution], objectives: Sequence[str]) -> tuple[int, str]:
@@ -55,6 +89,10 @@ def worst_violations(violations: Sequence[Violation]) -> dict[str, Violation]:
     return {limit: worst[limit] for limit in FLAGS if limit in worst}
 
 
+def can_be_met_by_flags(violations: Sequence[Violation]) -> bool:
+    return all(each.limit in FLAGS for each in violations)
+
+
 def sufficient_limit(worst: Violation) -> float | Literal["off"]:
     """Return a short value of the limit that this violation would meet, or "off" if none is valid."""
     rounding = math.floor if worst.limit == "reliability" else math.ceil
@@ -77,6 +115,13 @@ def explain_violations(violations: Sequence[Violation]) -> list[str]:
             f"The {limit} limit of {worst.allowed:.4g} fails on {count} {part}{'s' if count > 1 else ''} "
             f"({worst.switch}: {worst.value:.4g})."
         )
+    for limit, sentence in _LOAD_LIMITS.items():
+        if found := [each for each in violations if each.limit == limit]:
+            worst = max(found, key=lambda each: each.degree)
+            subject = "1 controller is" if len(found) == 1 else f"{len(found)} controllers are"
+            sentences.append(
+                sentence.format(count=subject, site=worst.switch, value=worst.value, allowed=worst.allowed)
+            )
     return sentences
 
 

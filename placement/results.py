@@ -24,6 +24,9 @@ class Metrics:
         avg_inter_controller_ms: The mean delay between two sites.
         failover_latency_ms: The greatest control latency after `Settings.controller_failures` failures.
         cut_off_switches: The most switches that two failures can disconnect from every controller.
+        link_failure_latency_ms: The greatest control latency after one link's failure.
+        max_controller_utilization: The busiest controller's packet-ins, as a fraction of its rate, or 0.
+        controller_cost: The summed cost of the sites, which is their number unless the nodes give costs.
 
     Example:
         >>> from placement import Link, Network, Node, evaluate
@@ -45,11 +48,16 @@ class Metrics:
     avg_inter_controller_ms: float | None = None
     failover_latency_ms: float | None = None
     cut_off_switches: float | None = None
+    link_failure_latency_ms: float | None = None
+    max_controller_utilization: float | None = None
+    controller_cost: float | None = None
 
 
 METRIC_NAMES = tuple(metric.name for metric in fields(Metrics))
 
-CAPACITY_LIMIT = "controller_capacity_mbps"
+CAPACITY_LIMIT, RATE_LIMIT = "controller_capacity_mbps", "controller_packet_ins_per_s"
+BACKUP_CAPACITY_LIMIT, BACKUP_RATE_LIMIT = "backup_capacity_mbps", "backup_packet_ins_per_s"
+BACKUPS_LIMIT = "backups"
 
 
 def metrics_of(values: Mapping[str, float | None]) -> Metrics:
@@ -82,7 +90,8 @@ class Violation:
 
     Attributes:
         switch: The switch, or the controller's site.
-        limit: A field name of `Limits`, or "controller_capacity_mbps".
+        limit: A field name of `Limits`, or "controller_capacity_mbps" or "controller_packet_ins_per_s". Where
+            backups must fit, also "backup_capacity_mbps", "backup_packet_ins_per_s", or "backups" if k is 1.
         value: The value of the path or the controller.
         allowed: The limit's value.
         degree: The excess, as a fraction of the limit.
@@ -111,6 +120,7 @@ class Solution:
         control_paths: For each switch, the nodes from it to its master's site.
         violations: The limits that are violated. A feasible solution has none.
         metrics: The solution's scores.
+        backups: For each switch, the site that takes it if its master fails. It is empty if k is 1.
 
     Example:
         >>> from placement import Link, Network, Node, evaluate
@@ -124,6 +134,7 @@ class Solution:
     control_paths: Mapping[str, tuple[str, ...]]
     violations: tuple[Violation, ...]
     metrics: Metrics
+    backups: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

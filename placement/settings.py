@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 from placement import plugins
 from placement.bwm import BwmModel, Judgements, Weights, best_worst
 from placement.errors import InputError, require_choice, require_number, require_whole
+from placement.network import MAX_PER_S, MIN_RATE_PER_S
 from placement.plugin_calls import DEFAULT_TIMEOUT_S
 
 if TYPE_CHECKING:
@@ -99,6 +100,10 @@ class Settings:
             which only the first switch asks.
         plugin_timeout_s: How long one call of your own rule or objective may take, and how long your own
             solver may go without scoring.
+        flows_per_s: The new flows in the whole network, which the demands share out. With it, packet-ins
+            queue at each controller that has a rate.
+        controller_packet_ins_per_s: The rate of a controller whose site has none of its own.
+        backups_must_fit: Whether the capacities and rates are limits after one controller's failure too.
 
     Raises:
         InputError: A choice is unknown, a number is out of range, `priority` doesn't have three criteria, or
@@ -126,6 +131,9 @@ class Settings:
     cut_off_failures: Failures = "both"
     setup: Setup = "per-domain"
     plugin_timeout_s: float = DEFAULT_TIMEOUT_S
+    flows_per_s: float | None = None
+    controller_packet_ins_per_s: float | None = None
+    backups_must_fit: bool = False
 
     def __post_init__(self) -> None:
         plugins.check("rule", self.assign)
@@ -144,6 +152,10 @@ class Settings:
         require_whole("The seed", self.seed, 0)
         if self.controller_capacity_mbps is not None:
             require_number("A controller's capacity", self.controller_capacity_mbps, above_low=True)
+        if self.flows_per_s is not None:
+            require_number("The number of flows a second", self.flows_per_s, 0, MAX_PER_S, above_low=True)
+        if self.controller_packet_ins_per_s is not None:
+            require_number("A controller's rate", self.controller_packet_ins_per_s, MIN_RATE_PER_S, MAX_PER_S)
         require_whole("The number of controller failures", self.controller_failures, 1)
         require_choice("kind of failure", self.cut_off_failures, get_args(Failures))
         if self.control_load_mbps is not None:

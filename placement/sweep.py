@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from placement.recommend import best_value
-from placement.results import Plan, cost_sign
+from placement.recommend import best_value, front_of
+from placement.results import Plan, Solution, cost_sign
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +27,13 @@ class Sweep:
 
     `least_feasible_proven` says that every smaller k, or every k up to the last if none is feasible, was
     solved exactly or proven infeasible. An exact solution proves that for its assignment rule only.
+    `front` is that over all k, if `controller_cost` is an objective.
     """
 
     steps: tuple[Step, ...]
     least_feasible_k: int | None
     least_feasible_proven: bool
+    front: tuple[Solution, ...] = ()
 
 
 def sweep_of(plans: Sequence[Plan], least_possible_k: int = 1) -> Sweep:
@@ -49,4 +51,10 @@ def sweep_of(plans: Sequence[Plan], least_possible_k: int = 1) -> Sweep:
     proven = steps[0].k == least_possible_k and all(
         step.plan.exact or step.plan.infeasible for step in smaller
     )
-    return Sweep(steps=tuple(steps), least_feasible_k=least, least_feasible_proven=proven)
+    objectives = plans[0].objectives
+    front = (
+        front_of([one for plan in plans for one in plan.front], objectives)
+        if "controller_cost" in objectives
+        else ()
+    )
+    return Sweep(steps=tuple(steps), least_feasible_k=least, least_feasible_proven=proven, front=front)

@@ -25,6 +25,7 @@ from sdnplace.commands import (
     mininet,
     plan,
     reproduce,
+    schedule,
     snapshot,
     status,
     testbed,
@@ -39,7 +40,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_OFFLINE = topology, evaluate, plan, compare, reproduce
+_OFFLINE = topology, evaluate, plan, schedule, compare, reproduce
 _EMULATED = measure, testbed, drill, mininet
 _OPERATING = install_ryu, bootstrap, check_config, status, explain, directives, forget, snapshot
 for module in (*_OFFLINE, *_EMULATED, *_OPERATING):

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from placement.errors import InputError, did_you_mean, require_choice, require_number, shortened
 from placement.io import FilePath, ReadOptions
-from placement.io.formats.detect import add_demand_file, read_network_file, read_node_file, read_stored
+from placement.io.formats.demand_series import add_demands
+from placement.io.formats.detect import read_network_file, read_node_file, read_stored
 from placement.io.formats.generated import GENERATORS, generate
 from placement.io.formats.internet2 import internet2
 from placement.io.formats.node_table import apply_node_table
@@ -77,7 +78,7 @@ def _read_and_repair(
     if record is None:  # A snapshot's delays were measured, perhaps in a testbed that scaled them.
         note_faster_than_light(raw)
     if read_options.demands is not None:
-        add_demand_file(Path(read_options.demands), encoding, raw, list(name_of_id.values()))
+        add_demands(Path(read_options.demands), encoding, raw, list(name_of_id.values()))
     if raw.demands and (read_options.demands is not None or not isinstance(record, StoredPlan)):
         notes.remark(f"Flows are weighted by {counted(len(raw.demands), 'demand')}.")
     return repaired(raw, read_options.link_delay_ms), record, raw.origin

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from placement.errors import InputError, did_you_mean
@@ -10,6 +10,7 @@ from placement.io.limits import require_within_limit
 from placement.io.notes import Notes
 from placement.io.tables.columns import Column
 from placement.network import Node
+from placement.series import Period
 
 Role = Literal["switch", "external", "junction", "host"]
 Values = dict[str, float]
@@ -50,6 +51,7 @@ class RawNetwork:
     nodes: dict[str, RawNode] = field(default_factory=dict)
     links: list[RawLink] = field(default_factory=list)
     demands: dict[tuple[str, str], float] = field(default_factory=dict)
+    periods: list[Period] = field(default_factory=list)
     why_not_degrees: str = ""  # How we know that the source's coordinates are not places on Earth.
     is_numbered: bool = False  # Demand files may name the nodes by their positions.
     seems_to_be: str = ""  # For errors, where the format had to be guessed.
@@ -110,6 +112,10 @@ class RawNetwork:
                 f"Dropped the demands to and from dropped nodes: {len(self.demands) - len(kept)}."
             )
         self.demands = kept
+        self.periods = [
+            replace(one, demands={pair: weight for pair, weight in one.demands.items() if pair in kept})
+            for one in self.periods
+        ]
 
     def with_role(self, role: Role) -> set[str]:
         return {key for key, node in self.nodes.items() if node.role == role}

@@ -55,6 +55,10 @@ class Model(NamedTuple):
     request_ms: float
     controller_capacity_mbps: float  # infinite where there is none
     controller_failures: int
+    flows_per_s: float  # 0 where no controller queues
+    rate_per_s: Floats  # of packet-ins, by site; infinite where there is none
+    site_cost: Floats
+    backups_must_fit: bool
 
 
 class Crossings(NamedTuple):
@@ -107,7 +111,14 @@ class Clustering(NamedTuple):
     path_at: Indices  # where in the store each switch's control path starts
     criteria: Floats  # a row for each switch's path
     domain_mbps: Floats  # by site
+    domain_per_s: Floats  # packet-ins, by site
+    backup: Indices
+    failover_mbps: Floats  # by site: its greatest load after one other controller has failed
+    failover_per_s: Floats
     # The rest is scratch space.
+    serving: Indices
+    serving_mbps: Floats
+    serving_per_s: Floats
     link_mbps: Floats
     candidate_criteria: Floats
     candidate_scores: Floats
@@ -121,6 +132,13 @@ class Clustering(NamedTuple):
             path_at=np.empty(nodes, np.int32),
             criteria=np.empty((nodes, 4)),
             domain_mbps=np.empty(nodes),
+            domain_per_s=np.zeros(nodes),
+            backup=np.empty(nodes, np.int32),
+            failover_mbps=np.empty(nodes),
+            failover_per_s=np.empty(nodes),
+            serving=np.empty(nodes, np.int32),
+            serving_mbps=np.empty(nodes),
+            serving_per_s=np.empty(nodes),
             link_mbps=np.empty(len(graph.delay_ms)),
             candidate_criteria=np.empty((nodes, 3)),
             candidate_scores=np.empty(nodes),

@@ -135,9 +135,18 @@ def _best_path(
 
 @inner_kernel
 def cluster(
-    graph: Graph, trees: Trees, model: Model, store: PathStore, sites: Indices, clustering: Clustering
+    graph: Graph,
+    trees: Trees,
+    model: Model,
+    store: PathStore,
+    sites: Indices,
+    masters: Indices,
+    clustering: Clustering,
 ) -> bool:
-    """Choose each switch's master and then its path, in name order. Return False if the store is full."""
+    """Choose each switch's master, unless `masters` gives them, and then its path, in name order.
+
+    Return False if the store is full.
+    """
     cells, link_mbps = store.cells, clustering.link_mbps
     for link in range(len(link_mbps)):
         link_mbps[link] = graph.background_mbps[link]
@@ -145,7 +154,9 @@ def cluster(
         clustering.domain_mbps[site] = graph.control_load_mbps[site]
     for switch in range(len(clustering.master)):
         site, load_mbps = _nearest_site(trees.cost, switch, sites), graph.control_load_mbps[switch]
-        if site != switch and not model.nearest:
+        if len(masters):
+            site = masters[switch]
+        elif site != switch and not model.nearest:
             site = _best_site(graph, trees, model, switch, sites, clustering)
             clustering.domain_mbps[site] += load_mbps
         if not store.first[site, switch] and not store_candidates(

@@ -19,6 +19,7 @@ from placement.kernels.arrays import (
 )
 from placement.kernels.clustering import cluster, path_metrics, violation_degree
 from placement.kernels.compiler import inner_kernel, kernel
+from placement.kernels.controllers import choose_backups, count_packet_ins, overload_degree, response_ms
 from placement.kernels.flow_setup import (
     SETUP_LANES,
     SetupLanes,
@@ -26,11 +27,13 @@ from placement.kernels.flow_setup import (
     take_lane,
     walk_tree,
 )
+from placement.kernels.link_failure import worst_detour_ms
 
 # The metrics in the order of `placement.results.Metrics`, then the violations' count and total degree.
 FLOW_SETUP, INTER_CONTROLLER, AVG_LATENCY, MAX_LATENCY, MLUCP, PATH_LOSS = range(6)
 IMBALANCE, MAX_HOPS, MIN_RELIABILITY, AVG_INTER_CONTROLLER, FAILOVER_LATENCY, CUT_OFF = range(6, 12)
-VIOLATIONS, TOTAL_DEGREE, SCORE_COLUMNS = range(12, 15)
+LINK_FAILURE_LATENCY, CONTROLLER_UTILIZATION, CONTROLLER_COST = range(12, 15)
+VIOLATIONS, TOTAL_DEGREE, SCORE_COLUMNS = range(15, 18)
 
 
 class Wanted(NamedTuple):
@@ -39,6 +42,8 @@ class Wanted(NamedTuple):
     flow_setup: bool
     waiting: bool  # False where no packet can be ahead of its rule, which makes flow setup cheap
     failover_latency: bool
+    link_failure: bool
+    backups: bool  # They are chosen anyway if they must fit.
 
 
 @inner_kernel
@@ -74,18 +79,49 @@ def _score_paths(graph: Graph, model: Model, cells: Indices, clustering: Cluster
 
 
 @inner_kernel
+def _score_load(model: Model, site: int, load_mbps: float, load_per_s: float, row: Floats) -> None:
+    if load_mbps > model.controller_capacity_mbps + TOLERANCE:
+        row[VIOLATIONS] += 1
+        row[TOTAL_DEGREE] += (load_mbps - model.controller_capacity_mbps) / model.controller_capacity_mbps
+    if model.flows_per_s:
+        degree = overload_degree(load_per_s, model.rate_per_s[site])
+        row[VIOLATIONS] += degree > 0
+        row[TOTAL_DEGREE] += degree
+
+
+@inner_kernel
+def _score_queues(model: Model, sites: Indices, per_s: Floats, row: Floats) -> None:
+    """A packet-in's time at its controller delays the rest of its flow by just as much."""
+    for site in sites:
+        rate_per_s = model.rate_per_s[site]
+        row[FLOW_SETUP] += per_s[site] / model.flows_per_s * response_ms(per_s[site], rate_per_s)
+        row[CONTROLLER_UTILIZATION] = max(row[CONTROLLER_UTILIZATION], per_s[site] / rate_per_s)
+
+
+@inner_kernel
+def _score_backups(trees: Trees, model: Model, sites: Indices, clustering: Clustering, row: Floats) -> None:
+    if len(sites) == 1:
+        row[VIOLATIONS] += 1
+        row[TOTAL_DEGREE] += 1
+        return
+    for site in sites:
+        _score_load(model, site, clustering.failover_mbps[site], clustering.failover_per_s[site], row)
+    for switch, backup in enumerate(clustering.backup):
+        row[FAILOVER_LATENCY] = max(row[FAILOVER_LATENCY], trees.delay_ms[switch, backup])
+
+
+@inner_kernel
 def _score_sites(
     graph: Graph, trees: Trees, model: Model, sites: Indices, clustering: Clustering, row: Floats
 ) -> None:
-    domain_mbps, capacity_mbps = clustering.domain_mbps, model.controller_capacity_mbps
+    domain_mbps = clustering.domain_mbps
     for site in sites:
         domain_mbps[site] = 0.0
     for switch, site in enumerate(clustering.master):
         domain_mbps[site] += graph.control_load_mbps[switch]
     for site in sites:
-        if domain_mbps[site] > capacity_mbps + TOLERANCE:
-            row[VIOLATIONS] += 1
-            row[TOTAL_DEGREE] += (domain_mbps[site] - capacity_mbps) / capacity_mbps
+        _score_load(model, site, domain_mbps[site], clustering.domain_per_s[site], row)
+        row[CONTROLLER_COST] += model.site_cost[site]
         for other in sites:
             row[INTER_CONTROLLER] = max(row[INTER_CONTROLLER], trees.delay_ms[site, other])
             row[AVG_INTER_CONTROLLER] += trees.delay_ms[site, other]
@@ -118,7 +154,7 @@ def _score_waiting(graph: Graph, trees: Trees, model: Model, lanes: SetupLanes, 
     for source in range(len(lanes.table)):
         walk_tree(graph, trees, model, lanes, source, width)
     for lane, row in enumerate(group):
-        row[FLOW_SETUP] = lanes.mean_ms[lane]
+        row[FLOW_SETUP] += lanes.mean_ms[lane]
 
 
 @kernel
@@ -127,35 +163,48 @@ def score_placements(
     trees: Trees,
     model: Model,
     crossings: Crossings,
+    asking: Crossings,
     wanted: Wanted,
     store: PathStore,
     clustering: Clustering,
     lanes: SetupLanes,
     keep_paths: bool,
     placements: Indices,
+    masters: Indices,
     scores: Floats,
 ) -> int:
     """Fill `scores` until the store is full. Return how many rows were done.
 
-    With `keep_paths`, the masters and paths in `clustering` are scored as they are.
+    With `keep_paths`, the masters and paths in `clustering` are scored as they are. Otherwise `masters` has
+    a row for each placement, which is empty if the rule is to choose them. `asking` loads the controllers.
     """
     for first in range(0, len(placements), SETUP_LANES):
         group = scores[first : first + SETUP_LANES]
         for lane, row in enumerate(group):
-            sites = placements[first + lane]
-            if not keep_paths and not cluster(graph, trees, model, store, sites, clustering):
+            sites, given = placements[first + lane], masters[first + lane]
+            if not keep_paths and not cluster(graph, trees, model, store, sites, given, clustering):
                 return first
             for column in range(SCORE_COLUMNS):
                 row[column] = 0.0
             _score_paths(graph, model, store.cells, clustering, row)
+            count_packet_ins(graph, asking, model, sites, clustering.master, clustering.domain_per_s)
             _score_sites(graph, trees, model, sites, clustering, row)
+            if model.flows_per_s:
+                _score_queues(model, sites, clustering.domain_per_s, row)
             if wanted.failover_latency:
                 backup_ms = _worst_backup_ms(trees, model.controller_failures, sites, clustering)
                 row[FAILOVER_LATENCY] = max(row[MAX_LATENCY], backup_ms)
+            if len(sites) > 1 and (wanted.backups or model.backups_must_fit):
+                choose_backups(graph, trees, model, asking, sites, clustering)
+            if model.backups_must_fit:
+                _score_backups(trees, model, sites, clustering, row)
+            if wanted.link_failure:
+                detour_ms = worst_detour_ms(graph, trees, store, sites, clustering)
+                row[LINK_FAILURE_LATENCY] = max(row[MAX_LATENCY], detour_ms)
             if wanted.flow_setup and wanted.waiting:
                 take_lane(model, clustering, lanes, lane)
             elif wanted.flow_setup:
-                row[FLOW_SETUP] = setup_time_without_waiting_ms(graph, crossings, model, clustering)
+                row[FLOW_SETUP] += setup_time_without_waiting_ms(graph, crossings, model, clustering)
         if wanted.flow_setup and wanted.waiting:
             _score_waiting(graph, trees, model, lanes, group)
     return len(placements)

@@ -28,7 +28,7 @@ _DIMENSIONS = {
     "fill_swap_changes": {"delay_ms": 2, "swaps": 2, "changes": 2},
     "fill_trees": {"first_links": 2},
     "prune": {"thresholds": 2, "survivors": 2},
-    "score_placements": {"placements": 2, "scores": 2},
+    "score_placements": {"placements": 2, "masters": 2, "scores": 2},
     "swap_while_better": {"delay_ms": 2, "change": 2},
 }
 

@@ -23,8 +23,10 @@ from placement.kernels.arrays import (
     Trees,
 )
 from placement.kernels.clustering import violation_degree
+from placement.kernels.controllers import response_ms
 from placement.kernels.flow_setup import DEPART_MS, SetupLanes, walk_tree
 from placement.kernels.scoring import CUT_OFF, FLOW_SETUP, SCORE_COLUMNS, Wanted, score_placements
+from placement.model.controller_loads import controller_violations
 from placement.model.crossings import count_crossings
 from placement.model.cut_off import CutOffCounter
 from placement.model.given_paths import Assignment, ControlPaths, PathNames
@@ -33,7 +35,7 @@ from placement.model.own_functions import OwnObjective, OwnRule, own_objectives
 from placement.model.trees import Mapper
 from placement.network import Network
 from placement.plugins import Choice
-from placement.results import CAPACITY_LIMIT, METRIC_NAMES, Solution, Violation, metrics_of
+from placement.results import METRIC_NAMES, Solution, Violation, metrics_of
 from placement.settings import Settings
 
 _FIRST_STORE_CELLS = 1 << 16
@@ -45,8 +47,8 @@ _PATHS_PER_BATCH = 50_000
 
 _EXCESS_SIGNS = np.array([1, 1, 1, -1])  # Only the limit on reliability is a minimum.
 _NO_CROSSINGS = Crossings(0.0, np.empty(0), np.empty(0))
-_EVERYTHING = Wanted(flow_setup=True, waiting=True, failover_latency=True)
-_NOTHING_COSTLY = Wanted(flow_setup=False, waiting=False, failover_latency=False)
+_EVERYTHING = Wanted(flow_setup=True, waiting=True, failover_latency=True, link_failure=True, backups=True)
+_NOTHING_COSTLY = Wanted(*[False] * len(_EVERYTHING))
 
 __all__ = ["Assignment", "Evaluator"]
 
@@ -103,9 +105,11 @@ class Evaluator:
         self._workspace = _Workspace(self.graph)
         self._setup_ms: dict[bytes, float] = {}
         self._crossings = cache(partial(count_crossings, self.graph, self.trees, self.model))
+        self._asking: Crossings | None = None
         self._paths = PathNames(network, self.graph, self.trees)
         self._rule = self._own_rule()
         self.own_objectives: dict[str, OwnObjective] = {}
+        self._for_search = _EVERYTHING._replace(link_failure=False, backups=False)
 
     def _own_rule(self) -> OwnRule | None:
         return OwnRule(self.network, self.settings, self._paths) if self.settings.rule.is_plugin else None
@@ -116,6 +120,7 @@ class Evaluator:
         other.settings, other._setup_ms = settings, {}
         other._rule = other._own_rule()
         other.own_objectives = own_objectives(objectives, settings.plugin_timeout_s)
+        other._for_search = self._for_search._replace(link_failure="link_failure_latency_ms" in objectives)
         return other
 
     def column(self, metric: str) -> int:
@@ -144,6 +149,26 @@ class Evaluator:
         other.model = model_with_k(self.model, self.settings, self.node_count, k)
         return other
 
+    def with_flows(self, flow_share: Floats, flows_per_s: float) -> "Evaluator":
+        """Share the routes with an evaluator for other demands."""
+        other = copy.copy(self)
+        other._setup_ms = {}
+        other.model = self.model._replace(flow_share=flow_share, flows_per_s=float(flows_per_s))
+        other._crossings = cache(partial(count_crossings, self.graph, self.trees, other.model))
+        return other
+
+    def with_packet_ins(self, asking: Crossings, flows_per_s: float) -> "Evaluator":
+        """Load the controllers with other flows than those that weigh the routes, such as measured ones."""
+        other = copy.copy(self)
+        other._setup_ms, other._asking = {}, asking
+        other.model = self.model._replace(flows_per_s=float(flows_per_s))
+        return other
+
+    @property
+    def has_load_terms(self) -> bool:
+        """Whether queues add to flow setup time, or backups can violate a limit."""
+        return bool(self.model.flows_per_s or self.model.backups_must_fit)
+
     @property
     def packets_may_wait(self) -> bool:
         # On least-delay control paths, the triangle inequality keeps every rule ahead of its packet.
@@ -161,17 +186,29 @@ class Evaluator:
         *,
         waiting: bool = True,
         given: Sequence[Assignment] | None = None,
+        masters: Indices | None = None,
     ) -> Floats:
         """Return a row of scores for each row of sorted sites. Metrics not asked for may be left at 0.
 
         Without `waiting`, flow setup time may be the baseline model's, which is a lower bound. `given` holds
-        each placement's masters and paths, in place of the rule's.
+        each placement's masters and paths, in place of the rule's. With `masters`, a built-in rule chooses
+        only the paths.
         """
         waiting = waiting and (self.packets_may_wait or given is not None)
-        wanted = Wanted("flow_setup_ms" in metrics, waiting, "failover_latency_ms" in metrics)
+        wanted = Wanted(
+            flow_setup="flow_setup_ms" in metrics,
+            waiting=waiting,
+            failover_latency="failover_latency_ms" in metrics,
+            link_failure="link_failure_latency_ms" in metrics,
+            backups=False,
+        )
         if self.own_objectives.keys() & set(metrics):
+            if masters is not None:
+                given = list(map(self.assignment, placements, masters))
             return self._scores_with_own(placements, given)
-        if self._rule or given is not None:
+        if masters is not None:
+            scores = self._cluster_and_score(placements, wanted, masters)
+        elif self._rule or given is not None:
             scores = np.zeros((len(placements), SCORE_COLUMNS))
             for row, sites, assignment in zip(scores, placements, self._each(placements, given), strict=True):
                 row[:] = self._score(sites, assignment, wanted)[1]
@@ -191,7 +228,9 @@ class Evaluator:
             return self.solution_of(sites, self.assignment(sites))
         known_ms = self._setup_ms.get(sites.tobytes())
         waiting = self.packets_may_wait or self.node_count < _MIN_NODES_TO_SAVE_WALKS
-        cells, row = self._score(sites, None, Wanted(known_ms is None, waiting, True))
+        cells, row = self._score(
+            sites, None, _EVERYTHING._replace(flow_setup=known_ms is None, waiting=waiting)
+        )
         row[FLOW_SETUP] = known_ms or row[FLOW_SETUP]
         return self._with_own_metrics(self._describe(sites, cells, row))
 
@@ -202,11 +241,11 @@ class Evaluator:
     def solution_of(self, sites: Indices, assignment: Assignment) -> Solution:
         return self._with_own_metrics(self._describe(sites, *self._score(sites, assignment)))
 
-    def assignment(self, sites: Indices) -> Assignment:
-        """Return the masters and paths that the rule chooses."""
-        if self._rule:
+    def assignment(self, sites: Indices, masters: Indices | None = None) -> Assignment:
+        """Return the masters, unless they are given, and the paths that the rule chooses."""
+        if self._rule and masters is None:
             return self._rule.assignments(sites[np.newaxis])[0]
-        self.scores(sites[np.newaxis], ())
+        self.scores(sites[np.newaxis], (), masters=None if masters is None else masters[np.newaxis])
         cells, clustering = self._workspace.store.cells, self._workspace.clustering
         return [
             (master, tuple(cells[at + 1 : at + 1 + cells[at]].tolist()))
@@ -214,8 +253,16 @@ class Evaluator:
         ]
 
     def scores_of(self, sites: Indices, assignment: Assignment) -> Floats:
-        """Return a row with every score but `cut_off_switches` and a user's objectives."""
-        return self._score(sites, assignment)[1]
+        """Return a row with every score but `cut_off_switches` and a user's objectives.
+
+        It has `link_failure_latency_ms` only if that is an objective.
+        """
+        return self._score(sites, assignment, self._for_search)[1]
+
+    def packet_ins_per_s(self, sites: Indices, assignment: Assignment) -> Floats:
+        """Return the load on each of the sites."""
+        self._score(sites, assignment, _NOTHING_COSTLY)
+        return self._workspace.clustering.domain_per_s[sites]
 
     def violations(self, sites: Indices, assignment: Assignment) -> tuple[Violation, ...]:
         self._score(sites, assignment, _NOTHING_COSTLY)
@@ -233,19 +280,36 @@ class Evaluator:
             walk_tree(self.graph, self.trees, self.model, lanes, index(source), 1)
             return lanes.table[:, DEPART_MS].copy()
 
-        return [float(times_from(source)[index(destination)]) for source, destination in flows]
+        return [
+            float(times_from(source)[index(destination)]) + self._queued_ms(index(source), index(destination))
+            for source, destination in flows
+        ]
 
-    def _tables(self, wanted: Wanted) -> tuple[Graph, Trees, Model, Crossings, Wanted]:
+    def _queued_ms(self, source: int, node: int) -> float:
+        """Return the time that a flow's packet-ins spend at the controllers of the last solution."""
+        if not self.model.flows_per_s:
+            return 0.0
+        clustering = self._workspace.clustering
+        asked = [clustering.master[source if self.model.ingress else node]]
+        while node != source and not self.model.ingress:
+            node ^= self.graph.ends_xor[self.trees.parent_link[source, node]]
+            asked += [clustering.master[node]] * int(clustering.master[node] != asked[-1])
+        return sum(response_ms(clustering.domain_per_s[site], self.model.rate_per_s[site]) for site in asked)
+
+    def _tables(self, wanted: Wanted) -> tuple[Graph, Trees, Model, Crossings, Crossings, Wanted]:
         crossings = self.crossings if wanted.flow_setup and not wanted.waiting else _NO_CROSSINGS
-        return self.graph, self.trees, self.model, crossings, wanted
+        asking = (self._asking or self.crossings) if self.model.flows_per_s else _NO_CROSSINGS
+        return self.graph, self.trees, self.model, crossings, asking, wanted
 
-    def _cluster_and_score(self, placements: Indices, wanted: Wanted) -> Floats:
+    def _cluster_and_score(
+        self, placements: Indices, wanted: Wanted, masters: Indices | None = None
+    ) -> Floats:
         tables, space = self._tables(wanted), self._workspace
+        masters = np.empty((len(placements), 0), np.int32) if masters is None else masters
         scores, done, stuck_at = np.zeros((len(placements), SCORE_COLUMNS)), 0, -1
         while True:
-            done += score_placements(
-                *tables, space.store, space.clustering, space.lanes, False, placements[done:], scores[done:]
-            )
+            rows = placements[done:], masters[done:], scores[done:]
+            done += score_placements(*tables, space.store, space.clustering, space.lanes, False, *rows)
             if done == len(placements):
                 return scores
             space.make_room(may_evict=done > stuck_at)
@@ -294,7 +358,8 @@ class Evaluator:
         cells, scores = self._load_paths(assignment), np.zeros((1, SCORE_COLUMNS))
         tables, space = self._tables(wanted), self._workspace
         store = space.store._replace(cells=cells)
-        score_placements(*tables, store, space.clustering, space.lanes, True, sites[np.newaxis], scores)
+        rows = sites[np.newaxis], np.empty((1, 0), np.int32), scores
+        score_placements(*tables, store, space.clustering, space.lanes, True, *rows)
         return cells, scores[0]
 
     def _load_paths(self, assignment: Assignment) -> Indices:
@@ -318,12 +383,14 @@ class Evaluator:
             for name, master, start, end in zip(names, *spans, strict=True)
         }
         row[CUT_OFF] = self.cut_off.counts(sites[np.newaxis])[0]
+        backups = clustering.backup.tolist() if len(sites) > 1 else ()
         return Solution(
             controllers=tuple(names[site] for site in sites),
             assignment={name: path[-1] for name, path in paths.items()},
             control_paths=paths,
             violations=self._last_violations(sites),
             metrics=metrics_of(dict(zip(METRIC_NAMES, row.tolist(), strict=False))),
+            backups={name: names[site] for name, site in zip(names, backups, strict=False)},
         )
 
     def _last_violations(self, sites: Indices) -> tuple[Violation, ...]:
@@ -341,16 +408,4 @@ class Evaluator:
             )
             for switch, column, value, allowed in zip(*map(np.ndarray.tolist, found), strict=True)
         ]
-        capacity_mbps = self.model.controller_capacity_mbps
-        violations += [
-            Violation(
-                switch=names[site],
-                limit=CAPACITY_LIMIT,
-                value=load_mbps,
-                allowed=capacity_mbps,
-                degree=(load_mbps - capacity_mbps) / capacity_mbps,
-            )
-            for site, load_mbps in zip(sites, clustering.domain_mbps[sites].tolist(), strict=True)
-            if load_mbps > capacity_mbps + TOLERANCE
-        ]
-        return tuple(violations)
+        return (*violations, *controller_violations(names, self.model, sites, clustering))

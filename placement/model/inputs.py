@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
+from placement.errors import InputError
 from placement.kernels.arrays import UTILIZATION, Floats, Graph, Model, Trees
 from placement.model.trees import Mapper, build_trees, hop_diameter
 from placement.network import DEFAULT_LINK_FAILURE, DEFAULT_NODE_FAILURE, Network, has_assumed_failures
@@ -40,7 +41,7 @@ def build_inputs(
         drawn = random.permutation(count * count) < round(_PAPER_FLOW_SHARE * count * count)
         flow_share = drawn.reshape(count, count) / drawn.sum()
     else:
-        flow_share = _flow_shares(network)
+        flow_share = flow_shares(network)
     return graph, trees, build_model(network, graph, trees, flow_share, settings, k)
 
 
@@ -65,6 +66,11 @@ def build_model(
     network: Network, graph: Graph, trees: Trees, flow_share: Floats, settings: Settings, k: int
 ) -> Model:
     """The kernels cluster by BWM under optimal assignment too, which gives its search a start."""
+    default_rate = settings.controller_packet_ins_per_s
+    if default_rate and not settings.flows_per_s:
+        raise InputError("A controller's rate needs a load. Give the network's new flows with --flows-per-s.")
+    rates = [node.controller_packet_ins_per_s or default_rate or math.inf for node in network.nodes]
+    costs = [1 if node.controller_cost is None else node.controller_cost for node in network.nodes]
     model = Model(
         flow_share=flow_share,
         weights=np.array(settings.weights.values),
@@ -78,6 +84,10 @@ def build_model(
         request_ms=float(settings.request_ms),
         controller_capacity_mbps=float(settings.controller_capacity_mbps or math.inf),
         controller_failures=0,
+        flows_per_s=float(settings.flows_per_s or 0) if min(rates) < math.inf else 0.0,
+        rate_per_s=np.array(rates, float),
+        site_cost=np.array(costs, float),
+        backups_must_fit=bool(settings.backups_must_fit),
     )
     return model_with_k(model, settings, len(graph.node_failure), k)
 
@@ -120,7 +130,7 @@ def _graph(network: Network) -> Graph:
     )
 
 
-def _flow_shares(network: Network) -> Floats:
+def flow_shares(network: Network) -> Floats:
     count = len(network.nodes)
     if network.demands is None:
         return np.full((1, count), 1 / count**2)

@@ -34,6 +34,9 @@ CAPTIONS = {
     "avg_inter_controller_ms": Caption("Mean inter-controller delay", "ms"),
     "failover_latency_ms": Caption("Worst latency after failover", "ms"),
     "cut_off_switches": Caption("Cut off by two failures", "switches"),
+    "link_failure_latency_ms": Caption("Worst latency after a link fails", "ms"),
+    "max_controller_utilization": Caption("Busiest controller", "%", 100),
+    "controller_cost": Caption("Cost of the sites"),
 }
 
 

@@ -9,7 +9,7 @@ import placement
 from placement import InputError, Network, Plan, Settings
 from placement.errors import require_choice, require_number
 from placement.model.assumptions import assumptions
-from sdnplace.console import note, progress_bar
+from sdnplace.console import note, progress_bar, warn
 from sdnplace.options.model import plugins_print_to_stderr, usable_cores
 from sdnplace.options.saved_plan import Resumed
 from sdnplace.options.source import Source
@@ -25,6 +25,14 @@ def note_assumptions(network: Network, settings: Settings) -> None:
             f"Assumed {'; '.join(assumed)}. Give your own with --control-load-mbps, with --nodes, or in the "
             "links' capacity_mbps and failure_probability."
         )
+    has_own_rates = any(node.controller_packet_ins_per_s for node in network.nodes)
+    has_rates = has_own_rates or settings.controller_packet_ins_per_s
+    if settings.flows_per_s and not has_rates:
+        warn("No controller has a rate, so none queues. Give one with --controller-packet-ins-per-s.")
+    elif has_own_rates and not settings.flows_per_s:
+        warn("The sites' rates count only under a load. Give one with --flows-per-s.")
+    elif settings.backups_must_fit and not (has_rates or settings.controller_capacity_mbps):
+        warn("Backups always fit, since controllers have neither a capacity nor a rate.")
 
 
 def plan_without_warnings(network: Network, k: int, settings: Settings, **options: Any) -> Plan:

@@ -84,7 +84,8 @@ def _as_saved(start: Resumed, objectives: list[str]) -> Solution:
     # A saved objective isn't loaded. Its saved value holds for as long as the other metrics do.
     for saved in start.front:
         values, old = vars(solution.metrics), vars(saved.metrics)
-        is_same = all(math.isclose(values[name], old[name] or 0, abs_tol=1e-9) for name in METRIC_NAMES)
+        known = [name for name in METRIC_NAMES if old[name] is not None]
+        is_same = all(math.isclose(values[name], old[name], abs_tol=1e-9) for name in known)
         if is_same and saved.control_paths == solution.control_paths:
             return replace(solution, metrics=metrics_of(old | values))
     return solution

@@ -2,11 +2,9 @@
 
 import atexit
 import gc
-import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -18,6 +16,8 @@ from placement.api import DEFAULT_OBJECTIVES, check_size, site_choices
 from placement.errors import require_number
 from placement.plugins import SOLVERS
 from placement.sweep import Sweep, sweep_of
+from sdnplace.commands._interrupt import catch_first_interrupt
+from sdnplace.commands._plan_from import InForce, with_in_force_flags
 from sdnplace.commands._shared import note_assumptions, plan_without_warnings
 from sdnplace.console import print_json, progress_bar, warn
 from sdnplace.options.groups import flag_group
@@ -34,6 +34,7 @@ from sdnplace.options.out_file import PlanFile, check_out_file, is_csv, write_fr
 from sdnplace.options.report import PlotFile, ReportFile, check_report_and_plot
 from sdnplace.options.source import Source, with_source_flags
 from sdnplace.render.plan_tables import print_plan, print_sweep, warn_of_shortfalls
+from sdnplace.render.schedule_tables import print_joint_front
 
 _MIN_TIME_LIMIT_S = 1e-3
 _ALLOCATIONS_PER_COLLECTION = 100_000
@@ -92,12 +93,16 @@ def _solver_options(
 
 @with_full_model_flags
 @with_source_flags
+@with_in_force_flags
 @flag_group("options", _solver_options)
 def plan(
     settings: Settings,
     source: Source,
     options: dict[str, Any],
-    k: Annotated[str, Option("-k", metavar="K|A..B", help="How many controllers, or a range to compare.")],
+    in_force: InForce | None,
+    k: Annotated[
+        str | None, Option("-k", metavar="K|A..B", help="How many controllers, or a range to compare.")
+    ] = None,
     out: PlanFile = None,
     report: ReportFile = None,
     plot: PlotFile = None,
@@ -107,21 +112,31 @@ def plan(
     # Garbage-collecting Numba's many objects, often or at exit, would take a large part of a short run.
     atexit.register(gc.freeze)
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    counts = parse_counts(k)
+    if k is not None:
+        counts = parse_counts(k)
+    elif in_force:
+        counts = in_force.k
+    else:
+        raise InputError("Missing option '-k'. Give the number of controllers, or a plan with --from.")
     if out and isinstance(counts, range) and not is_csv(out):
         raise InputError("A saved plan is for one k. Give -k one number, or end --out in .csv for a table.")
     check_out_file(out, source)
     check_report_and_plot(source, report=report, plot=plot, out=out)
     network = source.load()
-    with _catch_first_interrupt() as interrupted, plugins_print_to_stderr():
-        result = (
-            _sweep(network, counts, settings, options, interrupted)
-            if isinstance(counts, range)
-            else plan_without_warnings(network, counts, settings, should_stop=interrupted, **options)
-        )
+    result: Plan | Sweep
+    with catch_first_interrupt() as interrupted, plugins_print_to_stderr():
+        if in_force:
+            result = in_force.plan(network, counts, settings, options, interrupted)
+        elif isinstance(counts, range):
+            result = _sweep(network, counts, settings, options, interrupted)
+        else:
+            result = plan_without_warnings(network, counts, settings, should_stop=interrupted, **options)
     note_assumptions(network, settings)
     try:
-        _print(result, as_json)
+        if in_force and isinstance(result, Plan):
+            in_force.print(result, as_json)
+        else:
+            _print(result, as_json)
     finally:  # A reader that leaves early, as `head` does, must not cost the files.
         if out and is_csv(out):
             write_fronts(out, [step.plan for step in result.steps] if isinstance(result, Sweep) else [result])
@@ -138,6 +153,8 @@ def _print(result: Plan | Sweep, as_json: bool) -> None:
     if as_json:
         print_json(asdict(result))
     elif isinstance(result, Sweep):
+        if result.front:
+            print_joint_front(result)
         print_sweep(result)
     else:
         print_plan(result)
@@ -171,22 +188,6 @@ def _sweep(
     if len(plans) < len(counts) or any(each.stopped for each in plans):
         warn("Stopped early. This is the best so far.")
     return sweep_of(plans, least_possible_k=max(1, len(fixed)))
-
-
-@contextmanager
-def _catch_first_interrupt() -> Iterator[Callable[[], bool]]:
-    """Yield a function that says whether Ctrl-C was pressed. A second Ctrl-C aborts as usual."""
-    previous, presses = signal.getsignal(signal.SIGINT), []
-
-    def on_interrupt(number: int, _: object) -> None:
-        presses.append(number)
-        signal.signal(signal.SIGINT, previous)
-
-    signal.signal(signal.SIGINT, on_interrupt)
-    try:
-        yield lambda: bool(presses)
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 COMMANDS = (plan,)

@@ -95,6 +95,12 @@ def _settings(
     plugin_timeout_s: Annotated[
         float, Option(metavar="X", help="How long one call of your own function may take.")
     ] = DEFAULT_TIMEOUT_S,
+    flows_per_s: Annotated[
+        float | None, Option(metavar="X", help="New flows in the whole network, which load the controllers.")
+    ] = None,
+    controller_packet_ins_per_s: Annotated[
+        float | None, Option(metavar="X", help="A controller's rate, unless --nodes gives its site one.")
+    ] = None,
 ) -> Settings:
     raw = {"delay_ms": delay_ms, "hops": hops, "utilization": utilization, "reliability": reliability}
     given = {name: parse_limit(text) for name, text in raw.items() if text is not None}
@@ -106,6 +112,8 @@ def _settings(
         seed=seed,
         control_load_mbps=control_load_mbps,
         plugin_timeout_s=plugin_timeout_s,
+        flows_per_s=flows_per_s,
+        controller_packet_ins_per_s=controller_packet_ins_per_s,
         **choices,
     )
     if settings.rule.is_plugin:  # A mistake in it should show before any slow work.
@@ -145,6 +153,10 @@ def _full_settings(
     cut_off_failures: Annotated[
         str, Option(metavar="both|nodes|links", help="What fails in cut_off_switches.")
     ] = "both",
+    backups_must_fit: Annotated[
+        bool,
+        Option("--backups-must-fit", help="Keep within the capacities and rates after a controller fails."),
+    ] = False,
 ) -> Settings:
     choices: dict[str, Any] = {"flow_model": flow_model, "cut_off_failures": cut_off_failures}
     return replace(
@@ -153,6 +165,7 @@ def _full_settings(
         request_ms=request_ms,
         controller_capacity_mbps=controller_capacity_mbps,
         controller_failures=controller_failures,
+        backups_must_fit=backups_must_fit,
         **choices,
     )
 

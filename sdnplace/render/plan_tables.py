@@ -9,6 +9,7 @@ from placement.plugins import SOLVERS
 from placement.recommend import (
     as_flags,
     best_value,
+    can_be_met_by_flags,
     explain_violations,
     gap,
     sufficient_limit,
@@ -46,7 +47,7 @@ def print_domains(solution: Solution) -> None:
 def warn_of_violations(solution: Solution) -> None:
     for sentence in explain_violations(solution.violations):
         warn(sentence)
-    if worst := worst_violations(solution.violations):
+    if can_be_met_by_flags(solution.violations) and (worst := worst_violations(solution.violations)):
         limits = {name: sufficient_limit(violation) for name, violation in worst.items()}
         warn(f"These control paths would meet the limits with {as_flags(limits)}.")
 

@@ -126,6 +126,27 @@ def failover_latency_ms(network, paths, failures):
     )
 
 
+def link_failure_latency_ms(network, paths):
+    sites, worst_ms = {path[-1] for path in paths.values()}, 0
+    for name, path in paths.items():
+        worst_ms = max(worst_ms, delay_ms(network, path))
+        for failed in links_on(network, path):
+            routes = routes_over(set(network.links) - {failed})
+            left = {site: delay_ms(network, way) for site in sites if (way := routes.between(name, site))}
+            worst_ms = max(worst_ms, left.get(path[-1], min(left.values(), default=0)))
+    return worst_ms
+
+
+def packet_in_shares(network, masters, ingress=False):
+    """Return the packet-ins that each site gets for one flow, on average."""
+    demands, shares = network.demands or dict.fromkeys(product(network.names, repeat=2), 1), Counter()
+    for flow, weight in demands.items():
+        asked = [site for site, _ in groupby(masters[name] for name in network.route(*flow))]
+        for site in asked[: 1 if ingress else None]:
+            shares[site] += weight / sum(demands.values())
+    return shares
+
+
 def cut_off_switches(network, sites, failures="both"):
     links, most = [(link.a, link.b) for link in network.links], 0
     parts = {"nodes": network.names, "links": links, "both": [*network.names, *links]}[failures]
@@ -169,6 +190,9 @@ def metrics(network, paths, baseline=False, controller_failures=1, ingress=False
         ),
         "failover_latency_ms": failover_latency_ms(network, paths, controller_failures),
         "cut_off_switches": cut_off_switches(network, sites),
+        "link_failure_latency_ms": link_failure_latency_ms(network, paths),
+        "max_controller_utilization": 0,
+        "controller_cost": len(sites),
     }
 
 

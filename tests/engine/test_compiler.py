@@ -30,6 +30,10 @@ def jobs_of_every_kind(monkeypatch):
     yield plan(abilene, 3, Settings(assign="optimal", limits=Limits.off()), bounds=True)
     yield plan(abilene, 4, Settings(flow_model="baseline"), evaluations=40, required=["Denver"])
     yield evaluate(abilene, abilene.names)
+    loaded = Settings(flows_per_s=900, controller_packet_ins_per_s=600, backups_must_fit=True)
+    yield flow_setup_times(
+        abilene, evaluate(abilene, ["Denver", "Chicago", "Houston"], loaded), [("Seattle", "Atlanta")], loaded
+    )
     yield flow_setup_times(abilene, evaluate(abilene, ["Denver"]), [("Seattle", "Atlanta")])
     internet2 = load_network("internet2")
     yield plan(internet2, 3, nearest, solver="exact")

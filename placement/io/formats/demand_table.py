@@ -1,7 +1,11 @@
-"""Demands in a CSV file: a row for each pair, or a matrix with sources down the side."""
+"""Demands in a CSV file: a row for each pair and perhaps time, or a matrix with sources down the side."""
+
+from dataclasses import replace
 
 from placement.errors import InputError
+from placement.io.formats.matrix_lines import read_matrix_lines
 from placement.io.limits import require_within_limit
+from placement.io.period_times import Demands, as_periods
 from placement.io.raw_network import RawNetwork
 from placement.io.tables.cells import (
     cell_location,
@@ -10,7 +14,7 @@ from placement.io.tables.cells import (
     note_unknown_columns,
     rows_of_values,
 )
-from placement.io.tables.columns import DEMAND, SOURCE, TARGET, Column
+from placement.io.tables.columns import DATE, DEMAND, SOURCE, TARGET, TIME, Column
 from placement.io.tables.csv_file import (
     Header,
     Table,
@@ -26,6 +30,8 @@ from placement.io.text.decode import TextFile
 
 _WEIGHT = Column("demand", DEMAND)
 _FIELDS = SOURCE, TARGET, DEMAND
+_TIME = replace(TIME, synonyms=f"{TIME.synonyms} t period interval slot timeslot step hours minute minutes")
+_UNITS_S = {"hour": 3600, "hours": 3600, "minute": 60, "minutes": 60, "day": 86_400}
 
 
 class _Names:
@@ -62,24 +68,40 @@ def add_demand_table(file: TextFile, raw: RawNetwork) -> None:
         named = sum(from_cell(title) in names for title in header.titles[1:])
         return named >= 2 and 2 * named >= len(header.titles) - 1
 
-    if table := parse_table(file, _FIELDS, set(_FIELDS).issubset, "demands"):
+    if table := parse_table(file, (*_FIELDS, DATE, _TIME), set(_FIELDS).issubset, "demands"):
         _add_pairs(table, raw, names)
+    elif periods := read_matrix_lines(file, raw):
+        raw.periods = periods
     elif header := find_header(file, names_nodes):
         _add_matrix(file, header, raw, names)
     else:
         raise InputError(
             f"{file} holds no demands for {raw.name}. It needs the header source,target,demand, or "
-            "the names of nodes along its first row and down its first column."
+            "the names of nodes along its first row and down its first column, or a matrix on each line."
         )
 
 
 def _add_pairs(table: Table, raw: RawNetwork, names: _Names) -> None:
     note_unknown_columns(table, (), raw.notes)
+    timing = [known for known in (DATE, _TIME) if any(row.get(known.name) for row in table.rows.values())]
+    above = dict.fromkeys(timing, "")
+    by_time: dict[str, Demands] = {}
     for line, values in rows_of_values(table, raw.notes):
+        if timing:
+            for known in timing:
+                if not (cell := table.rows[line][known.name]):
+                    raw.notes.remark("Gave each demand with no time that of the row above it.")
+                above[known] = cell or above[known]
+            raw.demands = by_time.setdefault(" ".join(above.values()).strip(), {})
         source, destination = (
             names.find(cell_location(table, line, end), name_at(table, line, end)) for end in (SOURCE, TARGET)
         )
         raw.add_demand(table.file.at(line), source, destination, values[DEMAND.name])
+    if by_time:
+        titles = [table.columns[known].title for known in timing]
+        raw.periods = as_periods(by_time, raw.notes, _UNITS_S.get(titles[-1].casefold()))
+        for title in titles:
+            raw.notes.use(title)
 
 
 def _add_matrix(file: TextFile, header: Header, raw: RawNetwork, names: _Names) -> None:

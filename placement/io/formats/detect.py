@@ -97,8 +97,6 @@ def add_demand_file(
         repetita.add_repetita_demands(file, raw, names_by_position)
     else:
         add_demand_table(file, raw)
-    if not any(raw.demands.values()):
-        raise InputError(f"{file.path} holds no demand above zero.")
 
 
 def read_stored(network: StoredNetwork, origin: str, notes: Notes) -> RawNetwork:

@@ -1,12 +1,24 @@
-"""A CSV table that gives a network's nodes their coordinates, control loads and failure probabilities."""
+"""A CSV table that gives a network's nodes their coordinates, loads and other figures."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from placement.errors import InputError
 from placement.io.notes import listed
 from placement.io.raw_network import RawNetwork, Values
 from placement.io.tables.cells import cell_location, name_at, note_unknown_columns, rows_of_values
-from placement.io.tables.columns import ID, LATITUDE, LONGITUDE, NAME, NODE_FIELDS, TYPE, Field, names_a_host
+from placement.io.tables.columns import (
+    CONTROLLER_COST,
+    CONTROLLER_RATE,
+    ID,
+    LATITUDE,
+    LONGITUDE,
+    NAME,
+    NODE_FIELDS,
+    TYPE,
+    Field,
+    names_a_host,
+)
 from placement.io.tables.csv_file import Table, find_table_header, from_cell, parse_table
 from placement.io.text.decode import TextFile
 
@@ -14,7 +26,13 @@ from placement.io.text.decode import TextFile
 DATAPATH_ID = Field("datapath_id", "dpid")
 CONTROL_ADDRESS = Field("control_address", "controlip controlipaddress")
 
-_FIELDS = NAME, ID, TYPE, DATAPATH_ID, CONTROL_ADDRESS, *NODE_FIELDS
+# In a graph file, these short names could mean anything.
+_SHORT_NAMES = {CONTROLLER_RATE: "rate ratepers", CONTROLLER_COST: "cost price"}
+_FIGURES = tuple(
+    replace(known, synonyms=f"{known.synonyms} {_SHORT_NAMES[known]}") if known in _SHORT_NAMES else known
+    for known in NODE_FIELDS
+)
+_FIELDS = NAME, ID, TYPE, DATAPATH_ID, CONTROL_ADDRESS, *_FIGURES
 _ASSUMED = {"control_load_mbps": "control_load_mbps", "failure_probability": "node_failure"}
 
 
@@ -30,7 +48,7 @@ def apply_node_table(file: TextFile, raw: RawNetwork, name_of_id: Mapping[str, s
             f"{file} is not a node table. It needs rows under a header with name and any of "
             f"{', '.join(known.name for known in (*NODE_FIELDS, TYPE))}."
         )
-    note_unknown_columns(table, NODE_FIELDS, raw.notes)
+    note_unknown_columns(table, _FIGURES, raw.notes)
     if (LATITUDE in table.columns) != (LONGITUDE in table.columns):
         raise InputError(f"{file.at(table.header.line)}: give both of the columns lat and lon, or neither.")
     if LATITUDE in table.columns:

@@ -32,6 +32,7 @@ def repaired(raw: RawNetwork, link_delay_ms: float | None) -> Network:
         links,
         name=raw.name,
         demands=raw.demands or None,
+        periods=tuple(raw.periods),
         notes=raw.notes.all,
         assumed=raw.assumed
         | _lacking(list(switches.values()), [one.values for one in raw.links], len(links)),

@@ -61,6 +61,7 @@ class Field:
     low: float = 0
     high: float = math.inf
     is_hint: bool = False  # Used only in some files, so it is never the reason to refuse one.
+    may_be_blank: bool = False
 
 
 def _end_spellings(*words: str) -> str:
@@ -115,10 +116,18 @@ DEMAND = Field(
     high=_MAX_VALUE,
 )
 
+CONTROLLER_RATE = Field(
+    "controller_packet_ins_per_s",
+    "controllerrate packetinspers packetinspersecond",
+    _units({1: "pps"}),
+    may_be_blank=True,
+)
+CONTROLLER_COST = Field("controller_cost", "sitecost", _units({1: "$ € £ usd eur gbp"}), may_be_blank=True)
+
 # In order of preference.
 DELAY_FIELDS = (DELAY, ROUND_TRIP, DISTANCE, WEIGHT)
 LINK_FIELDS = (*DELAY_FIELDS, CAPACITY, BACKGROUND, FAILURE, DATE, TIME)
-NODE_FIELDS = (LATITUDE, LONGITUDE, CONTROL_LOAD, FAILURE)
+NODE_FIELDS = (LATITUDE, LONGITUDE, CONTROL_LOAD, FAILURE, CONTROLLER_RATE, CONTROLLER_COST)
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,8 @@ def read_values(
     is_unplaced = all(cell is None or (isinstance(cell, str) and not cell.strip()) for cell in place)
     values = {}
     for column, cell in cells.items():
-        if is_unplaced and column.field in (LATITUDE, LONGITUDE):
+        is_left_blank = column.field.may_be_blank and cell in (None, "")
+        if is_left_blank or (is_unplaced and column.field in (LATITUDE, LONGITUDE)):
             continue
         value = read_quantity(f"{where} {column.title}", cell, column, notes, marks)
         if column.field is ROUND_TRIP:
