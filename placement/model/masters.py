@@ -7,18 +7,22 @@ The rule still chooses the control paths.
 import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from placement.kernels.arrays import Floats, Indices
-from placement.model.evaluator import Evaluator
+from placement.kernels.scoring import TOTAL_DEGREE, VIOLATIONS
+from placement.model.evaluator import Assignment, Evaluator
+from placement.results import cost_sign
 
 Ranker = Callable[[Indices], Floats]  # Gives each row keys that compare from left to right, least first.
 
 # Up to this many pairs of a switch and a site, every move is tried. Beyond, each kind has about this many.
 _MOVES_OF_A_KIND = 400
 _DECIMALS = 9
+_STEP_NS = 500_000  # An estimate of NumPy's own time in one step of a descent.
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,25 @@ def descend(
             break
         trail.append(rows[best])
     return trail
+
+
+def with_better_masters(
+    evaluator: Evaluator,
+    start: Assignment,
+    metric: str,
+    spend: Callable[[float], object],
+    must_stop: Callable[[], bool],
+) -> Assignment:
+    """Keep the sites. `spend` is told each step's estimated time in nanoseconds."""
+    columns = [VIOLATIONS, TOTAL_DEGREE, evaluator.column(metric)]
+
+    def rank(rows: Indices) -> Floats:
+        spend(_STEP_NS + len(rows) * evaluation_ns(evaluator))
+        return score_rows(evaluator, rows, [metric])[:, columns] * [1, 1, cost_sign(metric)]
+
+    first = np.array([master for master, _ in start], np.int32)
+    row = descend(first, partial(switch_moves, evaluator), rank, must_stop)[-1]
+    return evaluator.assignment(sites_of(row), row)
 
 
 def switch_moves(evaluator: Evaluator, row: Indices) -> Indices:
