@@ -79,7 +79,10 @@ def distinct(rows: Indices) -> Indices:
 
 
 def descend(
-    row: Indices, neighbours: Callable[[Indices], Indices], rank: Ranker, must_stop: Callable[[], bool]
+    row: Indices,
+    neighbours: Callable[[Indices], Indices],
+    rank: Ranker,
+    must_stop: Callable[[], bool] = lambda: False,
 ) -> list[Indices]:
     """Take the best neighbour for as long as it is better. Return every row on the way."""
     trail = [row]

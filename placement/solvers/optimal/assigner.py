@@ -10,6 +10,7 @@ import numpy as np
 from placement.kernels.arrays import UTILIZATION, Floats, Indices
 from placement.kernels.scoring import TOTAL_DEGREE, VIOLATIONS
 from placement.model.evaluator import Assignment, Evaluator
+from placement.model.masters import with_better_masters
 from placement.results import METRIC_NAMES, cost_sign
 from placement.solvers.effort import Effort
 from placement.solvers.milp import GAP
@@ -78,6 +79,10 @@ class Assigner:
         )
         for start in found[: 0 if effort.spent else 2]:
             moved = reassign(self._evaluator, self.paths, self.objective, sites, start.assignment, effort)
+            found.append(self.scored(sites, moved))
+        for rule in self._rules if self._evaluator.has_load_terms else ():  # `reassign` knows of no queues.
+            start_at = min(found, key=lambda one: one.rank).assignment
+            moved = with_better_masters(rule, start_at, self.objective, effort.spend, lambda: effort.spent)
             found.append(self.scored(sites, moved))
         return min(found, key=lambda one: one.rank)
 

@@ -57,6 +57,8 @@ def floors(
             values = nearest(delay_ms[used]).mean(axis=1)
         elif name in ("max_latency_ms", "failover_latency_ms", "max_hops"):
             values = nearest(hops if name == "max_hops" else delay_ms[used]).max(axis=1)
+        elif name in ("max_controller_utilization", "link_failure_latency_ms"):
+            values = 0.0
         elif not path_objectives(evaluator, [name]):
             values = _by_sites(problem, placements[covering], name, effort)
         else:

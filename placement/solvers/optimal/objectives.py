@@ -21,6 +21,7 @@ RISING_WITH_COST = frozenset(
 def path_objectives(evaluator: Evaluator, objectives: Sequence[str]) -> list[str]:
     """Return the objectives that the sites alone don't decide, and that a program can minimise."""
     by_sites = {"inter_controller_ms", "avg_inter_controller_ms", "cut_off_switches"}
+    by_sites |= {"controller_cost", "max_controller_utilization", "link_failure_latency_ms"}  # No program.
     if evaluator.model.printed_reliability:  # The least is always that of a site's own switch.
         by_sites.add("min_reliability")
     return [name for name in objectives if name not in by_sites and name not in evaluator.own_objectives]

@@ -8,7 +8,7 @@ import numpy as np
 
 from placement.model.evaluator import Evaluator
 from placement.network import DEFAULT_CAPACITY_MBPS, DEFAULT_CONTROL_LOAD_MBPS
-from placement.recommend import FLAGS, as_flags, sufficient_limit, worst_violations
+from placement.recommend import FLAGS, as_flags, can_be_met_by_flags, sufficient_limit, worst_violations
 from placement.results import CAPACITY_LIMIT, Solution
 from placement.solvers.effort import Effort
 from placement.solvers.optimal.assigner import Assigner
@@ -34,8 +34,10 @@ def diagnose(
     least_k = _least_k(problem, assigner, this_k, Effort(_LEAST_K_NS, run.must_stop))
     if this_k.solution and not evaluator.settings.rule.is_optimised:
         return False, (f"k = {k} meets the limits with --assign optimal.", least_k)
-    flags = f"k = {k} meets the limits with {_relaxed_flags(evaluator, best)}.{_load_note(evaluator, best)}"
-    return this_k.is_impossible, (flags, least_k)
+    if not (flags := _relaxed_flags(evaluator, best)):
+        return this_k.is_impossible, (least_k,)
+    remedy = f"k = {k} meets the limits with {flags}.{_load_note(evaluator, best)}"
+    return this_k.is_impossible, (remedy, least_k)
 
 
 def _least_k(problem: Problem, assigner: Assigner, this_k: Feasibility, effort: Effort) -> str:
@@ -69,6 +71,8 @@ def _relaxed_flags(evaluator: Evaluator, best: Solution) -> str:
     network, k, violations = evaluator.network, len(best.controllers), best.violations
     sites, changes = np.array([network.index(name) for name in best.controllers], np.int32), dict[str, Any]()
     for rounds in range(_MAX_ROUNDS + len(FLAGS)):
+        if not can_be_met_by_flags(violations):
+            return ""
         for limit, worst in worst_violations(violations).items():
             changes[limit] = sufficient_limit(worst) if rounds < _MAX_ROUNDS else "off"
         capacity = changes.get(CAPACITY_LIMIT, evaluator.settings.controller_capacity_mbps)
