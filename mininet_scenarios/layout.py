@@ -55,6 +55,7 @@ class Layout:
     probe: str = "udp"
     flows_per_s: float | None = None  # In place of each scenario's own rate of new flows.
     pcap: Path | None = None
+    discovers: bool = False  # Whether in-band control starts with no map.
 
     def __post_init__(self) -> None:
         check_emulable(self.network, self.delay_scale)

@@ -19,13 +19,14 @@ from ryu_apps.config.files import load_config
 from ryu_apps.config.schema import Config, with_labels
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
 from ryu_apps.inband.beacons import Beacon
-from ryu_apps.inband.recovery import LinkLost
+from ryu_apps.inband.control import LinkLost
 from ryu_apps.instance import Effect, Instance, PlanChanged
 from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import Disconnect, Send
 from ryu_apps.planning.job import Job, SolveFailure, SolveResult
 from ryu_apps.records import Advice, ClusterPlan, Report, StoreState
 from ryu_apps.runtime import connections, decoding, framework
+from ryu_apps.runtime.beacon_socket import BeaconSocket
 from ryu_apps.runtime.framework import App, handler, ofp_event, ofproto
 from ryu_apps.runtime.framework_patches import patch_framework, share_sockets_with
 from ryu_apps.runtime.heartbeat_service import HeartbeatService
@@ -70,6 +71,7 @@ class ControllerApp(App):
         self._config = config = self._load_config()
         self._instance = instance = Instance(config)
         self._recorder = Recorder(config, instance)
+        self._beacons = BeaconSocket(config.control_subnet, instance.problems)
         self._connections = connections.Connections(instance.problems, self._on_loop)
         self._receiver = Receiver(self._loop, instance, self._connections, self._sender, self._execute)
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
@@ -135,6 +137,8 @@ class ControllerApp(App):
     def _on_tick(self, now_s: float) -> _Effects:
         self._connections.on_tick(now_s)
         self._receiver.on_tick(now_s)
+        for answer in self._beacons.answers():
+            self._instance.on_beacon_answer(now_s, *answer)
         if self._heartbeats:
             self._heartbeats.keepalive(self._instance.partition.unreachable)
         if change := self._recorder.on_tick(now_s, time.time()):
@@ -206,7 +210,7 @@ class ControllerApp(App):
                 case Disconnect(dpid):
                     connections.disconnect(self._connections.current[dpid])
                 case Beacon():
-                    connections.send_beacon(effect)
+                    self._beacons.send(time.monotonic(), effect)
                 case LinkLost() if self._heartbeats:
                     self._heartbeats.on_link_lost(self._instance.partition.unreachable)
                 case Report():

@@ -19,8 +19,7 @@ from ryu_apps.forwarding.forwarder import Forwarder
 from ryu_apps.forwarding.packet_in import PacketInHandler
 from ryu_apps.forwarding.rate_limit import RateLimiter
 from ryu_apps.inband.beacons import Beacon
-from ryu_apps.inband.control_paths import ControlPaths
-from ryu_apps.inband.recovery import LinkLost, Recovery
+from ryu_apps.inband.control import InBandControl, LinkLost
 from ryu_apps.openflow.errors import SwitchError
 from ryu_apps.openflow.messages import (
     OFPP_CONTROLLER,
@@ -71,7 +70,6 @@ class Instance:
         self.switches = switches = Switches(config)
         self.problems = problems = Problems(switches.display_name)
         self._config = config
-        self._writes_paths = config.in_band and not config.advise_only
         self._clock, self._reported_s = Clock(), 0.0
         self.tasks = tasks = Tasks()
         self._poller = Poller(config, switches, tasks, problems)
@@ -84,13 +82,12 @@ class Instance:
         self._leader = Leader(config, view)
         self._standing = standing = StandingRules(switches, tasks, problems)
         self._base_rules = BaseRules(config, problems)
-        self._paths = ControlPaths(switches, view, standing, problems)
-        standing.providers += [self._base_rules, self._paths] if self._writes_paths else [self._base_rules]
+        self._in_band = InBandControl(config, switches, view, self._poller, standing, tasks, problems)
+        standing.providers += [self._base_rules, *self._in_band.providers]
         rate_limiter = RateLimiter(config, problems)
         self._forwarder = Forwarder(config, switches, rate_limiter, problems, view, network, tasks, standing)
         self._packet_ins = PacketInHandler(config, problems, rate_limiter, self._forwarder)
         self.switch_errors = SwitchErrors(self._roles, problems)
-        self._recovery = Recovery(switches, self._poller)
 
     # Events from switches
 
@@ -103,7 +100,7 @@ class Instance:
         self.switches.on_event(switch)
         requests: list[Message] = [
             RoleRequest(Role.NOCHANGE),
-            *(switch.table.list_groups() if self._writes_paths else ()),
+            *(switch.table.list_groups() if self._in_band.writes_rules else ()),
         ]
         return [*effects, Send(dpid, requests + switch.poll(now_s)), *self._on_ports(now_s, dpid)]
 
@@ -189,8 +186,8 @@ class Instance:
         if has_changed or self._poller.unresponsive != unresponsive:
             effects += self._on_links(now_s)
         effects += [*self._roles.on_tick(now_s, awake), *self._forwarder.on_tick(now_s)]
-        if self._writes_paths:
-            effects += self._recovery.beacons.on_tick(now_s)
+        effects += self._in_band.on_tick(now_s, self.plan)
+        self._reporter.site = self._in_band.site.dpid, self._in_band.site.port
         if self._view.expire(now_s):
             effects += self._forwarder.on_view(now_s)
         self._poller.diagnose(now_s, awake, self._clock.is_too_slow)
@@ -215,6 +212,9 @@ class Instance:
             )
         return effects
 
+    def on_beacon_answer(self, now_s: float, switch_address: str, port: int) -> None:
+        self._in_band.site.on_answer(switch_address, port)
+
     def on_listening(self, now_s: float, heartbeat: HeartbeatAddress) -> None:
         self._reporter.on_listening(now_s, heartbeat)
 
@@ -235,8 +235,7 @@ class Instance:
             self._forwarder.setup.reset_margins()
             effects += [PlanChanged(self.plan), *self._on_links(now_s)]
             effects += self._with_rules(now_s, self._roles.on_plan(now_s, self.plan))
-        if self._writes_paths:
-            self._paths.update(now_s, self.plan)
+        self._in_band.on_store_state(now_s, self.plan)
         effects += self._forwarder.on_store_state(now_s)
         self._leader.on_election(now_s, stored.leader, self.plan, self._membership.liveness.failed)
         return [*effects, *self._leader.propose(now_s, self.plan, stored.plan)]
@@ -274,7 +273,7 @@ class Instance:
         if not self._network.update(self.plan, self.partition.dead_ends(self._membership.liveness)):
             return []
         self._forwarder.on_topology(now_s)
-        if recovery := self._recovery.on_topology(now_s, self._network.topology):
+        if recovery := self._in_band.on_topology(now_s, self._network.topology):
             self._reporter.on_link_lost(now_s)
         return [*recovery]
 

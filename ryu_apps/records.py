@@ -39,6 +39,16 @@ class PortReport:
 
 
 @dataclass(frozen=True)
+class ControlReport:
+    """A switch's part in in-band control."""
+
+    ports: tuple[int, ...] = ()  # Those that admit control traffic.
+    machines: tuple[tuple[str, int], ...] = ()  # Each attached instance's address, and its port or 0.
+    takes_routes: bool = False  # Scripts of releases before 0.3.0 keep their own trees and detours.
+    routes_digest: int | None = None  # Of those that it holds, once they reach all that is on its ports.
+
+
+@dataclass(frozen=True)
 class SwitchReport:
     """One instance's connection to one switch. Only the master reports ports."""
 
@@ -56,6 +66,7 @@ class SwitchReport:
     packet_ins_per_s: float | None = None  # None until its master has counted for a whole interval.
     label_version: int | None = None  # Of the routes for ingress setup that the switch has confirmed.
     label_digest: int | None = None  # Of those routes, which tells apart two sets that share a version.
+    control: ControlReport | None = None  # From its master, in band.
 
 
 @dataclass(frozen=True)
@@ -108,6 +119,7 @@ class Report:
     advice: Advice | None = None  # The leader's. Releases before 0.3.0 put it in the plan.
     key_ids: tuple[str, ...] = ()  # Of the cluster keys that it accepts. Releases before 0.3.0 give none.
     api_url: str | None = None  # As its config file has it.
+    site_port: int = 0  # The port of its site that it is attached to, if it has found that.
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ class SwitchErrors:
             self._report(now_s, switch, "table_full", detail)
         elif not means_no_set_field(error):
             is_base = error.xid == RuleXid.BASE
-            rule = "control path" if error.cookie == Cookie.CONTROL_PATH else "base" if is_base else "flow"
+            is_control = error.cookie in (Cookie.CONTROL_PATH, Cookie.CONTROL_ROUTE)
+            rule = "control path" if is_control else "base" if is_base else "flow"
             self._report(now_s, switch, "rule_rejected", f"rejected a {rule} rule with {error.name}.")
 
     def _report(self, now_s: float, switch: Switch, kind: str, detail: str) -> None:

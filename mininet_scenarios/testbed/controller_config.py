@@ -15,7 +15,7 @@ from ryu_apps.config.schema import (
     SWITCH_SECTION_PREFIX,
     parse_dpid,
 )
-from ryu_apps.inband.bootstrap_rules import Wiring
+from ryu_apps.inband.bootstrap import Wiring
 
 # The frameworks' own format has no time, and the logs of a fault must be read beside the switches'.
 LOGGING_CONFIG = """[loggers]
@@ -61,11 +61,11 @@ def instance_sections(layout: Layout, site: str, cluster_key: str) -> dict[str, 
     sections: dict[str, dict[str, object]] = {
         SECTION: {
             "name": layout.controller_node(site),
-            "site": site,
+            **({} if layout.discovers else {"site": site}),
             "etcd": ",".join(layout.instance_etcd_urls(site)),
             "cluster_key": cluster_key,
             **({"api_token": layout.api_token} if layout.api_token else {"api_address": "off"}),
-            "control": "in-band" if layout.in_band else "out-of-band",
+            **(layout.control.config_keys() if layout.in_band else {"control": "out-of-band"}),
             **({"controllers": len(layout.sites) - layout.spare_count} if layout.spare_count else {}),
             **planning_keys(settings),
         }

@@ -124,7 +124,7 @@ class Emulation:
             arp_entries.reserve_for_machine(self.layout, self.net, site)
 
     def watch_bootstrap(self, name: str) -> None:
-        self.switch(name).start_script("bootstrap", self._script(name), "watch")
+        self.switch(name).start_script("bootstrap", self._script(name), "--watch", *self._arguments(name))
 
     def restart_switch(self, name: str) -> None:
         self.switch(name).start_switching()
@@ -187,14 +187,23 @@ class Emulation:
         """No result may depend on this machine's default congestion control."""
         if self.layout.in_band:
             for site in self.layout.sites:
-                node = self.machine(site)
-                run(node, "sh", "-s", node.defaultIntf(), text=self.layout.control.controller_script(site))
+                node, control = self.machine(site), self.layout.control
+                script = control.without_map().controller_script()
+                run(node, "sh", "-s", node.defaultIntf(), control.controller_address(site), text=script)
             return
         for node in (*self.net.controllers, *self.net.switches):
             with syscalls.network_namespace(node.pid):
                 Path("/proc/sys/net/ipv4/tcp_congestion_control").write_text("reno")
 
+    def _arguments(self, name: str) -> list[str]:
+        """Return all that a switch is told when there is no map."""
+        switch, control = self.switch(name), self.layout.control
+        interfaces = (switch.intfs[port].name for port in control.control_ports(name))
+        return [switch.name, control.switch_address(name), *interfaces] if self.layout.discovers else []
+
     def _script(self, name: str) -> str:
+        if self.layout.discovers:
+            return self.layout.control.without_map().switch_script()
         return self.layout.control.script(name, self.layout.switch_node(name), in_band=self.layout.in_band)
 
     def _start_switches(self) -> None:
@@ -207,11 +216,12 @@ class Emulation:
             list(pool.map(start, names, map(self._script, names)))
 
     def _configure_switch(self, name: str, script: str) -> None:
+        command = "sh", "-s", *self._arguments(name)
         try:
-            self.switch(name).tool("sh", text=script)
+            self.switch(name).tool(*command, text=script)
         except EmulationError:  # On an overloaded machine, a switch can drop ovs-ofctl's connection.
             self.daemons.check()
-            self.switch(name).tool("sh", text=script)
+            self.switch(name).tool(*command, text=script)
         arp_entries.reserve_for_switch(self.layout, self.net, name)
 
     def _start_capture(self) -> None:

@@ -41,7 +41,14 @@ def why_not_ready(layout: Layout, state: StoreState) -> str | None:
             return f"the ports of {assignment.switch_name} are still being probed"
         if layout.in_band and not is_in_force(assignment, view):
             return f"the control path of {assignment.switch_name} is not installed"
-    return None
+    return _why_no_routes(state) if layout.in_band else None
+
+
+def _why_no_routes(state: StoreState) -> str | None:
+    """Until the trees are in force, control traffic follows whichever beacon was first."""
+    served = (one for report in state.reports.values() for one in report.switches.values() if one.ports)
+    digests = {one.control and one.control.routes_digest for one in served}
+    return None if len(digests) == 1 and all(digests) else "the control trees and detours are not installed"
 
 
 def problems_of(layout: Layout, state: StoreState, kinds: Collection[str] | None = None) -> list[str]:

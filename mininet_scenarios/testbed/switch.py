@@ -33,7 +33,7 @@ class PrivateSwitch(Switch):
         self.cmd("export", *(f"{key}={shlex.quote(value)}" for key, value in folders.items()))
 
     def boot(self) -> None:
-        """Make a bridge with its ports and nothing more, as an operator would have it."""
+        """Make a bridge with its id and its ports and nothing more, as an operator would have it."""
         database, socket = self._folder / "conf.db", self._folder / "db.sock"
         self.tool("ovsdb-tool", "create", database)
         self._start_daemon("ovsdb-server", database, f"--remote=punix:{socket}")
@@ -56,6 +56,7 @@ class PrivateSwitch(Switch):
         datapath = "system" if self._in_kernel else "netdev"
         bridge = f"datapath_type={datapath}", "fail_mode=secure", "protocols=OpenFlow13"
         commands = ["add-br", self.name, "--", "set", "Bridge", self.name, *bridge]
+        commands.append(f"other-config:datapath-id={self.dpid}")
         switched = {port: one for port, one in self.intfs.items() if port < FIRST_UNSWITCHED_PORT}
         # Left to itself, Open vSwitch removes a port's queueing discipline, and netem with it.
         commands += ["--", "--id=@untouched", "create", "QoS", "type=linux-noop"]

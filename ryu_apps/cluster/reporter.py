@@ -31,6 +31,7 @@ class Reporter:
         self, config: Config, switches: Switches, problems: Problems, membership: Membership
     ) -> None:
         self.latest: Report | None = None
+        self.site = config.site, 0  # And the port there. In band, they are found.
         self._config, self._switches, self._problems = config, switches, problems
         self._membership = membership
         self._heartbeat: HeartbeatAddress | None = None
@@ -88,7 +89,8 @@ class Reporter:
         failed_peers, suspected_by = self._membership.disputes()
         self.latest = Report(
             name=self._config.name,
-            site=self._config.site,
+            site=self.site[0],
+            site_port=self.site[1],
             switches=dict(self._parts),
             plan_version=plan_version,
             counters=counters,
@@ -122,4 +124,4 @@ class Reporter:
         return switch and (switch, switch.discrete_state())
 
     def _state(self, now_s: float, plan_version: int) -> object:
-        return plan_version, self._problems.current(now_s), self._membership.disputes()
+        return plan_version, self.site, self._problems.current(now_s), self._membership.disputes()

@@ -8,7 +8,7 @@ import ssl
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from ipaddress import ip_address
+from ipaddress import IPv4Network, ip_address
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -87,6 +87,7 @@ class Config:
     max_packet_ins_per_s: float | None = None
     link_capacity_mbps: float | None = None
     control: str = "out-of-band"
+    control_subnet: IPv4Network | None = None
     advise_only: bool = False
     forwarding: bool = True
     arp_proxy: bool = True
@@ -177,12 +178,15 @@ def parse_config(sections: Sections) -> Config:
         )
     except InputError as error:
         raise InputError(f"[{SECTION}]: {error}") from None
+    finds_site = "control_subnet" in values
+    if finds_site and values.get("control") != "in-band":
+        raise InputError(f"[{SECTION}] sets control_subnet, so it must also set control to in-band.")
     if values.get("etcd"):
         for key in ("name", "site", "cluster_key"):
-            if key not in values:
+            if key not in values and not (key == "site" and finds_site):
                 raise InputError(f"[{SECTION}] sets etcd, so it must also set {key}.")
-    if values.get("control") == "in-band" and "site" not in values:
-        raise InputError(f"[{SECTION}] sets control to in-band, so it must also set site.")
+    if values.get("control") == "in-band" and "site" not in values and not finds_site:
+        raise InputError(f"[{SECTION}] sets control to in-band, so it must also set site or control_subnet.")
     # Whoever wants only advice has another controller forwarding, whose table-miss rule must stay.
     values.setdefault("forwarding", not values.get("advise_only"))
     access = EtcdAccess(**{name: values.pop(f"etcd_{name}", None) for name in vars(EtcdAccess())})
@@ -299,6 +303,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "max_packet_ins_per_s": _rate,
     "link_capacity_mbps": read.number(0, above_low=True),
     "control": read.control_mode,
+    "control_subnet": read.subnet,
     "advise_only": read.flag,
     "forwarding": read.flag,
     "arp_proxy": read.flag,

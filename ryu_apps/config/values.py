@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from ipaddress import ip_address
+from ipaddress import IPv4Network, ip_address
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -54,6 +54,15 @@ def flag(text: str) -> bool:
     if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise InputError(f"It must be true or false, not {text!r}.")
     return text.lower() in ("true", "yes", "on", "1")
+
+
+def subnet(text: str) -> IPv4Network:
+    try:
+        if (network := IPv4Network(text)).num_addresses >= 4:
+            return network
+    except ValueError:
+        pass
+    raise InputError(f"Give an IPv4 network of four addresses or more, such as 172.16.0.0/16, not {text!r}.")
 
 
 def control_mode(text: str) -> str:

@@ -2,14 +2,14 @@
 
 A rule is written only when the next switch on its path has confirmed its own. So traffic follows either
 the old path or a complete suffix of the new one, and never loops. Rules expire unless renewed, the first of
-a path soonest, which returns an abandoned path to the bootstrap rules just as safely.
+a path soonest, which returns an abandoned path to the trees just as safely.
 """
 
 import math
 import socket
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ from ryu_apps.openflow.messages import (
     is_failover_group,
 )
 from ryu_apps.problems import Problems
-from ryu_apps.records import Assignment, ClusterPlan, Problem
+from ryu_apps.records import Assignment, ClusterPlan, ControlReport, Problem
 from ryu_apps.switch.flow_table import RuleSet, Wanted
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.standing_rules import StandingRules
@@ -73,8 +73,8 @@ class ControlPaths:
         # By switch and the id of its rule: the switch whose own rule waits for that.
         self._waiting: defaultdict[int, dict[int, int]] = defaultdict(dict)
 
-    def update(self, now_s: float, plan: ClusterPlan) -> None:
-        self._derive_steps(plan)
+    def update(self, now_s: float, plan: ClusterPlan, controls: Mapping[int, ControlReport]) -> None:
+        self._derive_steps(plan, controls)
         for switch in self._switches.served():
             assignment = plan.switches.get(switch.dpid)
             is_changed = assignment and switch.timed_path != assignment.control_path
@@ -101,20 +101,22 @@ class ControlPaths:
                 wanted[rule_id] = RuleSet(Cookie.CONTROL_PATH, (rule,), renew_s=renew_s, retry_s=_RETRY_S)
         return wanted
 
-    def _derive_steps(self, plan: ClusterPlan) -> None:
+    def _derive_steps(self, plan: ClusterPlan, controls: Mapping[int, ControlReport]) -> None:
         connections = {
             dpid: self._view.connections.get(dpid, {}).get(one.master) for dpid, one in plan.switches.items()
         }
         addresses = {
             dpid: report.addresses for dpid, report in connections.items() if report and report.addresses
         }
-        if (plan, addresses) == self._basis:
+        admitting = {dpid: one.ports for dpid, one in controls.items() if one.takes_routes}
+        if (plan, addresses, admitting) == self._basis:
             return
-        before, self._basis, self._steps = self._steps, (plan, addresses), {}
+        before, self._basis, self._steps = self._steps, (plan, addresses, admitting), {}
         ports = defaultdict(list)
         for link in sorted(plan.links, key=lambda link: link.delay_ms):
             for near, far in ((link.a, link.b), (link.b, link.a)):
-                ports[near[0], far[0]].append(near[1])
+                if far[1] in admitting.get(far[0], far[1:]):  # Else the far end's master names the problem.
+                    ports[near[0], far[0]].append(near[1])
         for dpid, ends in addresses.items():
             for step_dpid, step in _steps_of(plan.switches[dpid], ends, ports):
                 self._steps.setdefault(step_dpid, {})[step.rule.xid] = step
@@ -136,6 +138,8 @@ class ControlPaths:
         actions: list[Action] = [
             GroupAction(failover_group(port)) for port in step.ports if failover_group(port) in groups
         ]
+        if not step.ports:
+            return None
         if not groups:
             self._report(now_s, switch, None, "has no failover groups, so its control paths have no backup")
             actions = list(step.ports)

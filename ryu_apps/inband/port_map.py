@@ -5,8 +5,7 @@ from pathlib import Path
 from placement import InputError, Network
 from placement.errors import did_you_mean
 from placement.io.tables.csv_file import as_cell, read_table, write_table
-from ryu_apps.inband.bootstrap import default_wiring
-from ryu_apps.inband.bootstrap_rules import Wiring
+from ryu_apps.inband.bootstrap import Wiring, default_wiring
 
 _COLUMNS = ("switch", "port", "leads_to")
 _CONTROLLER = "(controller)"

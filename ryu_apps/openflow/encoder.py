@@ -38,7 +38,7 @@ _OFPFC_ADD, _OFPFC_MODIFY, _OFPFC_DELETE = 0, 1, 3
 _OFPGC_ADD, _OFPGT_FF = 0, 3
 _OFPAT_OUTPUT, _OFPAT_GROUP, _OFPAT_SET_FIELD, _OFPAT_EXPERIMENTER = 0, 22, 25, 0xFFFF
 _NX_VENDOR_ID, _NXAST_REG_LOAD = 0x2320, 7
-_NXM_HEADERS = {"in_port": 0x0002, "eth_dst": 0x0206}
+_NXM_HEADERS = {"in_port": 0x0002, "eth_dst": 0x0206, "vlan_tci": 0x0802}
 _OFPMT_OXM, _OFPIT_APPLY_ACTIONS = 1, 4
 _OFPG_ALL = 0xFFFFFFFC
 _OFPP_ANY = _OFPG_ANY = _OFP_NO_BUFFER = 2**32 - 1
@@ -66,11 +66,13 @@ _OXM_NUMBERS_AND_BYTES = {
     "vlan_vid": (6, 2),
     "ipv4_src": (11, 4),
     "ipv4_dst": (12, 4),
+    "arp_tpa": (23, 4),
 }
 _OXM_HEADERS = {
     name: bytes([0x80, 0, number << 1, size]) for name, (number, size) in _OXM_NUMBERS_AND_BYTES.items()
 }
 _OXM_HEADERS["eth_dst_masked"] = bytes([0x80, 0, 3 << 1 | 1, 12])  # The address, and then its mask.
+_OXM_HEADERS["reg7_masked"] = bytes([0, 1, 7 << 1 | 1, 8])  # A register of Open vSwitch.
 
 
 def encode(messages: Iterable[Message]) -> bytes:

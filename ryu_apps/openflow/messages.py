@@ -31,6 +31,7 @@ class Cookie(IntEnum):
     BOOTSTRAP = 0x53444E50_00000003
     CONTROL_PATH = 0x53444E50_00000004
     LABEL = 0x53444E50_00000005
+    CONTROL_ROUTE = 0x53444E50_00000010
     LABELLED_FLOW = 0x53444E50_00000082  # Of the kind FLOW.
 
 
@@ -39,6 +40,8 @@ KIND_MASK = 0xFFFFFFFF_0000007F
 EXACT_COOKIE_MASK = 2**64 - 1
 
 _FIRST_FAILOVER_GROUP = 0x5344_0000
+# An empty group, by which a switch's script says that it takes trees and detours from the controllers.
+TAKES_ROUTES_GROUP = _FIRST_FAILOVER_GROUP
 
 
 def failover_group(port: int) -> int:
@@ -59,15 +62,22 @@ class Priority(IntEnum):
     LABEL_GUARD = 202
     CONTROL_DROP = 39_000
     BOOTSTRAP = 40_000  # Above OpenFlow's default of 32768, so that another app's rules can't cut control.
+    CONTROL_TREE = 40_200
     LEARNED_ROUTE = 40_500
     CONTROL_PATH = 41_000
     URGENT_ROUTE = 42_000
+    OWN_ADDRESS = 42_500
     BEACON_REPLY = 43_000
     BEACON = 43_100
+    BEACON_AT_SITE = 43_150
     BEACON_SEEN = 43_200
+    NO_DETOUR = 43_800
+    DETOUR_END = 43_900
     DETOUR = 44_000
+    DISCOVERED_DETOUR = 44_100
     CONTROL_GUARD = 45_000
     CONTROL_ADMISSION = 46_000
+    PROBE_WITHOUT_MASTER = 64_999
     PROBE = 65_000
     BLOCKED_PROBES = 65_001
     REPORTED_PROBE = 65_002
@@ -88,7 +98,7 @@ class GroupAction(Struct, frozen=True):
 class LoadBits(Struct, frozen=True):
     """Open vSwitch's action that sets a field's lowest bits. OpenFlow 1.3 can set only a whole field."""
 
-    field: Literal["in_port", "eth_dst"]
+    field: Literal["in_port", "eth_dst", "vlan_tci"]
     bits: int
     value: int
 
@@ -168,6 +178,7 @@ class RuleXid(IntEnum):
     LABEL_HOSTS = 0x5344_0103
     LABEL_GUARDS = 0x5344_0104
     LABEL_PURGE = 0x5344_0105
+    CONTROL_ROUTES = 0x5344_0110
 
 
 class FlowStatsRequest(Struct, frozen=True):

@@ -1,6 +1,5 @@
 """The framework's connections: which one is current for each datapath id."""
 
-import logging
 import socket
 import time
 from collections.abc import Callable
@@ -8,7 +7,6 @@ from contextlib import suppress
 from ipaddress import IPv4Address
 from typing import Any
 
-from ryu_apps.inband.beacons import Beacon
 from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import EchoRequest
 from ryu_apps.problems import Problems
@@ -24,8 +22,6 @@ _CHALLENGE_TIMEOUT_S = 2.0
 _HANDSHAKE_TIMEOUT_S = 20.0
 _ORPHAN_TIMEOUT_S = 2.0  # For a switch to close its auxiliary connections after the main one.
 _FORWARDING_NOTICE_S = 10.0
-
-_log = logging.getLogger("placement_app")
 
 
 def addresses(datapath: Any) -> tuple[str, str] | None:
@@ -59,17 +55,6 @@ def watch_other_apps(datapath: Any, on_forwarding: Callable[[], None]) -> None:
         return send_msg(message, *arguments, **options)
 
     datapath.send_msg = watched
-
-
-def send_beacon(beacon: Beacon) -> None:
-    try:
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
-            sender.setblocking(False)
-            sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-            sender.bind((beacon.source_address, 0))  # Which also chooses the interface.
-            sender.sendto(b"", ("255.255.255.255", beacon.port))
-    except OSError as error:
-        _log.debug("Can't send a beacon from %s: %s.", beacon.source_address, error.strerror)
 
 
 class Connections:

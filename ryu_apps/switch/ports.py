@@ -42,6 +42,7 @@ class Port:
         self.hosts = HostTable(now_s, known.hosts | known.tagged_hosts, known.addresses)
         self.neighbours = neighbours.Neighbours(now_s, known.neighbours)
         self.may_loop = False  # Through another cluster.
+        self._is_control = False
         self.heard_round_id = 0
         self.meter = LoadMeter(known.load_mbps)
         self._timeout_s = timeout_s
@@ -64,7 +65,13 @@ class Port:
     @property
     def is_edge(self) -> bool:
         """Whether only hosts are on it."""
-        return self.kind == "edge" and not self.may_loop and not self.neighbours.has_ours
+        return self.kind == "edge" and not (self.may_loop or self._is_control or self.neighbours.has_ours)
+
+    def set_control(self, is_control: bool) -> None:
+        """A port that admits in-band control traffic may lead to an instance, which hosts must not reach."""
+        if is_control and self.is_edge:
+            self.hosts.clear()
+        self._is_control = is_control
 
     @property
     def load_mbps(self) -> float:

@@ -16,7 +16,7 @@ from ryu_apps.openflow.messages import (
     PortStatsRequest,
     RuleXid,
 )
-from ryu_apps.records import Endpoint, PortReport, SwitchReport
+from ryu_apps.records import ControlReport, Endpoint, PortReport, SwitchReport
 from ryu_apps.switch.discovery import Discovery
 from ryu_apps.switch.flow_table import FlowTable
 from ryu_apps.switch.keepalive import Keepalive
@@ -45,6 +45,7 @@ class Switch:
         self.ports = self.discovery.ports
         self.table = FlowTable(dpid)
         self.timed_path: tuple[int, ...] = ()
+        self.control: ControlReport | None = None
         self.flooded_probes: int | None = None  # By other apps, as the last audit counted them.
         # The version and the digest of the routes for ingress setup that it holds.
         self.label_routes: tuple[int, int | None] | None = None
@@ -87,6 +88,7 @@ class Switch:
     def stop_serving(self) -> None:
         self.ports.clear()
         self.table.forget()
+        self.control = None
         self.next_stats_s = math.inf
         self.timed_path, self.flooded_probes, self.label_routes = (), None, None
 
@@ -152,7 +154,8 @@ class Switch:
         ]
         state = self.serves, role.role, role.generation, role.refused_as_stale, role.lost_master_role
         is_answering = self.discovery.echo_replies > 0, self.keepalive.is_unresponsive
-        return self.dpid, is_answering, state, ports, self.confirmed_path_rules(), self.label_routes
+        rules = self.confirmed_path_rules(), self.label_routes, self.control
+        return self.dpid, is_answering, state, ports, rules
 
     def report(self) -> SwitchReport | None:
         if self.mastership.role is None or not self.discovery.echo_replies or self.keepalive.is_unresponsive:
@@ -174,6 +177,7 @@ class Switch:
             packet_ins_per_s=self._packet_ins_per_s if self.serves else None,
             label_version=label_version,
             label_digest=label_digest,
+            control=self.control,
         )
 
     def measures_much_as(self, report: SwitchReport) -> bool:

@@ -20,6 +20,7 @@ from sdnplace.options.source import Source, with_source_flags
 from sdnplace.options.testbed import (
     BfdInterval,
     DelayScale,
+    Discover,
     EastWest,
     Logs,
     SiteCount,
@@ -141,6 +142,7 @@ def drill(
     ] = None,
     east_west: EastWest = None,
     bfd_ms: BfdInterval = None,
+    discover: Discover = False,
     delay_scale: DelayScale = 1.0,
     logs: Logs = None,
     as_json: Json = False,
@@ -156,7 +158,9 @@ def drill(
     network, k, settings, sites = starting_point(start, source, k)
     chosen.check_sites(k)
     layout = plan_layout(network, k, settings, "in-band", delay_scale, 0, [logs, instances.pcap], sites)
-    layout = replace(layout, bfd_ms=bfd_ms, control_paths=fitting_paths(start) if sites else {})
+    layout = replace(
+        layout, bfd_ms=bfd_ms, discovers=discover, control_paths=fitting_paths(start) if sites else {}
+    )
     layout = instances.applied_to(with_east_west(layout, east_west))
     if name == "congestion":
         layout = _free_to_detour(layout, is_typed(context, "priority") or "priority" in instances.keys)

@@ -20,6 +20,7 @@ from sdnplace.options.testbed import (
     CapacityScale,
     Control,
     DelayScale,
+    Discover,
     EastWest,
     Logs,
     QueueSize,
@@ -46,6 +47,7 @@ def testbed(
     control: Control = "in-band",
     east_west: EastWest = None,
     bfd_ms: BfdInterval = None,
+    discover: Discover = False,
     delay_scale: DelayScale = 1.0,
     capacity_scale: CapacityScale = None,
     queue_ms: QueueSize = None,
@@ -58,12 +60,16 @@ def testbed(
 ) -> None:
     """Plan, emulate the network, and leave it up at Mininet's prompt. Needs root."""
     check_east_west_and_bfd(east_west, bfd_ms, control)
+    if discover and control == "out-of-band":
+        raise InputError("--discover starts in-band control, so it needs --control in-band.")
     check_links(capacity_scale, queue_ms)
     start = wanted.given(instances.with_settings(resume(source, settings, context)), k)
     network, k, settings, sites = starting_point(start, source, k)
     with _listen(port) as listener:
         layout = plan_layout(network, k, settings, control, delay_scale, spare, [logs, instances.pcap], sites)
-        layout = replace(layout, bfd_ms=bfd_ms, control_paths=fitting_paths(start) if sites else {})
+        layout = replace(
+            layout, bfd_ms=bfd_ms, discovers=discover, control_paths=fitting_paths(start) if sites else {}
+        )
         layout = instances.applied_to(with_east_west(with_links(layout, capacity_scale, queue_ms), east_west))
         instances.empty_captures(layout)
 

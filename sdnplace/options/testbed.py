@@ -46,6 +46,9 @@ EastWest = Annotated[
 BfdInterval = Annotated[
     int | None, Option(metavar="MS", help="Run BFD on every link at this interval. 0 turns it off.")
 ]
+Discover = Annotated[
+    bool, Option("--discover", help="Start in-band control with no map, as `bootstrap --discover` does.")
+]
 
 
 def check_east_west_and_bfd(east_west: str | None, bfd_ms: int | None, control: str = "in-band") -> None:
