@@ -20,7 +20,7 @@ from typing import TypeVar
 import requests
 
 from benchmarks.local_cluster import LocalInstance, local_cluster
-from benchmarks.scripted_network import Flow, ScriptedNetwork
+from benchmarks.scripted_network import MIN_DELAY_MS, Flow, ScriptedNetwork
 from ryu_apps.cluster.membership import HEARTBEAT_TIMEOUT
 from ryu_apps.openflow.messages import Role
 from sdnplace.console import print_table
@@ -29,6 +29,7 @@ HOSTS_PER_SWITCH, NEW_HOSTS_PER_S, FLOWS_PER_S = 20, 2000, 20
 PHASE_S, TIMEOUT_S = 10.0, 90.0
 
 _LINK_DELAY = re.compile(r'sdnplace_link_delay_seconds\{a="(\w+)",a_port="(\d+)".*\} (\S+)')
+_NEW_DELAY = "new delay on"
 
 Figures = dict[str, object]
 Result = TypeVar("Result")
@@ -51,9 +52,17 @@ class Run:
         figures["plans while nothing changed"] = self._logged("Plan ") - self._plans
         deletions = network.counts()["deletions"]
         network.after(1, network.cut, (1, 3))
+        # The slowest link becomes the fastest, which must cause a plan, though not within this phase.
+        changed_s, delay_plans = time.monotonic(), self._logged(_NEW_DELAY)
+        slowest = max(network.links.keys() - {(1, 3), (2, 4)}, key=lambda end: network.links[end][1])
+        network.set_delay(slowest, MIN_DELAY_MS)
         self._flows("through a link cut")
         figures["flow deletions: before the cut, after it"] = (
             f"{deletions}, {network.counts()['deletions'] - deletions}"
+        )
+        is_planned = self._wait(lambda: self._logged(_NEW_DELAY) > delay_plans, changed_s + TIMEOUT_S)
+        figures["a shorter delay is planned after, s"] = (
+            time.monotonic() - changed_s if is_planned else f"over {TIMEOUT_S:g}"
         )
         figures["false failovers"] = sum(
             one.log.read_text().count(HEARTBEAT_TIMEOUT) for one in self._instances

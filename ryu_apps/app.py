@@ -1,6 +1,5 @@
 """The Ryu app: it runs an `Instance` on the event loop, and executes the effects that it returns."""
 
-import gc
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -29,6 +28,7 @@ from ryu_apps.runtime import connections, decoding, framework
 from ryu_apps.runtime.beacon_socket import BeaconSocket
 from ryu_apps.runtime.framework import App, handler, ofp_event, ofproto
 from ryu_apps.runtime.framework_patches import patch_framework, share_sockets_with
+from ryu_apps.runtime.garbage import Collector
 from ryu_apps.runtime.heartbeat_service import HeartbeatService
 from ryu_apps.runtime.loop.event_loop import EventLoop
 from ryu_apps.runtime.loop.receiver import SEGMENT_HEADER_BYTES, Receiver
@@ -42,8 +42,6 @@ _Effects = Iterable[Effect] | None
 # Tasks run this long between two looks at the sockets, or for a share of the time that they waited for those.
 # With all of it, the replies to one slice would make the next longer, and probes would be read late.
 _MIN_SLICE_S, _MAX_SLICE_S, _SLICE_SHARE = 0.0003, 0.025, 0.5
-# Python's 700 would have the collector visit each new report several times.
-_ALLOCATIONS_PER_COLLECTION = 10_000
 
 
 def _signed(value: float) -> str:
@@ -77,8 +75,7 @@ class ControllerApp(App):
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
         if config.settings.weights.warning:
             self.logger.warning(config.settings.weights.warning)
-        gc.freeze()  # A full collection would otherwise stop the event loop to visit every loaded module.
-        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+        self._collector = Collector()
         store = (
             EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access) if config.etcd else MemoryStore()
         )
@@ -135,6 +132,7 @@ class ControllerApp(App):
             self._loop.call_at(time.monotonic() + TICK_S, self._tick)
 
     def _on_tick(self, now_s: float) -> _Effects:
+        self._collector.on_tick(now_s)
         self._connections.on_tick(now_s)
         self._receiver.on_tick(now_s)
         for answer in self._beacons.answers():
@@ -233,8 +231,9 @@ class ControllerApp(App):
         waited_s = now_s - (self._tasks_wait_since_s or now_s)
         until_s = now_s + min(max(_MIN_SLICE_S, _SLICE_SHARE * waited_s), _MAX_SLICE_S)
         try:
-            while tasks.queues and time.monotonic() < until_s:
+            while tasks.queues and (started_s := time.monotonic()) < until_s:
                 self._run(tasks.run_next)
+                tasks.charge(min(time.monotonic() - started_s, _MAX_SLICE_S))  # More may be our own pause.
         finally:
             self._tasks_wait_since_s = None
             self._execute(None)

@@ -181,7 +181,7 @@ class Instance:
         backlog_s = self._poller.backlog_s(now_s)
         self._clock.on_tick(now_s, backlog_s)
         unresponsive, awake = self._poller.unresponsive, self.switches.take_awake(now_s)
-        effects: list[Effect] = [*self._poller.check_keepalives(now_s, awake)]
+        effects: list[Effect] = [*self._poller.check_keepalives(now_s, self._clock.ran_s, awake)]
         has_changed = self.partition.update(now_s, self.plan, self._membership.liveness)
         if has_changed or self._poller.unresponsive != unresponsive:
             effects += self._on_links(now_s)
@@ -249,6 +249,9 @@ class Instance:
     def cluster_state(self) -> ClusterState:
         failed = self._membership.failed_reports()
         return self._view.cluster_state(failed, self._reporter.latest, self.plan, self._leader.name)
+
+    def topology_number(self) -> int:
+        return self._network.topology.number
 
     def waiting_for(self) -> tuple[int, ...]:
         return self._roles.waiting_for(self.plan)

@@ -57,6 +57,7 @@ class Recorder:
             waiting_for=self._instance.waiting_for(),
             changes=tuple(self._changes),
             statistics=deepcopy(self.statistics),
+            topology_number=self._instance.topology_number(),
             rejected_messages=dict(self._instance.switch_errors.counts),
             history=self._history.latest,
             changed_at_s=self._history.changed_at_s,

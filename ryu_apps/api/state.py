@@ -26,6 +26,7 @@ class State:
     rejected_messages: dict[str, int]  # By the error's name.
     history: History  # As it is stored.
     changed_at_s: float | None  # Since the epoch: when `cluster` began to differ from `history`.
+    topology_number: int = 0
     late_s: float = 0.0  # Set by the API process: how old this is, if the controller has given no newer one.
 
 

@@ -7,6 +7,7 @@ from itertools import islice
 from struct import Struct
 from typing import NamedTuple
 
+from ryu_apps.clock import RunningClock
 from ryu_apps.cluster.silence import Silence
 from ryu_apps.config.keys import SIGNATURE_BYTES, ClusterKeys
 from ryu_apps.records import Endpoint, HeartbeatAddress
@@ -47,7 +48,9 @@ class Heartbeats:
         self._keys, self._incarnation = ClusterKeys(cluster_key, old_cluster_key), incarnation
         self._peers: dict[str, _Peer] = {}
         self._count = 0
-        self._intervals_since_heard = 0.0
+        self._intervals = self._intervals_since_heard = 0.0
+        self._clock = RunningClock()
+        self._clock.step(0, 1)
 
     def set_peers(self, addresses: Mapping[str, HeartbeatAddress]) -> None:
         """A peer is remembered when it leaves the store, which may only have lost its data."""
@@ -77,7 +80,8 @@ class Heartbeats:
 
     def elapse(self, intervals: float) -> None:
         """A step counts as one interval at most, so our own pause never marks a peer as failed."""
-        step = min(intervals, 1)
+        self._intervals += intervals
+        step, _ = self._clock.step(self._intervals, 1)
         self._intervals_since_heard += step
         for peer in self._peers.values():
             peer.silence.elapse(step)

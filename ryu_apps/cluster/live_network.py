@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Set
 from dataclasses import replace
 
-from ryu_apps.cluster.routes import Topology, shape_of
+from ryu_apps.cluster.routes import Topology, number_of
 from ryu_apps.records import ClusterPlan, Endpoint
 from ryu_apps.switch.registry import Switches
 
@@ -36,7 +36,7 @@ class LiveNetwork:
         links = tuple(one for one in plan.links if one.a not in down and one.b not in down)
         lans = (tuple(end for end in lan if end not in down) for lan in plan.lans)
         live = replace(plan, links=links, lans=tuple(filter(None, lans)))
-        if shape_of(live) == self.topology.shape:
+        if number_of(live) == self.topology.number:
             return False
         self.topology = Topology(live, self.topology)
         return True

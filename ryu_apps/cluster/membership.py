@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.records import HeartbeatAddress, Problem, Report
+from ryu_apps.timings import GRACE_S
 
 HEARTBEAT_TIMEOUT = "Heartbeat timeout"  # The soak drill counts this in the logs.
 
-# Long enough for every instance to write its report to an etcd that has come back empty.
-_GRACE_S = 10.0
 _FIRST_HEARTBEAT_TIMEOUT_S = 10.0
 # A peer that resumes may write to etcd a moment before its heartbeats arrive.
 _DISPUTE_S = 2.0
@@ -62,7 +61,7 @@ class Membership:
     def on_reports(self, now_s: float, stored: dict[str, Report]) -> None:
         missing = (self._heard.alive | self._heard.failed) - stored.keys()
         self._missing_since_s = {name: self._missing_since_s.get(name, now_s) for name in missing}
-        self._left = {name for name, since_s in self._missing_since_s.items() if now_s >= since_s + _GRACE_S}
+        self._left = {name for name, since_s in self._missing_since_s.items() if now_s >= since_s + GRACE_S}
         in_grace = (missing - self._left) & self._heard.alive & self._reports.keys()
         self._reports = {name: self._reports[name] for name in in_grace} | stored
         self._update_liveness()

@@ -6,10 +6,9 @@ from collections.abc import Set
 from ryu_apps.cluster.heartbeat import Liveness
 from ryu_apps.records import ClusterPlan, Endpoint
 from ryu_apps.switch.registry import Switches
+from ryu_apps.timings import STORE_TIMEOUT_S
 
 WHOLE_SWITCH = 0  # In place of a port's number.
-
-_STORE_TIMEOUT_S = 2.5
 
 
 class Partition:
@@ -25,7 +24,7 @@ class Partition:
     def update(self, now_s: float, plan: ClusterPlan, liveness: Liveness) -> bool:
         """Return whether anything has changed."""
         before, self.unreachable = self.unreachable, frozenset()
-        if now_s > self._synced_s + _STORE_TIMEOUT_S or (liveness.alive | liveness.failed) - self._in_store:
+        if now_s > self._synced_s + STORE_TIMEOUT_S or (liveness.alive | liveness.failed) - self._in_store:
             ends = {end for link in plan.links for end in (link.a, link.b)}
             lost = {(dpid, WHOLE_SWITCH) for dpid in plan.switches if not self._answers(dpid)}
             self.unreachable = frozenset(lost.union(filter(self._loses_probes, ends)))

@@ -9,13 +9,10 @@ from ryu_apps.config.schema import Config
 from ryu_apps.problems import Problems
 from ryu_apps.records import Advice, Counters, HeartbeatAddress, Report, SwitchReport
 from ryu_apps.switch.registry import Switches
+from ryu_apps.timings import MIN_REPORT_INTERVAL_S, REPAIR_S
 
 VERSION = version("sdn-placement")
 
-# Each report costs a write on every etcd member and a message to every instance, so a burst is sent as one.
-_MIN_INTERVAL_S = 0.25
-# Each instance routes around a lost link by itself. Reports and a new plan would compete with that.
-_REPAIR_S = 0.4
 _SWITCHES_PER_TICK = 100  # More would hold up packet-ins.
 # With more switches, every instance would spend much of its time on noise, so most reports leave it out.
 _INTERVALS_PER_FULL_REPORT = 20
@@ -47,7 +44,7 @@ class Reporter:
 
     def on_link_lost(self, now_s: float) -> None:
         """The periodic report is not put off, so that a flapping link can't stop the reports."""
-        self._not_before_s = now_s + _REPAIR_S
+        self._not_before_s = now_s + REPAIR_S
 
     def is_due(self, now_s: float, plan_version: int) -> bool:
         """Call it on each tick: it also does a slice of the work for the next report."""
@@ -85,7 +82,7 @@ class Reporter:
             self._next_report_s = now_s + self._config.stats_interval_s
         self._unmeasured, self._has_new_parts = self._unmeasured or None, False
         self._reported_state = self._state(now_s, plan_version)
-        self._not_before_s = now_s + _MIN_INTERVAL_S
+        self._not_before_s = now_s + MIN_REPORT_INTERVAL_S
         failed_peers, suspected_by = self._membership.disputes()
         self.latest = Report(
             name=self._config.name,

@@ -5,6 +5,7 @@ is, so all frames from a switch's hosts must enter the LAN by one port, and fram
 port is the switch's gateway on the LAN: the one on the least-delay route between the two.
 """
 
+import hashlib
 import heapq
 import math
 import zlib
@@ -13,6 +14,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
+import msgspec
 import networkx as nx
 
 from placement.routes import route_cost
@@ -20,6 +22,7 @@ from ryu_apps.records import ClusterPlan, Endpoint, PlannedLink
 
 _MAX_TIE_BREAK_NS = 2**16
 _NO_PARENT = -1
+_NUMBER_BYTES = 6  # A metric's value holds so many exactly.
 
 
 class Step(NamedTuple):
@@ -40,10 +43,11 @@ def is_lan(node: int) -> bool:
     return node < 0
 
 
-def shape_of(plan: ClusterPlan) -> object:
-    """Return all that the routes depend on."""
-    names = {dpid: assignment.switch_name for dpid, assignment in plan.switches.items()}
-    return names, plan.lans, [(link.a, link.b, link.delay_ms) for link in plan.links]
+def number_of(plan: ClusterPlan) -> int:
+    """Return a hash of all that the routes depend on. Instances with the same number have the same routes."""
+    names = sorted((dpid, assignment.switch_name) for dpid, assignment in plan.switches.items())
+    shape = names, plan.lans, [(link.a, link.b, link.delay_ms) for link in plan.links]
+    return int.from_bytes(hashlib.sha256(msgspec.json.encode(shape)).digest()[:_NUMBER_BYTES], "big")
 
 
 class Topology:
@@ -53,7 +57,7 @@ class Topology:
     """
 
     def __init__(self, plan: ClusterPlan, previous: "Topology | None" = None) -> None:
-        self.shape, self.links, self.dpids = shape_of(plan), plan.links, sorted(plan.switches)
+        self.number, self.links, self.dpids = number_of(plan), plan.links, sorted(plan.switches)
         self.link_ends = {end for link in plan.links for end in (link.a, link.b)}
         ends = {(link.a, link.b) for link in plan.links}
         # Since the previous topology.

@@ -27,6 +27,7 @@ from ryu_apps.records import (
     decode,
     encode,
 )
+from ryu_apps.timings import LEASE_S, RENEW_S, RENEWAL_OVERDUE_S
 
 __all__ = ["EtcdClient", "EtcdStore", "MemoryStore", "Store", "StoreError"]
 
@@ -36,9 +37,6 @@ MAX_FAILURES = 3  # In a row, at the same step. Then a leader steps down.
 
 _HISTORY_KEY = "history"  # Releases before 0.3.0 pass over it.
 _COMPACT_INTERVAL_S = 60.0
-_LEASE_S = 5
-_RENEW_S = 1.0
-_OVERDUE_S = 2.0  # Then an exchange renews the lease itself, over its own connection.
 _MAX_WATCH_LAG_S = 4.0
 _MAX_EXCHANGE_S = 60.0  # One that takes longer is stuck, and the lease may expire.
 _NO_CREDENTIALS = EtcdAccess()
@@ -222,11 +220,11 @@ class EtcdStore(EtcdClient):
         try:
             return self._on_any_member(lambda: self._exchange(report, proposal, liveness, is_withdrawn))
         finally:
-            self._keep_lease_until_s = time.monotonic() + _OVERDUE_S
+            self._keep_lease_until_s = time.monotonic() + RENEWAL_OVERDUE_S
 
     def keep_lease(self) -> None:
         now_s = time.monotonic()
-        if self._lease_id and self._renewed_s + _RENEW_S <= now_s < self._keep_lease_until_s:
+        if self._lease_id and self._renewed_s + RENEW_S <= now_s < self._keep_lease_until_s:
             try:
                 self._renewed_s = now_s if self._lease_gateway.renew(self._lease_id) else -math.inf
             except StoreError:  # The next exchange tries too, and reports what is wrong.
@@ -302,7 +300,7 @@ class EtcdStore(EtcdClient):
 
     def _hold_lease(self) -> None:
         now_s = time.monotonic()
-        if self._lease_id and now_s < self._renewed_s + _OVERDUE_S:
+        if self._lease_id and now_s < self._renewed_s + RENEWAL_OVERDUE_S:
             return
         if not self._lease_id or not self._gateway.renew(self._lease_id):
             if self._lease_id:  # etcd may have lost its data, and then its revisions begin again.
@@ -311,7 +309,7 @@ class EtcdStore(EtcdClient):
                 if self._watch:
                     self._watch.close()
             self._history.clear()
-            self._lease_id = self._gateway.grant(_LEASE_S)
+            self._lease_id = self._gateway.grant(LEASE_S)
         self._renewed_s = now_s
 
     def _catch_up(self) -> None:
@@ -338,7 +336,7 @@ class EtcdStore(EtcdClient):
             if head.lease_id not in (0, self._lease_id):
                 raise StoreError(
                     f"another instance is named {report.name!r}. If this one has just restarted, the "
-                    f"name is free again within {_LEASE_S} s; else give each instance its own name"
+                    f"name is free again within {LEASE_S} s; else give each instance its own name"
                 )
             if self._replace(
                 record, split(report, version, 0, self._part_caches[record]), lease_id=self._lease_id

@@ -15,6 +15,7 @@ from ryu_apps.records import Advice, ClusterPlan, Directives, PlannedLink
 
 # Loads go to the engine in steps, so that a tiny load doesn't decide between paths that are otherwise tied.
 _UTILIZATION_STEP = 0.01
+_NOISE_MS = 0.25  # Any new delay has every instance check all of its routes.
 
 
 @dataclass(frozen=True)
@@ -127,10 +128,12 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
 def with_planned_delays(job: Job, plan: ClusterPlan) -> Job:
     """Where the plan holds, keep its delays: noise then changes neither the solver's result nor a route."""
     served = {dpid for dpid, one in job.current.items() if one.control_path}
-    planned = {(one.a, one.b): one for one in plan.links if one.a[0] in served and one.b[0] in served}
+    planned = {(one.a, one.b): one for one in plan.links} if served else {}
 
     def steady(link: PlannedLink) -> PlannedLink:
         known = planned.get((link.a, link.b), link)
+        if not {link.a[0], link.b[0]} <= served and abs(known.delay_ms - link.delay_ms) > _NOISE_MS:
+            return link
         return reusing(
             known, PlannedLink(link.a, link.b, known.delay_ms, link.capacity_mbps, link.background_mbps)
         )

@@ -16,12 +16,12 @@ from ryu_apps.planning.plan_problems import plan_problems
 from ryu_apps.planning.reasons import reason_for_repair
 from ryu_apps.planning.trigger import Replanner
 from ryu_apps.records import Advice, Assignment, ClusterPlan, PlannedLink, Problem, SwitchReport
+from ryu_apps.timings import NEW_LEADER_WAIT_S, ROUND_TIMEOUT_S
 
-_ROUND_TIMEOUT_S = 5.0
 # Without max_moves. Each round is a plan, so a large network moves more switches in each.
 _MOVES_PER_ROUND, _MAX_ROUNDS = 8, 10
-# After etcd restarts, the first instance back must not take the others for failed.
-_NEW_LEADER_WAIT_S = 1.5
+# Each plan costs every instance time for each switch. Meanwhile they fail over and reroute by themselves.
+_MAX_SWITCHES_WITHOUT_GAP, _REPAIR_GAP_PER_SWITCH_S = 100, 0.003
 # An instance with one of these problems reads replies late, and so measures wrong delays.
 _TOO_SLOW = "overloaded", "instance_too_slow"
 
@@ -33,7 +33,7 @@ class Leader:
         self._replanner = Replanner(config, view)
         self._config, self._view = config, view
         self._generations = Generations(config.keys)
-        self._round_began_s = -math.inf
+        self._round_began_s = self._next_repair_s = -math.inf
         self._delay_changes = DelayChanges(hold_s=config.probe_interval_s + config.stats_interval_s)
         self.name: str | None = None
         self._leads_from_s: float | None = None
@@ -55,7 +55,7 @@ class Leader:
             self._leads_from_s = None
             self._replanner.on_following(plan)
         elif self._leads_from_s is None:
-            self._leads_from_s = now_s + (_NEW_LEADER_WAIT_S if self._config.etcd and not is_successor else 0)
+            self._leads_from_s = now_s + (NEW_LEADER_WAIT_S if self._config.etcd and not is_successor else 0)
             _log.info("%s leads the cluster.", name)
 
     def next_job(self, now_s: float, plan: ClusterPlan) -> list[Job]:
@@ -100,12 +100,14 @@ class Leader:
         if delays and (not self._config.replans or any(any(view.problems(one)) for one in _TOO_SLOW)):
             delays = {}
         basis = plan, view.revision, view.lans, delays, self._replanner.checked
-        if basis == self._needed_no_repair:
+        if basis == self._needed_no_repair or now_s < self._next_repair_s:
             return plan
         following = self._repaired(now_s, plan, delays)
         if following == plan:
             self._needed_no_repair = basis
             return plan
+        gap_s = _REPAIR_GAP_PER_SWITCH_S * (len(plan.switches) - _MAX_SWITCHES_WITHOUT_GAP)
+        self._next_repair_s = now_s + gap_s
         reason = reason_for_repair(plan, following, view.reports)
         return replace(following, version=plan.version + 1, reason=reason)
 
@@ -113,7 +115,7 @@ class Leader:
         is_done = all(
             one.has_outsider or self._view.server(dpid) == one.master for dpid, one in plan.switches.items()
         )
-        return is_done or now_s > self._round_began_s + _ROUND_TIMEOUT_S
+        return is_done or now_s > self._round_began_s + ROUND_TIMEOUT_S
 
     def _towards(self, target: SolveResult, plan: ClusterPlan) -> ClusterPlan:
         links = target.job.links

@@ -8,8 +8,7 @@ from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.planning.job import Job, SolveFailure, SolveResult, build_job, with_planned_delays
 from ryu_apps.records import Advice, ClusterPlan, Directives
-
-SETTLE_S = 2.0
+from ryu_apps.timings import SETTLE_S
 
 _RETRY_S = 10.0
 _CORRECTION_S = 1.0

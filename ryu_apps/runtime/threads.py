@@ -12,9 +12,8 @@ from ryu_apps.cluster.history import Forget
 from ryu_apps.cluster.store import Store, StoreError
 from ryu_apps.records import ClusterPlan, History, Problem, Report, StoreState
 from ryu_apps.runtime.framework import hub
+from ryu_apps.timings import LEASE_CHECK_S, STORE_POLL_S
 
-_STORE_POLL_S = 1.0
-_LEASE_CHECK_S = 0.5
 _RESTART_DELAY_S = 1.0
 _REPEAT_WARNING_S = 30.0
 _ERROR_TTL_S = 6.0  # Longer than an exchange in which three members time out.
@@ -125,7 +124,7 @@ class StoreSync(Service):
     def _run(self) -> None:
         while self._is_running:
             proposal, history_change, directives = None, None, []
-            for record in self._receive(_STORE_POLL_S):
+            for record in self._receive(STORE_POLL_S):
                 if isinstance(record, Report):
                     self._report = record
                 elif isinstance(record, _Proposal):
@@ -151,12 +150,12 @@ class StoreSync(Service):
         while self._is_running:
             for _ in self._store.changes():
                 self._inbox.put(None)
-            hub.sleep(_STORE_POLL_S)
+            hub.sleep(STORE_POLL_S)
 
     def _keep_lease(self) -> None:
         while self._is_running:
             self._store.keep_lease()
-            hub.sleep(_LEASE_CHECK_S)
+            hub.sleep(LEASE_CHECK_S)
 
     def _exchange(self, report: Report, proposal: _Proposal | None) -> bool:
         def is_withdrawn() -> bool:

@@ -11,7 +11,8 @@ from ryu_apps.config.schema import Config
 from ryu_apps.openflow.messages import EchoRequest, Message, PacketOut
 from ryu_apps.records import Endpoint
 from ryu_apps.switch import bddp, lldp
-from ryu_apps.switch.ports import FAST_PROBE_INTERVAL_S, LINK_TIMEOUT_PROBES, Port, Round
+from ryu_apps.switch.ports import LINK_TIMEOUT_PROBES, Port, Round
+from ryu_apps.timings import FAST_PROBE_INTERVAL_S
 
 _SLAVE_ECHO_INTERVAL_S = 15.0
 _USUAL_WAIT_S = 0.5  # The poller spreads the rounds that are due over a few ticks.
@@ -34,6 +35,10 @@ class _MinimumRtt:
             return
         self._samples_ms.append(rtt_ms)
         self.ms = min(self._samples_ms)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._samples_ms) == self._samples_ms.maxlen
 
     def forget(self) -> None:
         """The estimate stands until the next sample."""
@@ -177,10 +182,10 @@ class Discovery:
         elif port := self.ports.get(number):
             port.on_reflection(max(arrival.at_s, sent.sent_s))
             # An echo that was read together with the reflection would make the link seem to take no time.
-            echo_rtt_ms = sent.echo_rtt_ms if sent.is_echo_exact else self.rtt.ms
-            port.delay.add(
-                _elapsed_ms(sent.sent_s, arrival), echo_rtt_ms, arrival.is_exact, sent.is_echo_exact
-            )
+            is_known = sent.is_echo_exact or self._round_rtt.is_full
+            usual_ms = self._round_rtt.ms if self._round_rtt.is_full else self.rtt.ms
+            echo_rtt_ms = sent.echo_rtt_ms if sent.is_echo_exact else usual_ms
+            port.delay.add(_elapsed_ms(sent.sent_s, arrival), echo_rtt_ms, arrival.is_exact, is_known)
 
     def _recent_round(self, now_s: float, round_id: int) -> Round | None:
         """The last two count whatever their age, or a slow instance would never confirm a link."""

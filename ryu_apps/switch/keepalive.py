@@ -1,8 +1,7 @@
 """Detect an unresponsive switch, which TCP would take minutes to report."""
 
-_LATE_S = 0.7
-_UNRESPONSIVE_S = 3.0
-_DISCONNECT_S = 60.0
+from ryu_apps.timings import DISCONNECT_S, LATE_S, UNRESPONSIVE_S
+
 _SLACK_ROUND_TRIPS = 3
 
 
@@ -19,15 +18,15 @@ class Keepalive:
 
     @property
     def is_late(self) -> bool:
-        return self._overdue_s > _LATE_S
+        return self._overdue_s > LATE_S
 
     @property
     def is_unresponsive(self) -> bool:
-        return self._overdue_s > _UNRESPONSIVE_S
+        return self._overdue_s > UNRESPONSIVE_S
 
     @property
     def is_timed_out(self) -> bool:
-        return self._overdue_s > _DISCONNECT_S
+        return self._overdue_s > DISCONNECT_S
 
     def expect_reply(self) -> None:
         self._waited_s = self._waited_s or 0.0
@@ -35,8 +34,8 @@ class Keepalive:
     def on_message(self) -> None:
         self._waited_s, self._overdue_s = None, 0.0
 
-    def on_tick(self, tick_s: float, rtt_ms: float) -> None:
-        """Time is counted in ticks, so our own pause never makes a switch look unresponsive."""
+    def on_tick(self, ran_s: float, rtt_ms: float) -> None:
+        """`ran_s` leaves out our own pause, which must never make a switch look unresponsive."""
         if self._waited_s is not None:
-            self._waited_s += tick_s
+            self._waited_s += ran_s
             self._overdue_s = self._waited_s - _SLACK_ROUND_TRIPS * rtt_ms / 1000

@@ -25,9 +25,9 @@ class LinkDelay:
         has_begun = self.ms is not None or bool(self._first_samples)
         return has_begun and not self._is_confirmed and len(self._first_samples) < _MAX_ROUGH_SAMPLES
 
-    def add(self, probe_rtt_ms: float, echo_rtt_ms: float, is_exact: bool, is_own_echo: bool = True) -> None:
-        """An inexact probe may have waited to be read. If its own echo did, an earlier one stands in."""
-        if is_exact and (is_own_echo or not self._is_confirmed):
+    def add(self, probe_rtt_ms: float, echo_rtt_ms: float, is_exact: bool, is_in_round: bool = True) -> None:
+        """An inexact probe may have waited to be read. A lone echo lacks the switch's time for probes."""
+        if is_exact and (is_in_round or not self._is_confirmed):
             self._samples.append((probe_rtt_ms, echo_rtt_ms))
         elif self._is_confirmed:
             return

@@ -12,8 +12,8 @@ from ryu_apps.switch.diagnosis import problems_of
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.state import Switch
 from ryu_apps.switch.tasks import Tasks
+from ryu_apps.timings import ECHO_SPREAD_S
 
-_ECHO_SPREAD_S = 1.0
 _DIAGNOSIS_INTERVAL_S = 0.5
 # Unless the probe interval needs more. New switches would otherwise take all of the processor's time.
 _MAX_ROUNDS_PER_TICK = 100
@@ -34,11 +34,11 @@ class Poller:
         """Return how long a round of probes has had to wait."""
         return now_s - next(iter(self._rounds_due_s.values()), now_s)
 
-    def check_keepalives(self, now_s: float, awake: Sequence[Switch]) -> list[Disconnect]:
+    def check_keepalives(self, now_s: float, ran_s: float, awake: Sequence[Switch]) -> list[Disconnect]:
         is_newly_late, unresponsive = False, set()
         for switch in awake:
             keepalive, was_late = switch.keepalive, switch.keepalive.is_late
-            keepalive.on_tick(TICK_S, switch.rtt_ms)
+            keepalive.on_tick(ran_s, switch.rtt_ms)
             is_newly_late |= keepalive.is_late and not was_late
             if keepalive.is_unresponsive:
                 unresponsive.add(switch.dpid)
@@ -51,7 +51,7 @@ class Poller:
     def echo_all_switches(self, now_s: float) -> None:
         """Find out which switches are still reachable; not all at once, which would delay the repair."""
         for index, switch in enumerate(self._switches.values()):
-            due_s = now_s + _ECHO_SPREAD_S * index / len(self._switches)
+            due_s = now_s + ECHO_SPREAD_S * index / len(self._switches)
             switch.discovery.next_sweep_s = min(switch.discovery.next_sweep_s, due_s)
             self._switches.wake(switch.dpid, due_s)
 
@@ -86,7 +86,7 @@ class Poller:
         # Probes sent all at once would queue behind each other and seem slower than they are.
         needed = round(2 * len(self._switches) * TICK_S / self._config.probe_interval_s)
         for dpid in islice(due, min(1 + len(due) // 2, max(_MAX_ROUNDS_PER_TICK, needed))):
-            self._tasks.add(self._start_round, dpid)
+            self._tasks.add(self._start_round, dpid, is_urgent=True)  # Or links would time out.
 
     def _start_round(self, now_s: float, dpid: int) -> list[Send]:
         """As a step of its own, a round leaves at the time from which it is measured."""

@@ -3,23 +3,19 @@
 import math
 from dataclasses import dataclass, field
 
-from ryu_apps.clock import Arrival
+from ryu_apps.clock import Arrival, RunningClock
 from ryu_apps.records import Endpoint, PortKind, PortReport
 from ryu_apps.switch import bddp, neighbours
 from ryu_apps.switch.host_table import HostTable
 from ryu_apps.switch.link_delay import LinkDelay
 from ryu_apps.switch.port_stats import LoadMeter
+from ryu_apps.timings import FAST_PROBE_INTERVAL_S, LLDP_GRACE_S, QUARANTINE_S, UNUSABLE_AFTER_S
 
-# A port serves hosts only after this long with no sign of a switch. Flooding onto a link would make a loop.
-QUARANTINE_S = 1.0
 LINK_TIMEOUT_PROBES = 3.5
-FAST_PROBE_INTERVAL_S = 0.3
 
 _QUARANTINE_PROBES = 2
 _MAX_LOST_PROBES = 4
 _REFLECTION_SLACK_S = 0.25
-_LLDP_GRACE_S = 4.0  # Where LLDP arrives, it has this long to confirm a direct link before BDDP is tried.
-_UNUSABLE_AFTER_S = 8.0
 
 
 @dataclass(slots=True)
@@ -52,7 +48,7 @@ class Port:
         self._last_round: Round | None = None
         self._last_sender: Endpoint | None = None
         self._received_s = self._grace_until_s = self._shared_until_s = -math.inf
-        self._next_bddp_s = self._probe_expected_s = math.inf
+        self._next_bddp_s, self._clock = math.inf, RunningClock()
 
     @property
     def delay_ms(self) -> float | None:
@@ -84,7 +80,7 @@ class Port:
         if not is_first and sender != self._last_sender:  # Several switches are behind a hub.
             self._shared_until_s, self.peer = now_s + self._timeout_s, None
         if is_first or self.is_direct_link:
-            self._grace_until_s = now_s + _LLDP_GRACE_S
+            self._grace_until_s = now_s + LLDP_GRACE_S
         self.heard_round_id, self._last_sender = round_id, sender
         self._quiet_since_s = self._received_s = now_s
         if is_verified and now_s >= self._shared_until_s:
@@ -117,7 +113,7 @@ class Port:
     def on_probe_sent(self, now_s: float, sent: Round, is_leaf: bool) -> bool:
         """Update the timers, and return whether a BDDP probe must go with the LLDP probe."""
         self._lost_probes += now_s >= self._probe_lost_s()
-        self._extend_timeouts(now_s, max(0, now_s - self._probe_expected_s))
+        self._extend_timeouts(now_s, self._clock.step(now_s, 0)[1])
         self._age(now_s)
         self._last_round, self._sent_probes = sent, self._sent_probes + 1
         self.neighbours.expire(now_s)
@@ -125,20 +121,20 @@ class Port:
         if self.may_loop:
             self.hosts.clear()
         self._next_bddp_s = now_s + neighbours.PROBE_INTERVAL_S if self.neighbours else math.inf
-        self._probe_expected_s = min(self._next_bddp_s, now_s + self._timeout_s / LINK_TIMEOUT_PROBES)
+        self._clock.step(now_s, min(self._next_bddp_s - now_s, self._timeout_s / LINK_TIMEOUT_PROBES))
         return self.neighbours.wants_answer or not (self.is_direct_link or self._waits_for_lldp(now_s))
 
     def on_round_late(self, now_s: float, late_s: float) -> None:
         """LLDP's time to confirm a link doesn't run while our probes wait, or BDDP would find a LAN."""
         self._usable_s = min(now_s, self._usable_s + late_s)
         if now_s - late_s < self._grace_until_s:
-            self._grace_until_s = min(self._grace_until_s + late_s, now_s + _LLDP_GRACE_S)
+            self._grace_until_s = min(self._grace_until_s + late_s, now_s + LLDP_GRACE_S)
 
     def is_unusable(self, now_s: float) -> bool:
         """Whether it has long been neither a host port nor a working link."""
         if self.kind == "edge" or self.is_direct_link or self.neighbours.has_ours:
             self._usable_s = now_s
-        return now_s > self._usable_s + _UNUSABLE_AFTER_S
+        return now_s > self._usable_s + UNUSABLE_AFTER_S
 
     def _needs_sample(self, last: Round) -> bool:
         return self._reflected_s >= last.sent_s and self.delay.is_rough

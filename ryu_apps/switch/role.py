@@ -12,10 +12,7 @@ from typing import NamedTuple
 from ryu_apps.openflow.generation_id import UNSET, Generations, is_newer, newest
 from ryu_apps.openflow.messages import OFPP_CONTROLLER, BarrierRequest, Message, PacketOut, Role, RoleRequest
 from ryu_apps.records import Assignment
-
-# The successor takes the role anyway after the first; the old master resumes after the second if it can.
-_DRAIN_TIMEOUT_S = 1.5
-_SUCCESSOR_TIMEOUT_S = 4.0
+from ryu_apps.timings import DRAIN_TIMEOUT_S, SUCCESSOR_TIMEOUT_S
 
 _MARKER_HEADER = bytes.fromhex("0180c2000003 0253444e5003 88b5")
 _MARKER_FIELDS = Struct("!BQ37x")
@@ -119,7 +116,7 @@ class Mastership:
             and marker.stage == HandoverStage.START
             and is_newer(marker.generation, self._serving_generation)
         ):
-            self.serves, self._claim, self._yielded_until_s = False, None, now_s + _SUCCESSOR_TIMEOUT_S
+            self.serves, self._claim, self._yielded_until_s = False, None, now_s + SUCCESSOR_TIMEOUT_S
             return Marker(HandoverStage.DRAINED, marker.generation).messages()
         return []
 
@@ -150,7 +147,7 @@ class Mastership:
         self._last_request, self._yielded_until_s = wanted, None
         if wanted.role is Role.SLAVE:
             return [wanted]
-        self._claim, self._claim_by_s, self.refused_as_stale = wanted, now_s + _DRAIN_TIMEOUT_S, False
+        self._claim, self._claim_by_s, self.refused_as_stale = wanted, now_s + DRAIN_TIMEOUT_S, False
         if self.serves or assignment.predecessor is None:
             return self._take_role()
         return [RoleRequest(Role.EQUAL), *Marker(HandoverStage.START, wanted.generation).messages()]

@@ -132,3 +132,32 @@ def test_a_link_that_only_bddp_times_outlasts_a_handover():
     ring.directives = Directives({C: "a" if master == "d" else "d"})
     assert {len(ring.run(0.1).plan.links) for _ in range(120)} == {5}
     assert ring.plan.switches[C].master != master
+
+
+def test_instances_agree_on_the_topologys_number_even_without_a_plan_for_it():
+    ring = Simulation(RING, "ad", settings=NEAREST).settle()
+    (before,) = {one.topology_number() for one in ring.instances.values()}
+    ring.has_store = False
+    ring.cut("b", "c")
+    (after,) = {one.topology_number() for one in ring.run(0.5).instances.values()}
+    ring.has_store = True
+    assert after != before and ring.run(8).instances["a"].topology_number() == after
+
+
+def test_slow_steps_get_no_more_time_than_quick_ones():
+    tasks, order = Tasks(), []
+
+    def build_tree(_, dpid):
+        tasks.add(build_tree, dpid)
+        return [8]
+
+    def probe(*_):
+        return [1]
+
+    tasks.add(build_tree, 0)
+    for dpid in range(16):
+        tasks.add(probe, dpid)
+    for _ in range(18):
+        order += tasks.run_next(0)
+        tasks.charge(order[-1])
+    assert order == [8, *[1] * 8] * 2

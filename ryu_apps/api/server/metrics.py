@@ -46,6 +46,11 @@ class _Metrics(Collector):
             ("leader", "1 if this instance leads.", state.is_in_cluster and cluster.leader == self._name),
             ("instances", "Live instances.", len(cluster.reports)),
             ("plan_version", "The plan that this instance follows.", cluster.plan.version),
+            (
+                "topology_number",
+                "A hash of the topology that it routes on.",
+                state.topology_number,
+            ),
             ("switches_unconfirmed", "Switches that have not confirmed their planned master.", unconfirmed),
             ("state_late_seconds", "The age of these values, if the controller is too busy.", state.late_s),
         ):

@@ -57,7 +57,7 @@ class IngressSetup:
     def on_topology(self, now_s: float) -> None:
         self._relabel_all(now_s, _RELABEL_INTERVAL_S)
         self._segments.clear()
-        self.routing.on_topology()
+        self.routing.on_topology(now_s)
 
     def on_hosts(self) -> Moved:
         """Return the hosts whose labels are no longer valid."""

@@ -45,10 +45,14 @@ class RouteBuilder:
     def is_done(self) -> bool:
         return not self._roots
 
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._next.trees)
+
     def on_topology(self, topology: Topology) -> None:
         """New delays wait until the present trees are finished, or they might never be."""
         self._latest = topology
-        if self.is_done or _wiring(topology) != _wiring(self._topology):
+        if self.is_done or not self.has_begun or _wiring(topology) != _wiring(self._topology):
             self._start()
 
     def build_tree(self) -> None:

@@ -26,6 +26,8 @@ _SWITCHES_PER_TICK = 3
 _LATE_AFTER_S = 15.0  # Beyond the time that those take.
 _PREVIOUS_FOR_S = 10.0  # Well within the time for which an unused rule of the previous routes stays.
 _PROBLEM_TTL_S = 1.0
+# A large network's trees take many seconds, so they are begun only once it has stopped changing.
+_MAX_SWITCHES_WITHOUT_WAIT, _WAIT_PER_SWITCH_S = 100, 0.004
 
 
 class LabelRouting:
@@ -45,7 +47,7 @@ class LabelRouting:
         # The last routes that every switch held, with the links that they were made for.
         self.previous: tuple[LabelRoutes, set[Endpoint]] | None = None
         self.routes = LabelRoutes()  # The builder's, as of the last tick.
-        self._complete_s = 0.0
+        self._complete_s = self._changed_s = 0.0
         self._switches, self._problems, self._view, self._network = switches, problems, view, network
         self._tasks, self._standing = tasks, standing
         self._builder, self._host_ids = RouteBuilder(network.topology), HostIds()
@@ -54,7 +56,8 @@ class LabelRouting:
         labels = self.served.get(switch.dpid)
         return labels.wanted(now_s, self._host_ids.on_switch(switch.dpid)) if labels else {}
 
-    def on_topology(self) -> None:
+    def on_topology(self, now_s: float) -> None:
+        self._changed_s = now_s
         self._builder.on_topology(self._network.topology)
 
     def on_serving(self, now_s: float, dpid: int) -> None:
@@ -75,6 +78,8 @@ class LabelRouting:
 
     def on_tick(self, now_s: float) -> None:
         topology, builder = self._network.topology, self._builder
+        if self._view.rough_links:
+            self._changed_s = now_s
         if not builder.is_done:
             self._tasks.add(self._build_tree, 0)
         held = {dpid: self._routes_at(dpid) for dpid in topology.dpids}
@@ -89,8 +94,9 @@ class LabelRouting:
             self._standing.check(labels.switch.dpid)
         # Earlier releases report no digest.
         ready = (routes.version, routes.digest), (routes.version, None)
+        late_since_s = self.unready_s if builder.is_done else {}  # Until then, we are the cause.
         self.unready_s = {
-            dpid: self.unready_s.get(dpid, now_s) for dpid, one in held.items() if one not in ready
+            dpid: late_since_s.get(dpid, now_s) for dpid, one in held.items() if one not in ready
         }
         if not self.unready_s and builder.is_done:
             self.previous, self._complete_s = (routes, topology.link_ends), now_s
@@ -148,6 +154,9 @@ class LabelRouting:
         return SetEthDst(Label(routes.ids[at[0]], number, routes.version).address()), output
 
     def _build_tree(self, now_s: float, _: int) -> list[Send]:
+        wait_s = _WAIT_PER_SWITCH_S * (len(self._network.topology.dpids) - _MAX_SWITCHES_WITHOUT_WAIT)
+        if not self._builder.has_begun and now_s < self._changed_s + wait_s:
+            return []
         if not self._builder.is_done:
             self._builder.build_tree()
             self._tasks.add(self._build_tree, 0)

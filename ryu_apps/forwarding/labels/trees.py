@@ -8,6 +8,7 @@ A detour that starts at a neighbour nearer to the root needs no mark, because ev
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from placement.routes import route_cost
 from ryu_apps.cluster.routes import Topology, is_lan
@@ -46,10 +47,16 @@ def tree_to(root: int, topology: Topology) -> Tree:
 
 def _crossings(tree: Tree, costs: dict[int, int], topology: Topology) -> Iterator[tuple[int, Endpoint, int]]:
     """Yield both directions of each other link, with a cost that ranks the detours over it."""
-    for link in topology.direct_links:
-        for (near, port), (far, _) in ((link.a, link.b), (link.b, link.a)):
-            if near in tree and far in costs and port != tree[near].port:
-                yield costs[near] + route_cost(link.delay_ms) + costs[far], (near, port), far
+    for end, far, link_cost in _directions(topology):
+        near, port = end
+        if near in tree and far in costs and port != tree[near].port:
+            yield costs[near] + link_cost + costs[far], end, far
+
+
+@lru_cache(maxsize=1)
+def _directions(topology: Topology) -> list[tuple[Endpoint, int, int]]:
+    links = topology.direct_links
+    return [(a, b[0], route_cost(one.delay_ms)) for one in links for a, b in ((one.a, one.b), (one.b, one.a))]
 
 
 def _add_detour(tree: Tree, costs: dict[int, int], near: Endpoint, far: int, topology: Topology) -> None:

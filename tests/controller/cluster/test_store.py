@@ -321,7 +321,7 @@ def test_a_failed_leader_is_replaced_at_once_and_can_no_longer_write_a_plan(join
 
 
 def test_the_lease_outlasts_a_slow_write(join, monkeypatch):
-    monkeypatch.setattr(store_module, "_LEASE_S", 2)  # The shortest that etcd grants.
+    monkeypatch.setattr(store_module, "LEASE_S", 2)  # The shortest that etcd grants.
     east = join()
     east.exchange(EAST, None)
     write = east._gateway.write
@@ -337,7 +337,7 @@ def test_the_lease_outlasts_a_slow_write(join, monkeypatch):
 
 
 def test_an_exchange_waits_for_no_renewal_while_another_thread_keeps_the_lease(join, monkeypatch):
-    monkeypatch.setattr(store_module, "_RENEW_S", 0)
+    monkeypatch.setattr(store_module, "RENEW_S", 0)
     east = join()
     east.exchange(EAST, None)
     monkeypatch.setattr(east._gateway, "renew", renew := Mock())

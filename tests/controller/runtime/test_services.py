@@ -27,8 +27,8 @@ JOB = Job("", {1: Node("a", control_load_mbps=0)}, (), {}, {1: "east"}, {}, {}, 
 @pytest.fixture(autouse=True)
 def quick_restarts(monkeypatch):
     monkeypatch.setattr(threads, "_RESTART_DELAY_S", 0.01)
-    monkeypatch.setattr(threads, "_STORE_POLL_S", 0.01)
-    monkeypatch.setattr(threads, "_LEASE_CHECK_S", 0.01)
+    monkeypatch.setattr(threads, "STORE_POLL_S", 0.01)
+    monkeypatch.setattr(threads, "LEASE_CHECK_S", 0.01)
     monkeypatch.setattr(supervisor, "_RESTART_DELAY_S", 0.01)
 
 
