@@ -23,6 +23,7 @@ from ryu_apps.inband.control import InBandControl, LinkLost
 from ryu_apps.openflow.errors import SwitchError
 from ryu_apps.openflow.messages import (
     OFPP_CONTROLLER,
+    DescriptionRequest,
     Disconnect,
     FlowQuery,
     FlowStats,
@@ -39,6 +40,7 @@ from ryu_apps.problems import Problems
 from ryu_apps.records import ClusterPlan, Directives, HeartbeatAddress, Report, StoreState
 from ryu_apps.switch.diagnosis import FOREIGN_CLUSTER
 from ryu_apps.switch.flow_table import TOKEN_PREFIX
+from ryu_apps.switch.identity import Identities
 from ryu_apps.switch.poller import Poller
 from ryu_apps.switch.registry import Switches
 from ryu_apps.switch.role import parse_marker
@@ -78,6 +80,7 @@ class Instance:
         self._membership, self._key_agreement = Membership(config.name), KeyAgreement(config)
         self._reporter = Reporter(config, switches, problems, self._membership)
         self.partition = Partition(switches)
+        self.identities = Identities(config, switches)
         self._roles = Roles(config, switches, view)
         self._leader = Leader(config, view)
         self._standing = standing = StandingRules(switches, tasks, problems)
@@ -101,6 +104,7 @@ class Instance:
         requests: list[Message] = [
             RoleRequest(Role.NOCHANGE),
             *(switch.table.list_groups() if self._in_band.writes_rules else ()),
+            *([DescriptionRequest()] if self.identities.needs_descriptions else ()),
         ]
         return [*effects, Send(dpid, requests + switch.poll(now_s)), *self._on_ports(now_s, dpid)]
 
@@ -196,6 +200,7 @@ class Instance:
             *self._leader.problems(self.plan),
             *self._membership.problems(now_s),
             *self._key_agreement.problems,
+            *self.identities.problems(self._view.directives),
         ):
             self.problems.add(now_s, problem, ttl_s=1)
         foreign = [*self._view.problems(FOREIGN_CLUSTER), *self.problems.current(now_s)]

@@ -168,6 +168,7 @@ class Directives:
     reclaims: dict[int, int] = field(default_factory=dict)
     priority: str | None = None  # In place of the config file's.
     replans: int = 0  # Incrementing it asks for a fresh plan.
+    pin_names: dict[int, str] = field(default_factory=dict)  # Of each pinned switch, when it was pinned.
 
 
 class _Row(msgspec.Struct, frozen=True, array_like=True):

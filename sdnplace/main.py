@@ -17,6 +17,7 @@ from sdnplace.commands import (
     compare,
     directives,
     drill,
+    etcd_members,
     evaluate,
     explain,
     forget,
@@ -42,7 +43,7 @@ app = typer.Typer(
 )
 _OFFLINE = topology, evaluate, plan, schedule, compare, reproduce
 _EMULATED = measure, testbed, drill, mininet
-_OPERATING = install_ryu, bootstrap, check_config, status, explain, directives, forget, snapshot
+_OPERATING = install_ryu, bootstrap, check_config, status, explain, directives, forget, snapshot, etcd_members
 for module in (*_OFFLINE, *_EMULATED, *_OPERATING):
     for command in module.COMMANDS:
         app.command()(command)

@@ -11,6 +11,7 @@ from ryu_apps.records import Directives
 class Pin:
     dpid: int
     instance: str | None
+    switch_name: str | None = None
 
     def __str__(self) -> str:
         switch = f"switch {format_dpid(self.dpid)}"
@@ -20,7 +21,9 @@ class Pin:
         if self.instance in old.drained:
             raise InputError(f"{self.instance} is drained. Undo that first, or choose another instance.")
         others = {dpid: name for dpid, name in old.pins.items() if dpid != self.dpid}
-        return replace(old, pins=others if self.instance is None else {**others, self.dpid: self.instance})
+        pins = others if self.instance is None else {**others, self.dpid: self.instance}
+        names = old.pin_names | {self.dpid: self.switch_name}
+        return replace(old, pins=pins, pin_names={dpid: name for dpid in pins if (name := names.get(dpid))})
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,14 @@ def load_config(paths: Iterable[Path], framework_names: Collection[str] | None) 
     return parse_config(merged)
 
 
+def read_values(path: Path) -> dict[str, dict[str, str]]:
+    """Return every section, with values that `format_config` writes back unchanged."""
+    return {
+        section: {key: _value(f"{path}: {key} in [{section}]", text) for key, text in keys.items()}
+        for section, keys in _read_sections(path).items()
+    }
+
+
 def own_keys(path: Path) -> set[str]:
     return set(_read_sections(path).get(SECTION, ()))
 

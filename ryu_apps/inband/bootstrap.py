@@ -13,6 +13,7 @@ from ryu_apps.inband import bootstrap_script as parts
 from ryu_apps.inband.bootstrap_rules import seed_rules
 from ryu_apps.inband.control_routes import ControlMap, ControlRoutes
 from ryu_apps.records import PlannedLink
+from ryu_apps.switch.identity import name_mark
 
 # The port of a switch that leads to a neighbour; or, under the switch's own name, to its controller.
 Wiring = Mapping[tuple[str, str], int]
@@ -166,6 +167,7 @@ class ControlNetwork:
         settings = parts.switch_constants(
             shlex.quote(bridge), format_dpid(dpid), self.switch_address(switch), ports, link_ports
         )
+        settings += f'vsctl set Bridge "$bridge" other-config:dp-desc={name_mark(switch)}\n'
         routes = parts.seed_routes(seed_rules(self._seeds, dpid), own_port) if in_band else None
         return self.without_map(uses_tls).script_around(settings, routes)
 

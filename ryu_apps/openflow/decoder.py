@@ -26,6 +26,7 @@ _PACKET_IN_MATCH = Struct("!26xHII")  # The match's length, and its first entry.
 _PORT_STATS = Struct("!I4x16xQQ64xII")
 _FLOW_STATS = Struct("!H10xH10xQQ8x")
 _GROUP_STATS = Struct("!H2xI32x")
+_DATAPATH_DESCRIPTION = Struct("!800x256s")
 
 # By OXM header, which leaves out masked entries.
 _ETHERNET_FIELDS = {
@@ -71,6 +72,11 @@ def port_stats(reply: bytes) -> list[PortStats]:
         is_fine = whole_s != _UNSUPPORTED and rest_ns not in (0, _UNSUPPORTED)
         readings.append(PortStats(number, rx_bytes, tx_bytes, whole_s + rest_ns / 1e9 if is_fine else None))
     return readings
+
+
+def datapath_description(reply: bytes) -> str:
+    text: bytes = _DATAPATH_DESCRIPTION.unpack_from(reply, _MULTIPART_BODY_AT)[0]
+    return text.partition(b"\0")[0].decode(errors="replace")
 
 
 def group_ids(reply: bytes) -> list[int]:

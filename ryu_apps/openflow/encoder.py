@@ -11,6 +11,7 @@ from ryu_apps.openflow.messages import (
     EXACT_COOKIE_MASK,
     Action,
     BarrierRequest,
+    DescriptionRequest,
     EchoRequest,
     FailoverGroupAdd,
     FlowAdd,
@@ -157,6 +158,8 @@ def _parts(message: Message) -> tuple[int, int, bytes]:
             return _OFPT_BARRIER_REQUEST, 0, b""
         case PortStatsRequest():
             return OFPT_MULTIPART_REQUEST, 0, _STATS_REQUEST.pack(OFPMP_PORT_STATS, _OFPP_ANY)
+        case DescriptionRequest():
+            return OFPT_MULTIPART_REQUEST, 0, bytes(8)  # OFPMP_DESC is 0, and has no body.
         case GroupStatsRequest():
             return OFPT_MULTIPART_REQUEST, 0, _STATS_REQUEST.pack(OFPMP_GROUP, _OFPG_ALL)
         case FlowStatsRequest(query, cookie, fields, mask):

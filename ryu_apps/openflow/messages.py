@@ -156,6 +156,10 @@ class PortStatsRequest(Struct, frozen=True):
     pass
 
 
+class DescriptionRequest(Struct, frozen=True):
+    pass
+
+
 class GroupStatsRequest(Struct, frozen=True):
     pass
 
@@ -202,6 +206,7 @@ Message = (
     | RoleRequest
     | EchoRequest
     | PortStatsRequest
+    | DescriptionRequest
     | GroupStatsRequest
     | FlowStatsRequest
 )

@@ -12,8 +12,6 @@ from sdnplace.console import warn
 if TYPE_CHECKING:
     from ryu_apps.config.schema import Config
 
-_SECRET_KEYS = {"cluster_key", "old_cluster_key", "etcd_password", "api_token"}
-
 
 def check_config(
     files: Annotated[
@@ -61,11 +59,12 @@ def check_config(
 def _warnings(config: "Config", paths: list[Path]) -> list[str]:
     from ryu_apps.config.files import own_keys
     from ryu_apps.config.schema import is_loopback
+    from sdnplace.deployment.files import SECRET_KEYS
 
     warnings = [
         f"{path} holds a secret, and every user can read it. Run chmod o-r on it."
         for path in paths
-        if path.stat().st_mode & stat.S_IROTH and own_keys(path) & _SECRET_KEYS
+        if path.stat().st_mode & stat.S_IROTH and own_keys(path) & SECRET_KEYS
     ]
     if not any(map(own_keys, paths)):
         warnings.append("No file has a key in [placement], so every setting is at its default.")

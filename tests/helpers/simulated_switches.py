@@ -133,6 +133,8 @@ class SimulatedSwitches:
                 self._reject(site, dpid, sent, (1, 1))
             case messages.RoleRequest(role, generation):
                 self._change_role(site, dpid, role, generation)
+            case messages.DescriptionRequest():
+                pass  # No script has described these switches.
             case messages.GroupStatsRequest():
                 self._reply(site, dpid, "on_group_stats", [*self.groups[dpid], *self.failover_groups[dpid]])
             case messages.PortStatsRequest():

@@ -72,7 +72,7 @@ def directive_routes(config: Config, client: ControllerClient) -> APIRouter:
         dpid = Description(config, state).find_switch(body.switch)
         if body.instance is not None:
             _require_instance(body.instance, state.cluster.reports)
-        return await submit(directives.Pin(dpid, body.instance))
+        return await submit(directives.Pin(dpid, body.instance, config.switch(dpid).name))
 
     @routes.post("/drain", status_code=202)
     async def drain(body: Drain) -> schemas.Orders:

@@ -15,6 +15,7 @@ from ryu_apps.config.schema import EtcdAccess
 _TIMEOUT_S = 1.5
 _MIN_BYTES_PER_S = 50_000  # A large write gets more time.
 _WATCH_TIMEOUT_S = 30
+_MEMBER_TIMEOUT_S = 10
 _MAX_KEYS_PER_READ = 4096
 
 _API_BEFORE_3_3 = "/v3alpha/"
@@ -150,6 +151,11 @@ class Gateway:
             except Etcd3Exception as error:
                 if "has been compacted" not in str(error.detail_text):  # Someone else was first.
                     raise
+
+    def member_request(self, action: Literal["list", "add", "remove"], **request: object) -> list[Any]:
+        """Call the member API, and return the members as they are afterwards."""
+        with self._translated_errors():
+            return list(self._post(f"/cluster/member/{action}", request, _MEMBER_TIMEOUT_S)["members"])
 
     def watch(self) -> Iterator[Watch]:
         """Yield the watch when etcd confirms it, and after each change. A failure just ends it."""

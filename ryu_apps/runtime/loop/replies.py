@@ -70,6 +70,8 @@ def _on_stats(now_s: float, instance: Instance, dpid: int, reply: bytes) -> Iter
         case ofproto.OFPMP_PORT_STATS:
             # Each port is metered on its own, so the parts of a multipart reply need no joining.
             instance.on_port_stats(now_s, dpid, decoder.port_stats(reply))
+        case ofproto.OFPMP_DESC:
+            instance.identities.on_description(dpid, decoder.datapath_description(reply))
         case ofproto.OFPMP_GROUP:
             instance.on_group_stats(now_s, dpid, decoder.group_ids(reply), decoder.has_more(reply))
         case ofproto.OFPMP_FLOW if (xid := decoder.xid(reply)) in _FLOW_QUERIES:

@@ -88,11 +88,12 @@ def test_the_other_messages_are_encoded_as_the_framework_would():
         messages.PortStatsRequest(): parser.OFPPortStatsRequest(DATAPATH, 0, ofp.OFPP_ANY),
         messages.BarrierRequest(): parser.OFPBarrierRequest(DATAPATH),
         messages.GroupStatsRequest(): parser.OFPGroupStatsRequest(DATAPATH),
+        messages.DescriptionRequest(): parser.OFPDescStatsRequest(DATAPATH),
         messages.FlowStatsRequest(0, Cookie.FLOW, (("in_port", 3),), 255): parser.OFPFlowStatsRequest(
             DATAPATH, table_id=0, cookie=Cookie.FLOW, cookie_mask=255, match=parser.OFPMatch(in_port=3)
         ),
     }
-    assert len(pairs) == 12
+    assert len(pairs) == 13
     assert encoder.encode(pairs) == b"".join(map(encoded, pairs.values()))
 
 

@@ -1,0 +1,1 @@
+"""The files that `sdnplace bootstrap` writes, and what it keeps of an earlier run."""
