@@ -2,8 +2,9 @@
 
 from ryu_apps.app import ControllerApp
 from ryu_apps.events import EventPlanChanged, EventRoleChanged
+from ryu_apps.other_apps.network import get_network
 
-__all__ = ["EventPlanChanged", "EventRoleChanged", "PlacementApp"]
+__all__ = ["EventPlanChanged", "EventRoleChanged", "PlacementApp", "get_network"]
 
 
 # The framework starts only a class that the named module itself defines.

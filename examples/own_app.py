@@ -24,7 +24,7 @@ class NoTelnet(app_manager.RyuApp):
 
     @handler.set_ev_cls(EventRoleChanged)
     def on_role(self, event: EventRoleChanged) -> None:
-        if event.is_master:  # A switch refuses a slave's rules.
+        if event.is_master:  # So that only one instance writes it.
             datapath = self.datapaths[event.dpid]
             parser = datapath.ofproto_parser
             telnet = parser.OFPMatch(eth_type=0x0800, ip_proto=6, tcp_dst=23)

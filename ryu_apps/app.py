@@ -22,8 +22,10 @@ from ryu_apps.inband.control import LinkLost
 from ryu_apps.instance import Effect, Instance, PlanChanged
 from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import Disconnect, Send
+from ryu_apps.other_apps.service import OtherApps
+from ryu_apps.other_apps.topology import prevent_second_prober
 from ryu_apps.planning.job import Job, SolveFailure, SolveResult
-from ryu_apps.records import Advice, ClusterPlan, Report, StoreState
+from ryu_apps.records import Advice, ClusterPlan, HeartbeatAddress, Report, StoreState
 from ryu_apps.runtime import connections, decoding, framework
 from ryu_apps.runtime.beacon_socket import BeaconSocket
 from ryu_apps.runtime.framework import App, handler, ofp_event, ofproto
@@ -53,12 +55,19 @@ class ControllerApp(App):
     LOGGER_NAME = "placement_app"
     _EVENTS: ClassVar = [EventPlanChanged, EventRoleChanged]
 
+    @classmethod
+    def context_iteritems(cls) -> Any:
+        """The framework asks this of each app that it loads, before it creates any."""
+        prevent_second_prober()
+        return super().context_iteritems()
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         patch_framework()
         self._loop = loop = EventLoop()
         self._sender = Sender(loop)
-        share_sockets_with(lambda datapath: SharedSocket(loop, datapath, self._on_data))
+        self._has_started = False
+        share_sockets_with(self._share_socket)
         self._heartbeats: HeartbeatService | None = None
         self._services: list[Any] = []
         self._advice: Advice | None = None
@@ -71,7 +80,10 @@ class ControllerApp(App):
         self._recorder = Recorder(config, instance)
         self._beacons = BeaconSocket(config.control_subnet, instance.problems)
         self._connections = connections.Connections(instance.problems, self._on_loop)
-        self._receiver = Receiver(self._loop, instance, self._connections, self._sender, self._execute)
+        on_problem = self._on_loop(instance.problems.add)
+        self._apps = apps = OtherApps(self, config, self._loop, instance, self._connections, on_problem)
+        self._receiver = Receiver(self._loop, instance, self._connections, self._sender, self._execute, apps)
+        self._has_started = True
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
         if config.settings.weights.warning:
             self.logger.warning(config.settings.weights.warning)
@@ -79,11 +91,10 @@ class ControllerApp(App):
         store = (
             EtcdStore(config.etcd, config.etcd_prefix, config.etcd_access) if config.etcd else MemoryStore()
         )
-        on_problem = self._on_loop(instance.problems.add)
         self._store = StoreSync(store, self._on_loop(self._on_store_state), on_problem)
         if config.etcd:
             self._heartbeats = HeartbeatService(
-                config, self._on_loop(instance.on_listening), self._on_loop(self._on_liveness), on_problem
+                config, self._on_loop(self._on_listening), self._on_loop(self._on_liveness), on_problem
             )
         self._solver = SolverService(self._on_loop(self._on_solve_result), on_problem)
         self._services = [
@@ -122,6 +133,11 @@ class ControllerApp(App):
         for handle in self.get_handlers(event, state):
             self._loop.call(handle, event)
 
+    def _share_socket(self, datapath: Any) -> SharedSocket:
+        if self._has_started:
+            self._apps.on_opened(datapath)
+        return SharedSocket(self._loop, datapath, self._on_data)
+
     def _on_data(self, datapath: Any, data: bytes) -> None:
         self._receiver.on_data(datapath, data)
 
@@ -137,6 +153,7 @@ class ControllerApp(App):
         self._receiver.on_tick(now_s)
         for answer in self._beacons.answers():
             self._instance.on_beacon_answer(now_s, *answer)
+        self._apps.on_tick(now_s)
         if self._heartbeats:
             self._heartbeats.keepalive(self._instance.partition.unreachable)
         if change := self._recorder.on_tick(now_s, time.time()):
@@ -149,6 +166,9 @@ class ControllerApp(App):
         self._recorder.on_store_state(now_s, stored)
         return self._instance.on_store_state(now_s, stored)
 
+    def _on_listening(self, now_s: float, address: HeartbeatAddress) -> None:
+        self._instance.on_listening(now_s, self._apps.with_relay(address))
+
     def _on_liveness(self, now_s: float, liveness: Liveness) -> _Effects:
         self._store.set_liveness(liveness)
         return self._instance.on_liveness(now_s, liveness)
@@ -159,6 +179,7 @@ class ControllerApp(App):
 
     def _on_state_query(self, now_s: float, answer: Answer) -> None:
         self._recorder.statistics.dropped_packet_ins = self._receiver.backlog.dropped
+        self._recorder.statistics.app_writes = self._apps.counts()
         answer(self._recorder.state(now_s))
 
     def _on_loop(self, method: Callable[..., _Effects]) -> Callable[..., None]:
@@ -181,6 +202,7 @@ class ControllerApp(App):
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.DEAD_DISPATCHER)
     def _on_closed(self, event: Any) -> None:
         datapath = event.datapath
+        self._apps.on_closed(datapath)
         if self._connections.is_current(datapath):
             self.logger.info("Switch %s disconnected.", self._instance.switches.display_name(datapath.id))
             self._run(lambda _: self._instance.on_disconnect(datapath.id))
@@ -256,7 +278,8 @@ class ControllerApp(App):
         )
         if is_master:
             self._recorder.on_serving(dpid)
-        self.send_event_to_observers(EventRoleChanged(dpid, is_master))
+        self._apps.on_role(dpid, is_master)
+        self._apps.announce(EventRoleChanged(dpid, is_master))
 
     def _announce_plan(self, plan: ClusterPlan) -> None:
         self._recorder.on_plan(time.time(), plan)
@@ -264,7 +287,7 @@ class ControllerApp(App):
             "Plan %d: %s.", plan.version, with_labels(plan.reason, self._instance.switches.display_name)
         )
         masters = {dpid: assignment.master for dpid, assignment in plan.switches.items()}
-        self.send_event_to_observers(EventPlanChanged(plan.version, plan.reason, masters))
+        self._apps.announce(EventPlanChanged(plan.version, plan.reason, masters))
 
     def _announce_advice(self, advice: Advice | None) -> None:
         if advice and advice != self._advice:

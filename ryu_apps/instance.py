@@ -251,6 +251,10 @@ class Instance:
 
     # State for the API
 
+    @property
+    def view(self) -> NetworkView:
+        return self._view
+
     def cluster_state(self) -> ClusterState:
         failed = self._membership.failed_reports()
         return self._view.cluster_state(failed, self._reporter.latest, self.plan, self._leader.name)

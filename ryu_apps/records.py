@@ -80,6 +80,7 @@ class HeartbeatAddress:
     host: str
     port: int
     incarnation: int  # Drawn anew at each start.
+    relay_port: int | None = None  # TCP, on the same host. Only an instance that has other apps listens.
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from functools import partial
 
 import msgspec
 
-from ryu_apps.api.state import State, Trimmer
+from ryu_apps.api.state import WITH_HOSTS, State, Trimmer
 from ryu_apps.cluster.directives import Directive
 from ryu_apps.cluster.history import Forget
 from ryu_apps.config.schema import Config, EtcdAccess
@@ -40,10 +40,10 @@ class ApiBridge(Service):
 
     def _run(self) -> None:
         while self._is_running:
-            for child, number, answer in self._receive(None):
+            for child, number, has_hosts, answer in self._receive(None):
                 # Pickling a large network would hold the GIL for much longer.
                 packed = (
-                    msgspec.msgpack.encode(self._trimmer.trim(answer))
+                    msgspec.msgpack.encode(answer if has_hosts else self._trimmer.trim(answer))
                     if isinstance(answer, State)
                     else answer
                 )
@@ -73,11 +73,11 @@ class ApiBridge(Service):
         child.send(replace(self._config, cluster_key="", old_cluster_key=None, etcd_access=EtcdAccess()))
         while True:
             number, directive = child.receive()
-            answer = partial(self._answer, child, number)
-            if directive is None:
+            answer = partial(self._answer, child, number, directive == WITH_HOSTS)
+            if directive in (None, WITH_HOSTS):
                 self._on_state_query(answer)
             else:
                 self._on_directive(directive, answer)
 
-    def _answer(self, child: Child, number: int, answer: object) -> None:
-        self._inbox.put((child, number, answer))
+    def _answer(self, child: Child, number: int, has_hosts: bool, answer: object) -> None:
+        self._inbox.put((child, number, has_hosts, answer))

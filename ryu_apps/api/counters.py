@@ -35,6 +35,7 @@ class Statistics:
     solves: Histogram = field(default_factory=lambda: Histogram.over(_SOLVE_BOUNDS_S))
     failed_solves: int = 0
     dropped_packet_ins: int = 0
+    app_writes: dict[str, int] = field(default_factory=dict)  # By outcome.
     switches_gained: dict[str, int] = field(default_factory=Counter)
 
     def count_gain(self, own_name: str, assignment: Assignment | None, has_master_failed: bool) -> None:

@@ -6,6 +6,8 @@ from ryu_apps.api.counters import Statistics
 from ryu_apps.cluster.view import ClusterState
 from ryu_apps.records import History, Report, SwitchReport
 
+WITH_HOSTS = "with hosts"  # Asks for a state that is not trimmed.
+
 
 @dataclass(frozen=True)
 class PlanChange:
@@ -31,7 +33,7 @@ class State:
 
 
 class Trimmer:
-    """Leaves out the hosts' ports, which the API doesn't show, and which are most of a large report."""
+    """Leaves out the hosts' ports, which only one route shows, and which are most of a large report."""
 
     def __init__(self) -> None:
         # By the identity of the original, which is kept so that no other object can take it.

@@ -89,6 +89,7 @@ class Config:
     control: str = "out-of-band"
     control_subnet: IPv4Network | None = None
     advise_only: bool = False
+    relay_app_writes: bool = True
     forwarding: bool = True
     arp_proxy: bool = True
     replan_gain: float = 0.05
@@ -305,6 +306,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "control": read.control_mode,
     "control_subnet": read.subnet,
     "advise_only": read.flag,
+    "relay_app_writes": read.flag,
     "forwarding": read.flag,
     "arp_proxy": read.flag,
     "replan_gain": lambda text: math.inf if text.lower() == "off" else read.number(0, above_low=True)(text),

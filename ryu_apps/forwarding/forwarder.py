@@ -171,6 +171,15 @@ class Forwarder:
             sends, cost = self._forward(now_s, frame)
         return deletions + sends + self._rate_limiter.charge(now_s, ingress, FLOOD_COST if is_new else cost)
 
+    def learn_sender(self, now_s: float, ingress: Endpoint, port: Port, data: bytes) -> None:
+        """While another app forwards, we send nothing, but it and the API get their hosts from us."""
+        if port.is_edge and is_forwardable(data):
+            source = host_name(data[6:12], vlan_vid(data))
+            if self._hosts.locate(source) != ingress or not port.hosts.touch(now_s, source):
+                self._hosts.learn(now_s, source, ingress)
+            if self._responder:
+                self._responder.on_frame(now_s, ingress, source, data)
+
     def _on_role_changed(self, dpid: int) -> None:
         self.setup.forget_segments()
         self.setup.reset_margins()

@@ -34,9 +34,10 @@ class PacketInHandler:
             switch.discovery.on_lldp(now_s, in_port, frame, arrival or Arrival(now_s))
         elif bddp.is_ours(frame):
             switch.discovery.on_bddp(arrival.at_s if arrival else now_s, in_port, frame)
+        elif self._config.forwarding:
+            return self._forwarder.on_packet_in(now_s, ingress, port, frame)
         else:
-            return (
-                self._forwarder.on_packet_in(now_s, ingress, port, frame) if self._config.forwarding else []
-            )
+            self._forwarder.learn_sender(now_s, ingress, port, frame)
+            return []
         has_switch = port.kind == "link" or port.neighbours.has_ours
         return [] if has_switch else self._rate_limiter.charge(now_s, ingress, SETUP_COST)

@@ -75,7 +75,7 @@ def test_the_openapi_description_has_every_route_and_marks_those_that_need_the_t
     }
     assert orders == {"pin", "drain", "replan", "priority", "reclaim", "forget"}
     readable = [path for path, methods in paths.items() if "get" in methods]
-    assert len(readable) == 16 and {answer(standalone.url + path) for path in readable} == {200}
+    assert len(readable) == 17 and {answer(standalone.url + path) for path in readable} == {200}
 
 
 @pytest.mark.parametrize("authorization", ["", "Bearer", "Bearer wrong", f"Bearer {TOKEN}x", "Bearer é"])

@@ -11,9 +11,10 @@ from typing import Any
 import msgspec
 
 from placement.errors import OperationError
-from ryu_apps.api.state import State
+from ryu_apps.api.state import WITH_HOSTS, State
 from ryu_apps.cluster.directives import Directive
 from ryu_apps.cluster.history import Forget
+from ryu_apps.cluster.host_list import Host, reported_hosts
 from ryu_apps.runtime.child_process import LENGTH_BYTES, pack
 
 # However many clients ask, the controller is asked at most this often.
@@ -31,7 +32,9 @@ class ControllerClient:
         self._reading: asyncio.Task[State] | None = None
         self._last: State | None = None
         self._read_s = 0.0
-        self._directive_lock = asyncio.Lock()
+        self._directive_lock, self._hosts_lock = asyncio.Lock(), asyncio.Lock()
+        self._hosts: tuple[Host, ...] = ()
+        self._hosts_read_s = 0.0
         self._listening = asyncio.create_task(self._listen(reader))
 
     async def state(self) -> State:
@@ -51,6 +54,18 @@ class ControllerClient:
             return await asyncio.wait_for(asyncio.shield(self._reading), timeout_s)
         except asyncio.TimeoutError:
             raise OperationError("The controller doesn't answer. It is frozen or overloaded.") from None
+
+    async def hosts(self) -> tuple[Host, ...]:
+        await self.fresh_state()  # So that queries don't pile up for a controller that is frozen.
+        async with self._hosts_lock:
+            if time.monotonic() > self._hosts_read_s + _FRESH_S:
+                try:
+                    data = await asyncio.wait_for(self._ask(WITH_HOSTS), _STATE_TIMEOUT_S)
+                except asyncio.TimeoutError:
+                    raise OperationError("The controller doesn't answer.") from None
+                self._hosts = reported_hosts(msgspec.msgpack.decode(data, type=State).cluster)
+                self._hosts_read_s = time.monotonic()
+            return self._hosts
 
     async def submit(self, directive: Directive | Forget) -> State:
         """Return a state that has the directive in it."""
@@ -72,7 +87,7 @@ class ControllerClient:
         self._read_s = time.monotonic()
         return state
 
-    def _ask(self, directive: Directive | Forget | None) -> "asyncio.Future[Any]":
+    def _ask(self, directive: Directive | Forget | str | None) -> "asyncio.Future[Any]":
         number = next(self._numbers)
         answer = self._awaited[number] = asyncio.get_running_loop().create_future()
         self._writer.write(pack((number, directive)))

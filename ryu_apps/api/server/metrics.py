@@ -149,6 +149,14 @@ class _Metrics(Collector):
         for error, count in self._state.rejected_messages.items():
             rejected.add_metric([error], count)
         yield rejected
+        writes = CounterMetricFamily(
+            f"{_PREFIX}app_writes",
+            "Other apps' writes that were relayed to a master, merged with another copy's, or failed.",
+            labels=["outcome"],
+        )
+        for outcome, count in statistics.app_writes.items():
+            writes.add_metric([outcome], count)
+        yield writes
 
 
 def _gauge(name: str, help_text: str, labels: Sequence[str], samples: _Samples) -> Metric:

@@ -87,6 +87,14 @@ def _reading_routes(config: Config, client: ControllerClient) -> APIRouter:
         description = await described()
         return description.topology(await map_layout.positions(description))
 
+    @routes.get("/hosts")
+    async def hosts() -> list[schemas.Host]:
+        """The hosts that the cluster has seen, and where each is attached."""
+        return [
+            schemas.Host(one.mac, one.vlan, config.switch(one.dpid).name, one.port, list(one.addresses))
+            for one in await client.hosts()
+        ]
+
     @routes.get("/instances")
     async def instances() -> list[schemas.Instance]:
         """The cluster's instances."""

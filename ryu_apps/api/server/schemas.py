@@ -35,6 +35,17 @@ class Link:
 
 
 @dataclass(frozen=True)
+class Host:
+    """`addresses` are the IP addresses that it has given in ARP or neighbour discovery."""
+
+    mac: str
+    vlan: int | None
+    switch: str
+    port: int
+    addresses: list[str]
+
+
+@dataclass(frozen=True)
 class Topology:
     nodes: list[Node]
     links: list[Link]

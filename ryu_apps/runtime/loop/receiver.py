@@ -4,7 +4,7 @@ import logging
 import struct
 from collections.abc import Callable, Iterable
 from time import monotonic
-from typing import Any
+from typing import Any, Protocol
 
 from ryu_apps.clock import Arrival
 from ryu_apps.instance import Effect, Instance
@@ -14,12 +14,13 @@ from ryu_apps.openflow.messages import OFPP_CONTROLLER
 from ryu_apps.records import Problem
 from ryu_apps.runtime import connections
 from ryu_apps.runtime.channel.refusals import RETRY_S
-from ryu_apps.runtime.framework import app_manager, ofp_event
+from ryu_apps.runtime.framework import app_manager, ofp_event, ofproto
 from ryu_apps.runtime.loop import replies
 from ryu_apps.runtime.loop.backlog import Backlog
 from ryu_apps.runtime.loop.event_loop import EventLoop
 from ryu_apps.runtime.loop.sender import Sender
 from ryu_apps.switch import bddp, lldp
+from ryu_apps.switch.role import parse_marker
 
 SEGMENT_HEADER_BYTES = 66  # Ethernet, IP and TCP, taking each message to travel alone.
 
@@ -34,6 +35,25 @@ _log = logging.getLogger("placement_app")
 Execute = Callable[[Iterable[Effect] | None, float], None]
 
 
+class Apps(Protocol):
+    """Decides what the other apps get of a switch's messages."""
+
+    def get_packet_ins(self, datapath: Any) -> bool: ...
+
+    def filter(self, datapath: Any, message: bytes) -> bytes | None: ...
+
+
+def pass_on(
+    instance: Instance, datapath: Any, main: Any, message: bytes, max_bytes: int = _MAX_PASSED_BYTES
+) -> None:
+    """Give a message to the framework, and so to the other apps."""
+    if datapath.socket.untaken_bytes < max_bytes:
+        datapath.socket.pass_on(message)
+    elif main:
+        detail = "sends messages faster than another app handles them, so the other apps miss some."
+        instance.problems.add(monotonic(), Problem("app_too_slow", detail, main.id), _OVERLOAD_TTL_S)
+
+
 class Receiver:
     """Messages are handled in order, but hosts' packet-ins beyond a switch's turn wait in the backlog."""
 
@@ -44,10 +64,11 @@ class Receiver:
         current: connections.Connections,
         sender: Sender,
         execute: Execute,
+        apps: Apps,
     ) -> None:
         self.backlog = Backlog()
         self._loop, self._instance, self._connections = loop, instance, current
-        self._sender, self._execute = sender, execute
+        self._sender, self._execute, self._apps = sender, execute, apps
         self._observers = app_manager.lookup_service_brick("ofp_event").observers
         self._is_serving_backlog = False
         self._reported_drops = 0
@@ -74,8 +95,6 @@ class Receiver:
             if data[start + 1] != OFPT_PACKET_IN:
                 self._on_other_message(datapath, main if switch else None, data[start:at], at == size)
                 continue
-            if are_packet_ins_observed:
-                self._pass_on(datapath, main, data[start:at], _MAX_PASSED_PACKET_IN_BYTES)
             if not switch:
                 continue
             try:
@@ -84,7 +103,11 @@ class Receiver:
                 self._on_malformed(main, "a malformed packet-in, which was ignored")
                 continue
             arrival = None
-            if frame[12:13] >= _PROBE_TYPES_FROM and (lldp.is_ours(frame) or bddp.is_ours(frame)):
+            is_probe = frame[12:13] >= _PROBE_TYPES_FROM and (lldp.is_ours(frame) or bddp.is_ours(frame))
+            is_observed = are_packet_ins_observed and not is_probe and not parse_marker(in_port, frame)
+            if is_observed and self._apps.get_packet_ins(main):
+                pass_on(self._instance, datapath, main, data[start:at], _MAX_PASSED_PACKET_IN_BYTES)
+            if is_probe:
                 arrival = socket.arrival(at == size)
             elif turn:
                 turn -= 1
@@ -121,12 +144,15 @@ class Receiver:
             )
 
     def _on_other_message(self, datapath: Any, main: Any, message: bytes, is_last: bool) -> None:
-        event = replies.optional_event(message)
-        if event is None or self._observers.get(event):
-            self._pass_on(datapath, main, message, _MAX_PASSED_BYTES)
-        elif event is ofp_event.EventOFPEchoRequest:
-            self._sender.send(datapath.socket, decoder.echo_reply(message))
-        if not main:
+        is_ours = replies.is_ours(message)
+        if not is_ours and (shown := self._apps.filter(main, message) if main else message):
+            if message[1] == ofproto.OFPT_ECHO_REQUEST and not self._observers.get(
+                ofp_event.EventOFPEchoRequest
+            ):
+                self._sender.send(datapath.socket, decoder.echo_reply(message))
+            else:
+                pass_on(self._instance, datapath, main, shown)
+        if not main or not (is_ours or replies.concerns_us(message)):
             return
         try:
             arrival = datapath.socket.arrival(is_last)
@@ -137,15 +163,6 @@ class Receiver:
         except Exception:
             _log.exception(
                 "A message of switch %s could not be handled.", self._instance.switches.display_name(main.id)
-            )
-
-    def _pass_on(self, datapath: Any, main: Any, message: bytes, max_bytes: int) -> None:
-        if datapath.socket.untaken_bytes < max_bytes:
-            datapath.socket.pass_on(message)
-        elif main:
-            detail = "sends messages faster than another app handles them, so the other apps miss some."
-            self._instance.problems.add(
-                monotonic(), Problem("app_too_slow", detail, main.id), _OVERLOAD_TTL_S
             )
 
     def _on_malformed(self, main: Any, what: str) -> None:

@@ -8,36 +8,41 @@ from typing import Any
 from ryu_apps.clock import Arrival
 from ryu_apps.instance import Effect, Instance
 from ryu_apps.openflow import decoder
-from ryu_apps.openflow.messages import FlowQuery, Role
+from ryu_apps.openflow.messages import Cookie, FlowQuery, Role
 from ryu_apps.runtime import decoding
 from ryu_apps.runtime.connections import CHALLENGE, Connections
-from ryu_apps.runtime.framework import load, ofp_event, ofproto
+from ryu_apps.runtime.framework import load, ofproto
 
 _parse = load("ofproto.ofproto_parser").msg
 
 _FLOW_QUERIES = frozenset(FlowQuery)
 _RARE_TYPES = ofproto.OFPT_ROLE_REPLY, ofproto.OFPT_PORT_STATUS, ofproto.OFPT_ERROR, ofproto.OFPT_FLOW_REMOVED
-_STATS_EVENTS = {
-    ofproto.OFPMP_FLOW: ofp_event.EventOFPFlowStatsReply,
-    ofproto.OFPMP_PORT_STATS: ofp_event.EventOFPPortStatsReply,
-    ofproto.OFPMP_GROUP: ofp_event.EventOFPGroupStatsReply,
-}
+_REPLY_TYPES = frozenset(
+    {
+        *(ofproto.OFPT_ECHO_REPLY, ofproto.OFPT_MULTIPART_REPLY, ofproto.OFPT_BARRIER_REPLY),
+        *(ofproto.OFPT_ROLE_REPLY, ofproto.OFPT_ERROR),
+    }
+)
+_OUR_COOKIE = Cookie.BASE.to_bytes(8, "big")[:4]
+_OUR_XIDS = b"\0\0\0\0", _OUR_COOKIE[:2]
+_QUOTED_TYPE_AT, _QUOTED_COOKIE_AT = 13, 20
 
 
-def optional_event(message: bytes) -> Any:
-    """Return the event of a frequent message that the framework needs only if some app observes that."""
-    match message[1]:
-        case ofproto.OFPT_ECHO_REQUEST:
-            return ofp_event.EventOFPEchoRequest
-        case ofproto.OFPT_ECHO_REPLY if not decoder.xid(message):  # Any other answers the framework's own.
-            return ofp_event.EventOFPEchoReply
-        case ofproto.OFPT_ROLE_REPLY:
-            return ofp_event.EventOFPRoleReply
-        case ofproto.OFPT_BARRIER_REPLY:
-            return ofp_event.EventOFPBarrierReply
-        case ofproto.OFPT_MULTIPART_REPLY:
-            return _STATS_EVENTS.get(decoder.multipart_type(message))
-    return None
+def is_ours(message: bytes) -> bool:
+    """Whether it answers a message of the instance, and not one of the framework or of another app."""
+    if message[1] not in _REPLY_TYPES:
+        return False
+    # A control path's rule may have any xid.
+    return message.startswith(_OUR_XIDS, 4) or (
+        message[1] == ofproto.OFPT_ERROR
+        and message.startswith(_OUR_COOKIE, _QUOTED_COOKIE_AT)
+        and message[_QUOTED_TYPE_AT] == ofproto.OFPT_FLOW_MOD
+    )
+
+
+def concerns_us(message: bytes) -> bool:
+    """Whether the instance needs a message that answers none of its own. Any may show a new role."""
+    return message[1] in _RARE_TYPES
 
 
 def handle(

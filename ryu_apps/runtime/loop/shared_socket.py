@@ -110,6 +110,10 @@ class SharedSocket:
         """How much of what was passed on the framework has yet to read."""
         return self._passed_bytes - self._taken_bytes
 
+    @property
+    def unsent_bytes(self) -> int:
+        return len(self._unsent)
+
     def arrival(self, is_last: bool) -> Arrival:
         """When a message of the last read arrived. The kernel times only the read's last segment."""
         # In this order, a pause between the two readings makes the arrival later, and never too early.
