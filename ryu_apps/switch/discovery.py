@@ -142,6 +142,7 @@ class Discovery:
                 elif not is_verified:  # One end has a new master.
                     self.next_sweep_s = min(self.next_sweep_s, now_s + FAST_PROBE_INTERVAL_S)
             port.on_lldp(now_s, sender, probe.round_id, is_verified)
+            port.times_link = (self._dpid, in_port) < sender
 
     def on_bddp(self, now_s: float, in_port: int, frame: bytes) -> None:
         parsed = bddp.parse(frame, *self._keys.accepted)
