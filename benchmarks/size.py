@@ -52,15 +52,19 @@ class Run:
         figures["plans while nothing changed"] = self._logged("Plan ") - self._plans
         deletions = network.counts()["deletions"]
         network.after(1, network.cut, (1, 3))
-        # The slowest link becomes the fastest, which must cause a plan, though not within this phase.
-        changed_s, delay_plans = time.monotonic(), self._logged(_NEW_DELAY)
+        # The slowest link becomes the fastest. That must cause a plan, but only after those for the cut.
+        changed_s, delay_plans = time.monotonic() + PHASE_S / 2, self._logged(_NEW_DELAY)
         slowest = max(network.links.keys() - {(1, 3), (2, 4)}, key=lambda end: network.links[end][1])
-        network.set_delay(slowest, MIN_DELAY_MS)
+        network.after(PHASE_S / 2, network.set_delay, slowest, MIN_DELAY_MS)
+        reason = "{} {:016x} – {:016x}".format(
+            _NEW_DELAY, *sorted([slowest[0], network.links[slowest][0][0]])
+        )
+        before = self._logged(reason)
         self._flows("through a link cut")
         figures["flow deletions: before the cut, after it"] = (
             f"{deletions}, {network.counts()['deletions'] - deletions}"
         )
-        is_planned = self._wait(lambda: self._logged(_NEW_DELAY) > delay_plans, changed_s + TIMEOUT_S)
+        is_planned = self._wait(lambda: self._logged(reason) > before, changed_s + TIMEOUT_S)
         figures["a shorter delay is planned after, s"] = (
             time.monotonic() - changed_s if is_planned else f"over {TIMEOUT_S:g}"
         )
@@ -72,6 +76,9 @@ class Run:
             figures["problems"] = ", ".join(sorted({one["kind"] for one in problems})) or "none"
         if len(self._instances) > 1:
             self._failover()
+        figures["later plans for delays that didn't change"] = (
+            self._logged(_NEW_DELAY) - delay_plans - is_planned
+        )
 
     def _start(self) -> bool:
         """All switches connect at once."""
@@ -93,9 +100,17 @@ class Run:
         return True
 
     def _wait_for_label_rules(self) -> None:
-        until_s, before = time.monotonic() + 3 * TIMEOUT_S, -1
-        while (written := self._network.counts()["new rules"]) != before and time.monotonic() < until_s:
-            before, self.figures["label rules written after, s"] = written, time.monotonic() - self._started_s
+        """Each switch needs at least one rule for every other."""
+        count, until_s, before = len(self._network.switches), time.monotonic() + 3 * TIMEOUT_S, -1
+        while (written := self._network.counts()["new rules"]) != before or written < count * (count - 1):
+            is_over = time.monotonic() > until_s
+            took_s = time.monotonic() - self._started_s
+            before, self.figures["label rules written after, s"] = (
+                written,
+                f"over {took_s:.0f}" if is_over else took_s,
+            )
+            if is_over:
+                break
             self._network.run(3)
         self.figures["rules in all switches"] = written
 

@@ -28,21 +28,24 @@ class _MinimumRtt:
     def __init__(self, window: int) -> None:
         self.ms = 0.0
         self._samples_ms: deque[float] = deque(maxlen=window)
+        self._window, self._exact_samples = window, 0
 
     def add(self, rtt_ms: float, is_exact: bool) -> None:
         """A sample that may have waited to be read can only lower the estimate."""
         if not is_exact and self._samples_ms and rtt_ms >= self.ms:
             return
+        self._exact_samples += is_exact
         self._samples_ms.append(rtt_ms)
         self.ms = min(self._samples_ms)
 
     @property
     def is_full(self) -> bool:
-        return len(self._samples_ms) == self._samples_ms.maxlen
+        return self._exact_samples >= self._window
 
     def forget(self) -> None:
         """The estimate stands until the next sample."""
         self._samples_ms.clear()
+        self._exact_samples = 0
 
 
 def _elapsed_ms(sent_s: float, arrival: Arrival) -> float:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.forwarding.labels.address import VERSION_BITS, switch_ids
-from ryu_apps.forwarding.labels.trees import Branch, Tree, tree_to
+from ryu_apps.forwarding.labels.trees import Branch, Tree, growing_tree
 
 _VERSIONS_KEPT = 16
 
@@ -38,6 +38,7 @@ class RouteBuilder:
         self._topology = self._latest = topology
         self._next = LabelRoutes()
         self._roots: list[int] = []
+        self._steps: Iterator[Tree | None] | None = None  # Of the last root's tree, once it is begun.
         self._branches: dict[object, tuple[Branch, str]] = {}
         self._digests: dict[int, int] = {}  # By each recent version, the oldest first.
 
@@ -56,9 +57,13 @@ class RouteBuilder:
             self._start()
 
     def build_tree(self) -> None:
-        root = self._roots.pop()
+        """Do one step of the work on the next tree."""
+        self._steps = self._steps or growing_tree(self._roots[-1], self._topology)
+        if (tree := next(self._steps)) is None:
+            return
+        root, self._steps = self._roots.pop(), None
         # A switch has only a few different branches in all the trees, so they are shared.
-        shared = {node: self._shared(branch) for node, branch in tree_to(root, self._topology).items()}
+        shared = {node: self._shared(branch) for node, branch in tree.items()}
         self._next.trees[root] = {node: branch for node, (branch, _) in shared.items()}
         # Every release must hash this same text.
         text = ", ".join([f"{node}: {branch_text}" for node, (_, branch_text) in shared.items()])
@@ -78,7 +83,7 @@ class RouteBuilder:
 
     def _start(self) -> None:
         self._topology, self._next = self._latest, LabelRoutes(switch_ids(self._latest.dpids))
-        self._roots, self._branches = list(self._next.ids), {}
+        self._roots, self._branches, self._steps = list(self._next.ids), {}, None
 
     def _shared(self, branch: Branch) -> tuple[Branch, str]:
         key = branch.parent, branch.port, branch.backup, *branch.detours.items()

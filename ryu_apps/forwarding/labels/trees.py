@@ -15,6 +15,8 @@ from ryu_apps.cluster.routes import Topology, is_lan
 from ryu_apps.forwarding.labels.address import MARK_BITS
 from ryu_apps.records import Endpoint
 
+_CROSSINGS_PER_STEP = 400
+
 
 @dataclass(slots=True)
 class Branch:
@@ -29,8 +31,11 @@ class Branch:
 Tree = dict[int, Branch]  # By datapath id; the root has no entry.
 
 
-def tree_to(root: int, topology: Topology) -> Tree:
-    """It leaves out the routes that cross a LAN, whose bridges would flood a label."""
+def growing_tree(root: int, topology: Topology) -> Iterator[Tree | None]:
+    """Yield None after each short step of the work, and then the tree.
+
+    It leaves out the routes that cross a LAN, whose bridges would flood a label.
+    """
     children = defaultdict(list)
     for node, parent in topology.parents(root).items():
         children[parent].append(node)
@@ -40,9 +45,11 @@ def tree_to(root: int, topology: Topology) -> Tree:
             step = topology.step(node, parent)
             tree[node], costs[node] = Branch(parent, step.out_port), costs[parent] + route_cost(step.delay_ms)
             waiting.append(node)
-    for _, near, far in sorted(_crossings(tree, costs, topology)):
+    for number, (_, near, far) in enumerate(sorted(_crossings(tree, costs, topology)), 1):
         _add_detour(tree, costs, near, far, topology)
-    return tree
+        if number % _CROSSINGS_PER_STEP == 0:
+            yield None
+    yield tree
 
 
 def _crossings(tree: Tree, costs: dict[int, int], topology: Topology) -> Iterator[tuple[int, Endpoint, int]]:

@@ -86,3 +86,10 @@ def test_a_lost_link_lengthens_the_timeout_for_a_while_and_revives_nobody():
     assert timeout(one, other) == INTERVALS_PER_FAILOVER
     one.on_link_lost()
     assert one.liveness().failed == {"other"}
+
+
+@pytest.mark.parametrize(("after_s", "timeout_ms"), [(5, 445), (10, 303), (15, 212), (18, 180)])
+def test_the_timeout_after_a_peer_starts_is_as_the_manual_says(after_s, timeout_ms):
+    (one, other), interval_s = pair(), 0.18 / INTERVALS_PER_FAILOVER
+    failures(one, other, round(after_s / interval_s))
+    assert 1000 * interval_s * timeout(one, other) == pytest.approx(timeout_ms, abs=10)

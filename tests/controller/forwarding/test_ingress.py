@@ -10,7 +10,7 @@ from ryu_apps.cluster.routes import Topology
 from ryu_apps.forwarding.labels import routes
 from ryu_apps.forwarding.labels.address import PREFIX, host_id, label_of
 from ryu_apps.forwarding.labels.rules import RETIRED_COOKIE, Backups, group_of
-from ryu_apps.forwarding.labels.trees import Branch, tree_to
+from ryu_apps.forwarding.labels.trees import Branch, growing_tree
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow import messages
 from ryu_apps.openflow.messages import KIND_MASK, Cookie
@@ -234,7 +234,7 @@ def follow(tree, node, links, failed):
 @pytest.mark.parametrize("seed", range(20))
 def test_each_link_has_its_shortest_detour_and_no_two_cuts_make_a_loop(seed):
     links, root = random_links(seed), seed % 9
-    tree = tree_to(root, topology_of(links))
+    *_, tree = growing_tree(root, topology_of(links))
     for node, branch in tree.items():
         (cut,) = (link for link in links if (node, branch.port) in (link.a, link.b))
         rest = nx.MultiGraph([(one.a[0], one.b[0], {"weight": one.delay_ms}) for one in links if one != cut])

@@ -36,7 +36,7 @@ def test_an_inherited_delay_stands_until_the_new_masters_samples_agree():
 
 
 def test_a_link_that_is_never_timed_well_is_not_waited_for_for_ever():
-    assert estimates(LinkDelay(), [(18, 10, False)] * 24)[-1] == (4, False)
+    assert estimates(LinkDelay(), [(18, 10, False)] + [(30, 10, False)] * 50)[23:] == [(4, False)] * 28
 
 
 @pytest.mark.parametrize("jitter_ms", [0, 8])
