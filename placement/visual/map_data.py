@@ -11,13 +11,15 @@ from placement.visual.positions import map_positions
 
 
 class MapData:
-    """Lists of values are in the order of the network's links."""
+    """Lists of values are in the order of the network's links, or of its nodes."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self.network, self.settings = network, settings
         # The engine's own values, since a preset replaces the network's.
-        self._graph = build_graph(network, settings)
-        self.capacities_mbps: list[float] = self._graph.capacity_mbps.tolist()
+        graph = build_graph(network, settings)
+        self.capacities_mbps: list[float] = graph.capacity_mbps.tolist()
+        self.background_mbps: list[float] = graph.background_mbps.tolist()
+        self.control_loads_mbps: list[float] = graph.control_load_mbps.tolist()
         self._link_numbers = {frozenset((link.a, link.b)): at for at, link in enumerate(network.links)}
 
     @cached_property
@@ -30,8 +32,8 @@ class MapData:
 
     def utilizations(self, solution: Solution) -> list[float]:
         """Return each link's background and control load over its capacity."""
-        loads_mbps: list[float] = self._graph.background_mbps.tolist()
-        for switch, load_mbps in zip(self.network.names, self._graph.control_load_mbps.tolist(), strict=True):
+        loads_mbps = list(self.background_mbps)
+        for switch, load_mbps in zip(self.network.names, self.control_loads_mbps, strict=True):
             for link in self.links_along(solution.control_paths[switch]):
                 loads_mbps[link] += load_mbps
         return [load / capacity for load, capacity in zip(loads_mbps, self.capacities_mbps, strict=True)]

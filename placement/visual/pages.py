@@ -15,7 +15,8 @@ _ASSETS = Path(__file__).with_name("assets")
 
 
 def plan_page(title: str, data: Mapping[str, object]) -> str:
-    return build_page(title, data, "plan.html", ("solutions", "axes", "front", "plan"))
+    scripts = "solutions", "routes", "explanation", "failures", "axes", "front", "plan"
+    return build_page(title, data, "plan.html", scripts)
 
 
 def measurement_page(title: str, data: Mapping[str, object]) -> str:

@@ -21,15 +21,13 @@ class SolutionEncoder:
 
     def solution(self, solution: Solution) -> dict[str, Any]:
         self._metric_names = tuple(vars(solution.metrics))
-        violators = defaultdict(list)
+        names, violators = self._map_data.network.names, defaultdict(list)
         for violation in solution.violations:
             violators[violation.limit].append(self._index(violation.switch))
         return {
             "sites": list(map(self._index, solution.controllers)),
-            "first_steps": [
-                self._first_step(solution.control_paths[name]) for name in self._map_data.network.names
-            ],
-            "utilization_permille": [round(1000 * share) for share in self._map_data.utilizations(solution)],
+            "first_steps": [self._first_step(solution.control_paths[name]) for name in names],
+            "backups": [self._index(solution.backups[name]) for name in names] if solution.backups else [],
             "violators": list(violators.items()),
             "broken_limits": explain_violations(solution.violations),
             **scores(solution),
@@ -41,9 +39,11 @@ class SolutionEncoder:
         return {
             "nodes": [(name, *map_data.positions[name]) for name in map_data.network.names],
             "links": [
-                (index(link.a), index(link.b), round(link.delay_ms * self._delay_scale, 4), round(mbps, 3))
+                (index(link.a), index(link.b), link.delay_ms * self._delay_scale, mbps)
                 for link, mbps in zip(map_data.network.links, map_data.capacities_mbps, strict=True)
             ],
+            "background_mbps": map_data.background_mbps,
+            "control_load_mbps": map_data.control_loads_mbps,
             "steps": list(self._steps),
             "metrics": {
                 name: {"caption": str(caption_of(name)), "cost_sign": cost_sign(name)}

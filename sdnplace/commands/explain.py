@@ -1,5 +1,6 @@
 """`sdnplace explain`."""
 
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from itertools import pairwise
@@ -13,10 +14,11 @@ from placement import InputError, Network
 from placement.errors import OperationError, did_you_mean
 from placement.io.saved_plans import read_record
 from placement.io.schema import Stored, StoredSnapshot
-from placement.settings import CRITERIA, format_priority
+from placement.settings import CRITERIA
 from sdnplace.api_client import Client, SwitchName, fetch_snapshot, labels_of, role_of, with_client_flags
 from sdnplace.console import print_json, print_table
 from sdnplace.options.model import Json
+from sdnplace.render.explanation import reasons, weighing
 
 if TYPE_CHECKING:
     from placement.model.explain import Explanation
@@ -93,10 +95,8 @@ def explain(
             for one in found.candidates
         ),
     )
-    settings = record.settings
-    rule = settings.rule.title if settings.rule.is_nearest else format_priority(settings.priority)
-    weights = ", ".join(f"{name} {weight:.2f}" for name, weight in zip(CRITERIA, found.weights, strict=True))
-    print(subject.label(f"Weights ({rule}): {weights}.\n{reason}\nControl path: {' > '.join(path)}"))
+    weights = weighing(record.settings, found.weights)
+    print(subject.label(f"{weights}\n{reason}\nControl path: {' > '.join(path)}"))
 
 
 def _from_file(path: Path, switch: str) -> _Subject:
@@ -135,21 +135,14 @@ def _component_of(record: Stored, switch: str) -> Network:
 def _reason(subject: _Subject, found: "Explanation", site: str) -> str:
     if subject.pinned_to:
         return f"{subject.switch} is pinned to {subject.pinned_to}, whatever the scores."
-    if site == subject.switch:
-        return f"{subject.switch} is a site, and is mastered by its own controller."
-    rule = subject.record.settings.rule
-    if rule.is_plugin:
-        return f"{site} was chosen by {rule.title}. The scores are BWM's, and played no part."
-    if rule.is_optimised:
-        return f"Optimal assignment chose {site} for the whole plan's sake. BWM's scores played no part."
-    if site != found.best:
-        return (
-            f"{found.best} scores best on the present figures, but {subject.switch} stays with {site} "
-            "until the whole plan would gain enough. `sdnplace replan` moves it now."
-        )
-    best, *others = sorted(found.candidates, key=lambda one: one.site != site)
-    is_tied = any(one.score is not None and abs(one.score - (best.score or 0)) < 1e-9 for one in others)
-    return f"{site} has the highest score{', and wins the tie by name' if is_tied else ''}."
+    own, *others = sorted(found.candidates, key=lambda one: one.site != site)
+    is_tied = any(one.score is not None and abs(one.score - (own.score or 0)) < 1e-9 for one in others)
+    verdict = (
+        "own" if site == subject.switch else "other" if site != found.best else "tie" if is_tied else "best"
+    )
+    sentence = reasons(subject.record.settings, isinstance(subject.record, StoredSnapshot))[verdict]
+    names = {"switch": subject.switch, "site": site, "best": found.best}
+    return re.sub(r"\{(switch|site|best)\}", lambda word: names[word[1]], sentence)
 
 
 COMMANDS = (explain,)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from placement import Network, Plan, Settings, Solution
+from placement.model.assumptions import assumptions
 from placement.model.evaluator import Evaluator
 from placement.plugins import Choice
 from placement.results import cost_sign
@@ -25,7 +26,14 @@ from sdnplace.options.report import (
     write_plot,
     write_report,
 )
-from sdnplace.render.plan_tables import front_status, verdict
+from sdnplace.render.explanation import reasons, weighing
+from sdnplace.render.plan_tables import (
+    PLAN_SCOPE,
+    bound_sentences,
+    front_status,
+    infeasibility_warnings,
+    verdict,
+)
 
 
 def write_plan_report_and_plot(
@@ -60,11 +68,18 @@ def write_map_plot(plot: Path, network: Network, settings: Settings, solution: S
 
 def plan_report(map_data: MapData, result: Plan | Sweep, objectives: Sequence[Choice] = ()) -> str:
     encoder, plans = SolutionEncoder(map_data), _plans(result)
+    network, settings, nearest = map_data.network, map_data.settings, None
+    if not settings.rule.is_nearest:
+        # One evaluator serves every front, because making one computes every route.
+        by_distance = replace(settings, assign="nearest")
+        nearest = Evaluator(network, by_distance, 1).with_plugins(by_distance, objectives)
     data: dict[str, Any] = {
-        "subtitle": f"{network_size(map_data.network)} · {assignment_rule(map_data.settings)}",
+        "subtitle": f"{network_size(network)} · {assignment_rule(settings)}",
         "objectives": plans[0].objectives,
-        "plans": [_encoded_plan(map_data, encoder, plan, objectives) for plan in plans],
-        "rule": rule_heading(map_data.settings),
+        "plans": [_encoded_plan(encoder, plan, nearest) for plan in plans],
+        "rule": rule_heading(settings),
+        "assumed": assumptions(network, settings),
+        "clustering": _clustering(settings, nearest),
         "first_shown": 0,
     }
     if isinstance(result, Sweep):
@@ -82,17 +97,34 @@ def _counts(result: Plan | Sweep) -> str:
     return f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
 
 
-def _encoded_plan(
-    map_data: MapData, encoder: SolutionEncoder, plan: Plan, objectives: Sequence[Choice]
-) -> dict[str, Any]:
-    front, network = list(map(encoder.solution, plan.front)), map_data.network
-    if not map_data.settings.rule.is_nearest:
-        # One evaluator serves the whole front, because making one computes every route.
-        settings, k = replace(map_data.settings, assign="nearest"), len(plan.recommended.controllers)
-        nearest = Evaluator(network, settings, k).with_plugins(settings, objectives)
+def _encoded_plan(encoder: SolutionEncoder, plan: Plan, nearest: Evaluator | None) -> dict[str, Any]:
+    front = list(map(encoder.solution, plan.front))
+    if nearest:
+        nearest = nearest.with_k(len(plan.recommended.controllers))
         for packed in front:
             packed["nearest"] = scores(nearest.solution(np.array(packed["sites"], np.int32)))
-    return {"front": front, "chosen": plan.chosen, "reason": plan.reason, "standing": front_status(plan)}
+    return {
+        "front": front,
+        "chosen": plan.chosen,
+        "reason": plan.reason,
+        "standing": front_status(plan),
+        "warnings": infeasibility_warnings(plan) if plan.recommended.violations else [],
+        "bounds": bound_sentences(plan.front, plan.bounds, PLAN_SCOPE),
+        "advice": plan.advice,
+    }
+
+
+def _clustering(settings: Settings, evaluator: Evaluator | None) -> dict[str, Any]:
+    """Return what the page needs to explain a switch's master. Nearest assignment has no evaluator."""
+    weights = tuple(settings.weights.values) if evaluator else (1.0, 0.0, 0.0)
+    return {
+        "is_nearest": evaluator is None,
+        "weights": weights,
+        "min_spans": evaluator.model.min_spans.tolist() if evaluator else [0] * len(weights),
+        "capacity_mbps": settings.controller_capacity_mbps or None,
+        "weighing": weighing(settings, weights),
+        "reasons": reasons(settings),
+    }
 
 
 def _encoded_step(step: Step) -> dict[str, Any]:

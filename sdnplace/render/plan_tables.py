@@ -19,6 +19,8 @@ from placement.results import METRIC_NAMES
 from placement.sweep import Step, Sweep
 from sdnplace.console import print_table, warn
 
+PLAN_SCOPE = "for any sites, masters and paths"  # Of a plan's bounds.
+
 _MIN_FIXED = 0.1
 # The methods that `auto` and optimal assignment choose have no name to ask for them by.
 _SOLVER_TITLES = {name: solver.title for name, solver in SOLVERS.items()} | {
@@ -119,7 +121,7 @@ def print_plan(plan: Plan) -> None:
             for solution in plan.front
         ),
     )
-    print_bounds(plan.front, plan.bounds, "for any sites, masters and paths")
+    print_bounds(plan.front, plan.bounds, PLAN_SCOPE)
     if not best.violations:
         print(f"* {recommendation}\n")
     print_solution(best)

@@ -29,3 +29,16 @@ def overlapping_labels(page):
         for (one, x, y, width, height), (other, x2, y2, width2, height2) in combinations(boxes, 2)
         if x < x2 + width2 and x2 < x + width and y < y2 + height2 and y2 < y + height
     ]
+
+
+def click_point(page, number):
+    box = page.locator(f'[data-point="{number}"] .halo').bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
+def saved(page, button, folder):
+    """Press a button, and return the file that it saves."""
+    with page.expect_download() as download:
+        page.get_by_role("button", name=button).click()
+    download.value.save_as(path := folder / download.value.suggested_filename)
+    return path

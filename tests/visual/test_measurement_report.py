@@ -8,7 +8,7 @@ from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure.compare import compare
 from mininet_scenarios.measure.records import Observation, SitePair, TimedFlow
 from placement import Settings, evaluate, flow_setup_times
-from sdnplace.render.measurement_report import write_measurement_report_and_plot
+from sdnplace.render.measurement_report import write_front_report, write_measurement_report_and_plot
 from tests.helpers.map_page import masters
 
 pytestmark = pytest.mark.browser
@@ -52,6 +52,21 @@ def test_both_runs_are_shown_and_plotted(page, layout, tmp_path):
     expect(page.locator("#site-pairs")).to_contain_text("Chicago – Houston9.25")
     expect(page.locator("#tiles")).to_contain_text("longest measured between sites")
     expect(page.locator("#warnings")).to_contain_text(f"2 of {runs[1].sent} first packets never arrived")
+
+
+def test_each_measured_solution_has_a_button_with_its_number(page, layout, tmp_path):
+    runs = {
+        2: scripted_run(layout, 0),
+        5: scripted_run(replace(layout, settings=Settings(assign="nearest")), 0),
+    }
+    write_front_report(tmp_path / "report.html", layout, runs)
+    page.goto((tmp_path / "report.html").as_uri())
+    for number, run in runs.items():
+        page.get_by_role("button", name=str(number), exact=True).click()
+        assert masters(page) == run.solution.assignment
+        expect(page.locator('[data-metric="flow_setup_ms"] td').last).to_have_text(
+            f"{run.solution.metrics.flow_setup_ms:.2f}"
+        )
 
 
 def test_a_run_that_lost_every_flow_still_has_a_report(page, layout, tmp_path):

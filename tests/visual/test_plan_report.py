@@ -12,7 +12,7 @@ from placement.visual.map_data import MapData
 from placement.visual.style import CAPTIONS
 from sdnplace.render.plan_report import plan_report
 from tests.helpers.in_process import run_json
-from tests.helpers.map_page import labels, masters, overlapping_labels, switch
+from tests.helpers.map_page import click_point, labels, masters, overlapping_labels, switch
 from tests.helpers.odd_names import ODD_NAMES
 from tests.helpers.support import REPOSITORY
 
@@ -29,11 +29,6 @@ def open_report(page, tmp_path):
 
 def shown_metric(page, name):
     return [float(text) for text in page.locator(f'[data-metric="{name}"] td').all_text_contents()[1:3]]
-
-
-def click_point(page, number):
-    box = page.locator(f'[data-point="{number}"] .halo').bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
 
 
 def test_every_metric_has_a_caption():

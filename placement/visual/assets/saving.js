@@ -18,6 +18,7 @@ function saveFile(name, type, text) {
 function standalone(element, inherited = {}) {
   const [computed, copy] = [getComputedStyle(element), element.cloneNode(false)];
   const styles = {};
+  if (computed.display === "none" && element.tagName !== "title") return null;
   for (const name of SAVED_STYLES) {
     const value = computed.getPropertyValue(name);
     const [, colour, alpha] = value.match(/^rgba\((.*), ([^,]*)\)$/) ?? [];

@@ -2,42 +2,69 @@
 
 const switchName = (number) => DATA.nodes[number][0];
 const siteNames = (solution) => solution.sites.map(switchName);
-const delaysMs = new Map(DATA.links.map(([a, b, delayMs]) => [pairKey(switchName(a), switchName(b)), delayMs]));
+const switchNumbers = new Map(DATA.nodes.map(([name], number) => [name, number]));
+const endsKey = (a, b) => Math.min(a, b) * DATA.nodes.length + Math.max(a, b);
+const linkNumbers = new Map(DATA.links.map(([a, b], number) => [endsKey(a, b), number]));
 const siteColours = new DomainColours();
+
+// A path here is a list of switches' numbers.
+const linksAlong = (path) => path.slice(1).map((number, at) => linkNumbers.get(endsKey(path[at], number)));
+const latencyMs = (path) => linksAlong(path).reduce((sum, link) => sum + DATA.links[link][2], 0);
 
 function pathFrom(firstStep) {
   const path = [];
-  for (let step = firstStep; step >= 0; step = DATA.steps[step][1]) path.push(switchName(DATA.steps[step][0]));
+  for (let step = firstStep; step >= 0; step = DATA.steps[step][1]) path.push(DATA.steps[step][0]);
   return path;
 }
 
-function sceneOf(solution) {
-  const [sites, brokenLimits] = [siteNames(solution), new Map()];
+let unpacked = {};
+
+function pathsOf(solution) {
+  if (unpacked.solution !== solution) unpacked = { solution, paths: solution.first_steps.map(pathFrom) };
+  return unpacked.paths;
+}
+
+/** Return each link's background load, with the control load of these paths. */
+function linkLoadsMbps(paths) {
+  const loads = [...DATA.background_mbps];
+  for (const path of paths) for (const link of linksAlong(path)) loads[link] += DATA.control_load_mbps[path[0]];
+  return loads;
+}
+
+function sceneOf(solution, paths = pathsOf(solution)) {
+  const [sites, brokenLimits, members, loadsMbps] = [siteNames(solution), new Map(), new Map(), linkLoadsMbps(paths)];
   siteColours.update(sites);
   for (const [limit, numbers] of solution.violators) for (const number of numbers) addTo(brokenLimits, number, limit);
   const nodes = DATA.nodes.map(([name, x, y], number) => {
-    const path = pathFrom(solution.first_steps[number]);
-    const [master, colour] = [path.at(-1), siteColours.of(path.at(-1))];
-    const latencyMs = stepKeys(path).reduce((sum, key) => sum + delaysMs.get(key), 0);
+    const path = paths[number].map(switchName);
+    const [master, colour] = [path.at(-1) ?? null, siteColours.of(path.at(-1))];
+    const latency = `${figure(latencyMs(paths[number]))} ms in ${counted(path.length - 1, "hop")}`;
+    addTo(members, master, name);
     return {
       name, x, y, master, colour, path,
       pathColour: colour,
-      site: name === master ? { caption: name, colour } : null,
+      site: solution.sites.includes(number) ? { caption: name, colour: siteColours.of(name) } : null,
       alarm: brokenLimits.has(number) ? `Breaks the limit on ${brokenLimits.get(number).join(", ")}` : null,
-      facts: [["Master", master], ["Latency", `${figure(latencyMs)} ms in ${counted(path.length - 1, "hop")}`]],
+      facts: master === null ? [["Master", "none"]] : [["Master", master], ["Latency", latency]],
     };
   });
   const links = DATA.links.map(([a, b, delayMs, capacityMbps], number) => ({
+    number,
     a: switchName(a),
     b: switchName(b),
-    utilization: solution.utilization_permille[number] / 1000,
+    utilization: loadsMbps[number] / capacityMbps,
     facts: [["Capacity", `${figure(capacityMbps)} Mbps`], ["Delay", `${figure(delayMs)} ms`]],
   }));
-  const domains = sites.map((site) => ({
-    colour: siteColours.of(site),
-    caption: `${site} (${nodes.filter(({ master }) => master === site).length})`,
-  }));
+  const domains = sites.map((site) => ({ colour: siteColours.of(site), caption: `${site} (${members.get(site)?.length ?? 0})` }));
   return { nodes, links, domains, alarmCaption: "breaks a limit" };
+}
+
+/** Return the solution as `measure --placement` reads it. */
+function placementFile(solution) {
+  const paths = pathsOf(solution).map((path) => path.map(switchName));
+  const bySwitch = (valueOf) => Object.fromEntries(paths.map((path) => [path[0], valueOf(path)]));
+  const parts = { controllers: siteNames(solution), assignment: bySwitch((path) => path.at(-1)), control_paths: bySwitch((path) => path) };
+  return `${JSON.stringify(parts, null, 1)}\n`;
 }
 
 function showLimits(element, { broken_limits: sentences }) {
