@@ -73,10 +73,7 @@ def test_scores_worked_by_hand(tmp_path):
     document = json.loads(plan.read_text())
     document["plan"]["front"][0]["control_paths"]["x"] = ["x", "m", "a"]
     plan.write_text(json.dumps(document))
-    assert (
-        "b scores best on the present figures, but x stays with a"
-        in run("explain", "x", "--plan", plan).stdout
-    )
+    assert "b scores best, but the plan as a whole gives x to a" in run("explain", "x", "--plan", plan).stdout
 
 
 @pytest.mark.parametrize("switch", ["Zürich", "Zu\u0308rich"])
