@@ -70,6 +70,7 @@ class Machine:
             capture_output=True,
             text=True,
             timeout=240,
+            start_new_session=True,
         )
         assert done.returncode == 0, f"{self.name}# {command}\n{done.stdout}{done.stderr}"
         return done.stdout

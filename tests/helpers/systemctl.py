@@ -67,7 +67,7 @@ def start(name, waits=True):
     with Path(f"{os.environ['LOG_PREFIX']}-{name}.log").open("ab") as log:
         command = sys.executable, "-S", __file__, "supervise", name
         process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, preexec_fn=os.setpgrp
+            command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
         )
     (RUNNING / name).write_text(str(process.pid))
     if waits and read_unit(name)[0].get("Type") == "oneshot" and process.wait(60):

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import permutations
 
 import pytest
@@ -20,8 +21,8 @@ pytestmark = [pytest.mark.live, pytest.mark.timeout(900)]
 MANUAL = (REPOSITORY / "docs" / "deploying.md").read_text()
 SITES = {"east": "s1", "west": "s3", "south": "s4"}
 # From each switch's eth2 to the next one's eth1. The machines' cables take no time, so these are configured.
-RING_MS = {("s1", "s2"): 2, ("s2", "s3"): 9, ("s3", "s4"): 12, ("s4", "s5"): 3, ("s5", "s1"): 2}
-AVOIDING, CROSSING = [(1, 3), (3, 2), (5, 2), (4, 1)], (3, 4)  # The link that is recabled.
+RING_MS = {("s1", "s2"): 3, ("s2", "s3"): 2, ("s3", "s4"): 4, ("s4", "s5"): 2, ("s5", "s1"): 20}
+AVOIDING, CROSSING = [(1, 3), (3, 2), (5, 4), (2, 1)], (3, 4)  # The link that is recabled.
 
 
 def commands(heading, block=0):
@@ -66,21 +67,20 @@ class Site:
         return json.loads(self.machines[switch].run("ovs-vsctl get Bridge br0 datapath_id"))
 
     def follow(self, heading, block=0, **renamed):
-        for line in commands(heading, block):
-            name, command = (re.sub(r"\w+", lambda word: renamed.get(word[0], word[0]), one) for one in line)
-            if installer := re.match(r"sh (install-\S+)", command):
-                shutil.copy(
-                    max(self.machines["admin"].home.glob("net*")) / installer[1], self.machines[name].home
-                )
-            began_s = time.monotonic()
-            output = self.machines[name].run(command)
-            with (self.folder / "steps.log").open("a") as log:
-                print(
-                    time.strftime("%X"),
-                    f"{name}# {command} ({time.monotonic() - began_s:.0f} s)\n{output}",
-                    file=log,
-                )
+        return [self.run(line, **renamed) for line in commands(heading, block)][-1]
+
+    def run(self, line, **renamed):
+        name, command = (re.sub(r"\w+", lambda word: renamed.get(word[0], word[0]), one) for one in line)
+        if installer := re.match(r"sh (install-\S+)", command):
+            latest = max(self.machines["admin"].home.glob("net*"))
+            shutil.copy(latest / installer[1], self.machines[name].home)
+        output = self.machines[name].run(command)
+        self.log(f"{name}# {command}\n{output}")
         return output
+
+    def log(self, text):
+        with (self.folder / "steps.log").open("a") as log:
+            print(time.strftime("%X"), text, file=log)
 
     def state(self):
         with network_namespace(self.machines["east"].pid), requests.Session() as session:
@@ -116,8 +116,9 @@ class Site:
 
 
 def comes_up_with_tls(site):
-    for heading in ("1. Write the files", "2. The switches", "3. The instances"):
-        site.follow(heading)
+    site.follow("1. Write the files")
+    with ThreadPoolExecutor(8) as pool:  # The order doesn't matter.
+        list(pool.map(site.run, commands("3. The instances") + commands("2. The switches")))
     site.settle()
     assert "s5" in site.follow("4. Check")
     site.follow("4. Check", 1)
@@ -163,7 +164,7 @@ def follows_the_advice_on_sites(site):
 def takes_a_new_switch(site):
     site.add_switch(6)
     site.cables.plug("s6-eth1", "s2-eth4")
-    site.cables.plug("s6-eth2", "s5-eth4")
+    site.cables.plug("s6-eth2", "s1-eth4")
     site.follow("Adding a switch or a link")
     site.settle()
     site.check_new_flows(6, 3)
@@ -235,6 +236,7 @@ def follow_the_manual(folder, cases):
     """Each step builds on the last, so a failure ends the run."""
     site = Site(folder)
     for position, case in enumerate(cases):
+        site.log(f"# {case.__name__}")
         run = (lambda case: case(site)) if case in STARTS else (lambda case: under_traffic(site, case))
         if failures := failures_of([case], run, lambda: evidence(site)):
             return {one.__name__: "An earlier step failed." for one in cases[position:]} | failures
