@@ -262,7 +262,7 @@ class ControllerApp(App):
 
     def _send(self, send: Send, queued_s: float) -> None:
         datapath, switch = self._connections.current[send.dpid], self._instance.switches[send.dpid]
-        data = encoder.encode(send.messages)
+        data = encoder.encode(send.messages, self._config.forwarding_table)
         switch.sent_bytes += len(data) + SEGMENT_HEADER_BYTES
         if send.due_s is None:
             self._sender.send(datapath.socket, data)

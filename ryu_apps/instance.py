@@ -189,7 +189,7 @@ class Instance:
         has_changed = self.partition.update(now_s, self.plan, self._membership.liveness)
         if has_changed or self._poller.unresponsive != unresponsive:
             effects += self._on_links(now_s)
-        effects += [*self._roles.on_tick(now_s, awake), *self._forwarder.on_tick(now_s)]
+        effects += [*self._roles.on_tick(now_s, awake), *self._forwarder.on_tick(now_s, awake)]
         effects += self._in_band.on_tick(now_s, self.plan)
         self._reporter.site = self._in_band.site.dpid, self._in_band.site.port
         if self._view.expire(now_s):

@@ -36,6 +36,7 @@ class PortReport:
     # By host: its IP addresses, and how often each has moved from one host to another.
     addresses: dict[str, dict[str, int]] = field(default_factory=dict)
     is_delay_rough: bool = False  # A better one is on its way.
+    bond: str = ""  # A switch's ports that have the same text here lead to the same hosts.
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,9 @@ class SwitchConfig:
     lat: float | None = None
     lon: float | None = None
     control_path: tuple[int, ...] = ()
+    port_requests_per_s: Mapping[int, float] = field(default_factory=dict)
+    port_broadcasts_per_s: Mapping[int, float] = field(default_factory=dict)
+    bonds: tuple[frozenset[int], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,7 @@ class Config:
     advise_only: bool = False
     relay_app_writes: bool = True
     forwarding: bool = True
+    forwarding_table: int = 0
     arp_proxy: bool = True
     replan_gain: float = 0.05
     replan_readings: int = 2
@@ -100,6 +104,7 @@ class Config:
     solver: str = "auto"
     flow_idle_s: int = 30
     port_requests_per_s: float | None = 500
+    port_broadcasts_per_s: float | None = None  # By default, it follows each port's other limit.
     rule_margin_ms: float = 0.25
     probe_interval_s: float = 3.0
     stats_interval_s: float = 3.0
@@ -190,6 +195,8 @@ def parse_config(sections: Sections) -> Config:
         raise InputError(f"[{SECTION}] sets control to in-band, so it must also set site or control_subnet.")
     # Whoever wants only advice has another controller forwarding, whose table-miss rule must stay.
     values.setdefault("forwarding", not values.get("advise_only"))
+    # An answer of ours doesn't meet the rules that another app has on the way to the address's owner.
+    values.setdefault("arp_proxy", not values.get("forwarding_table"))
     access = EtcdAccess(**{name: values.pop(f"etcd_{name}", None) for name in vars(EtcdAccess())})
     _check_access(access, values.get("etcd", ()))
     api = _take_api(values)
@@ -276,6 +283,10 @@ def _rate(text: str) -> float | None:
     return None if text.lower() == "off" else read.number(1)(text)
 
 
+def _port_rate(text: str) -> float:
+    return _rate(text) or math.inf
+
+
 def _dpids(text: str) -> tuple[int, ...]:
     dpids = [parse_dpid(step) for step in text.split(",")]
     if None in dpids or len(set(dpids)) < len(dpids):
@@ -308,6 +319,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "advise_only": read.flag,
     "relay_app_writes": read.flag,
     "forwarding": read.flag,
+    "forwarding_table": read.whole(0, 199),  # In-band control uses the next two.
     "arp_proxy": read.flag,
     "replan_gain": lambda text: math.inf if text.lower() == "off" else read.number(0, above_low=True)(text),
     "replan_readings": read.whole(1),
@@ -317,6 +329,7 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "solver": read.choice("solver"),
     "flow_idle_s": read.whole(1, 65535),
     "port_requests_per_s": _rate,
+    "port_broadcasts_per_s": _port_rate,
     "rule_margin_ms": read.number(0, 1000),
     "probe_interval_s": read.number(0.1, 60),
     "stats_interval_s": read.number(0.5, 600),
@@ -338,4 +351,7 @@ _SWITCH_READERS: dict[str, Callable[[str], Any]] = {
     "lat": read.number(-90, 90),
     "lon": read.number(-180, 180),
     "control_path": _dpids,
+    "port_requests_per_s": read.by_port(_port_rate),
+    "port_broadcasts_per_s": read.by_port(_port_rate),
+    "bonds": read.bonds,
 }

@@ -50,6 +50,16 @@ def by_port(read_value: Callable[[str], float]) -> Callable[[str], dict[int, flo
     return read
 
 
+def bonds(text: str) -> tuple[frozenset[int], ...]:
+    listed = [[part.strip() for part in item.split("+")] for item in text.split(",") if item.strip()]
+    if any(len(ports) < 2 or not all(map(str.isdecimal, ports)) for ports in listed):
+        raise InputError(f"Give each bond's port numbers, as in 1+2,5+6, not {text!r}.")
+    found = tuple(frozenset(map(int, ports)) for ports in listed)
+    if len(frozenset[int]().union(*found)) < sum(map(len, listed)):
+        raise InputError(f"A port is given twice in {text!r}.")
+    return found
+
+
 def flag(text: str) -> bool:
     if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise InputError(f"It must be true or false, not {text!r}.")

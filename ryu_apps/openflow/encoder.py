@@ -25,6 +25,7 @@ from ryu_apps.openflow.messages import (
     Message,
     PacketOut,
     PortStatsRequest,
+    Priority,
     RoleRequest,
     SetEthSrc,
 )
@@ -35,7 +36,8 @@ _VERSION = 4
 _OFPT_ECHO_REQUEST, OFPT_PACKET_OUT, OFPT_FLOW_MOD, OFPT_GROUP_MOD = 2, 13, 14, 15
 OFPT_MULTIPART_REQUEST, _OFPT_BARRIER_REQUEST, OFPT_ROLE_REQUEST = 18, 20, 24
 _OFPMP_FLOW, OFPMP_PORT_STATS, OFPMP_GROUP = 1, 4, 6
-_OFPFC_ADD, _OFPFC_MODIFY, _OFPFC_DELETE = 0, 1, 3
+_OFPFC_ADD, _OFPFC_MODIFY, _OFPFC_DELETE, _OFPFC_DELETE_STRICT = 0, 1, 3, 4
+_OFPTT_ALL = 0xFF
 _OFPGC_ADD, _OFPGT_FF = 0, 3
 _OFPAT_OUTPUT, _OFPAT_GROUP, _OFPAT_SET_FIELD, _OFPAT_EXPERIMENTER = 0, 22, 25, 0xFFFF
 _NX_VENDOR_ID, _NXAST_REG_LOAD = 0x2320, 7
@@ -67,7 +69,13 @@ _OXM_NUMBERS_AND_BYTES = {
     "vlan_vid": (6, 2),
     "ipv4_src": (11, 4),
     "ipv4_dst": (12, 4),
+    "ip_proto": (10, 1),
+    "arp_op": (21, 2),
+    "arp_spa": (22, 4),
     "arp_tpa": (23, 4),
+    "ipv6_dst": (27, 16),
+    "icmpv6_type": (29, 1),
+    "ipv6_nd_target": (31, 16),
 }
 _OXM_HEADERS = {
     name: bytes([0x80, 0, number << 1, size]) for name, (number, size) in _OXM_NUMBERS_AND_BYTES.items()
@@ -76,7 +84,7 @@ _OXM_HEADERS["eth_dst_masked"] = bytes([0x80, 0, 3 << 1 | 1, 12])  # The address
 _OXM_HEADERS["reg7_masked"] = bytes([0, 1, 7 << 1 | 1, 8])  # A register of Open vSwitch.
 
 
-def encode(messages: Iterable[Message]) -> bytes:
+def encode(messages: Iterable[Message], forwarding_table: int = 0) -> bytes:
     """Return the messages as one buffer, so that they travel in one TCP segment."""
     pieces: list[bytes] = []
     for one in messages:
@@ -92,12 +100,13 @@ def encode(messages: Iterable[Message]) -> bytes:
                 one.send_flow_removed,
                 one.xid,
                 len(one.encoded_match),
+                forwarding_table,
             )
             pieces += before, one.encoded_match, after
         elif isinstance(one, PacketOut):
             pieces += _before_frame(one.ports, one.in_port, len(one.frame)), one.frame
         else:
-            kind, xid, body = _parts(one)
+            kind, xid, body = _parts(one, forwarding_table)
             pieces += _HEADER.pack(_VERSION, kind, _HEADER.size + len(body), xid), body
     return b"".join(pieces)
 
@@ -113,10 +122,12 @@ def _around_encoded_match(
     flags: int,
     xid: int,
     encoded_bytes: int,
+    forwarding_table: int,
 ) -> tuple[bytes, bytes]:
     """Return what a flow-mod has before its `encoded_match`, and what it has after."""
+    table = forwarding_table if priority <= Priority.AWAITED_REPLY else 0
     head = _FLOW_MOD_FIELDS.pack(
-        cookie, 0, 0, _OFPFC_ADD, idle_s, hard_s, priority, _OFP_NO_BUFFER, 0, 0, flags
+        cookie, 0, table, _OFPFC_ADD, idle_s, hard_s, priority, _OFP_NO_BUFFER, 0, 0, flags
     )
     match, padding = _open_match(fields, encoded_bytes)
     before, after = head + match, padding + _apply_actions(actions)
@@ -131,17 +142,20 @@ def _before_frame(actions: tuple[Action, ...], in_port: int, frame_bytes: int) -
     return _HEADER.pack(_VERSION, OFPT_PACKET_OUT, _HEADER.size + len(body) + frame_bytes, 0) + body
 
 
-def _parts(message: Message) -> tuple[int, int, bytes]:
+def _parts(message: Message, forwarding_table: int) -> tuple[int, int, bytes]:
     """Return the type, the xid and the body. The framework never uses xid 0, so that marks ours."""
+    our_tables = _OFPTT_ALL if forwarding_table else 0
     match message:
-        case FlowDelete(cookie, fields, mask):
+        case FlowDelete(cookie, fields, mask, is_for_table_0, priority):
+            table = 0 if is_for_table_0 else our_tables
+            command = _OFPFC_DELETE if priority is None else _OFPFC_DELETE_STRICT
             head = _FLOW_MOD_FIELDS.pack(
-                cookie, mask, 0, _OFPFC_DELETE, 0, 0, 0, _OFP_NO_BUFFER, _OFPP_ANY, _OFPG_ANY, 0
+                cookie, mask, table, command, 0, 0, priority or 0, _OFP_NO_BUFFER, _OFPP_ANY, _OFPG_ANY, 0
             )
             return OFPT_FLOW_MOD, 0, head + _match(fields)
         case FlowModify(cookie, fields, actions):
             head = _FLOW_MOD_FIELDS.pack(
-                cookie, EXACT_COOKIE_MASK, 0, _OFPFC_MODIFY, 0, 0, 0, _OFP_NO_BUFFER, 0, 0, 0
+                cookie, EXACT_COOKIE_MASK, forwarding_table, _OFPFC_MODIFY, 0, 0, 0, _OFP_NO_BUFFER, 0, 0, 0
             )
             return OFPT_FLOW_MOD, 0, head + _match(fields) + _apply_actions(actions)
         case FailoverGroupAdd(group, buckets):
@@ -163,7 +177,7 @@ def _parts(message: Message) -> tuple[int, int, bytes]:
         case GroupStatsRequest():
             return OFPT_MULTIPART_REQUEST, 0, _STATS_REQUEST.pack(OFPMP_GROUP, _OFPG_ALL)
         case FlowStatsRequest(query, cookie, fields, mask):
-            head = _FLOW_STATS_REQUEST.pack(_OFPMP_FLOW, 0, _OFPP_ANY, _OFPG_ANY, cookie, mask)
+            head = _FLOW_STATS_REQUEST.pack(_OFPMP_FLOW, our_tables, _OFPP_ANY, _OFPG_ANY, cookie, mask)
             return OFPT_MULTIPART_REQUEST, query, head + _match(fields)
     raise TypeError(f"Can't encode {message!r}.")
 

@@ -33,6 +33,7 @@ class Cookie(IntEnum):
     LABEL = 0x53444E50_00000005
     CONTROL_ROUTE = 0x53444E50_00000010
     LABELLED_FLOW = 0x53444E50_00000082  # Of the kind FLOW.
+    MULTICAST_FLOW = 0x53444E50_00000182  # Of the kind FLOW too.
 
 
 # A flow's cookie also names its destination, and a label rule's its version, in bits that this leaves out.
@@ -60,6 +61,7 @@ class Priority(IntEnum):
     LABEL = 200
     LABEL_AND_MARK = 201
     LABEL_GUARD = 202
+    AWAITED_REPLY = 203  # Rules up to here go in the forwarding table, and those above in table 0.
     CONTROL_DROP = 39_000
     BOOTSTRAP = 40_000  # Above OpenFlow's default of 32768, so that another app's rules can't cut control.
     CONTROL_TREE = 40_200
@@ -122,6 +124,8 @@ class FlowDelete(Struct, frozen=True):
     cookie: int
     match: Match = ()
     cookie_mask: int = EXACT_COOKIE_MASK
+    is_for_table_0: bool = False  # Else it is for the forwarding table too.
+    strict_priority: Priority | None = None  # With one, only the rule with exactly this match is deleted.
 
 
 class FlowModify(Struct, frozen=True):

@@ -37,6 +37,7 @@ class Port:
         self.delay = LinkDelay(known.delay_ms, known.is_delay_rough)
         self.hosts = HostTable(now_s, known.hosts | known.tagged_hosts, known.addresses)
         self.neighbours = neighbours.Neighbours(now_s, known.neighbours)
+        self.bond = known.bond
         self.may_loop = False  # Through another cluster.
         self._is_control = False
         self.heard_round_id = 0

@@ -142,7 +142,7 @@ class Switch:
         role = self.mastership
         ports = [
             (
-                (number, port.kind, port.peer, port.delay_ms is None, port.delay.is_rough),
+                (number, port.kind, port.peer, port.delay_ms is None, port.delay.is_rough, port.bond),
                 [(one.end, one.delay_ms is None) for one in port.neighbours.report()]
                 if port.neighbours
                 else [],
@@ -214,4 +214,5 @@ class Switch:
             hw_addr=self._up_ports[number].hw_addr,
             addresses=dict(port.hosts.addresses),
             is_delay_rough=port.delay.is_rough,
+            bond=port.bond,
         )

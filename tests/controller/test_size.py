@@ -24,7 +24,7 @@ def flow_deletions(simulation, since_s=0):
         dpid
         for at_s, _, dpid, one in simulation.received
         if at_s >= since_s and isinstance(one, FlowDelete) and one.cookie & KIND_MASK == Cookie.FLOW
-        if one.cookie != Cookie.LABELLED_FLOW
+        if one.cookie not in (Cookie.LABELLED_FLOW, Cookie.MULTICAST_FLOW)
     ]
 
 

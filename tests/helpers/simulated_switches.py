@@ -9,11 +9,10 @@ from operator import and_
 from msgspec import structs
 
 from ryu_apps.clock import TICK_S
-from ryu_apps.forwarding.labels.address import PREFIX
 from ryu_apps.openflow import encoder, errors, match, messages
 from ryu_apps.openflow.generation_id import is_newer
 from ryu_apps.openflow.messages import FlowStats, PortStats, Role
-from tests.helpers.frames import fields_of
+from tests.helpers.frames import fields_of, resolution_fields
 
 
 class SimulatedSwitches:
@@ -77,8 +76,8 @@ class SimulatedSwitches:
         self.frames_received += 1
         if at in self.lldp_agents and frame[12:14] == b"\x88\xcc":
             return
-        fields = {("in_port", at[1]), *fields_of(match.flow_match(frame))}
-        if frame[0] == PREFIX:
+        fields = {("in_port", at[1]), *fields_of(match.flow_match(frame)), *resolution_fields(frame)}
+        if match.is_multicast(frame):
             masked = (one for rule in self.rules[at[0]].values() for one in rule.match)
             fields.update(one for one in masked if _matches_masked(one, frame))
         matching = [rule for rule in self.rules[at[0]].values() if fields.issuperset(rule.match)]
@@ -190,6 +189,8 @@ class SimulatedSwitches:
             case messages.FlowAdd():
                 self.written_s[dpid, message.match] = self.now_s
                 self.rules[dpid][message.priority, message.match] = message
+            case messages.FlowDelete(is_for_table_0=True):
+                pass  # The one table here stands for the forwarding table.
             case messages.FlowDelete(cookie, fields, mask):
                 self.delete_rules(
                     dpid, lambda rule: rule.cookie & mask == cookie and set(rule.match).issuperset(fields)

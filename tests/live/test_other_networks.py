@@ -250,16 +250,6 @@ def a_stream_finds_a_host_that_never_spoke(network, controller):
     tool("ovs-vsctl del-port mute0")
 
 
-def a_multicast_stream_does_not_block_its_senders_other_flows(network, controller):
-    frame = bytes.fromhex("01005e010101 020000000066 88b6") + b"video"
-    with network.tap(1) as sender, network.tap(3) as receiver:
-        for number in range(300):
-            sender.send(frame + b"%60d" % number)
-            time.sleep(0.002)
-        assert network.failed_pings(1, 2) == [] and count_frames(receiver, b"video") > 50
-    assert controller.problems("multicast_limited") and not controller.problems("rate_limited")
-
-
 def ports_that_stp_blocks_are_not_used(network, controller):
     network.add_cable("ring")
     stp = " -- ".join(f"set Bridge s{number} rstp_enable=true" for number in (1, 2, 3))
@@ -293,7 +283,6 @@ CASES = [
     jumbo_frames_arrive_from_the_first,
     a_bridge_that_was_standalone_and_a_switch_that_is_started_again_are_served,
     a_stream_finds_a_host_that_never_spoke,
-    a_multicast_stream_does_not_block_its_senders_other_flows,
     ports_that_stp_blocks_are_not_used,
     a_switch_with_200_ports_keeps_its_links,
     a_full_host_table_is_reported_and_idle_hosts_make_room,

@@ -14,7 +14,7 @@ from ryu_apps.records import Endpoint, Problem
 from ryu_apps.switch.registry import Switches
 
 MAX_PER_HOST = 8
-MAX_PER_INSTANCE = 10_000  # So many still fit in one report, beside the hosts.
+MAX_PER_INSTANCE = 40_000  # Compressed, so many still fit in one report, beside the hosts.
 
 
 class Claim(NamedTuple):

@@ -1,10 +1,12 @@
 """Hosts that are quiet, many or in VLANs."""
 
 import pytest
+from os_ken.lib.packet import ethernet, icmp, ipv4
 
 from ryu_apps.forwarding import hosts
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.switch.host_table import MAX_HOSTS, HostTable
+from tests.helpers.frames import frame_of
 from tests.helpers.networks import NEAREST, RING, A, B, C, D, E
 from tests.helpers.simulated_cluster import arrivals, flow_rules
 from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
@@ -54,11 +56,17 @@ def test_rules_from_before_a_restart_go_if_their_route_has_changed():
 
 
 @pytest.mark.parametrize("sites", ["a", "ad"])
-def test_a_host_that_never_spoke_is_asked_by_arp(sites):
+def test_a_host_that_never_spoke_is_pinged_at_once_and_no_address_is_claimed(sites):
     simulation = Simulation(RING, sites, settings=NEAREST).settle()
-    simulation.send(udp_frame(mac(A), mac(50)), (A, HOST_PORT), 0.1)
-    (probe,) = (one for _, end, one in simulation.delivered if end == (D, SPARE_PORT) and one[13] == 6)
-    assert (probe[:12], probe[28:32], probe[38:42]) == (BROADCAST + mac(A), bytes(4), bytes([10, 0, 0, 50]))
+    frame = udp_frame(mac(A), mac(50))
+    simulation.send(frame, (A, HOST_PORT), 0.1)
+    got = [one for _, end, one in simulation.delivered if end == (D, SPARE_PORT) and one[6:12] == mac(A)]
+    layers = (
+        ethernet.ethernet(mac(50).hex(":"), mac(A).hex(":")),
+        ipv4.ipv4(proto=1, flags=2, ttl=1, src="10.0.0.1", dst="10.0.0.50"),
+        icmp.icmp(data=icmp.echo(0x5344, 0x4E50)),
+    )
+    assert [one for one in got if one != frame] == [frame_of(*layers)]
 
 
 @pytest.mark.parametrize("sites", ["a", "ad"])

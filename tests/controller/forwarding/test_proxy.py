@@ -1,53 +1,31 @@
+import random
+from dataclasses import replace
+from ipaddress import ip_address
+
 import pytest
-from os_ken.lib.packet import arp, ethernet, icmpv6, ipv6, vlan
 from pytest import approx
 
+from ryu_apps.cluster.etcd import parts
+from ryu_apps.forwarding.hosts import MAX_KNOWN_HOSTS
 from ryu_apps.forwarding.proxy import addresses, frames
 from ryu_apps.inband.bootstrap import HOST_PORT
-from ryu_apps.records import Directives
-from tests.helpers.frames import frame_of
+from ryu_apps.records import Directives, PortReport, Report, SwitchReport
+from tests.controller.histories import check_histories
+from tests.controller.proxy_histories import ProxyHistory
 from tests.helpers.networks import NEAREST, RING, A, B, C, D, E
-from tests.helpers.simulation import Simulation, mac
+from tests.helpers.resolution import (
+    OVERRIDE,
+    ROUTER,
+    SOLICITED,
+    advertisement,
+    reply,
+    request,
+    solicitation,
+    text,
+)
+from tests.helpers.simulation import Simulation, mac, udp_frame
 
-EVERYONE, SOLICITED_NODE = "ff:ff:ff:ff:ff:ff", "33:33:ff:00:00:04"
-ROUTER, SOLICITED, OVERRIDE = 4, 2, 1
 ROUND_TRIP_MS = 4  # Between b and its master.
-
-
-def text(host):
-    return mac(host).hex(":")
-
-
-def header(host, to, ether_type, vid=None):
-    if vid is None:
-        return [ethernet.ethernet(to, text(host), ether_type)]
-    return [ethernet.ethernet(to, text(host), 0x8100), vlan.vlan(vid=vid, ethertype=ether_type)]
-
-
-def request(host, asked, own=None, vid=None, to=EVERYONE):
-    body = arp.arp_ip(1, text(host), own or f"10.0.0.{host}", "00:00:00:00:00:00", asked)
-    return frame_of(*header(host, to, 0x806, vid), body)
-
-
-def reply(host, own, asker, vid=None, is_gratuitous=False):
-    target = (text(host), own) if is_gratuitous else (text(asker), f"10.0.0.{asker}")
-    return frame_of(*header(host, text(asker), 0x806, vid), arp.arp_ip(2, text(host), own, *target))[:60]
-
-
-def solicitation(host, asked, own):
-    option = None if own == "::" else icmpv6.nd_option_sla(hw_src=text(host))
-    body = icmpv6.icmpv6(135, data=icmpv6.nd_neighbor(dst=asked, option=option))
-    return frame_of(
-        *header(host, SOLICITED_NODE, 0x86DD), ipv6.ipv6(nxt=58, src=own, dst="ff02::1:ff00:4"), body
-    )
-
-
-def advertisement(host, own, asker, flags):
-    option = icmpv6.nd_option_tla(hw_src=text(host))
-    body = icmpv6.icmpv6(136, data=icmpv6.nd_neighbor(flags, own, option))
-    return frame_of(
-        *header(host, text(asker), 0x86DD), ipv6.ipv6(nxt=58, src=own, dst=f"fd00::{asker}"), body
-    )
 
 
 def exchange(simulation, frame, wait_s=0.5):
@@ -64,9 +42,10 @@ def answers(simulation, frame):
     return [one for one, _ in exchange(simulation, frame)[frame[11]]]
 
 
-def new_ring(**config):
-    simulation = Simulation(RING, "ad", settings=NEAREST, **config).settle()
-    exchange(simulation, request(D, "10.0.0.4"))
+def new_ring(setup="per-domain", **config):
+    simulation = Simulation(RING, "ad", settings=replace(NEAREST, setup=setup), **config).settle()
+    for host in (B, D):
+        exchange(simulation, request(host, f"10.0.0.{host}"))
     return simulation
 
 
@@ -83,10 +62,28 @@ def test_the_first_controller_answers_and_the_owner_is_asked_before_everyone_els
     assert [len(got[other]) for other in (A, C, E)] == [1, 1, 1]
 
 
-def test_a_request_whose_owner_replies_is_not_flooded(ring):
-    assert exchange(ring, request(B, "10.0.0.4"), 0.05)[D]
-    got = exchange(ring, reply(D, "10.0.0.4", B), 1)
-    assert [len(got[host]) for host in (A, B, C, D, E)] == [0, 1, 0, 0, 0]
+@pytest.mark.parametrize("setup", ["per-domain", "ingress"])
+def test_a_request_whose_owner_replies_is_not_flooded(setup):
+    ring = new_ring(setup)
+    for _ in range(2):  # The second reply finds its flow's rules in place.
+        assert exchange(ring, request(B, "10.0.0.4"), 0.05)[D]
+        got = exchange(ring, reply(D, "10.0.0.4", B), 4)
+        assert [len(got[host]) for host in (A, B, C, D, E)] == [0, 1, 0, 0, 0]
+    assert ring.problems() == set()
+
+
+def test_a_request_from_a_new_address_is_answered_and_also_flooded_once(ring):
+    for floods in (1, 0):
+        got = exchange(ring, request(C, "10.0.0.4"), 0.1)
+        assert (len(got[C]), len(got[A])) == (1, floods)
+        exchange(ring, reply(D, "10.0.0.4", C))
+
+
+def test_an_unconfirmed_request_is_repeated_only_while_its_sender_uses_the_answer(ring):
+    asking, packet = request(B, "10.0.0.4"), udp_frame(mac(B), mac(D))
+    assert len(exchange(ring, asking, 10)[A]) == 1
+    assert sum(len(exchange(ring, packet, 0.25)[A]) for _ in range(20)) == 4
+    assert exchange(ring, packet[:29] + b"\x63" + packet[30:], 5)[A] == []
 
 
 def test_it_can_be_turned_off():
@@ -122,8 +119,13 @@ def test_an_answer_keeps_its_vlan(ring):
 def test_a_solicitation_is_answered_as_a_proxy_should_but_never_for_a_router(ring):
     exchange(ring, solicitation(D, "fd00::99", own="fd00::4"))
     exchange(ring, solicitation(D, "fd00::99", own="fe80::4"))
+    assert answers(ring, solicitation(B, "fd00::4", "fd00::2")) == []  # It may be a router.
+    for own in ("fd00::4", "fe80::4"):
+        exchange(ring, advertisement(D, own, A, OVERRIDE))
+    exchange(ring, solicitation(D, "fd00::99", own="fd00::4"))
     assert answers(ring, solicitation(B, "fd00::4", "fd00::2")) == [advertisement(D, "fd00::4", B, SOLICITED)]
     assert answers(ring, solicitation(B, "fe80::4", "fd00::2")) == []
+    exchange(ring, advertisement(D, "fd00::4", A, OVERRIDE))
     exchange(ring, advertisement(D, "fd00::4", A, ROUTER | OVERRIDE))
     exchange(ring, solicitation(D, "fd00::99", own="fd00::4"))
     assert answers(ring, solicitation(B, "fd00::4", "fd00::2")) == []
@@ -170,3 +172,22 @@ def test_a_repeated_claim_changes_no_report_and_the_tables_are_bounded(ring, mon
 @pytest.mark.parametrize("frame", [request(B, "10.0.0.4", vid=7), solicitation(B, "fd00::4", "fd00::2")])
 def test_a_frame_cut_anywhere_is_ignored_or_read_whole(frame):
     assert {frames.parse(frame[:size]) for size in range(14, len(frame) + 1)} == {None, frames.parse(frame)}
+
+
+def test_a_report_with_full_tables_of_random_addresses_fits_in_etcd():
+    draw, ports = random.Random(1), []
+    for number in range(MAX_KNOWN_HOSTS):
+        name, sizes = draw.randbytes(6).hex(":"), (4, 8) * (2 * number < addresses.MAX_PER_INSTANCE)
+        own = {str(ip_address(b"\xfd".ljust(8) * (size == 8) + draw.randbytes(size))): 1 for size in sizes}
+        ports.append(
+            PortReport("edge", 1e3, hosts={name: 0}, hw_addr=name, addresses={name: own} if own else {})
+        )
+    switches = {at: SwitchReport(1.0, 1, ports=dict(enumerate(ports[at::1000]))) for at in range(1000)}
+    stored = parts.split(Report("one", 1, switches), parts.SPLIT_FORMAT)
+    assert sum(map(len, stored.values())) < 1.5 * 2**20
+
+
+@pytest.mark.slow
+def test_hosts_know_as_much_as_in_a_network_that_only_floods():
+    seen = check_histories(range(2, 8), ProxyHistory)
+    assert min(seen[kind] for kind in ("answers", "wrong answers", "move", "remove", "talk")) > 5, seen
