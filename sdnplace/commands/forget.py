@@ -27,6 +27,8 @@ def forget(
     """Tell a running cluster that a lost instance, switch or link is gone for good."""
     if everything == bool(instances or switches or link):
         raise InputError("Name what is gone with --instance, --switch or --link, or else give --all.")
+    if "lost" not in client.get("state"):
+        raise InputError(f"{client.url} runs a release that keeps no losses. Ask an upgraded instance.")
     answer = client.post(
         "forget",
         instances=instances or [],
