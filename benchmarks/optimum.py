@@ -1,6 +1,7 @@
 """Our optima beside those of standard methods, as whole processes on one core.
 
-Arguments: any of front, worst and mean (all by default), and further networks (SRC) for worst.
+Arguments: any of front, setup, worst, failover, median, capacity and mean (all by default), and further
+networks (SRC) for worst, failover and median.
 """
 
 import csv
@@ -11,12 +12,17 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from benchmarks.peers import SWITCHES_PER_CONTROLLER
 from benchmarks.processes import Finished, compile_engine, run_module, run_plan
 from benchmarks.scaling import write_gabriel_graph
 from placement import load_network
 
-CLASSIC = "--assign", "nearest", "--no-limits", "--workers", 1, "--objectives"
+NEAREST, OPTIMAL = (("--assign", rule) for rule in ("nearest", "optimal"))
 WORST_NETWORKS = "gabriel/200/0", "gabriel/400/0"
+SETUP_NETWORKS = "sndlib/germany50", "topozoo/Uninett2010"
+FAILOVER_NETWORKS = "sndlib/germany50", "topozoo/TataNld", "gabriel/200/0"
+MEDIAN_NETWORKS = "topozoo/TataNld", "gabriel/200/0"
+CAPACITY_NETWORK = "gabriel/100/0"
 MEAN_NODES = 3400
 
 
@@ -44,11 +50,13 @@ def front(folder: Path) -> None:
             print(f"  ours, {model}: {ours}, proven: {run.document['exact']}, {times(run)}", flush=True)
 
 
-def compare(method: str, objective: str, source: str, k: int, folder: Path) -> None:
+def compare(method: str, objective: str, source: str, k: int, folder: Path, *flags: object) -> None:
     theirs_ms, peer = run_peer(method, source, k, folder)
-    run = run_plan(source, "-k", k, *CLASSIC, objective)
+    label, source = Path(source).name if Path(source).exists() else source, str(folder / "links.csv")
+    run = run_plan(
+        source, "-k", k, "--no-limits", "--workers", 1, "--objectives", objective, *(flags or NEAREST)
+    )
     ours_ms, bound_ms = run.document["front"][0]["metrics"][objective], run.document["bounds"][objective]
-    label = Path(source).name if Path(source).exists() else source
     print(
         f"{label}, k = {k}, {objective}: ours {ours_ms:.5f}, bound {bound_ms:.5f}, "
         f"proven: {run.document['exact']}, {times(run)}; {method} {theirs_ms:.5f}, {times(peer)}",
@@ -57,7 +65,7 @@ def compare(method: str, objective: str, source: str, k: int, folder: Path) -> N
 
 
 def main() -> None:
-    parts = {"front", "worst", "mean"}
+    parts = {"front", "setup", "worst", "failover", "median", "capacity", "mean"}
     chosen, sources = parts.intersection(sys.argv) or parts, [one for one in sys.argv[1:] if one not in parts]
     compile_engine()
     with tempfile.TemporaryDirectory() as name:
@@ -67,9 +75,20 @@ def main() -> None:
         for source in [*WORST_NETWORKS, *sources] if "worst" in chosen else ():
             for k in 10, 20, 40:
                 compare("covering", "max_latency_ms", source, k, folder)
+        for source in SETUP_NETWORKS if "setup" in chosen else ():
+            compare("setup", "flow_setup_ms", source, 10, folder, *OPTIMAL)
+        for source in [*FAILOVER_NETWORKS, *sources] if "failover" in chosen else ():
+            compare("failover", "failover_latency_ms", source, 10, folder)
+        if "capacity" in chosen:
+            loads = "--control-load-mbps", 1, "--controller-capacity-mbps", SWITCHES_PER_CONTROLLER
+            compare("full_median", "avg_latency_ms", CAPACITY_NETWORK, 10, folder, *OPTIMAL, *loads)
+            compare("full_center", "max_latency_ms", CAPACITY_NETWORK, 10, folder, *OPTIMAL, *loads)
+        if {"median", "mean"} & chosen and not find_spec("kmedoids"):
+            sys.exit("The comparison of mean latency needs: pip install kmedoids")
+        for source in [*MEDIAN_NETWORKS, *sources] if "median" in chosen else ():
+            for method in "median", "medoids":
+                compare(method, "avg_latency_ms", source, 10, folder)
         if "mean" in chosen:
-            if not find_spec("kmedoids"):
-                sys.exit("The comparison of mean latency needs: pip install kmedoids")
             write_gabriel_graph(MEAN_NODES, path := folder / f"gabriel-{MEAN_NODES}.csv")
             compare("medoids", "avg_latency_ms", str(path), 10, folder)
 

@@ -6,7 +6,8 @@ They share no code with the engine. `medoids` needs the GPL package kmedoids, wh
 import csv
 import json
 import sys
-from itertools import combinations, pairwise
+from collections import Counter
+from itertools import combinations, pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-STARTS = 10
+STARTS, SWITCHES_PER_CONTROLLER = 10, 11
 
 
 def read(path: str) -> Any:
@@ -35,7 +36,83 @@ def medoids(links: Any, k: int) -> float:
     return float(min(losses) / len(delay_ms))
 
 
-def covering(links: Any, k: int) -> float:
+def _sites_and_masters(count: int, k: int, loads: Any = None, capacity: float = 0) -> list[Any]:
+    """Return rows and their bounds, over a variable for each site and switch. A site is its own master."""
+    from scipy.sparse import eye, kron
+
+    is_site = coo_array((np.ones(count), (range(count), np.arange(count) * (count + 1))), (count, count**2))
+    return [
+        (kron(np.ones((1, count)), eye(count)), 1, 1),
+        (coo_array(np.ones((1, count)) @ is_site), k, k),
+        (eye(count**2) - kron(is_site, np.ones((count, 1))), -np.inf, 0),
+        *([(kron(eye(count), [loads]) - capacity * is_site, -np.inf, 0)] if capacity else []),
+    ]
+
+
+def capacitated(delay_ms: Any, k: int, loads: Any, capacity: float, allowed: Any = True) -> float:
+    """The least mean latency within a capacity, by the textbook program in SciPy's HiGHS."""
+    from scipy.optimize import milp
+
+    rows, highs = _sites_and_masters(len(delay_ms), k, loads, capacity), np.ravel(allowed) * 1.0
+    found = milp(
+        delay_ms.ravel(), integrality=1, bounds=(0, highs), constraints=rows, options={"mip_rel_gap": 0}
+    )
+    return float(found.fun / len(delay_ms)) if found.success else np.inf
+
+
+def median(links: Any, k: int) -> float:
+    """The least mean latency, proven by SciPy's HiGHS."""
+    return capacitated(dijkstra(links), k, None, 0)
+
+
+def full_median(links: Any, k: int) -> float:
+    return capacitated(dijkstra(links), k, np.ones(links.shape[0]), SWITCHES_PER_CONTROLLER)
+
+
+def full_center(links: Any, k: int) -> float:
+    """Bisection on the radius is far quicker than a variable for it."""
+    delay_ms = dijkstra(links)
+    radii_ms, loads = np.unique(delay_ms.round(9)), np.ones(len(delay_ms))
+    low, high = 0, len(radii_ms) - 1
+    while low < high:
+        allowed = delay_ms.round(9) <= radii_ms[middle := (low + high) // 2]
+        is_met = capacitated(0 * delay_ms, k, loads, SWITCHES_PER_CONTROLLER, allowed=allowed) < np.inf
+        low, high = (low, middle) if is_met else (middle + 1, high)
+    return float(radii_ms[low])
+
+
+def setup(links: Any, k: int) -> float:
+    """The least flow setup time over all sites and masters, for equal flows, by SciPy's HiGHS.
+
+    Beside those for each site and switch, there is a variable for each site and each link into its domain.
+    """
+    from scipy.optimize import milp
+    from scipy.sparse import eye, hstack, kron
+
+    (delay_ms, before), count = dijkstra(links, return_predecessors=True), links.shape[0]
+    shares: Counter[tuple[int, int]] = Counter()
+    for source, node in product(range(count), repeat=2):
+        while node != source:
+            shares[before[source, node], node] += 1
+            node = before[source, node]
+    starts, ends = np.array(list(shares)).T
+    entering = eye(count, format="csr")[ends] - eye(count, format="csr")[starts]
+    blocks = _sites_and_masters(count, k)
+    added = count * len(shares)
+    rows = [(hstack([block, coo_array((block.shape[0], added))]), low, high) for block, low, high in blocks]
+    rows.append((hstack([kron(eye(count), entering), -eye(added)]), -np.inf, 0))
+    costs = 2 * np.append(delay_ms / count, delay_ms[:, ends] * list(shares.values()) / count**2)
+    integrality = np.arange(len(costs)) < count**2
+    found = milp(costs, integrality=integrality, constraints=rows, options={"mip_rel_gap": 0})
+    return float(delay_ms.mean() + found.fun)
+
+
+def failover(links: Any, k: int) -> float:
+    """The least worst latency after one controller's failure."""
+    return covering(links, k, times=2)
+
+
+def covering(links: Any, k: int, times: int = 1) -> float:
     """The least worst latency, by bisection over set covering with SciPy's HiGHS."""
     from scipy.optimize import milp
 
@@ -45,8 +122,8 @@ def covering(links: Any, k: int) -> float:
     while low < high:
         middle = (low + high) // 2
         covers = coo_array(delay_ms.round(9) <= radii_ms[middle], dtype=float)
-        found = milp(ones, integrality=ones, bounds=(0, 1), constraints=(covers, 1, np.inf))
-        low, high = (low, middle) if found.fun < k + 0.5 else (middle + 1, high)
+        found = milp(ones, integrality=ones, bounds=(0, 1), constraints=(covers, times, np.inf))
+        low, high = (low, middle) if found.success and found.fun < k + 0.5 else (middle + 1, high)
     return float(radii_ms[low])
 
 
@@ -109,6 +186,7 @@ def _least_packet_ins_ms(columns: Any, shares: Any, count: int, paths_per_link: 
 
 
 if __name__ == "__main__":
-    method: Any = {"medoids": medoids, "covering": covering, "front": front}[sys.argv[1]]
+    methods = medoids, median, full_median, full_center, setup, covering, failover, front
+    method: Any = {each.__name__: each for each in methods}[sys.argv[1]]
     answer = method(read(sys.argv[2]), int(sys.argv[3]))
     print(f"\n{json.dumps(answer)}")  # On a line of its own, since SciPy's HiGHS may print too.

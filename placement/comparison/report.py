@@ -67,6 +67,7 @@ class Report:
                     **result.case._asdict(),
                     "gap_to": result.gap_to,
                     "reference": result.reference,
+                    "certified": result.certified,
                     "violations": result.violations,
                     "solvers": {solver: asdict(cell) for solver, cell in row.items()},
                 }

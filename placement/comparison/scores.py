@@ -8,12 +8,14 @@ from typing import Literal
 import numpy as np
 
 from placement import plugins
+from placement.comparison.certified import certified_bounds
 from placement.comparison.grid import Case, Grid, Outcome, Task
 from placement.comparison.history import checkpoints
 from placement.kernels.arrays import Floats
 from placement.results import cost_sign
 from placement.solvers.dominance import OBJECTIVES, best_rows
 from placement.solvers.indicators import hypervolume
+from placement.solvers.tolerance import goal
 
 # Shares are rounded, so that equal fronts tie whatever the order of a sum was.
 _DECIMALS = 12
@@ -39,6 +41,7 @@ class CaseResult:
     switches: int
     gap_to: Literal["optimum", "bound"] | None
     reference: Mapping[str, float]
+    certified: Mapping[str, float]  # From the shipped table.
     violations: int | None  # The fewest that are known.
     runs: Mapping[str, Sequence[Run]]  # By solver, in the order of the seeds.
 
@@ -57,7 +60,9 @@ def _share_above(cost: float, least: float | None) -> float | None:
 
 
 class _BestKnown:
-    def __init__(self, outcomes: Sequence[Outcome], names: Sequence[str], budget: int) -> None:
+    def __init__(
+        self, outcomes: Sequence[Outcome], names: Sequence[str], budget: int, certified: Mapping[str, float]
+    ) -> None:
         front = _front(np.vstack([outcome.costs for outcome in outcomes]))
         self._names, self._checkpoints = names, checkpoints(budget)
         self.violation, points = front[0, :2], front[:, OBJECTIVES]
@@ -67,8 +72,12 @@ class _BestKnown:
         self._volume = hypervolume(points, self._corner)
         self.is_proven = any(outcome.is_proven for outcome in outcomes)
         self.bounds = {name: bound for outcome in outcomes for name, bound in outcome.bounds.items()}
+        for name, bound in () if self.violation[0] else certified.items():
+            self.bounds[name] = max(bound, self.bounds.get(name, bound))
+        least = dict(zip(names, self._least, strict=True))
+        self.is_proven |= all(self.bounds.get(name, -math.inf) >= goal(name, least[name]) for name in names)
         if self.is_proven:
-            self.bounds = dict(zip(names, self._least, strict=True))
+            self.bounds = least
 
     def _comparable(self, costs: Floats) -> Floats:
         """A placement that violates the limits more may be quicker, and must gain nothing by that."""
@@ -115,13 +124,16 @@ def judge_case(grid: Grid, case: Case, outcomes: Mapping[Task, Outcome]) -> Case
     every = [outcome for each in by_solver.values() for outcome in each]
     every += [outcomes[grid.reference(case)]] if grid.with_references else []
     finished = [outcome for outcome in every if not outcome.error]
-    known = _BestKnown(finished, names, grid.job.evaluations) if finished else None
+    certified = certified_bounds(grid.networks[case.network], case.k, grid.job.settings)
+    certified = {name: certified[name] for name in names if name in certified}
+    known = _BestKnown(finished, names, grid.job.evaluations, certified) if finished else None
     bounds = known.bounds if known else {}
     return CaseResult(
         case,
         switches=len(grid.networks[case.network].nodes),
         gap_to=None if not known or not bounds else "optimum" if known.is_proven else "bound",
         reference={name: cost_sign(name) * bound for name, bound in bounds.items()},
+        certified=certified,
         violations=int(known.violation[0]) if known else None,
         runs={
             solver: [known.judge(one) if known and not one.error else Run(one, {}, {}) for one in each]

@@ -20,7 +20,7 @@ from placement.comparison.history import History
 from placement.errors import InputError
 from placement.kernels.compiler import compile_kernels
 from placement.network import Network
-from placement.solvers.optimal.solve import objective_bounds
+from placement.solvers.optimal.certify import objective_bounds
 from placement.solvers.problem import Problem, RunContext
 from placement.solvers.select import solve
 

@@ -6,7 +6,7 @@ from placement.kernels.arrays import Floats, Indices, Trees
 from placement.kernels.compiler import kernel
 
 _MAX_SWEEPS = 60
-_MIN_GAIN_MS = 1e-4
+_MIN_GAIN = 1e-5  # A share of the bound.
 
 
 @kernel
@@ -29,6 +29,8 @@ def fill_setup_bounds(
     entering_share: Floats,
     own_ms: Floats,
     packet_in_ms: Floats,
+    nodes: Indices,
+    barred_ms: float,
     placements: Indices,
     beliefs: Floats,
     messages: Floats,
@@ -39,7 +41,8 @@ def fill_setup_bounds(
     A switch pays `own_ms` for its master, and a link between two domains pays `packet_in_ms` at each end for
     the flows that enter there. Both tables are by site and switch. Message passing (MPLP) moves the links'
     costs onto the switches, and leaves no link a negative cost, so the switches' minima sum to a bound.
-    It stops at the value that `bounds_ms` starts with. `beliefs` and `messages` are scratch space.
+    It stops at the value that `bounds_ms` starts with. `nodes` are the rows' sites, whose own switches pay
+    `barred_ms` for any other master. `beliefs` ends with the last placement's costs by switch and site.
     """
     link_count, k, sweeps = len(ends), placements.shape[1], 0
     for row in range(len(placements)):
@@ -47,6 +50,8 @@ def fill_setup_bounds(
         for slot in range(k):
             for switch in range(len(beliefs)):
                 beliefs[switch, slot] = own_ms[sites[slot], switch]
+            for other in range(k):
+                beliefs[nodes[sites[other]], slot] += barred_ms * (other != slot)
             for link in range(link_count):
                 messages[link, 0, slot] = messages[link, 1, slot] = 0.0
         for sweep in range(_MAX_SWEEPS):
@@ -56,7 +61,7 @@ def fill_setup_bounds(
                 for slot in range(k):
                     least_ms = min(least_ms, beliefs[switch, slot])
                 bound_ms += least_ms
-            if bound_ms >= bounds_ms[row] or bound_ms < before_ms + _MIN_GAIN_MS:
+            if bound_ms >= bounds_ms[row] or bound_ms <= before_ms + _MIN_GAIN * abs(bound_ms):
                 break
             for turn in range(link_count):
                 link = link_count - 1 - turn if sweep % 2 else turn

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement.kernels.arrays import UNREACHED, Costs, Graph, Indices, PathStore, RouteSearch, Trees
+from placement.kernels.arrays import UNREACHED, Costs, Floats, Graph, Indices, PathStore, RouteSearch, Trees
 from placement.kernels.compiler import inner_kernel, kernel
 
 # A switch of a real network seldom has more links. In a dense graph, finding more would dominate the time.
@@ -114,12 +114,43 @@ def fill_hop_counts(graph: Graph, sources: Indices, queue: Indices, hops: Indice
     for row in range(len(sources)):
         queue[0], hops[row, sources[row]], queued = sources[row], 0, 1
         for turn in range(len(queue)):
+            if queued == len(queue):  # In a dense network, most links lead nowhere new.
+                break
             node = queue[turn]
             for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
                 far = graph.ends_xor[graph.arc_link[arc]] ^ node
                 if hops[row, far] < 0:
                     hops[row, far], queue[queued] = hops[row, node] + 1, far
                     queued += 1
+
+
+@kernel
+def fill_least_delays(
+    graph: Graph, link_ms: Floats, sources: Indices, max_hops: Indices, last_ms: Floats, least_ms: Floats
+) -> None:
+    """Fill `least_ms`, which must start as infinite, from each source over at most its `max_hops` links.
+
+    Unlike the routes' costs, the delays aren't rounded. `last_ms` is scratch space, with two rows.
+    """
+    before_ms, sent_ms = last_ms[0], last_ms[1]
+    for row in range(len(sources)):
+        delay_ms = least_ms[row]
+        delay_ms[sources[row]] = 0.0
+        for node in range(len(delay_ms)):
+            sent_ms[node] = np.inf
+        for _ in range(max_hops[row]):
+            is_done = True
+            for node in range(len(delay_ms)):
+                before_ms[node] = delay_ms[node]
+            for node in range(len(delay_ms)):
+                if before_ms[node] < sent_ms[node]:
+                    sent_ms[node], is_done = before_ms[node], False
+                    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+                        link = np.uint32(graph.arc_link[np.uint32(arc)])
+                        far = np.uint32(graph.ends_xor[link] ^ node)
+                        delay_ms[far] = min(delay_ms[far], before_ms[node] + link_ms[link])
+            if is_done:
+                break
 
 
 @inner_kernel

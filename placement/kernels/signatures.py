@@ -18,9 +18,13 @@ _DIMENSIONS = {
     "Flows": {"ends": 2, "entering_share": 2},
     "SearchSpace": {"binomials": 2},
     "Scratch": {"master": 2, "packet_in_ms": 2, "bounds": 2},
+    "DomainCosts": {"own_ms": 2, "packet_in_ms": 2},
+    "Cuts": {"flow_ms": 2, "numbers": 2, "indices": 2},
+    "Columns": {"cost_ms": 2, "membership": 2},
     "count_flows": {"flow_share": 2},
     "fill_cut_off_counts": {"placements": 2, "scratch": 2, "counts": 2},
     "fill_hop_counts": {"hops": 2},
+    "fill_least_delays": {"last_ms": 2, "least_ms": 2},
     "fill_setup_bounds": {
         **dict.fromkeys(("ends", "entering_share", "own_ms", "packet_in_ms", "placements", "beliefs"), 2),
         "messages": 3,

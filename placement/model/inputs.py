@@ -1,10 +1,11 @@
 """Turn a network and settings into the arrays that the kernels read."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from placement.errors import InputError
 from placement.kernels.arrays import UTILIZATION, Floats, Graph, Model, Trees
@@ -113,7 +114,8 @@ def _graph(network: Network) -> Graph:
         -1, 2
     )
     # No path can avoid a bridge. Were it blocked, a switch behind one would have a single candidate.
-    bridges = {tuple(sorted(ends)) for ends in nx.bridges(nx.Graph((link.a, link.b) for link in links))}
+    kept = (links[at] for at in _two_forests(ends, len(nodes)))
+    bridges = {tuple(sorted(ends)) for ends in nx.bridges(nx.Graph((link.a, link.b) for link in kept))}
     arcs = np.argsort(ends.ravel(), kind="stable")
     return Graph(
         first_arc=np.searchsorted(ends.ravel()[arcs], np.arange(len(nodes) + 1)).astype(np.int32),
@@ -128,6 +130,17 @@ def _graph(network: Network) -> Graph:
         control_load_mbps=np.array([node.control_load_mbps for node in nodes], float),
         node_failure=np.array([node.failure_probability for node in nodes], float),
     )
+
+
+def _two_forests(ends: NDArray[np.int32], count: int) -> Iterator[int]:
+    """Yield the links of a spanning forest, and of one of the other links. They have the same bridges."""
+    forests = nx.utils.UnionFind(range(count)), nx.utils.UnionFind(range(count))
+    for link, (a, b) in enumerate(ends.tolist()):
+        for parts in forests:
+            if parts[a] != parts[b]:
+                parts.union(a, b)
+                yield link
+                break
 
 
 def flow_shares(network: Network) -> Floats:

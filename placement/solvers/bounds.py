@@ -51,9 +51,16 @@ def flow_shares(evaluator: Evaluator, *, across_links: bool) -> Flows:
 
 def link_shares(evaluator: Evaluator) -> tuple[Indices, Floats]:
     """Return each link's two ends, and the share of flows that enter each end over it."""
-    arcs = np.argsort(evaluator.graph.arc_link, kind="stable").reshape(-1, 2)
+    return link_ends(evaluator), evaluator.crossings.entering_share[link_arcs(evaluator)]
+
+
+def link_ends(evaluator: Evaluator) -> Indices:
     near_ends = np.repeat(np.arange(evaluator.node_count, dtype=np.int32), np.diff(evaluator.graph.first_arc))
-    return near_ends[arcs], evaluator.crossings.entering_share[arcs]
+    return near_ends[link_arcs(evaluator)]
+
+
+def link_arcs(evaluator: Evaluator) -> Indices:
+    return np.argsort(evaluator.graph.arc_link, kind="stable").astype(np.int32).reshape(-1, 2)
 
 
 def _along_routes(evaluator: Evaluator) -> tuple[Indices, Floats]:
@@ -70,14 +77,9 @@ def _along_routes(evaluator: Evaluator) -> tuple[Indices, Floats]:
 
 
 def _along_any_path(evaluator: Evaluator) -> tuple[Indices, Floats]:
-    hops = hop_counts(evaluator.graph)
-    return hops, best_reliability(evaluator, np.arange(evaluator.node_count, dtype=np.int32), hops)
-
-
-def best_reliability(evaluator: Evaluator, sources: Indices, hops: Indices) -> Floats:
-    """Return a reliability that no path from each source to each node exceeds."""
-    graph = evaluator.graph
+    """Return the fewest hops, and a reliability that no path exceeds."""
+    graph, hops = evaluator.graph, hop_counts(evaluator.graph)
     safest_step = (1 - graph.link_failure.min(initial=1)) * (1 - graph.node_failure.min())
     reliability: Floats = (safest_step ** np.arange(evaluator.node_count))[hops]
-    reliability *= 1 - graph.node_failure[sources, np.newaxis]
-    return reliability
+    reliability *= 1 - graph.node_failure[:, np.newaxis]
+    return hops, reliability

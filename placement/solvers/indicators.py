@@ -6,7 +6,8 @@ import numpy as np
 from placement.kernels.arrays import Floats
 from placement.results import Plan, cost_sign
 from placement.solvers.dominance import OBJECTIVES
-from placement.solvers.problem import COST_DECIMALS
+from placement.solvers.problem import DEGREE_DECIMALS
+from placement.solvers.tolerance import significant
 
 
 def coverage(one: Floats, other: Floats) -> float:
@@ -24,12 +25,12 @@ def points(plan: Plan) -> Floats:
     rows = [
         [
             len(solution.violations),
-            sum(violation.degree for violation in solution.violations),
+            round(sum(violation.degree for violation in solution.violations), DEGREE_DECIMALS),
             *(cost_sign(name) * getattr(solution.metrics, name) for name in plan.objectives),
         ]
         for solution in plan.front
     ]
-    return np.round(rows, COST_DECIMALS)
+    return significant(np.array(rows, float))
 
 
 def plan_coverage(one: Plan, other: Plan) -> float:

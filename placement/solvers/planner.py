@@ -8,12 +8,11 @@ from placement.recommend import best_value, recommend
 from placement.results import Plan, Solution, cost_sign
 from placement.solvers.advice import advise
 from placement.solvers.balance import balance
-from placement.solvers.bounds import rounding_ms
-from placement.solvers.milp import GAP
+from placement.solvers.optimal.certify import objective_bounds
 from placement.solvers.optimal.remedies import diagnose
-from placement.solvers.optimal.solve import objective_bounds
 from placement.solvers.problem import Problem, RunContext
 from placement.solvers.select import SolverResult
+from placement.solvers.tolerance import goal
 
 
 def plan_of(problem: Problem, found: SolverResult, *, was_stopped: bool) -> Plan:
@@ -57,9 +56,7 @@ def with_findings(
     best, reached = plan.recommended, dict[str, float]()
     if not best.violations:
         lows, reached = objective_bounds(problem, run, found) if bounds else (dict(found.bounds), reached)
-        plan = replace(
-            plan, bounds={name: _as_bound(name, low, plan.front, problem) for name, low in lows.items()}
-        )
+        plan = replace(plan, bounds={name: _as_bound(name, low, plan.front) for name, low in lows.items()})
     elif bounds or remedies:
         infeasible, cures = diagnose(
             problem, run, best, is_impossible=plan.infeasible, with_remedies=remedies
@@ -70,10 +67,10 @@ def with_findings(
     return plan
 
 
-def _as_bound(name: str, least_cost: float, front: Sequence[Solution], problem: Problem) -> float:
+def _as_bound(name: str, least_cost: float, front: Sequence[Solution]) -> float:
     """Return a bound in the metric's own sign. One that the front doesn't reach allows for rounding."""
     best, sign = best_value(front, name), cost_sign(name)
-    if least_cost >= sign * best - GAP:
+    if least_cost >= goal(name, sign * best):
         return best
-    margin = GAP + 4 * rounding_ms(problem.evaluator) * name.endswith("_ms")
-    return min(1.0, margin - least_cost) if sign < 0 else max(0.0, least_cost - margin)
+    least_cost = goal(name, least_cost)
+    return min(1.0, -least_cost) if sign < 0 else max(0.0, least_cost)

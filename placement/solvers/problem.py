@@ -18,9 +18,10 @@ from placement.plugins import Choice, objective_names
 from placement.results import cost_sign
 from placement.settings import Settings
 from placement.solvers.dominance import best_rows
+from placement.solvers.tolerance import rounded_costs
 
 # Equal costs reached by different sums must compare as equal.
-COST_DECIMALS = 9
+DEGREE_DECIMALS = 9
 _OWN_BITS = 40
 
 # Work comes in chunks of about this length, which keeps progress and stopping prompt.
@@ -106,7 +107,8 @@ class Problem:
 
     @property
     def lanes(self) -> int:
-        return SETUP_LANES if self.with_waits else 1
+        # Where paths are slow to find, a full set of lanes would keep a time limit waiting.
+        return SETUP_LANES if self.with_waits and self.new_paths_ns < CHUNK_NS else 1
 
     @property
     def batch_size(self) -> int:
@@ -127,11 +129,14 @@ class Problem:
 
     def costs_from(self, scores: Floats) -> Floats:
         columns = [VIOLATIONS, TOTAL_DEGREE, *map(self.evaluator.column, self.objectives)]
-        costs = np.round(scores[:, columns] * [1, 1, *map(cost_sign, self.objectives)], COST_DECIMALS)
+        costs = scores[:, columns] * [1, 1, *map(cost_sign, self.objectives)]
+        costs[:, 1] = costs[:, 1].round(DEGREE_DECIMALS)
         for at, name in enumerate(self.objectives, 2):
             if name in self.evaluator.own_objectives:  # Its scale is unknown, so it keeps its leading bits.
                 fractions, exponents = np.frexp(scores[:, columns[at]])
                 costs[:, at] = np.ldexp(np.round(np.ldexp(fractions, _OWN_BITS)), exponents - _OWN_BITS)
+            else:
+                costs[:, at] = rounded_costs(name, costs[:, at], self.evaluator.graph.control_load_mbps)
         return costs
 
 

@@ -16,9 +16,9 @@ from placement.solvers.exact import Enumeration
 from placement.solvers.interface import run_solver
 from placement.solvers.local_search import local_search
 from placement.solvers.mfcpo import search
-from placement.solvers.milp import GAP
 from placement.solvers.problem import Front, Problem, RunContext
 from placement.solvers.pruner import MAX_WITHOUT_PRUNING
+from placement.solvers.tolerance import goal
 
 _DEFAULT_EVALUATIONS = 20_000
 _MIN_EVALUATIONS = 100
@@ -98,8 +98,10 @@ def solve(
 
 def is_closed(problem: Problem, front: Front, bounds: Mapping[str, float]) -> bool:
     """Return whether one feasible solution reaches the bound in every objective."""
-    lows = [bounds.get(name, -math.inf) + GAP for name in problem.objectives]
-    return not front.costs[0, 0] and bool((front.costs[0, OBJECTIVES] <= lows).all())
+    if not len(front.costs) or front.costs[0, 0]:
+        return False
+    pairs = zip(problem.objectives, front.costs[0, OBJECTIVES].tolist(), strict=True)
+    return all(bounds.get(name, -math.inf) >= goal(name, cost) for name, cost in pairs)
 
 
 def _thinned(problem: Problem, found: SolverResult) -> SolverResult:

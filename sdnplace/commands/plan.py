@@ -19,7 +19,7 @@ from placement.sweep import Sweep, sweep_of
 from sdnplace.commands._interrupt import catch_first_interrupt
 from sdnplace.commands._plan_from import InForce, with_in_force_flags
 from sdnplace.commands._shared import note_assumptions, plan_without_warnings
-from sdnplace.console import print_json, progress_bar, warn
+from sdnplace.console import note, print_json, progress_bar, warn
 from sdnplace.options.groups import flag_group
 from sdnplace.options.model import (
     Json,
@@ -37,6 +37,7 @@ from sdnplace.render.plan_tables import print_plan, print_sweep, warn_of_shortfa
 from sdnplace.render.schedule_tables import print_joint_front
 
 _MIN_TIME_LIMIT_S = 1e-3
+_SLOW_TO_READ_BYTES = 1_000_000
 _ALLOCATIONS_PER_COLLECTION = 100_000
 
 
@@ -122,6 +123,9 @@ def plan(
         raise InputError("A saved plan is for one k. Give -k one number, or end --out in .csv for a table.")
     check_out_file(out, source)
     check_report_and_plot(source, report=report, plot=plot, out=out)
+    size = sum(path.stat().st_size for path in source.files if path.is_file())
+    if options["time_limit_s"] and size > _SLOW_TO_READ_BYTES:
+        note(f"Reading {size / 1e6:.1f} MB may take some seconds. The time limit starts after that.")
     network = source.load()
     result: Plan | Sweep
     with catch_first_interrupt() as interrupted, plugins_print_to_stderr():

@@ -78,7 +78,7 @@ def bound_sentences(front: Sequence[Solution], bounds: Mapping[str, float], scop
     sentences = []
     for name, bound in bounds.items():
         best = best_value(front, name)
-        if math.isclose(best, bound, abs_tol=1e-9):
+        if math.isclose(best, bound):
             sentences.append(f"{name} reaches {best:.4g}, the best possible {scope}.")
         elif (share := gap(best, bound)) < math.inf:
             percent = math.ceil(1000 * share) / 10

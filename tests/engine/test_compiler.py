@@ -40,6 +40,7 @@ def jobs_of_every_kind(monkeypatch):
     yield plan(internet2, 6, nearest, objectives=["avg_latency_ms"], evaluations=50)
     monkeypatch.setattr("placement.solvers.problem._MAX_SMALL_NODES", 10)
     yield plan(internet2, 14, nearest, evaluations=100)
+    yield plan(internet2, 6, nearest, objectives=["avg_latency_ms"], evaluations=50)
 
 
 def test_every_kernel_gives_the_same_bits_interpreted_and_has_the_declared_types(monkeypatch):

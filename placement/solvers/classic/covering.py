@@ -26,10 +26,16 @@ class Cover:
     bound: float
 
 
-def least_radius(problem: Problem, distance: Floats, effort: Effort) -> Cover:
-    """`distance` is by site and switch."""
-    search = _Search(problem, distance)
-    search.narrow(effort.part(min(1, _BISECTION_NS / max(1, effort.left_ns))), position=0.5)
+def least_failover(problem: Problem, delay_ms: Floats, effort: Effort) -> Cover:
+    """A switch needs one more site within the failover latency than may fail, under any assignment."""
+    times = min(problem.evaluator.model.controller_failures + 1, problem.site_count)
+    return least_radius(problem, delay_ms, effort, times)
+
+
+def least_radius(problem: Problem, distance: Floats, effort: Effort, times: int = 1) -> Cover:
+    """`distance` is by site and switch. Each switch needs `times` sites within the radius."""
+    search = _Search(problem, distance, times)
+    search.narrow(effort.at_most(_BISECTION_NS), position=0.5)
     # Near the optimum each program is hard. Local search finds covers sooner, which leaves one proof to make.
     if search.bound < search.radius and not effort.spent:
         if not problem.is_large:
@@ -44,9 +50,8 @@ class _Search:
     That keeps it small, and a radius that is too short for those switches is too short for all.
     """
 
-    def __init__(self, problem: Problem, distance: Floats) -> None:
-        self._problem, self._distance = problem, distance
-        self._to_required = distance[problem.required].min(axis=0, initial=math.inf)
+    def __init__(self, problem: Problem, distance: Floats, times: int) -> None:
+        self._problem, self._distance, self._times = problem, distance, times
         self.best, self.radius, self.bound = problem.candidates[: problem.k], math.inf, 0.0
         self._switches = [int(self._offer([]).argmax())]
 
@@ -54,7 +59,7 @@ class _Search:
         """Try the radius at this position between the bound and the best, until they meet."""
         problem, distance, switches = self._problem, self._distance, self._switches
         while True:
-            table = np.minimum(distance[:, switches][problem.candidates], self._to_required[switches])
+            table = distance[:, switches][np.append(problem.required, problem.candidates)]
             radii = np.unique(table[(table >= self.bound) & (table < self.radius)])
             effort.spend(_CELL_NS * table.size)
             # The best radius for these switches is one of their distances.
@@ -62,7 +67,8 @@ class _Search:
             if self.bound == self.radius or effort.spent:
                 return
             tried = radii[min(int(position * len(radii)), len(radii) - 1)]
-            chosen, is_too_short = _cover(table <= tried, problem.k, effort)
+            fixed, free = np.split(table <= tried, [len(problem.required)])
+            chosen, is_too_short = _cover(free, self._times - fixed.sum(axis=0), problem.k, effort)
             if is_too_short:
                 self.bound = float(np.nextafter(tried, math.inf))
                 continue
@@ -80,24 +86,28 @@ class _Search:
         A switch gains weight while it is missed, and each swap leaves the least weight uncovered.
         """
         candidates, random = self._problem.candidates, np.random.default_rng(0)
-        table = np.minimum(self._distance[candidates], self._to_required)
+        table, fixed = self._distance[candidates], self._distance[self._problem.required]
         weights, radius, idle = np.ones(table.shape[1], np.float32), math.inf, 0
         chosen, barred = np.searchsorted(candidates, self.best), [-1]
         while idle < _MAX_IDLE_SWAPS and self.bound < self.radius and not effort.spent:
             if self.radius < radius:
                 radius, idle = self.radius, 0
                 covers = (table < radius).astype(np.float32)
+                needed = self._times - (fixed < radius).sum(axis=0)
             own = covers[chosen]
-            counts = own.sum(axis=0)
-            if not len(missed := np.flatnonzero(counts == 0)):
+            spare = own.sum(axis=0) - needed
+            if not len(missed := np.flatnonzero(spare < 0)):
                 self._offer(candidates[chosen].tolist())
                 continue
-            entering = np.flatnonzero(covers[:, random.choice(missed)])
+            entering = np.setdiff1d(
+                np.flatnonzero(covers[:, random.choice(missed)]), chosen, assume_unique=True
+            )
             if not len(entering):
                 return
-            # By entering and leaving site: the weight gained, less that which only the leaving site covers.
-            gains = covers[entering] @ (weights * (counts == 0))
-            change = gains[:, np.newaxis] - (1 - covers[entering]) @ (own * weights * (counts == 1)).T
+            # By entering and leaving site: the weight gained, less that which can't spare the leaving site.
+            gains = covers[entering] @ (weights * (spare < 0))
+            losses = own * weights * (spare <= 0)
+            change = gains[:, np.newaxis] - losses.sum(axis=1) + covers[entering] @ (losses * (spare == 0)).T
             change[np.isin(entering, barred)] = change[:, np.isin(chosen, barred)] = -math.inf
             row, slot = np.unravel_index(change.argmax(), change.shape)
             barred, chosen[slot] = [int(chosen[slot]), int(entering[row])], entering[row]
@@ -109,28 +119,42 @@ class _Search:
 
     def _offer(self, sites: list[int]) -> Floats:
         """Spend any sites that are left on the farthest switches, and return each switch's distance."""
-        distance = self._distance
-        reach: Floats = np.minimum(self._to_required, distance[sites].min(axis=0, initial=math.inf))
+        distance, required = self._distance, self._problem.required
+        # Each switch's distances to its nearest sites, in rising order.
+        nearest = np.vstack([distance[[*required, *sites]], np.full((self._times, len(distance)), math.inf)])
+        nearest = np.sort(nearest, axis=0)[: self._times]
         while len(sites) < self._problem.k:
             unused = np.setdiff1d(self._problem.candidates, sites, assume_unique=True)
-            sites.append(unused[distance[unused, reach.argmax()].argmin()])
-            reach = np.minimum(reach, distance[sites[-1]])
+            sites.append(unused[distance[unused, nearest[-1].argmax()].argmin()])
+            nearest = np.sort(np.vstack([nearest, distance[sites[-1]]]), axis=0)[:-1]
+        reach: Floats = nearest[-1]
         if reach.max() < self.radius:
             self.best, self.radius = np.array(sorted(sites), np.int32), float(reach.max())
         return reach
 
 
-def _cover(covers: NDArray[np.bool_], count: int, effort: Effort) -> tuple[Indices | None, bool]:
-    """Return at most `count` rows that cover every column, and whether it is proven that none do."""
-    rows = np.unique(np.packbits(covers, axis=1), axis=0, return_index=True)[1]
-    # A row that another includes is never needed.
+def _cover(
+    covers: NDArray[np.bool_], needed: Indices, count: int, effort: Effort
+) -> tuple[Indices | None, bool]:
+    """Return at most `count` rows that cover each column as needed, and whether it is proven that none do."""
+    covers, needed = covers[:, needed > 0], needed[needed > 0]
+    if not len(needed):
+        return np.empty(0, np.int32), False
+    rows, copies = np.arange(len(covers)), 1
+    if needed.max() == 1:
+        rows = np.unique(np.packbits(covers, axis=1), axis=0, return_index=True)[1]
+    else:
+        copies = int(needed.max())
+    # A row is never needed if enough others include it. Of equal rows, the earlier ones count.
+    rows = rows[np.argsort(-covers[rows].sum(axis=1), kind="stable")]
     marks = covers[rows].astype(np.float32)
-    rows = rows[(marks @ marks.T == marks.sum(axis=1, keepdims=True)).sum(axis=1) == 1]
+    rows = np.sort(rows[np.tril(marks @ marks.T == marks.sum(axis=1, keepdims=True)).sum(axis=1) <= copies])
     effort.spend(len(marks) ** 2 * (2 + marks.shape[1] / 20))
     program = Program()
     variables = [program.binary(1.0) for _ in rows]
-    for column in covers[rows].T:
-        program.require(ones(np.flatnonzero(column).tolist()), low=1)
+    for column, times in zip(covers[rows].T, needed.tolist(), strict=True):
+        program.require(ones(np.flatnonzero(column).tolist()), low=times)
     program.require(ones(variables), high=count)
     outcome = program.solve(effort, any_solution=True)
-    return None if outcome.values is None else rows[outcome.values > 0.5], outcome.bound == math.inf
+    chosen = None if outcome.values is None else rows[outcome.values > 0.5].astype(np.int32)
+    return chosen, outcome.bound == math.inf

@@ -1,16 +1,19 @@
 """The least mean distance to a site: swaps find a placement, and Lagrangian relaxation bounds it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from placement.kernels.arrays import Floats, Indices
 from placement.kernels.duals import fill_savings
 from placement.kernels.swaps import Nearest, swap_while_better
+from placement.settings import Limits
+from placement.solvers.branching import AVG_LATENCY, Branching
 from placement.solvers.effort import Effort
-from placement.solvers.milp import GAP
 from placement.solvers.problem import Problem
+from placement.solvers.reach import least_delays_ms
+from placement.solvers.tolerance import GAP
 
 # A descent tries a sample of all candidates, and then this many around each site.
 _SAMPLED_CANDIDATES, _NEARBY_CANDIDATES = 150, 25
@@ -49,7 +52,7 @@ class Swaps:
             added = random.choice(np.setdiff1d(candidates, kept), replaced, replace=False)
             found = self._quick_descent(np.append(kept, added))
             failed += 1
-            if (found_ms := self.mean_ms(found)) < best_ms - GAP:
+            if (found_ms := self.mean_ms(found)) < best_ms * (1 - GAP):
                 best, best_ms, failed = found, found_ms, 0
         return best if self._effort.must_stop() else self.descent(best, candidates)
 
@@ -76,8 +79,32 @@ class Swaps:
         return placement
 
 
+def least_mean(problem: Problem, start: Indices, effort: Effort) -> Relaxation:
+    """Prove the least mean delay to the nearest site, or else bound it, beginning from a good placement."""
+    unlimited = problem.evaluator.variant(
+        problem.site_count, assign="nearest", limits=Limits.off(), controller_capacity_mbps=None
+    )
+    problem, delay_ms = replace(problem, evaluator=unlimited), least_delays_ms(unlimited)
+
+    def mean_ms(placement: Indices) -> float:
+        return float(delay_ms[np.append(problem.required, placement)].min(axis=0).mean())
+
+    best, best_ms = start, mean_ms(start)
+
+    def attempt(placement: Indices, part: Effort) -> float:
+        nonlocal best, best_ms
+        for found in placement, Swaps(problem, part, 0).descent(placement, problem.candidates):
+            if (found_ms := mean_ms(found)) < best_ms:
+                best, best_ms = found, found_ms
+        return mean_ms(placement)
+
+    branching = Branching(problem, AVG_LATENCY, attempt, lambda: best_ms)
+    branching.run(effort)
+    return Relaxation(branching.bound_ms, best)
+
+
 def relax(problem: Problem, weights: Floats, start: Indices, effort: Effort) -> Relaxation:
-    """Bound the weighted mean delay to the nearest site, beginning from a good placement.
+    """Bound the weighted mean delay to the nearest site on a large network, with no table of its own.
 
     Each switch has a radius, and a site saves what it lies within it. The radii, less the savings of the k
     sites that save most, are a bound whatever the radii are. Subgradient steps raise it.
@@ -87,7 +114,7 @@ def relax(problem: Problem, weights: Floats, start: Indices, effort: Effort) -> 
     best, best_ms, bound_ms = start, float(weights @ radii_ms), 0.0
     savings_ms, direction = np.empty(len(weights)), np.zeros(len(weights))
     step, stalled = 1.0, 0
-    while not effort.spent and step > _MIN_STEP and bound_ms < best_ms - GAP:
+    while not effort.spent and step > _MIN_STEP and bound_ms < best_ms * (1 - GAP):
         fill_savings(trees, weights, radii_ms, savings_ms)
         placement = np.sort(candidates[np.argsort(-savings_ms[candidates], kind="stable")[: problem.k]])
         sites = np.append(problem.required, placement)
@@ -96,7 +123,7 @@ def relax(problem: Problem, weights: Floats, start: Indices, effort: Effort) -> 
         if (mean_ms := float(weights @ delays_ms.min(axis=1))) < best_ms:
             best, best_ms = placement, mean_ms
         value_ms = float(weights @ radii_ms - savings_ms[sites].sum())
-        stalled = 0 if value_ms > bound_ms + GAP else stalled + 1
+        stalled = 0 if value_ms > bound_ms * (1 + GAP) else stalled + 1
         bound_ms = max(bound_ms, value_ms)
         if stalled >= _STALL_ITERATIONS:
             step, stalled = step / 2, 0

@@ -6,20 +6,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from placement.kernels.arrays import UTILIZATION, Floats, Indices
+from placement.kernels.arrays import Floats, Indices
 from placement.kernels.scoring import TOTAL_DEGREE, VIOLATIONS
 from placement.model.evaluator import Assignment, Evaluator
 from placement.model.masters import with_better_masters
 from placement.results import METRIC_NAMES, cost_sign
+from placement.solvers.branching import BRANCHED
 from placement.solvers.effort import Effort
-from placement.solvers.milp import GAP
+from placement.solvers.optimal.floors import master_floors
 from placement.solvers.optimal.formulation import Formulation
 from placement.solvers.optimal.objectives import FLOW_SETUP, RISING_WITH_COST, charge_costs, set_objective
 from placement.solvers.optimal.paths import Column, PathLists
 from placement.solvers.optimal.reassign import reassign
 from placement.solvers.optimal.waiting import Wait, charge_waits, waits
-from placement.solvers.problem import COST_DECIMALS
+from placement.solvers.problem import DEGREE_DECIMALS
+from placement.solvers.reach import may_fill_links
+from placement.solvers.tolerance import GAP, goal, rounded_costs
 
 # A list of paths starts this long, and grows by this factor while the program wants one beyond its end.
 FIRST_PATHS, PATH_GROWTH, MAX_PATHS = 3, 3, 729
@@ -27,6 +31,7 @@ FIRST_PATHS, PATH_GROWTH, MAX_PATHS = 3, 3, 729
 _MAX_PAIRS = 4000
 # Estimates of one core's time, for the four evaluations around a local search.
 _SEARCH_NS_PER_NODE, _SEARCH_NS_PER_PAIR = 5e4, 30
+_SCORE_NS_PER_NODE = 4e3
 
 
 @dataclass(frozen=True)
@@ -45,19 +50,17 @@ class Assigner:
         self, evaluator: Evaluator, k: int, objective: str = FLOW_SETUP, paths: PathLists | None = None
     ) -> None:
         self.objective, self.paths = objective, paths or PathLists(evaluator, objective)
-        self.can_prove = evaluator.node_count * k <= _MAX_PAIRS
         self._evaluator, self._k = evaluator, k
         # If paths don't compete for links, each site's cheapest path is the only one worth having.
-        self._is_first_best = objective in RISING_WITH_COST and math.isnan(
-            evaluator.model.limits[UTILIZATION]
-        )
+        self._is_first_best = objective in RISING_WITH_COST and not may_fill_links(evaluator)
         self._rules: list[Evaluator] = []
 
     def scored(self, sites: Indices, assignment: Assignment) -> Scored:
         scores = self._evaluator.scores_of(sites, assignment)
-        value = cost_sign(self.objective) * scores[METRIC_NAMES.index(self.objective)]
-        rank = np.round([scores[VIOLATIONS], scores[TOTAL_DEGREE], value], COST_DECIMALS)
-        return Scored(assignment, scores, tuple(rank.tolist()))
+        cost = cost_sign(self.objective) * scores[[METRIC_NAMES.index(self.objective)]]
+        cost = rounded_costs(self.objective, cost, self._evaluator.graph.control_load_mbps)
+        degree = round(float(scores[TOTAL_DEGREE]), DEGREE_DECIMALS)
+        return Scored(assignment, scores, (float(scores[VIOLATIONS]), degree, float(cost[0])))
 
     def best(self, sites: Indices, effort: Effort) -> Scored:
         start = self.searched(sites, effort)
@@ -86,28 +89,41 @@ class Assigner:
             found.append(self.scored(sites, moved))
         return min(found, key=lambda one: one.rank)
 
-    def solve(self, sites: Indices, cutoff: float, effort: Effort) -> tuple[Scored | None, float]:
+    def solve(
+        self, sites: Indices, cutoff: float, effort: Effort, *, any_solution: bool = False
+    ) -> tuple[Scored | None, float]:
         """Return the best solution found below `cutoff` that meets every limit, and a bound on all that do.
 
         The program is a relaxation: it has a column for the unlisted paths, and knows only some waits. Where
         its solution relies on that, it gets more paths or more waits, and is solved again.
         """
-        best, bound = None, -math.inf
-        counts: dict[tuple[int, int], int] = defaultdict(lambda: 1 if self._is_first_best else FIRST_PATHS)
+        lows = master_floors(self._evaluator, self.objective, sites, cutoff, effort)
+        best, bound = None, float(lows.min(axis=1).max())
+        if bound < goal(self.objective, cutoff) and self.objective in BRANCHED:
+            # The masters with the least floors are often the best, and else they rule out most others.
+            guess = self._on_first_paths(sites, sites[lows.argmin(axis=1)].tolist(), effort)
+            if guess and not guess.rank[0] and guess.rank[2] < cutoff:
+                best, cutoff = guess, guess.rank[2]
+        if best and any_solution:
+            return best, bound
+        counts: dict[tuple[int, int], int] = defaultdict(lambda: FIRST_PATHS)
         known_waits: list[Wait] = []
-        while self.can_prove and not effort.spent and bound < cutoff - GAP:
-            formulation = self.formulation(sites, counts, effort)
+        while (
+            not effort.spent and bound < goal(self.objective, cutoff) and (lows < cutoff).sum() <= _MAX_PAIRS
+        ):
+            formulation = self.formulation(sites, lows < cutoff, counts, effort)
             worst = set_objective(formulation, self._evaluator, self.objective, sites)
             charge_waits(formulation, known_waits)
-            outcome = formulation.program.solve(effort, cutoff - GAP / 2)
-            bound = max(bound, outcome.bound)
+            limit = (cutoff + goal(self.objective, cutoff)) / 2
+            outcome = formulation.program.solve(effort, limit, any_solution=any_solution)
+            bound = max(bound, min(cutoff, outcome.bound))
             if outcome.values is None:
                 break
             chosen = formulation.chosen(outcome.values)
             has_grown = grow(counts, chosen)
             if any(column.links is None for column in chosen):
                 formulation.allow_unlisted(False)
-                outcome = formulation.program.solve(effort.part(0.5), cutoff - GAP / 2)
+                outcome = formulation.program.solve(effort.part(0.5), limit, any_solution=any_solution)
             if outcome.values is not None:
                 values = (
                     outcome.values
@@ -124,19 +140,39 @@ class Assigner:
                     ]
                     known_waits += new
                     has_grown = has_grown or bool(new)
-            if not has_grown:
+            if not has_grown or (best and any_solution):
                 break
         return best, bound
 
-    def formulation(self, sites: Indices, counts: dict[tuple[int, int], int], effort: Effort) -> Formulation:
-        columns, masters = [], sites.tolist()
-        for switch in range(self._evaluator.node_count):
-            offered: list[Column] = []
-            for site in [switch] if switch in masters else masters:
-                listed = self.paths.columns(switch, site, counts[switch, site], effort)
-                offered += listed[:1] if self._is_first_best else listed
-            columns.append(offered)
+    def formulation(
+        self,
+        sites: Indices,
+        is_allowed: NDArray[np.bool_],
+        counts: dict[tuple[int, int], int],
+        effort: Effort,
+    ) -> Formulation:
+        """`is_allowed` is by switch and site."""
+        columns = [
+            [column for site in sites[row].tolist() for column in self.columns(switch, site, counts, effort)]
+            for switch, row in enumerate(is_allowed)
+        ]
         return Formulation(self._evaluator, self.paths, columns)
+
+    def columns(
+        self, switch: int, site: int, counts: dict[tuple[int, int], int], effort: Effort
+    ) -> list[Column]:
+        listed = self.paths.columns(switch, site, 1 if self._is_first_best else counts[switch, site], effort)
+        return listed[:1] if self._is_first_best else listed
+
+    def _on_first_paths(self, sites: Indices, masters: list[int], effort: Effort) -> Scored | None:
+        assignment = []
+        for switch, site in enumerate(masters):
+            listed = self.paths.columns(switch, site, 1, effort)
+            if not listed or listed[0].links is None:
+                return None
+            assignment.append((site, listed[0].links))
+        effort.spend(_SCORE_NS_PER_NODE * len(masters) + _SEARCH_NS_PER_PAIR / 4 * len(masters) ** 2)
+        return self.scored(sites, assignment)
 
 
 def grow(counts: dict[tuple[int, int], int], chosen: Sequence[Column]) -> bool:
@@ -152,7 +188,7 @@ def _shortened(formulation: Formulation, worst: int, values: Floats, effort: Eff
     """A maximum leaves most paths free, so choose the cheapest that don't raise it."""
     program = formulation.program
     formulation.allow_unlisted(False)
-    program.costs[worst], program.highs[worst] = 0.0, values[worst] + GAP / 100
+    program.costs[worst], program.highs[worst] = 0.0, values[worst] * (1 + GAP / 100)
     charge_costs(formulation, 1.0)
     shorter = program.solve(effort.part(0.2)).values
     return values if shorter is None else shorter

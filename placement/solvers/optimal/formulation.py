@@ -4,27 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
-from placement.kernels.arrays import TOLERANCE, UTILIZATION, Floats
+from placement.kernels.arrays import Floats
 from placement.model.evaluator import Evaluator
 from placement.solvers.milp import Program, ones
 from placement.solvers.optimal.paths import Column, PathLists
+from placement.solvers.reach import spare_mbps
 
 Terms = list[tuple[int, float]]
-
-
-def spare_mbps(evaluator: Evaluator) -> tuple[Floats, float]:
-    """Return the control load that each link may carry, which may be negative, and that a controller may."""
-    graph, model = evaluator.graph, evaluator.model
-    utilization = np.nan_to_num(model.limits[UTILIZATION] + TOLERANCE, nan=math.inf)
-    spare = np.append(
-        utilization * graph.capacity_mbps - graph.background_mbps, model.controller_capacity_mbps + TOLERANCE
-    )
-    # Equal loads come in whole numbers, and saying so tightens the linear relaxation.
-    if (load_mbps := graph.control_load_mbps.max()) == graph.control_load_mbps.min() > 0:
-        spare = np.floor(spare / load_mbps + 1e-12) * load_mbps
-    return spare[:-1], float(spare[-1])
 
 
 class Formulation:
@@ -96,9 +82,10 @@ class Formulation:
                         balance[switch].append((variable, load_mbps))
                         balance[site].append((variable, -load_mbps))
         if self.unlisted:
+            most_mbps = max(self._loads_mbps)
             for link, ends in enumerate(self._paths.ends):
                 for start, end in ends, ends[::-1]:
-                    loads[link].append((flow := self.program.variable(), 1.0))
+                    loads[link].append((flow := self.program.variable(unit=most_mbps), 1.0))
                     balance[start].append((flow, -1.0))
                     balance[end].append((flow, 1.0))
             for terms in balance:
@@ -108,7 +95,8 @@ class Formulation:
     def _limit_loads(self) -> None:
         if min(self._link_spare_mbps, default=math.inf) < math.inf:
             for terms, most_mbps in zip(self.link_loads(), self._link_spare_mbps, strict=True):
-                self.program.require(terms, high=max(0, most_mbps))
+                if most_mbps < math.inf:
+                    self.program.require(terms, high=max(0, most_mbps))
         if (most_mbps := self._controller_spare_mbps) < math.inf:
             for site, terms in self.domain_loads().items():
                 own = self.variables(site, site)

@@ -1,22 +1,23 @@
 """The Pareto front over sites, masters and paths, and a record of what is still unproven about it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
 from placement.kernels.arrays import Floats, Indices
 from placement.model.evaluator import Assignment
+from placement.solvers.branching import Branching
 from placement.solvers.budget import Placement
 from placement.solvers.dominance import OBJECTIVES, best_rows
 from placement.solvers.effort import Effort
-from placement.solvers.milp import GAP
 from placement.solvers.optimal.assigner import Assigner, Scored
 from placement.solvers.optimal.floors import batch_size, floors
 from placement.solvers.optimal.objectives import FLOW_SETUP, path_objectives
 from placement.solvers.problem import Front, Problem, RunContext
 from placement.solvers.pruner import MAX_WITHOUT_PRUNING, Pruner
+from placement.solvers.tolerance import goal
 
 # One placement may take this share of the work that is left.
 _SHARE_PER_PLACEMENT = 0.3
@@ -36,12 +37,32 @@ class OptimalFront:
         self.front = Front(np.empty((0, problem.k), np.int32), np.empty((0, 2 + len(problem.objectives))))
         self.assignments: list[Assignment] = []
         self.tried: set[Placement] = set()
+        self.attempts = 0
         # The floors of the placements that were tried, and may still hold a better solution.
         self._unsettled: dict[Placement, Floats] = {}
 
     @property
     def is_feasible(self) -> bool:
         return len(self.front.costs) > 0 and not self.front.costs[0, 0]
+
+    def least(self, name: str) -> float:
+        """Return the least cost that is known within the limits."""
+        column = 2 + self._problem.objectives.index(name)
+        return float(self.front.costs[:, column].min()) if self.is_feasible else math.inf
+
+    def branching(self) -> Branching:
+        """Return a search for the least target, which adds what it finds to this front."""
+        target = self.assigner.objective
+
+        def attempt(placement: Indices, effort: Effort) -> float:
+            sites = self._problem.sites(placement[np.newaxis])[0]
+            found, bound = self.assigner.solve(sites, self.least(target), effort)
+            self.attempts += 1
+            if found:
+                self.add(placement, found)
+            return bound
+
+        return Branching(self._problem, target, attempt, lambda: self.least(target))
 
     def add(self, placement: Indices, found: Scored) -> None:
         problem, scores = self._problem, found.scores
@@ -55,6 +76,16 @@ class OptimalFront:
             Front(placements[rows], costs[rows]),
             [assignments[row] for row in rows],
         )
+
+    def attempt(self, placements: Sequence[Indices], effort: Effort) -> None:
+        """Give these placements their best masters and paths, unless a bound rules them out."""
+        if placements and not effort.spent and not self._problem.is_large:
+            self._solve(*self._open(np.array(placements, np.int32), effort), effort)
+
+    def lows(self, unsettled: Floats) -> dict[str, float]:
+        """Return each objective's bound, from the floors that `enumerate` left."""
+        costs = np.vstack([self.front.costs[self.front.costs[:, 0] == 0, OBJECTIVES], unsettled])
+        return dict(zip(self._problem.objectives, costs.min(axis=0, initial=math.inf).tolist(), strict=True))
 
     def descend(self, effort: Effort) -> None:
         """Move one site at a time, for as long as that improves the front."""
@@ -140,14 +171,16 @@ class OptimalFront:
     def _cutoffs(self, lows: Floats) -> Floats:
         """Return the target that each row must get below, not to be dominated by the front."""
         members = self.front.costs[: None if self.is_feasible else 0, OBJECTIVES]
-        others = lows[:, np.newaxis, self._others] + GAP
-        no_worse = (members[:, self._others] <= others).all(axis=2)
+        no_worse = np.ones((len(lows), len(members)), bool)
+        for at in self._others:
+            no_worse &= goal(self._problem.objectives[at], members[:, at]) <= lows[:, [at]]
         targets = -math.inf if self._target is None else members[:, self._target]
         cutoffs: Floats = np.where(no_worse, targets, math.inf).min(axis=1, initial=math.inf)
         return cutoffs
 
     def _is_open(self, lows: Floats) -> Indices:
-        return np.flatnonzero(lows[:, self._target or 0] < self._cutoffs(lows) - GAP).astype(np.int32)
+        goals = goal(self.assigner.objective, self._cutoffs(lows))
+        return np.flatnonzero(lows[:, self._target or 0] < goals).astype(np.int32)
 
     def _solve(self, placements: Indices, lows: Floats, effort: Effort) -> None:
         for done, (placement, row) in enumerate(zip(placements, lows, strict=True)):
@@ -156,11 +189,12 @@ class OptimalFront:
             if (key := tuple(placement.tolist())) in self.tried or not len(self._is_open(row[np.newaxis])):
                 continue
             self.tried.add(key)
+            self.attempts += 1
             self._run.progress(done, len(placements))
             sites, part = self._problem.sites(placement[np.newaxis])[0], effort.part(_SHARE_PER_PLACEMENT)
             cutoff = float(self._cutoffs(row[np.newaxis])[0])
             found, bound = self.assigner.solve(sites, cutoff, part)
-            if not found and bound < cutoff - GAP:
+            if not found and bound < goal(self.assigner.objective, cutoff):
                 found = self.assigner.searched(sites, effort.part(_SHARE_PER_PLACEMENT))
             if found:
                 self.add(placement, found)

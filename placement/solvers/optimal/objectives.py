@@ -6,25 +6,30 @@ from collections.abc import Sequence
 
 from placement.kernels.arrays import Indices
 from placement.model.evaluator import Evaluator
+from placement.solvers.branching import FLOW_SETUP
 from placement.solvers.milp import ones
 from placement.solvers.optimal.formulation import Formulation
 from placement.solvers.optimal.paths import Column
 
-FLOW_SETUP = "flow_setup_ms"
+__all__ = ["FLOW_SETUP"]
+
 # In the others, a longer path can be better, or the length doesn't matter.
 RISING_WITH_COST = frozenset(
     {FLOW_SETUP, "avg_latency_ms", "path_loss", "max_latency_ms", "failover_latency_ms", "max_hops"}
     | {"min_reliability"}
 )
+_BY_SITES = "inter_controller_ms", "avg_inter_controller_ms", "cut_off_switches", "controller_cost"
 
 
 def path_objectives(evaluator: Evaluator, objectives: Sequence[str]) -> list[str]:
     """Return the objectives that the sites alone don't decide, and that a program can minimise."""
-    by_sites = {"inter_controller_ms", "avg_inter_controller_ms", "cut_off_switches"}
-    by_sites |= {"controller_cost", "max_controller_utilization", "link_failure_latency_ms"}  # No program.
-    if evaluator.model.printed_reliability:  # The least is always that of a site's own switch.
-        by_sites.add("min_reliability")
-    return [name for name in objectives if name not in by_sites and name not in evaluator.own_objectives]
+    known = {*RISING_WITH_COST, "mlucp", "imbalance_mbps"}
+    return [name for name in objectives if name in known and not is_by_sites(evaluator, name)]
+
+
+def is_by_sites(evaluator: Evaluator, name: str) -> bool:
+    # By the printed formula, the least reliability is always that of a site's own switch.
+    return name in _BY_SITES or (name == "min_reliability" and evaluator.model.printed_reliability)
 
 
 def entering_shares(evaluator: Evaluator) -> list[list[tuple[int, float]]]:
@@ -46,21 +51,30 @@ def set_objective(formulation: Formulation, evaluator: Evaluator, name: str, sit
     if name in ("avg_latency_ms", "path_loss"):
         charge_costs(formulation, 1 / count)
         return None
-    worst = program.variable(1.0, low=-1.0 if name == "min_reliability" else 0.0)
+    graph = evaluator.graph
+    load_mbps = graph.control_load_mbps.max()
     if name == "mlucp":
+        shares = (graph.background_mbps + load_mbps) / graph.capacity_mbps
+        worst = program.variable(1.0, unit=shares[shares > 0].min(initial=1))
         _bound_utilization(formulation, evaluator, worst)
     elif name == "imbalance_mbps":
-        least = program.variable()
+        worst, least = program.variable(1.0, unit=load_mbps), program.variable(unit=load_mbps)
         for terms in formulation.domain_loads().values():
             program.require([*terms, (least, -1.0)], low=0)
             program.require([*terms, (least, -1.0), (worst, -1.0)], high=0)
     else:
-        for switch, by_site in enumerate(formulation.choices):
-            terms = [
+        rows = [
+            [
                 (variable, _value(evaluator, name, sites, switch, column))
                 for pairs in by_site.values()
                 for variable, column in pairs
             ]
+            for switch, by_site in enumerate(formulation.choices)
+        ]
+        least_values = (min((value for _, value in terms), default=0) for terms in rows)
+        worst = program.variable(1.0, unit=max(least_values))
+        program.offset = -1.0 if name == "min_reliability" else 0.0
+        for terms in rows:
             program.require([*terms, (worst, -1.0)], high=0)
     return worst
 
@@ -74,7 +88,7 @@ def charge_costs(formulation: Formulation, weight: float) -> None:
 
 def _value(evaluator: Evaluator, name: str, sites: Indices, switch: int, column: Column) -> float:
     if name == "min_reliability":
-        return -math.exp(-column.cost)
+        return -math.expm1(-column.cost)
     if name == "failover_latency_ms":
         backups_ms = sorted(evaluator.trees.delay_ms[switch, sites[sites != column.site]].tolist())
         return max([column.cost, *backups_ms[: evaluator.model.controller_failures]])

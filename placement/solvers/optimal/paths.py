@@ -90,6 +90,8 @@ class PathLists:
 
     def columns(self, switch: int, site: int, count: int, effort: Effort) -> list[Column]:
         """Return up to `count` paths, and then a column for the others if there may be any."""
+        if (switch, site, count) not in self._known and effort.must_stop():
+            return [Column(site, 0.0, None)]
         if site not in self._sites_seen:
             self._sites_seen.add(site)
             effort.spend(_DIJKSTRA_NS_PER_LINK * len(self.ends) * (1 + len(self._limited)))
@@ -107,7 +109,7 @@ class PathLists:
         # Of equal estimates the nearest to the site goes first, so that ties aren't all explored together.
         heap: list[_Partial] = [(0.0, 0.0, (switch,), (), cost.half[switch], used)]
         found: list[Column] = []
-        steps = 0
+        steps, digits = 0, 10 - math.floor(math.log10(cost_left[switch] or max(cost_left) or 1))
         while heap and len(found) < count and steps < len(self.arcs) + _STEPS_PER_PATH * count:
             steps += 1
             _, _, nodes, links, spent, used = heapq.heappop(heap)
@@ -125,11 +127,11 @@ class PathLists:
                         break
                 else:
                     paid = spent + cost.by_link[link]
-                    estimate = round(paid + cost_left[far], 10)
+                    estimate = round(paid + cost_left[far], digits)
                     heapq.heappush(
                         heap, (estimate, cost_left[far], (*nodes, far), (link, *links), paid, then)
                     )
-        effort.spend(_STEP_NS * steps)
+        effort.spend(_STEP_NS * steps * max(1, len(self.ends) / len(self.arcs) / 3))
         return [*found, Column(site, heap[0][0], None)] if heap else found
 
     def _is_below_printed_floor(self, nodes: tuple[int, ...], links: tuple[int, ...]) -> bool:

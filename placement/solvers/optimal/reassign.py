@@ -5,9 +5,9 @@ import numpy as np
 from placement.kernels.arrays import TOLERANCE, Indices
 from placement.model.evaluator import Assignment, Evaluator
 from placement.solvers.effort import Effort
-from placement.solvers.optimal.formulation import spare_mbps
 from placement.solvers.optimal.objectives import FLOW_SETUP, entering_shares
 from placement.solvers.optimal.paths import Column, PathLists
+from placement.solvers.reach import spare_mbps
 
 _MAX_PASSES, _PATHS_PER_SITE = 30, 4
 _COLUMN_NS, _LINK_NS = 4e3, 300
@@ -41,7 +41,8 @@ def reassign(
         for far, share in entering[switch]:
             if chosen[far].site != column.site:
                 cost += share * packet_in_ms + leaving[switch, far] * (2 * chosen[far].cost + request_ms)
-        return round(sum(min(load_mbps, load_mbps - spare) for spare in spares if spare < load_mbps), 6), cost
+        overload_mbps = sum(min(load_mbps, load_mbps - spare) for spare in spares if spare < load_mbps)
+        return round(overload_mbps / (load_mbps or 1), 8), cost
 
     for column, load_mbps in zip(chosen, loads_mbps, strict=True):
         take(column, load_mbps)
@@ -58,7 +59,7 @@ def reassign(
                 continue
             take(own, -loads_mbps[switch])
             overload, cost = (np.inf, np.inf) if switch in violating else rating(switch, own)
-            best = overload, cost - TOLERANCE
+            best = overload, cost * (1 - TOLERANCE)
             nearby = {own.site, *(chosen[far].site for far, _ in paths.arcs[switch])}
             for site in site_mbps if overload else sorted(nearby):
                 for column in paths.columns(switch, site, _PATHS_PER_SITE, effort):

@@ -10,9 +10,10 @@ from placement.model.evaluator import Evaluator
 from placement.network import DEFAULT_CAPACITY_MBPS, DEFAULT_CONTROL_LOAD_MBPS
 from placement.recommend import FLAGS, as_flags, can_be_met_by_flags, sufficient_limit, worst_violations
 from placement.results import CAPACITY_LIMIT, Solution
+from placement.solvers.branching import AVG_LATENCY
 from placement.solvers.effort import Effort
-from placement.solvers.optimal.assigner import Assigner
 from placement.solvers.optimal.feasibility import Feasibility, find_feasible, is_overloaded
+from placement.solvers.optimal.paths import PathLists
 from placement.solvers.problem import Problem, RunContext
 
 # Estimates of one core's time: for deciding on this k, and for finding the least.
@@ -25,13 +26,13 @@ def diagnose(
 ) -> tuple[bool, tuple[str, ...]]:
     """Return whether it is proven that nothing meets the limits, and sentences on what would."""
     evaluator, k = problem.evaluator, problem.site_count
-    assigner = Assigner(evaluator, k)
+    paths = None if run.must_stop() else PathLists(evaluator, AVG_LATENCY)
     this_k = Feasibility(is_impossible=True)
     if not is_impossible:
-        this_k = find_feasible(problem, assigner, Effort(_THIS_K_NS, run.must_stop))
+        this_k = find_feasible(problem, Effort(_THIS_K_NS, run.must_stop), paths)
     if not with_remedies:
         return this_k.is_impossible, ()
-    least_k = _least_k(problem, assigner, this_k, Effort(_LEAST_K_NS, run.must_stop))
+    least_k = _least_k(problem, paths, this_k, Effort(_LEAST_K_NS, run.must_stop))
     if this_k.solution and not evaluator.settings.rule.is_optimised:
         return False, (f"k = {k} meets the limits with --assign optimal.", least_k)
     if not (flags := _relaxed_flags(evaluator, best)):
@@ -40,7 +41,7 @@ def diagnose(
     return this_k.is_impossible, (remedy, least_k)
 
 
-def _least_k(problem: Problem, assigner: Assigner, this_k: Feasibility, effort: Effort) -> str:
+def _least_k(problem: Problem, paths: PathLists | None, this_k: Feasibility, effort: Effort) -> str:
     """Every k is tried in turn, because the default limit on utilization falls as k rises."""
     fixed, first_open = len(problem.required), None
     for k in range(max(1, fixed), fixed + len(problem.candidates) + 1):
@@ -51,7 +52,7 @@ def _least_k(problem: Problem, assigner: Assigner, this_k: Feasibility, effort: 
             first_open = first_open or k
             break
         else:
-            found = find_feasible(other, assigner, effort.part(0.5))
+            found = find_feasible(other, effort.part(0.5), paths)
         if found.solution and k == problem.site_count and first_open is None:
             return f"The least k that meets the present limits is {k}."
         if found.solution:

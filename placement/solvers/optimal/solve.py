@@ -1,28 +1,27 @@
-"""Plan under optimal assignment, and bound what any assignment can reach."""
+"""Plan under optimal assignment."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from placement import plugins
-from placement.kernels.arrays import Floats, Indices
+from placement.kernels.arrays import Indices
 from placement.model.evaluator import Assignment, Evaluator
 from placement.results import Solution
-from placement.solvers.classic.covering import least_radius
-from placement.solvers.classic.median import Swaps, relax
-from placement.solvers.dominance import OBJECTIVES
 from placement.solvers.effort import Effort
 from placement.solvers.optimal.assigner import Assigner
-from placement.solvers.optimal.feasibility import find_feasible
+from placement.solvers.optimal.certify import can_branch, relaxed_bound
+from placement.solvers.optimal.feasibility import Feasibility, find_feasible
 from placement.solvers.optimal.front import OptimalFront
-from placement.solvers.optimal.objectives import FLOW_SETUP
-from placement.solvers.problem import Front, Problem, RunContext
+from placement.solvers.problem import Problem, RunContext
 from placement.solvers.select import SolverResult, default_budget, is_closed, solve
 
-# Estimates of one core's time: for a plan, and for the bound on one objective.
-OPTIMAL_NS = 30e9
-_BOUND_NS, _RELAXATION_NS = 1e9, 0.3e9
+# Estimates of one core's time: for a plan, for branching before anything else, and for one other bound.
+OPTIMAL_NS, _FIRST_BRANCHING_NS, _BOUND_NS = 30e9, 2e9, 1.5e9
+# A front of several objectives is seldom proven, and gains little from more work.
+_FRONT_NS = 12e9
 # The searches under the two rules only give a start, so they get this share of the usual budget.
 _START_SHARE = 0.25
 # Any other solver is there to be judged by its own sites.
@@ -43,64 +42,146 @@ def solution_at(evaluator: Evaluator, sites: Indices) -> Solution:
 def solve_optimal(
     problem: Problem, run: RunContext, solver: plugins.Choice, budget: int | None, seed: int
 ) -> SolverResult:
-    """Start from the fronts of the two rules. "exact" has no budget, and the two searches prove nothing."""
-    optimal, effort = (
-        OptimalFront(problem, run),
-        Effort(math.inf if solver == "exact" else OPTIMAL_NS, run.must_stop),
-    )
+    """The solver "exact" has no budget, and the two searches prove nothing."""
+    work_ns = math.inf if solver == "exact" else OPTIMAL_NS if len(problem.objectives) == 1 else _FRONT_NS
+    optimal, effort = OptimalFront(problem, run), Effort(work_ns, run.must_stop)
     if solver not in _MAY_MOVE_SITES:
         return _reassigned(problem, optimal, solve(problem, run, solver, budget, seed), effort)
-    assigner, evaluations, known = optimal.assigner, 0, dict[str, float]()
-    for rule in "nearest", "bwm":
-        ruled = replace(problem, evaluator=problem.evaluator.variant(problem.site_count, assign=rule))
-        allowed = budget or math.ceil(_START_SHARE * default_budget(ruled))
-        start = solve(ruled, run, "auto" if solver == "exact" else solver, allowed, seed, may_enumerate=False)
-        for placement, sites in zip(
-            start.front.placements, problem.sites(start.front.placements), strict=True
-        ):
-            optimal.add(placement, assigner.scored(sites, ruled.evaluator.assignment(sites)))
-        evaluations, known = evaluations + start.evaluations, {**start.bounds, **known}
-        result = SolverResult(
-            optimal.front, start.solver, evaluations, assignments=optimal.assignments, bounds=known
+    return _Planning(problem, run, optimal, solver, budget, seed).result(effort)
+
+
+class _Planning:
+    """Each step adds to one front and to the bounds on it. The steps end when those meet."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        run: RunContext,
+        optimal: OptimalFront,
+        solver: plugins.Choice,
+        budget: int | None,
+        seed: int,
+    ) -> None:
+        self._problem, self._run, self._optimal = problem, run, optimal
+        self._solver, self._budget, self._seed = solver, budget, seed
+        self._may_prove = solver in ("auto", "exact")
+        self._bounds: dict[str, float] = {}
+        self._method, self._evaluations = "milp", 0
+        self._is_listed = self._is_impossible = False
+
+    def result(self, effort: Effort) -> SolverResult:
+        problem, optimal = self._problem, self._optimal
+        for _ in self._steps(effort):
+            if is_proven := is_closed(problem, optimal.front, self._bounds):
+                break
+        is_proven = is_proven or (self._is_listed and optimal.is_feasible)
+        tried = min(problem.placement_count, self._evaluations + optimal.attempts)
+        return SolverResult(
+            optimal.front,
+            self._method,
+            problem.placement_count if self._is_listed else tried,
+            is_proven=is_proven,
+            is_impossible=self._is_impossible,
+            assignments=optimal.assignments,
+            bounds=self._bounds if optimal.is_feasible else {},
         )
-        if is_closed(problem, optimal.front, known):
-            return replace(result, is_proven=True)
-        if rule == "bwm" and run.must_stop():
-            return result
 
-    starts = optimal.front.placements
-    for done, (placement, sites) in enumerate(zip(starts, problem.sites(starts), strict=True)):
-        if not effort.spent:
-            optimal.add(placement, assigner.searched(sites, effort.part(0.5 / (len(starts) - done))))
-    is_impossible = False
-    if not optimal.is_feasible:
-        feasibility = find_feasible(problem, assigner, effort.part(0.5))
-        is_impossible = feasibility.is_impossible
-        if feasibility.solution:
-            sites, assignment = feasibility.solution
-            optimal.add(np.setdiff1d(sites, problem.required), assigner.scored(sites, assignment))
+    def _steps(self, effort: Effort) -> Iterator[None]:
+        problem, optimal, target = self._problem, self._optimal, self._optimal.assigner.objective
+        is_alone = len(problem.objectives) == 1
+        may_branch = self._may_prove and target in problem.objectives and can_branch(problem, target)
+        branching = optimal.branching() if may_branch and not effort.spent else None
 
-    unsettled = None
-    if not is_impossible:
-        optimal.descend(effort.part(0.5))
-        unsettled = optimal.enumerate(effort) if solver in ("auto", "exact") else None
-        if unsettled is None:
-            optimal.descend(effort)
-    is_settled = unsettled is not None and not len(unsettled)
-    if unsettled is not None and optimal.is_feasible:
-        lows = _least(problem, optimal.front, unsettled)
-        known = {name: max(low, known.get(name, low)) for name, low in lows.items() if low > -math.inf}
-    return SolverResult(
-        optimal.front,
-        "milp",
-        problem.placement_count
-        if is_settled
-        else min(problem.placement_count, evaluations + len(optimal.tried)),
-        is_proven=is_settled and optimal.is_feasible,
-        is_impossible=is_impossible or (is_settled and not optimal.is_feasible),
-        assignments=optimal.assignments,
-        bounds=known,
-    )
+        def branch(part: Effort) -> None:
+            if branching:
+                branching.run(part)
+                self._raise({target: branching.bound_ms})
+
+        if is_alone:
+            branch(effort.at_most(_FIRST_BRANCHING_NS))
+            yield
+        for rule in "nearest", "bwm":
+            self._method = self._add_plan(rule, is_short=True)
+            yield
+        if self._run.must_stop():
+            return
+        self._method = "milp"
+        self._improve(effort.part(0.2))
+        yield
+        if not optimal.is_feasible:
+            self._find_feasible(effort.part(0.5))
+        if not self._is_impossible:
+            branch(effort.at_most(_FIRST_BRANCHING_NS))
+            yield
+            for name in problem.objectives if self._may_prove and optimal.is_feasible else ():
+                if not (effort.spent or (branching and name == target)):
+                    part = effort.part(0.7) if is_alone else effort.at_most(_BOUND_NS)
+                    self._raise({name: relaxed_bound(problem, optimal, name, part)})
+                    yield
+            optimal.descend(effort.part(0.2 if branching and is_alone else 0.5))
+            yield
+            if branching and is_alone:
+                branch(effort)
+                yield
+            elif not (self._may_prove and self._list(effort)):
+                optimal.descend(effort)
+                yield
+        if not (self._is_listed and optimal.is_feasible) and not self._run.must_stop():
+            # Whatever the default plan finds is a solution here too, so this front must be no worse.
+            before = optimal.front.placements
+            self._add_plan("bwm", is_short=False)
+            self._improve(Effort(_BOUND_NS, self._run.must_stop), but=before)
+        yield
+
+    def _raise(self, bounds: Mapping[str, float]) -> None:
+        for name, bound in bounds.items():
+            if bound == math.inf:
+                self._is_impossible = True
+            elif bound > self._bounds.get(name, -math.inf):
+                self._bounds[name] = bound
+
+    def _add_plan(self, rule: str, *, is_short: bool) -> str:
+        """Add the front that a rule gives, and return the solver that found it."""
+        problem, optimal = self._problem, self._optimal
+        ruled = replace(problem, evaluator=problem.evaluator.variant(problem.site_count, assign=rule))
+        budget = self._budget or (math.ceil(_START_SHARE * default_budget(ruled)) if is_short else None)
+        solver = "auto" if self._may_prove else self._solver
+        found = solve(ruled, self._run, solver, budget, self._seed, may_enumerate=not is_short)
+        for placement, sites in zip(
+            found.front.placements, problem.sites(found.front.placements), strict=True
+        ):
+            optimal.add(placement, optimal.assigner.scored(sites, ruled.evaluator.assignment(sites)))
+        self._evaluations += found.evaluations
+        self._raise(found.bounds)
+        return found.solver
+
+    def _improve(self, effort: Effort, but: Indices | None = None) -> None:
+        """Move the switches of the front's solutions one at a time."""
+        optimal, known = self._optimal, [] if but is None else but.tolist()
+        starts = optimal.front.placements[[one not in known for one in optimal.front.placements.tolist()]]
+        for done, (placement, sites) in enumerate(zip(starts, self._problem.sites(starts), strict=True)):
+            if not effort.spent:
+                optimal.add(
+                    placement, optimal.assigner.searched(sites, effort.part(1 / (len(starts) - done)))
+                )
+
+    def _find_feasible(self, effort: Effort) -> None:
+        found = (
+            Feasibility(is_impossible=True) if self._is_impossible else find_feasible(self._problem, effort)
+        )
+        self._is_impossible = found.is_impossible
+        if found.solution:
+            sites, assignment = found.solution
+            placement = np.setdiff1d(sites, self._problem.required)
+            self._optimal.add(placement, self._optimal.assigner.scored(sites, assignment))
+
+    def _list(self, effort: Effort) -> bool:
+        """Return whether every placement could be listed."""
+        if (unsettled := self._optimal.enumerate(effort)) is None:
+            return False
+        self._is_listed = not len(unsettled)
+        self._raise(self._optimal.lows(unsettled))
+        return True
 
 
 def _reassigned(problem: Problem, optimal: OptimalFront, found: SolverResult, effort: Effort) -> SolverResult:
@@ -109,48 +190,3 @@ def _reassigned(problem: Problem, optimal: OptimalFront, found: SolverResult, ef
     for done, (placement, sites) in enumerate(zip(placements, problem.sites(placements), strict=True)):
         optimal.add(placement, optimal.assigner.best(sites, effort.part(1 / (len(placements) - done))))
     return replace(found, front=optimal.front, assignments=optimal.assignments, is_proven=False)
-
-
-def objective_bounds(
-    problem: Problem, run: RunContext, found: SolverResult
-) -> tuple[dict[str, float], dict[str, float]]:
-    """Return each objective's least cost within the limits: that which isn't ruled out, and that found."""
-    evaluator = problem.evaluator
-    if evaluator.model.nearest or evaluator.settings.rule.is_plugin:  # The bounds must hold for any rule.
-        evaluator = evaluator.variant(problem.site_count, assign="bwm")
-    bounds, reached, front = dict(found.bounds), {}, found.front
-    for column, name in enumerate(problem.objectives):
-        if name in bounds or name in evaluator.own_objectives or run.must_stop():
-            continue
-        single = replace(problem, evaluator=evaluator, objectives=[name])
-        best = Front.among(front.placements, front.costs[:, [0, 1, 2 + column]])
-        optimal = OptimalFront(single, replace(run, progress=lambda done, total: None))
-        optimal.front, optimal.assignments = best, [()]
-        unsettled = optimal.enumerate(Effort(_BOUND_NS, run.must_stop))
-        low = _relaxed(single, run) if unsettled is None else _least(single, optimal.front, unsettled)[name]
-        reached[name] = float(optimal.front.costs[0, 2])
-        if math.isfinite(low):
-            bounds[name] = low
-    return bounds, reached
-
-
-def _least(problem: Problem, front: Front, unsettled: Floats) -> dict[str, float]:
-    lows = np.vstack([front.costs[front.costs[:, 0] == 0, OBJECTIVES], unsettled]).min(
-        axis=0, initial=math.inf
-    )
-    return dict(zip(problem.objectives, lows.tolist(), strict=True))
-
-
-def _relaxed(problem: Problem, run: RunContext) -> float:
-    """Bound the one objective by a classic problem, which ignores the limits."""
-    evaluator, effort, (name,) = problem.evaluator, Effort(_RELAXATION_NS, run.must_stop), problem.objectives
-    if name in ("max_latency_ms", "failover_latency_ms"):
-        return least_radius(problem, evaluator.trees.delay_ms, effort).bound
-    if name not in (FLOW_SETUP, "avg_latency_ms"):
-        return -math.inf
-    start, count = Swaps(problem, effort.part(0.1), 0).search(), evaluator.node_count
-    if name == "avg_latency_ms":
-        return relax(problem, np.full(count, 1 / count), start, effort).bound_ms
-    # Every flow pays for its route and for its first packet-in.
-    latency_ms = relax(problem, evaluator.crossings.source_share, start, effort).bound_ms
-    return evaluator.crossings.route_ms + 2 * latency_ms + evaluator.model.request_ms

@@ -34,7 +34,7 @@ def waits(evaluator: Evaluator, paths: PathLists, chosen: Sequence[Column]) -> I
         switch
         for switch, own in enumerate(chosen)
         if any(
-            chosen[far].site == own.site and own.cost > chosen[far].cost + link_ms[link] + TOLERANCE
+            chosen[far].site == own.site and own.cost * (1 - TOLERANCE) > chosen[far].cost + link_ms[link]
             for far, link in paths.arcs[switch]
         )
     ]
@@ -53,7 +53,7 @@ def waits(evaluator: Evaluator, paths: PathLists, chosen: Sequence[Column]) -> I
                 else:
                     before = node
             wait_ms = own.cost - max((chosen[node].cost + ms for node, ms in earlier), default=own.cost)
-            if wait_ms > TOLERANCE and shares[switch]:
+            if wait_ms > TOLERANCE * own.cost and shares[switch]:
                 yield Wait(source, switch, shares[switch], wait_ms, own, tuple(earlier), before)
 
 
@@ -65,9 +65,9 @@ def charge_waits(formulation: Formulation, known: Sequence[Wait]) -> None:
         return [variable for variable, column in pairs if column.cost >= latency_ms]
 
     for wait in known:
-        site, arrival_ms = wait.column.site, wait.column.cost - wait.wait_ms + TOLERANCE
+        site, arrival_ms = wait.column.site, wait.column.cost * (1 + TOLERANCE / 2) - wait.wait_ms
         if (wait.source, wait.switch) not in variables:
-            variables[wait.source, wait.switch] = program.variable(wait.share)
+            variables[wait.source, wait.switch] = program.variable(wait.share, unit=wait.column.cost)
         # The wait stands while the switch is as slow, the one before it shares its master, no earlier one
         # holds the packet up for longer, and the segment starts no sooner.
         slower = [at_least(node, site, arrival_ms - delay_ms) for node, delay_ms in wait.earlier]

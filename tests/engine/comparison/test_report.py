@@ -3,27 +3,32 @@
 import csv
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from placement import Settings, load_network
+from placement import Settings, load_network, plan
 from placement.comparison.figures import figure_files
 from placement.comparison.grid import REFERENCE, Grid, Job, Outcome
 from placement.comparison.history import History, checkpoints
 from placement.comparison.latex import latex_table
 from placement.comparison.report import Report
 from placement.comparison.statistics import half_interval, holm
+from tests.helpers.networks import NEAREST
 
 TWO = "flow_setup_ms", "inter_controller_ms"
 ABILENE = load_network("abilene")
+UNLISTED = replace(ABILENE, links=ABILENE.links[1:])  # The table of certified results lacks it.
 
 
-def report_of(costs_of, solvers, objectives=TWO, seeds=1, networks=("net",), counts=(2,), **reference):
+def report_of(
+    costs_of, solvers, objectives=TWO, seeds=1, networks=("net",), counts=(2,), network=UNLISTED, **reference
+):
     """`costs_of` gives a task's rows of costs, or None if it fails."""
     job = Job(Settings(), objectives, 100, 60, {}, "")
-    grid = Grid(dict.fromkeys(networks, ABILENE), counts, solvers, range(seeds), job, bool(reference))
+    grid = Grid(dict.fromkeys(networks, network), counts, solvers, range(seeds), job, bool(reference))
     outcomes = {}
     for task in grid.tasks():
         if task.solver == REFERENCE:
@@ -57,6 +62,21 @@ def test_a_gap_needs_a_proof():
     assert only() == only(costs=[[0, 0, 11, 4]]) == only(error="It broke.") == ([None, None], None)
     assert only(costs=[[0, 0, 11, 4]], bounds={"flow_setup_ms": 10}) == ([0.2, None], "bound")
     assert only(costs=[[0, 0, 12, 0]], is_proven=True) == ([0, None], "optimum")
+
+
+def test_a_built_in_network_has_its_gaps_against_the_certified_table():
+    best_ms = plan(ABILENE, 2, NEAREST, objectives=["avg_latency_ms"]).recommended.metrics.avg_latency_ms
+
+    def document(**shares):
+        def costs_of(task):
+            return [[0, 0, shares[task.solver] * best_ms]]
+
+        return report_of(costs_of, list(shares), ["avg_latency_ms"], network=ABILENE).document()
+
+    for found, gaps, kind in (document(a=1.1), [0.1], "bound"), (document(a=1.1, b=1), [0.1, 0], "optimum"):
+        assert [run["gap"]["avg_latency_ms"] for run in found["runs"]] == pytest.approx(gaps)
+        assert found["cases"][0]["gap_to"] == kind
+        assert found["cases"][0]["certified"] == pytest.approx({"avg_latency_ms": best_ms})
 
 
 def test_more_reliability_is_better():

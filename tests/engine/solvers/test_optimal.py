@@ -1,100 +1,22 @@
 """Optimal assignment against brute force over every choice of sites, masters and loop-free paths."""
 
 import math
-import random
 import re
 from dataclasses import replace
-from functools import cache
-from itertools import combinations, pairwise, product
+from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 import pytest
 from pytest import approx
 
-from placement import Limits, Link, Network, Node, Settings, evaluate, load_network, plan
-from placement.kernels.scoring import VIOLATIONS
-from placement.model.evaluator import Evaluator
+from placement import Limits, Network, Node, Settings, evaluate, load_network, plan
 from placement.results import METRIC_NAMES, cost_sign
+from tests.helpers.brute_force import brute_force, case, least
 from tests.helpers.networks import network_of
 
 OPTIMAL = Settings(assign="optimal")
 SEEDS = range(16)
 BY_PATHS = [name for name in METRIC_NAMES if "inter_controller" not in name and name != "cut_off_switches"]
-
-
-def case(seed):
-    """A ring with chords, whose links are so small that paths compete for them and must take detours."""
-    draw = random.Random(seed)
-    names = list("abcdef")
-    pairs = [*pairwise(names), ("a", "f"), *draw.sample([("a", "c"), ("b", "e"), ("d", "f")], 1 + seed % 2)]
-    nodes = [
-        Node(
-            name,
-            control_load_mbps=draw.uniform(60, 140) if seed % 3 else 100,
-            failure_probability=draw.random() / 30,
-        )
-        for name in names
-    ]
-    links = [
-        Link(
-            *pair,
-            draw.choice([0, 1, 2, 3]) if seed % 4 == 3 else round(draw.uniform(0.1, 9), 3),
-            draw.choice([130, 260, 400, 900]),
-            background_mbps=draw.choice([0, 0, 40]),
-            failure_probability=draw.random() / 20,
-        )
-        for pair in pairs
-    ]
-    demands = {pair: draw.random() ** 4 for pair in product(names, names)} if seed % 2 else None
-    settings = Settings(
-        assign="optimal",
-        limits=Limits(
-            delay_ms=draw.choice([9, 16, "off"]),
-            hops=draw.choice([2, 3, 4]),
-            utilization=draw.choice([0.6, 0.9, 0.9, "off"]),
-            reliability=draw.choice([0.87, "off"]),
-        ),
-        flow_model="baseline" if seed % 8 == 5 else "generalized",
-        hop_ms=draw.choice([0, 0.5]),
-        request_ms=draw.choice([0, 1]),
-        controller_capacity_mbps=draw.choice([None, None, 400]),
-        preset="paper" if seed % 8 == 6 else "default",
-    )
-    return Network(nodes, links, demands=demands), 1 if seed % 5 == 0 else 2, settings
-
-
-@cache
-def brute_force(seed):
-    """Return each placement's rows of metrics, as costs, for every solution that meets the limits."""
-    network, k, settings = case(seed)
-    evaluator, found = Evaluator(network, settings, k), {}
-    graph = nx.Graph(
-        (network.index(link.a), network.index(link.b), {"at": at}) for at, link in enumerate(network.links)
-    )
-
-    def paths(switch, site):
-        walks = nx.all_simple_paths(graph, site, switch, cutoff=settings.limits.hops)
-        return [(site, tuple(graph.edges[step]["at"] for step in pairwise(walk))) for walk in walks]
-
-    for sites in combinations(range(len(graph)), k):
-        choices = [
-            [(switch, ())] if switch in sites else [path for site in sites for path in paths(switch, site)]
-            for switch in range(len(graph))
-        ]
-        indices = np.array(sites, np.int32)
-        rows = [evaluator.scores_of(indices, assignment) for assignment in product(*choices)]
-        if feasible := [row[: len(METRIC_NAMES)] for row in rows if not row[VIOLATIONS]]:
-            found[tuple(network.names[site] for site in sites)] = feasible * np.array(
-                list(map(cost_sign, METRIC_NAMES))
-            )
-    return found
-
-
-def least(seed, name):
-    return min(rows[:, METRIC_NAMES.index(name)].min() for rows in brute_force(seed).values()) * cost_sign(
-        name
-    )
 
 
 @pytest.mark.slow
@@ -145,7 +67,7 @@ def test_given_sites_get_the_masters_and_paths_of_brute_force(monkeypatch, first
 @pytest.mark.parametrize("work_ns", [1, 3e6, 1e9])
 @pytest.mark.parametrize("assign", ["bwm", "nearest"])
 def test_no_solution_is_better_than_a_bound_however_little_work_went_into_it(monkeypatch, assign, work_ns):
-    monkeypatch.setattr("placement.solvers.optimal.solve._BOUND_NS", work_ns)
+    monkeypatch.setattr("placement.solvers.optimal.certify._BOUND_NS", work_ns)
     names, checked = ["flow_setup_ms", "inter_controller_ms", "max_latency_ms", "min_reliability"], 0
     for seed in SEEDS:
         network, k, settings = case(seed)
