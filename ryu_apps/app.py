@@ -24,6 +24,7 @@ from ryu_apps.openflow import encoder
 from ryu_apps.openflow.messages import Disconnect, Send
 from ryu_apps.other_apps.service import OtherApps
 from ryu_apps.other_apps.topology import prevent_second_prober
+from ryu_apps.planning.elastic import HookCall
 from ryu_apps.planning.job import Job, SolveFailure, SolveResult
 from ryu_apps.records import Advice, ClusterPlan, HeartbeatAddress, Report, StoreState
 from ryu_apps.runtime import connections, decoding, framework
@@ -32,7 +33,9 @@ from ryu_apps.runtime.framework import App, handler, ofp_event, ofproto
 from ryu_apps.runtime.framework_patches import patch_framework, share_sockets_with
 from ryu_apps.runtime.garbage import Collector
 from ryu_apps.runtime.heartbeat_service import HeartbeatService
+from ryu_apps.runtime.hook_service import HookService
 from ryu_apps.runtime.loop.event_loop import EventLoop
+from ryu_apps.runtime.loop.pacer import Pacer
 from ryu_apps.runtime.loop.receiver import SEGMENT_HEADER_BYTES, Receiver
 from ryu_apps.runtime.loop.sender import Sender
 from ryu_apps.runtime.loop.shared_socket import SharedSocket
@@ -84,6 +87,8 @@ class ControllerApp(App):
         self._apps = apps = OtherApps(self, config, self._loop, instance, self._connections, on_problem)
         self._receiver = Receiver(self._loop, instance, self._connections, self._sender, self._execute, apps)
         self._has_started = True
+        if config.serve_packet_ins_per_s:
+            self._receiver.pacer = Pacer(self._loop, config.serve_packet_ins_per_s)
         self.logger.info("Instance %s runs on %s.", config.name, "Ryu" if framework.IS_RYU else "os-ken")
         if config.settings.weights.warning:
             self.logger.warning(config.settings.weights.warning)
@@ -102,6 +107,9 @@ class ControllerApp(App):
             self._solver,
             self._store,
         ]
+        if config.instance_hook:
+            self._hook = HookService(config.instance_hook, on_problem)
+            self._services.append(self._hook)
         if config.api.is_on:
             self._services.insert(
                 0, ApiBridge(config, self._on_loop(self._on_state_query), self._store.submit, on_problem)
@@ -240,6 +248,8 @@ class ControllerApp(App):
                     self._store.publish(effect)
                 case Job():
                     self._solver.submit(effect)
+                case HookCall():
+                    self._hook.submit(effect)
                 case RoleChanged(dpid, is_master):
                     self._announce_role(dpid, is_master)
                 case PlanChanged(plan):

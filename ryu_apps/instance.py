@@ -34,6 +34,7 @@ from ryu_apps.openflow.messages import (
     RoleRequest,
     Send,
 )
+from ryu_apps.planning.elastic import HookCall
 from ryu_apps.planning.job import Job, SolveFailure, SolveResult
 from ryu_apps.planning.leader import Leader
 from ryu_apps.problems import Problems
@@ -63,7 +64,9 @@ class PlanChanged:
 
 
 # A report or a plan is to be published, and a job solved.
-Effect = Send | Disconnect | Beacon | LinkLost | Report | ClusterPlan | Job | RoleChanged | PlanChanged
+Effect = (
+    Send | Disconnect | Beacon | LinkLost | Report | ClusterPlan | Job | HookCall | RoleChanged | PlanChanged
+)
 
 
 class Instance:
@@ -207,7 +210,7 @@ class Instance:
         foreign_ends = {(one.dpid or 0, one.port or 0) for one in foreign if one.kind == FOREIGN_CLUSTER}
         self._poller.poll(now_s, awake, foreign_ends)
         self._standing.on_tick(now_s, awake)
-        effects += self._leader.next_job(now_s, self.plan)
+        effects += [*self._leader.next_job(now_s, self.plan), *self._leader.hook_calls(now_s, self.plan)]
         may_report = backlog_s < _BUSY_BACKLOG_S or now_s >= self._reported_s + _BUSY_REPORT_INTERVAL_S
         if self._reporter.is_due(now_s, self.plan.version) and may_report:
             self._reported_s = now_s

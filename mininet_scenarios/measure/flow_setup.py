@@ -9,6 +9,7 @@ from pathlib import Path
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.measure import background, east_west, load_sender
+from mininet_scenarios.measure.random_arrivals import random_times_s, send_at
 from mininet_scenarios.measure.records import (
     DiscoveredLink,
     LinkLoad,
@@ -73,7 +74,10 @@ def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float 
     spinners = emulation.daemons.pids("spinner")
     ticks_before, meter = cpu_ticks(spinners), UtilizationMeter(emulation.net, layout)
     pairs = draw_flows(layout.network, rng, traffic.flow_count + CALIBRATION_FLOWS)
-    packets = prober.time_flows(pairs)
+    if per_s := layout.settings.controller_packet_ins_per_s and layout.settings.flows_per_s:
+        packets = send_at(prober, pairs, random_times_s(rng, len(pairs), 0, len(pairs) / per_s))
+    else:
+        packets = prober.time_flows(pairs)
     flows = [
         TimedFlow(*pair, one.time_ms, one.round_trip_ms) for pair, one in zip(pairs, packets, strict=True)
     ]

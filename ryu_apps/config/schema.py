@@ -87,7 +87,13 @@ class Config:
     cluster_key: str = field(default_factory=secrets.token_hex, repr=False)
     old_cluster_key: str | None = field(default=None, repr=False)
     controllers: int | None = None
+    min_controllers: int | None = None  # The start of a range in `controllers`, which is then its end.
     max_packet_ins_per_s: float | None = None
+    serve_packet_ins_per_s: float | None = None
+    backups_must_fit: bool = False
+    shrink_after_s: float = 300.0
+    on_demand: Mapping[str, int] = field(default_factory=dict)  # Each such instance's site.
+    instance_hook: str | None = None
     link_capacity_mbps: float | None = None
     control: str = "out-of-band"
     control_subnet: IPv4Network | None = None
@@ -171,6 +177,7 @@ def is_loopback(host: str) -> bool:
 def parse_config(sections: Sections) -> Config:
     switches = _parse_switches(sections)
     readers = {**_INSTANCE_READERS, **_MODEL_READERS, "site": lambda text: _site(text, switches)}
+    readers["on_demand"] = lambda text: _on_demand(text, switches)
     values = _read_section(
         SECTION, sections.get(SECTION, {}), readers | dict.fromkeys(LIMIT_KEYS, parse_limit)
     )
@@ -199,8 +206,20 @@ def parse_config(sections: Sections) -> Config:
     values.setdefault("arp_proxy", not values.get("forwarding_table"))
     access = EtcdAccess(**{name: values.pop(f"etcd_{name}", None) for name in vars(EtcdAccess())})
     _check_access(access, values.get("etcd", ()))
+    _take_elasticity(values)
     api = _take_api(values)
     return Config(settings=settings, switches=switches, etcd_access=access, api=api, **values)
+
+
+def _take_elasticity(values: dict[str, Any]) -> None:
+    least, values["controllers"] = values.get("controllers", (None, None))
+    if least != values["controllers"]:
+        values["min_controllers"] = least
+    for key, what in ("min_controllers", "a range of controllers"), ("backups_must_fit", "backups_must_fit"):
+        if values.get(key) and not values.get("max_packet_ins_per_s"):
+            raise InputError(f"[{SECTION}] sets {what}, so it must also set max_packet_ins_per_s.")
+    if ("on_demand" in values) != ("instance_hook" in values):
+        raise InputError(f"[{SECTION}] must set both on_demand and instance_hook, or neither.")
 
 
 def _take_api(values: dict[str, Any]) -> ApiConfig:
@@ -279,6 +298,13 @@ def _site(text: str, switches: Mapping[int, SwitchConfig]) -> int:
     return dpid
 
 
+def _on_demand(text: str, switches: Mapping[int, SwitchConfig]) -> dict[str, int]:
+    pairs = [[part.strip() for part in item.split("@", 1)] for item in text.split(",")]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs) or len(dict(pairs)) < len(pairs):
+        raise InputError(f"Give different instances with their sites, as in c3@Denver,c4@1a, not {text!r}.")
+    return {name: _site(site, switches) for name, site in pairs}
+
+
 def _rate(text: str) -> float | None:
     return None if text.lower() == "off" else read.number(1)(text)
 
@@ -311,7 +337,11 @@ _INSTANCE_READERS: dict[str, Callable[[str], Any]] = {
     "failover_s": read.number(0.06, 60),
     "cluster_key": read.secret,
     "old_cluster_key": read.secret,
-    "controllers": read.whole(1),
+    "controllers": read.whole_range,
+    "backups_must_fit": read.flag,
+    "shrink_after_s": read.number(0, 86_400),
+    "instance_hook": read.program,
+    "serve_packet_ins_per_s": _rate,
     "max_packet_ins_per_s": _rate,
     "link_capacity_mbps": read.number(0, above_low=True),
     "control": read.control_mode,

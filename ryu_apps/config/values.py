@@ -1,6 +1,7 @@
 """Read single values of a config file. The caller adds the key's name to an error."""
 
 import math
+import os
 import re
 from collections.abc import Callable
 from ipaddress import IPv4Network, ip_address
@@ -35,6 +36,13 @@ def whole(low: int, high: float = math.inf) -> Callable[[str], int]:
         return int(text)
 
     return read
+
+
+def whole_range(text: str) -> tuple[int, int]:
+    """Read 2..5, or one number as both ends."""
+    first, dots, last = text.partition("..")
+    least = whole(1)(first.strip())
+    return least, whole(least)(last.strip()) if dots else least
 
 
 def by_port(read_value: Callable[[str], float]) -> Callable[[str], dict[int, float]]:
@@ -120,6 +128,13 @@ def readable_file(text: str) -> str:
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}.") from None
     return str(path)
+
+
+def program(text: str) -> str:
+    path = readable_file(text)
+    if not os.access(path, os.X_OK):
+        raise InputError(f"{path} is not executable.")
+    return path
 
 
 def host_and_port(text: str) -> tuple[str, int]:

@@ -45,6 +45,10 @@ class Job:
     solver: str = Config.solver
     plugins: tuple[tuple[Kind, str], ...] = ()
     has_own_goal: bool = False
+    min_k: int | None = None  # With it, the number of active instances follows the load, up to `k`.
+    may_shrink: bool = False
+    backups_must_fit: bool = False
+    stopped: dict[int, str] = field(default_factory=dict)  # The instances that the hook can start, by site.
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class SolveResult:
     """`gain` is what the choices would win over the current plan. It is infinite if that plan is broken.
 
     `is_users_choice` says that the user's own rule or goal asks for the change, so that it needs no gain.
+    Neither does `resizing`, which says why the number of active instances changes.
     """
 
     job: Job
@@ -60,6 +65,9 @@ class SolveResult:
     advice: Advice | None = None
     summary: str = ""
     is_users_choice: bool = False
+    resizing: str = ""
+    could_shrink: bool = False
+    wanted: tuple[str, ...] = ()  # The stopped instances that are needed.
     duration_s: float = 0.0
 
 
@@ -122,6 +130,13 @@ def build_job(config: Config, view: NetworkView, plan: ClusterPlan) -> Job:
         solver=config.solver,
         plugins=config.plugins,
         has_own_goal=config.has_own_goal,
+        min_k=config.min_controllers,
+        backups_must_fit=config.backups_must_fit,
+        stopped={
+            site: name
+            for name, site in config.on_demand.items()
+            if name not in view.reports and name not in view.directives.drained
+        },
     )
 
 

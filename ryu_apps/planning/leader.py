@@ -11,6 +11,7 @@ from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.openflow.generation_id import Generations, is_newer, newest
 from ryu_apps.planning.delays import DelayChanges, Ends
+from ryu_apps.planning.elastic import Elasticity, HookCall
 from ryu_apps.planning.job import Choice, Job, SolveFailure, SolveResult
 from ryu_apps.planning.plan_problems import plan_problems
 from ryu_apps.planning.reasons import reason_for_repair
@@ -30,7 +31,7 @@ _log = logging.getLogger("placement_app")
 
 class Leader:
     def __init__(self, config: Config, view: NetworkView) -> None:
-        self._replanner = Replanner(config, view)
+        self._replanner, self._elasticity = Replanner(config, view), Elasticity(config, view)
         self._config, self._view = config, view
         self._generations = Generations(config.keys)
         self._round_began_s = self._next_repair_s = -math.inf
@@ -54,13 +55,17 @@ class Leader:
         if name != self._config.name:
             self._leads_from_s = None
             self._replanner.on_following(plan)
+            self._elasticity.on_following()
         elif self._leads_from_s is None:
             self._leads_from_s = now_s + (NEW_LEADER_WAIT_S if self._config.etcd and not is_successor else 0)
             _log.info("%s leads the cluster.", name)
 
     def next_job(self, now_s: float, plan: ClusterPlan) -> list[Job]:
         job = self._replanner.next_job(now_s, plan) if self._leads(now_s) else None
-        return [job] if job else []
+        return [self._elasticity.permit(now_s, job)] if job else []
+
+    def hook_calls(self, now_s: float, plan: ClusterPlan) -> list[HookCall]:
+        return self._elasticity.hook_calls(now_s, plan) if self._leads(now_s) else []
 
     def problems(self, plan: ClusterPlan) -> Sequence[Problem]:
         """Only the leader reports the plan's problems, so that each appears once."""
@@ -75,6 +80,7 @@ class Leader:
 
     def on_solve_result(self, now_s: float, result: SolveResult | SolveFailure) -> None:
         self._replanner.on_solve_result(now_s, result)
+        self._elasticity.on_solve_result(now_s, result)
 
     def propose(self, now_s: float, plan: ClusterPlan, stored: ClusterPlan | None) -> list[ClusterPlan]:
         """Return the plan to publish, if this instance leads and the store doesn't have it."""

@@ -99,7 +99,9 @@ class Replanner:
         is_directed, self._directives = view.directives != self._directives, view.directives
         if math.isinf(result.gain) or is_directed:
             self.target = result
-        elif not config.replans or (result.gain < config.replan_gain and not result.is_users_choice):
+        elif not config.replans or not (
+            result.gain >= config.replan_gain or result.is_users_choice or result.resizing
+        ):
             self._gain_lasts_at_s, self._fruitless = None, result
         elif config.replan_readings == 1 or submitted_s >= (self._gain_lasts_at_s or math.inf):
             self.target = result
@@ -138,7 +140,7 @@ class Replanner:
 def _must_end_alike(last: SolveResult, job: Job) -> bool:
     """A solve takes time in the square of the switches, so none is run whose result is known."""
     uses_every_site = job.k is None or job.k >= len(job.sites)
-    if job.plugins:
+    if job.plugins or last.could_shrink:
         return False  # They may go by the time of day, or by anything else.
     if last.gain == 0 and uses_every_site and not job.settings.rule.is_optimised:
         job = replace(job, demands=last.job.demands)  # They weigh the paths, but don't choose them.
@@ -148,6 +150,8 @@ def _must_end_alike(last: SolveResult, job: Job) -> bool:
 def _cause(result: SolveResult) -> str:
     if math.isinf(result.gain):
         return "For a changed network or cluster"
+    if result.resizing:
+        return result.resizing
     return (
         "By the configured rule or goal"
         if result.is_users_choice

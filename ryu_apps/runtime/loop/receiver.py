@@ -18,6 +18,7 @@ from ryu_apps.runtime.framework import app_manager, ofp_event, ofproto
 from ryu_apps.runtime.loop import replies
 from ryu_apps.runtime.loop.backlog import Backlog
 from ryu_apps.runtime.loop.event_loop import EventLoop
+from ryu_apps.runtime.loop.pacer import Pacer
 from ryu_apps.runtime.loop.sender import Sender
 from ryu_apps.switch import bddp, lldp
 from ryu_apps.switch.role import parse_marker
@@ -67,6 +68,7 @@ class Receiver:
         apps: Apps,
     ) -> None:
         self.backlog = Backlog()
+        self.pacer: Pacer | None = None
         self._loop, self._instance, self._connections = loop, instance, current
         self._sender, self._execute, self._apps = sender, execute, apps
         self._observers = app_manager.lookup_service_brick("ofp_event").observers
@@ -109,6 +111,9 @@ class Receiver:
                 pass_on(self._instance, datapath, main, data[start:at], _MAX_PASSED_PACKET_IN_BYTES)
             if is_probe:
                 arrival = socket.arrival(at == size)
+            elif self.pacer:
+                self._pace(self.pacer, main, read_s, in_port, frame)
+                continue
             elif turn:
                 turn -= 1
             elif in_port == OFPP_CONTROLLER:
@@ -170,6 +175,14 @@ class Receiver:
             self._instance.problems.add(
                 monotonic(), Problem("malformed_message", f"sent {what}.", main.id), RETRY_S
             )
+
+    def _pace(self, pacer: Pacer, main: Any, read_s: float, in_port: int, frame: bytes) -> None:
+        def handle() -> None:
+            if self._connections.is_current(main):
+                self._on_packet_in(main.id, read_s, in_port, frame)
+                self._sender.flush()
+
+        self.backlog.dropped += not pacer.put(read_s, handle, is_marker=in_port == OFPP_CONTROLLER)
 
     def _serve_backlog(self) -> None:
         turn = self.backlog.turn()

@@ -1,34 +1,21 @@
 """Controller capacity and fixed control paths in a running cluster."""
 
 import random
+from collections import Counter
 from dataclasses import replace
+from itertools import groupby
 
 import pytest
+from pytest import approx
 
 from ryu_apps.config.schema import SwitchConfig
-from ryu_apps.inband.bootstrap import HOST_PORT
-from ryu_apps.planning.capacity import loads, shed
+from ryu_apps.planning.load_model import LoadModel
 from ryu_apps.records import Directives
+from tests.engine import reference
 from tests.helpers.networks import NEAREST, RING, A, B, C, D, E, network_of
-from tests.helpers.simulation import Simulation, mac, udp_frame
-
-LINE = network_of(("a", "b", 1), ("b", "c", 1), ("c", "d", 1), ("d", "e", 10))
-
-
-def new_flows(simulation, sources, seconds):
-    """Send ten flows a second from each source to the host of A. Return how many didn't arrive once."""
-    simulation.delivered, frames = [], []
-    for _ in range(10 * seconds):
-        for dpid in sources:
-            frames.append(udp_frame(mac(dpid), mac(A), round(10 * simulation.now_s)))
-            simulation.inject((dpid, HOST_PORT), frames[-1])
-        simulation.run(0.1)
-    arrived = [frame for _, end, frame in simulation.run(0.2).delivered if end == (A, HOST_PORT)]
-    return sum(arrived.count(frame) != 1 for frame in frames)
-
-
-def kinds(simulation):
-    return {kind for kind, _, _ in simulation.problems()}
+from tests.helpers.new_flows import LINE, kinds, new_flows
+from tests.helpers.simulated_cluster import kill
+from tests.helpers.simulation import Simulation
 
 
 def test_an_overloaded_instance_hands_a_switch_over_and_gets_it_back():
@@ -51,17 +38,43 @@ def test_an_overload_that_no_instance_has_room_for_is_a_problem():
     assert "over_capacity" not in kinds(simulation.run(10))
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_shedding_overloads_nobody_and_stops_only_when_nothing_more_fits(seed):
-    draw, sites = random.Random(seed), "wxyz"
-    masters = {site: site for site in sites} | {f"s{n}": draw.choice("wwwxxyz") for n in range(20)}
-    rates, movable = {name: draw.uniform(0, 30) for name in masters}, masters.keys() - set(sites)
-    moves = shed(masters, rates, 100, movable, lambda *ends: random.Random(str(ends)).random())
-    before, after = loads(masters, rates), loads(masters | moves, rates)
-    assert moves.keys() <= movable
-    assert all(after[site] <= max(100, before[site]) for site in sites)
-    stuck = [name for name in movable - moves.keys() if after[masters[name]] > 100]
-    assert all(after[site] + rates[name] > 90 for name in stuck for site in sites)
+@pytest.mark.parametrize("seed", range(10))
+def test_the_fitted_model_gives_the_measured_loads_and_predicts_those_after_a_move(seed):
+    network = reference.random_network(3 * seed)  # These have demands.
+    draw = random.Random(seed)
+    sites = draw.sample(network.names, 2)
+    old, new = ({name: name if name in sites else draw.choice(sites) for name in network.names} for _ in "12")
+    measured = Counter()
+    for flow, weight in network.demands.items():
+        for _, (first, *_) in groupby(network.route(*flow), old.get):
+            measured[first] += 100 * weight / sum(network.demands.values())
+    model = LoadModel(network, NEAREST, 500, measured, old, backups_must_fit=False)
+    for masters in old, new:
+        busiest = max(reference.packet_in_shares(network, masters).values())
+        assert model.load(masters, {}).utilization == approx(100 * busiest / 500)
+
+
+def test_a_failed_instances_switches_go_to_backups_that_have_room():
+    line = network_of(("a", "b", 1), ("b", "c", 1), ("c", "d", 3), ("d", "e", 5))
+    settings = replace(NEAREST, setup="ingress")
+    simulation = Simulation(line, "ade", settings=settings, max_packet_ins_per_s=31).settle().run(5)
+    assert [simulation.plan.switches[dpid].backups[0] for dpid in (B, C)] == ["d", "d"]
+    new_flows(simulation, (B, C, D), 15)
+    assert [simulation.masters()[name] for name in "bc"] == [["a"], ["a"]]
+    kill(simulation, "a")
+    assert sorted(simulation.run(0.3).masters()[name] for name in "bc") == [["d"], ["e"]]
+
+
+def test_backups_that_must_fit_and_cannot_are_a_problem():
+    keys = {
+        "settings": replace(NEAREST, setup="ingress"),
+        "max_packet_ins_per_s": 32,
+        "backups_must_fit": True,
+    }
+    simulation = Simulation(LINE, "ae", **keys).settle().run(10)
+    assert not kinds(simulation)
+    new_flows(simulation, (B, C, D), 15)
+    assert kinds(simulation) == {"backups_over_capacity"}
 
 
 def test_a_fixed_path_is_used_except_while_it_is_broken_or_the_switch_is_pinned():
