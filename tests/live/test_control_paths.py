@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from mininet_scenarios.drills.observe import wait_until_settled
 from mininet_scenarios.layout import Layout
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.testbed.emulation import Emulation
@@ -47,6 +48,7 @@ def lose_rules_and_groups(emulation):
     for deletion in (["del-flows", switch.name], ["del-groups", switch.name]):
         switch.tool("ovs-ofctl", "-O", "OpenFlow13", *deletion)
         wait_for(lambda: installed() == before, 30)
+    wait_until_settled(emulation)
     assert None not in Prober(emulation).first_packet_times_ms([("a", "b"), ("b", "c")], 0.1, 10)
 
 
