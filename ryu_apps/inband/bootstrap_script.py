@@ -62,21 +62,19 @@ shift 2
 esac
 bridges=$(vsctl list-br)
 echo "$bridges" | grep -qxF -- "$bridge" || fail "Open vSwitch has no bridge $bridge."
+present=$(vsctl list-ifaces "$bridge") queries=
 for interface; do
-  vsctl list-ifaces "$bridge" | grep -qxF -- "$interface" ||
+  echo "$present" | grep -qxF -- "$interface" ||
     fail "$bridge has no interface $interface. Add it with: ovs-vsctl add-port $bridge $interface"
+  queries="$queries -- --if-exists get Interface $interface ofport"
 done
-interfaces=$*
 # An interface that doesn't exist yet has no port number.
-control_ports() {{
-  for interface in $interfaces; do vsctl --if-exists get Interface "$interface" ofport; done |
-    awk '$1 + 0 > 0 && !seen[$1]++'
-}}
+control_ports() {{ vsctl $queries | awk '$1 + 0 > 0 && !seen[$1]++'; }}
 link_ports=$(control_ports | xargs)
 for interface; do
-  [ "$(vsctl get Interface "$interface" ofport)" != -1 ] || echo "Warning: $interface doesn't exist now." >&2
   # Not every kind of interface is one of the kernel's.
-  ip link set dev "$interface" up 2>/dev/null || :
+  ip link set dev "$interface" up 2>/dev/null || [ "$(vsctl get Interface "$interface" ofport)" != -1 ] ||
+    echo "Warning: $interface doesn't exist now." >&2
 done
 # Left to itself, Open vSwitch may change the id and the bridge's MAC address when a port is added.
 dpid=$(vsctl get Bridge "$bridge" datapath_id | tr -d '"')
@@ -143,8 +141,9 @@ prepare() {{
   for port in $ports; do ofctl mod-port "$bridge" "$port" packet-in; done
   [ "$(vsctl get Bridge "$bridge" datapath_type)" = netdev ] || return 0
   # On the userspace datapath, frames also reach this machine's kernel, which must ignore them.
+  internal=$(vsctl --bare --columns=name find Interface type=internal | xargs)
   for interface in $(vsctl list-ifaces "$bridge"); do
-    case $(vsctl get Interface "$interface" type) in '""' | system) ;; *) continue ;; esac
+    case " $internal " in *" $interface "*) continue ;; esac
     [ -e "/proc/sys/net/ipv4/conf/$interface" ] || continue
     {{ ip link set dev "$interface" arp off && echo 1 >"/proc/sys/net/ipv4/conf/$interface/rp_filter"; }} ||
       echo "Warning: the kernel may answer frames on $interface." >&2
@@ -210,9 +209,14 @@ install
 [ -n "$watch" ] || exit 0
 
 # Without these rules no controller can reach the switch, so only the switch can restore them.
-installed() {{
-  {{ ofctl --no-stats dump-flows "$bridge" table=0,{COOKIE}/-1 | grep -v "hard_timeout=[^(]* actions="
-    own_groups; control_ports; }} | sort | cksum
+own_rules() {{
+  ofctl --no-stats dump-flows "$bridge" table=0,{COOKIE}/-1 | grep -v "hard_timeout=[^(]* actions="
+}}
+installed() {{ {{ own_rules; own_groups; control_ports; }} | sort | cksum; }}
+# Rules that were deleted just after their installation must not be taken for unwanted.
+note_wanted() {{
+  wanted=$(installed) ports=$(control_ports | xargs)
+  [ "$(own_rules | grep -c .)" = "$(rules | grep -c '^{COOKIE},')" ] || wanted=
 }}
 learn_controllers() {{
   for heard in $(ofctl --no-stats dump-flows "$bridge" table={rules.REVERSE_PATH_TABLE},{COOKIE}/-1 |
@@ -226,13 +230,13 @@ learn_controllers() {{
   done
 }}
 set +e
-wanted=$(installed)
+note_wanted
 while sleep {_WATCH_INTERVAL_S}; do
   learn_controllers
   [ "$(installed)" != "$wanted" ] || continue
   echo "Restoring the bootstrap rules and groups of $bridge." >&2
   (set -e; install)
-  [ $? != 0 ] || wanted=$(installed)
+  [ $? != 0 ] || note_wanted
 done
 """
 

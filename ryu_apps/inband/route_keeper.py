@@ -27,6 +27,7 @@ _STEADY_S, _STEADY_IN_SEARCH_S, _MAX_WAIT_S = 3.0, 0.3, 10.0
 _BEACON_LEAD_S = 1.0
 _TAKEOVER_S = 2.0  # A new master first serves packet-ins, and only then writes the same routes again.
 _DELAY_CHANGE_MS, _DELAY_CHANGE_SHARE = 2.0, 0.25
+_DELAY_BITS = 32  # A digest's lower half covers the delays, and its upper half all else.
 _PROBLEM_TTL_S = 10.0
 _CONNECT_TIMEOUT_S = 30.0
 
@@ -64,8 +65,10 @@ class RouteKeeper:
         if (latest := self._map_of(plan)) != self._latest:
             self._latest, self._changed_s = latest, now_s
         digests = {one.routes_digest if (one := self.controls.get(dpid)) else None for dpid in plan.switches}
-        self.is_in_force = digests == {self._digest} and self._switches.keys() <= plan.switches.keys()
-        # Only while all agree may small changes of delay be ignored. A new instance knows only the latest.
+        agreed = digests.pop() if len(digests) == 1 else None
+        has_our_shape = agreed is not None and agreed >> _DELAY_BITS == self._digest >> _DELAY_BITS
+        self.is_in_force = has_our_shape and self._switches.keys() <= plan.switches.keys()
+        # Only while all masters agree may small changes of delay be ignored: a new one knows only the latest.
         self.is_current = latest == self._routes.map or (
             self.is_in_force and _is_near(latest, self._routes.map)
         )
@@ -179,8 +182,7 @@ class RouteKeeper:
         latest = self._latest
         self._writes_from_s = now_s + (_BEACON_LEAD_S if self.is_in_force else 0)
         self._routes, self._is_writable = ControlRoutes(latest), False
-        shape = _shape(latest), [link.delay_ms for link in latest.links]
-        self._digest = zlib.crc32(repr(shape).encode()) or 1
+        self._digest = _hash(_shape(latest)) << _DELAY_BITS | _hash([link.delay_ms for link in latest.links])
         self._inherited_until_s.clear()
         self.is_in_force, self.is_current, self._stale_since_s = False, True, math.inf
         self._note_links(plan)
@@ -221,6 +223,10 @@ class RouteKeeper:
                     f"{self._switches.display_name(owner)}. Run switch.sh again with another."
                 )
                 yield Problem("duplicate_address", detail, dpid)
+
+
+def _hash(value: object) -> int:
+    return zlib.crc32(repr(value).encode())
 
 
 def _shape(control: ControlMap) -> object:

@@ -136,6 +136,7 @@ def trees_and_detours_outlive_the_instances(emulation):
     configure(emulation.switch("b"), "link set twin down")  # The quicker of the two.
     assert all(reaches(machine, address) for address in addresses)
     assert count_in_logs(emulation, "controller", "Traceback") == 0
+    assert count_in_logs(emulation, "bootstrap", "Restoring") == 0
 
 
 CASES = (

@@ -7,6 +7,7 @@ import pytest
 from ryu_apps.inband.beacons import PORT_MASK, Kind
 from ryu_apps.inband.bootstrap import DEFAULT_SUBNET, HOST_PORT
 from ryu_apps.openflow.messages import TAKES_ROUTES_GROUP, Cookie, Priority, failover_group
+from ryu_apps.records import Directives
 from tests.helpers.networks import RING, A, B, C, D, E
 from tests.helpers.simulated_cluster import arrivals, kill, port_of
 from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
@@ -151,3 +152,15 @@ def test_beacons_go_on_while_a_switch_has_a_released_script():
     assert not any(rule.cookie == Cookie.CONTROL_ROUTE for rule in simulation.rules[D].values())
     simulation.groups[D].append(TAKES_ROUTES_GROUP)
     assert kinds(simulation.run(10), "a")[-1] == Kind.LAST
+
+
+def test_a_restarted_spare_accepts_routes_that_were_made_for_slightly_other_delays():
+    simulation = discovering()
+    simulation.directives = Directives(drained=frozenset("c"))
+    simulation.settle()
+    before, changed_s = simulation.plan.links, simulation.now_s
+    simulation.wires.update({end: (far, 1.3 * delay_s) for end, (far, delay_s) in simulation.wires.items()})
+    assert simulation.run(60).plan.links != before and route_writes_s(simulation, changed_s) == []
+    simulation.restart("c")
+    simulation.tell("c", "on_beacon_answer", "172.16.0.3", SPARE_PORT)
+    assert kinds(simulation.run(20), "c", changed_s)[-1] == Kind.LAST
