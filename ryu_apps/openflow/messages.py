@@ -41,7 +41,7 @@ KIND_MASK = 0xFFFFFFFF_0000007F
 EXACT_COOKIE_MASK = 2**64 - 1
 
 _FIRST_FAILOVER_GROUP = 0x5344_0000
-# An empty group, by which a switch's script says that it takes trees and detours from the controllers.
+# By this group, which is always live, a switch's script says that it takes trees and detours from us.
 TAKES_ROUTES_GROUP = _FIRST_FAILOVER_GROUP
 
 
