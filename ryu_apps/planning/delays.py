@@ -10,7 +10,8 @@ Ends = tuple[Endpoint, Endpoint]
 # A link keeps the delay that it was planned with unless both are exceeded, so noise moves no route.
 _CHANGE_MS, _CHANGE_SHARE = 1.0, 0.25
 # Each plan costs CPU time, and a busy controller measures noisier delays, which would cause more plans.
-_UPDATE_INTERVAL_S = 5.0
+# So the interval doubles for as long as updates follow each other closely.
+_MIN_INTERVAL_S, _MAX_INTERVAL_S = 5.0, 60.0
 
 
 class DelayChanges:
@@ -18,6 +19,7 @@ class DelayChanges:
 
     def __init__(self, hold_s: float) -> None:
         self._hold_s, self._next_update_s = hold_s, -math.inf
+        self._interval_s = _MIN_INTERVAL_S
         self._compared: object = None
         self._differing: dict[Ends, tuple[PlannedLink, float]] = {}  # With the time from which each counts.
         self._were_rough: set[Ends] = set()
@@ -46,7 +48,11 @@ class DelayChanges:
         }
 
     def on_planned(self, now_s: float) -> None:
-        self._next_update_s = now_s + _UPDATE_INTERVAL_S
+        is_close = now_s < self._next_update_s + self._interval_s
+        # Corrections while a network is discovered say nothing of noise.
+        is_noisy = is_close and not self._were_rough
+        self._interval_s = min(2 * self._interval_s, _MAX_INTERVAL_S) if is_noisy else _MIN_INTERVAL_S
+        self._next_update_s = now_s + self._interval_s
 
 
 def _differs(planned_ms: float, measured_ms: float) -> bool:

@@ -41,7 +41,7 @@ class Port:
         self.may_loop = False  # Through another cluster.
         self._is_control = False
         self.heard_round_id = 0
-        self.times_link = True  # One end is enough to time a new link quickly.
+        self.times_link = True  # One end is enough to probe a link between sweeps.
         self.meter = LoadMeter(known.load_mbps)
         self._timeout_s = timeout_s
         self._quiet_since_s = self._verified_s = self._reflected_s = self._usable_s = now_s
@@ -140,7 +140,7 @@ class Port:
 
     def _needs_sample(self, last: Round) -> bool:
         is_ours = self.times_link or self.delay_ms is None
-        return self._reflected_s >= last.sent_s and is_ours and self.delay.is_rough
+        return self._reflected_s >= last.sent_s and is_ours and self.delay.needs_sample
 
     def _waits_for_lldp(self, now_s: float) -> bool:
         """A link that BDDP has found doesn't wait, even at a new master, or it would time out meanwhile."""

@@ -36,6 +36,15 @@ def test_a_link_that_was_planned_well_while_rough_is_then_like_any_other():
     assert due_times([4, 4, 9, 9, 9, 9], rough_until_s=1) == [5]
 
 
+def test_changes_that_keep_coming_are_planned_ever_less_often_until_they_stop():
+    changes, planned_s = DelayChanges(hold_s=0), []
+    for now_s in [*range(200), *range(400, 410)]:
+        if changes.due(now_s, (LINK,), (replace(LINK, delay_ms=9),), set()):
+            changes.on_planned(now_s)
+            planned_s.append(now_s)
+    assert planned_s == [0, 5, 15, 35, 75, 135, 195, 400, 405]
+
+
 @pytest.mark.parametrize("factor", [0.2, 3])
 def test_a_large_networks_reports_leave_out_noise_and_a_real_change_causes_a_plan(monkeypatch, factor):
     monkeypatch.setattr(reporter, "_SWITCHES_PER_TICK", 2)

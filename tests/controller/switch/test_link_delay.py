@@ -48,21 +48,26 @@ def test_a_real_change_is_followed_even_where_no_samples_agree(jitter_ms, new_ms
     assert (seen[15][0], seen[-1][0]) == approx((15, new_ms), abs=1.1)
 
 
-def test_links_are_timed_exactly_by_an_instance_that_reads_every_round_late():
+def test_an_instance_that_reads_every_round_late_times_its_links_and_finds_a_shorter_one():
     """The kernel then times only the last message of each read."""
-    delays_ms, discovery, now_s = {1: 1.0, 2: 3.0, 3: 4.5}, Discovery(0, 1, Config()), 0.0
+    delays_ms, discovery = {1: 1.0, 2: 3.0, 3: 4.5}, Discovery(0, 1, Config())
     for number in delays_ms:
         discovery.ports[number] = Port(0)
-    while now_s < 3:
-        *probes, echo = discovery.start_round(now_s, True, ())
-        frames = {one.ports[0]: one.frame for one in probes if lldp.is_ours(one.frame)}
-        last = max(frames, key=delays_ms.get)
-        at_s = now_s + 0.001 + 2 * delays_ms[last] / 1000
-        (lone,) = discovery.on_echo_reply(now_s + 0.05, echo.token, Arrival(at_s, False))
-        for number, frame in frames.items():
-            reflection = frame[:6] + lldp.REFLECTED + frame[12:]
-            discovery.on_lldp(now_s + 0.05, number, reflection, Arrival(at_s, number == last))
-            discovery.ports[number].on_lldp(now_s, (2, number), 0, True)
-        discovery.on_echo_reply(now_s + 0.1, lone.token, Arrival(now_s + 0.051))
-        now_s = discovery.next_round_s
-    assert {number: port.delay_ms for number, port in discovery.ports.items()} == approx(delays_ms)
+
+    def measured_ms(until_s):
+        while (now_s := discovery.next_round_s) < until_s:
+            *probes, echo = discovery.start_round(now_s, True, ())
+            frames = {one.ports[0]: one.frame for one in probes if lldp.is_ours(one.frame)}
+            last = max(frames, key=delays_ms.get)
+            at_s = now_s + 0.001 + 2 * delays_ms[last] / 1000
+            (lone,) = discovery.on_echo_reply(now_s + 0.05, echo.token, Arrival(at_s, False))
+            for number, frame in frames.items():
+                reflection = frame[:6] + lldp.REFLECTED + frame[12:]
+                discovery.on_lldp(now_s + 0.05, number, reflection, Arrival(at_s, number == last))
+                discovery.ports[number].on_lldp(now_s, (2, number), 0, True)
+            discovery.on_echo_reply(now_s + 0.1, lone.token, Arrival(now_s + 0.051))
+        return {number: port.delay_ms for number, port in discovery.ports.items()}
+
+    assert measured_ms(3) == approx(delays_ms)
+    delays_ms[2] = 0.5
+    assert measured_ms(60) == approx(delays_ms)
