@@ -74,7 +74,7 @@ class Branching:
     def bound_ms(self) -> float:
         """Infinite if it is proven that nothing meets the limits."""
         least_ms = min(self._unsettled_ms, self._nodes[0].bound_ms if self._nodes else math.inf)
-        return self._best_ms() if least_ms >= self._goal_ms() else self._rounded_up(least_ms)
+        return self._best_ms() if least_ms >= self._goal_ms() else float(self._rounded_up(least_ms))
 
     def run(self, effort: Effort) -> None:
         """Take the node with the least bound next. Until a solution is known, go on opening sites instead."""

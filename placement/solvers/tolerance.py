@@ -20,7 +20,7 @@ def goal(metric: str, cost: Cost) -> Cost:
     """Return what a bound must reach to prove this cost optimal."""
     if metric == "min_reliability":  # What counts is how far it falls short of 1.
         return (1 + cost) * (1 - GAP) - 1 - 10.0**-_NOISE_DIGITS
-    lowered: Cost = cost * (1 - GAP * np.sign(cost))
+    lowered: Cost = cost * (1 + GAP - 2 * GAP * (cost > 0))
     return lowered
 
 

@@ -1,6 +1,7 @@
 """Bound each objective over all sites, masters and paths that meet the limits, at any k."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +13,13 @@ from placement.solvers.classic.covering import least_failover, least_radius
 from placement.solvers.classic.diameter import least_diameter, least_mean_between_ms
 from placement.solvers.classic.median import Swaps, relax
 from placement.solvers.effort import Effort
-from placement.solvers.optimal.feasibility import find_feasible
+from placement.solvers.optimal.assigner import FIRST_PATHS
+from placement.solvers.optimal.feasibility import MAX_PAIRS, allowed_pairs, find_feasible
 from placement.solvers.optimal.front import OptimalFront
+from placement.solvers.optimal.objectives import charge_costs
 from placement.solvers.problem import Front, Problem, RunContext
 from placement.solvers.pruner import MAX_WITHOUT_PRUNING
-from placement.solvers.reach import latencies_ms, least_delays_ms
+from placement.solvers.reach import latencies_ms, least_delays_ms, spare_mbps
 from placement.solvers.select import SolverResult
 from placement.solvers.tolerance import GAP, goal
 
@@ -52,7 +55,7 @@ def objective_bounds(
                 low = max(low, -math.inf if unsettled is None else optimal.lows(unsettled)[name])
         reached[name] = optimal.least(name)
         if math.isfinite(low):
-            bounds[name] = low
+            bounds[name] = float(low)
     return bounds, reached
 
 
@@ -93,6 +96,28 @@ def relaxed_bound(problem: Problem, optimal: OptimalFront, name: str, effort: Ef
         optimal.attempt([cover.placement], effort)
         return cover.bound
     return -math.inf
+
+
+def packing_bound(problem: Problem, optimal: OptimalFront, effort: Effort) -> float:
+    """Bound the mean latency by one program over sites and masters, if unequal loads must fit controllers.
+
+    Branching's relaxation may split a switch between two controllers, and HiGHS's cuts forbid much of that.
+    """
+    evaluator, count = problem.evaluator, problem.evaluator.node_count
+    is_packing = spare_mbps(evaluator)[1] < math.inf and np.ptp(evaluator.graph.control_load_mbps) > 0
+    if not is_packing or effort.spent or (allowed := allowed_pairs(problem)).sum() > MAX_PAIRS:
+        return -math.inf
+    nodes, cutoff_ms = np.arange(count, dtype=np.int32), optimal.least(AVG_LATENCY)
+    formulation = optimal.assigner.formulation(nodes, allowed.T, defaultdict(lambda: FIRST_PATHS), effort)
+    formulation.choose_sites(problem.site_count)
+    charge_costs(formulation, 1 / count)
+    outcome = formulation.program.solve(effort, cutoff_ms * (1 - GAP / 2))
+    chosen = [] if outcome.values is None else formulation.chosen(outcome.values)
+    if chosen and all(column.links is not None for column in chosen):
+        sites = np.unique([column.site for column in chosen]).astype(np.int32)
+        found = optimal.assigner.scored(sites, [(column.site, column.links or ()) for column in chosen])
+        optimal.add(np.setdiff1d(sites, problem.required), found)
+    return min(cutoff_ms, outcome.bound)
 
 
 def _least_worst_ms(problem: Problem, optimal: OptimalFront, bound_ms: float, effort: Effort) -> float:

@@ -23,7 +23,7 @@ from placement.solvers.reach import intake_mbps, latencies_ms, may_fill_links, s
 
 _MAX_NODES_TO_COVER = 2000
 # The program that chooses the sites too has a list of paths for each candidate and each switch in its reach.
-_MAX_PAIRS = 5000
+MAX_PAIRS = 5000
 _MAX_LINKS_FOR_FLOW, _MAX_FLOW_PLACEMENTS = 3000, 20
 
 
@@ -66,14 +66,21 @@ def find_feasible(problem: Problem, effort: Effort, paths: PathLists | None = No
     if not (found := found or assigner.searched(sites, effort.part(0.1))).rank[0]:
         return Feasibility((sites, found.assignment))
 
-    reachable[np.setdiff1d(range(len(reachable)), np.append(problem.candidates, problem.required))] = False
-    reachable[:, problem.required] = False
-    reachable[problem.required, problem.required] = True
+    reachable = allowed_pairs(problem)
     if may_fill_links(evaluator) and len(evaluator.graph.delay_ms) <= _MAX_LINKS_FOR_FLOW:
-        part = effort.part(0.6 if reachable.sum() <= _MAX_PAIRS else 1)
+        part = effort.part(0.6 if reachable.sum() <= MAX_PAIRS else 1)
         if (by_flow := _by_one_flow(problem, assigner, reachable, part)).is_settled:
             return by_flow
     return _by_paths(problem, assigner, reachable, effort)
+
+
+def allowed_pairs(problem: Problem) -> NDArray[np.bool_]:
+    """Return, by site and switch, whether the one may be the other's master."""
+    allowed = np.isfinite(latencies_ms(problem.evaluator))
+    allowed[np.setdiff1d(range(len(allowed)), np.append(problem.candidates, problem.required))] = False
+    allowed[:, problem.required] = False
+    allowed[problem.required, problem.required] = True
+    return allowed
 
 
 def _by_one_flow(
@@ -126,7 +133,7 @@ def _by_paths(
     """Choose the sites, the masters and the paths in one program."""
     evaluator, nodes = problem.evaluator, np.arange(len(reachable), dtype=np.int32)
     counts: dict[tuple[int, int], int] = defaultdict(lambda: FIRST_PATHS)
-    while reachable.sum() <= _MAX_PAIRS and not effort.spent:
+    while reachable.sum() <= MAX_PAIRS and not effort.spent:
         formulation = assigner.formulation(nodes, reachable.T, counts, effort)
         formulation.choose_sites(problem.site_count)
         charge_costs(formulation, 1.0)

@@ -10,9 +10,10 @@ from placement import plugins
 from placement.kernels.arrays import Indices
 from placement.model.evaluator import Assignment, Evaluator
 from placement.results import Solution
+from placement.solvers.branching import AVG_LATENCY
 from placement.solvers.effort import Effort
 from placement.solvers.optimal.assigner import Assigner
-from placement.solvers.optimal.certify import can_branch, relaxed_bound
+from placement.solvers.optimal.certify import can_branch, packing_bound, relaxed_bound
 from placement.solvers.optimal.feasibility import Feasibility, find_feasible
 from placement.solvers.optimal.front import OptimalFront
 from placement.solvers.problem import Problem, RunContext
@@ -98,6 +99,11 @@ class _Planning:
                 self._raise({target: branching.bound_ms})
 
         if is_alone:
+            branch(effort.at_most(_FIRST_BRANCHING_NS / 4))
+            yield
+            if branching and target == AVG_LATENCY:
+                self._raise({target: packing_bound(problem, optimal, effort.part(0.5))})
+                yield
             branch(effort.at_most(_FIRST_BRANCHING_NS))
             yield
         for rule in "nearest", "bwm":
@@ -138,7 +144,7 @@ class _Planning:
             if bound == math.inf:
                 self._is_impossible = True
             elif bound > self._bounds.get(name, -math.inf):
-                self._bounds[name] = bound
+                self._bounds[name] = float(bound)
 
     def _add_plan(self, rule: str, *, is_short: bool) -> str:
         """Add the front that a rule gives, and return the solver that found it."""

@@ -169,6 +169,7 @@ def test_no_plan_has_a_bound_or_a_proof_that_brute_force_refutes(monkeypatch, sc
         for found in plans:
             assert found.infeasible == (not brute_force(seed, scale)), seed
             for name, bound in found.bounds.items():
+                assert type(bound) is float, "A plan with NumPy's numbers can't be saved."
                 best = least(seed, name, scale)
                 margin = 2e-7 * (1 - best if name == "min_reliability" else best) + 1e-13 * min(1, scale)
                 assert cost_sign(name) * (best - bound) >= -margin - 1e-14 * (name == "min_reliability"), (
