@@ -5,7 +5,7 @@ import sys
 
 _ALLOCATIONS_PER_COLLECTION = 50_000  # Only a callback that allocates so much is interrupted.
 _NEVER = 2**30
-_CHECK_INTERVAL_S, _GROWTH = 30.0, 1.5
+_CHECK_INTERVAL_S, _GROWTH = 600.0, 1.5
 
 
 class Collector:

@@ -39,8 +39,8 @@ def test_a_cycle_that_outlived_a_tick_is_collected_once_memory_has_grown(monkeyp
     cycle.itself, reference = cycle, weakref.ref(cycle)
     collector.on_tick(0)
     del cycle
-    collector.on_tick(100)
+    collector.on_tick(1000)
     assert reference() is not None
     blocks[0] = 200
-    collector.on_tick(200)
+    collector.on_tick(2000)
     assert reference() is None
