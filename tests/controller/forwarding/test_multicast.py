@@ -9,6 +9,7 @@ import pytest
 from ryu_apps.forwarding.multicast import MIN_FRAMES
 from ryu_apps.inband.bootstrap import HOST_PORT
 from ryu_apps.openflow.messages import Cookie, PacketOut
+from ryu_apps.records import Directives
 from tests.helpers.networks import NEAREST, RING, A, B, C, D
 from tests.helpers.simulated_cluster import kill
 from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
@@ -74,6 +75,17 @@ def test_a_new_master_repairs_the_rules_of_the_last():
     ring.cut("a", "b")
     stream(ring.run(3), 200)
     assert stream(ring) == (everyone(ring), 0)
+
+
+def test_a_stream_loses_nothing_to_a_handover_of_its_first_switch_after_a_cut():
+    ring = Simulation(RING, "ad", settings=replace(NEAREST, setup="ingress")).settle()
+    stream(ring)
+    ring.cut("a", "b")
+    stream(ring, 200)
+    for site in "ad":
+        ring.directives = Directives({B: site})
+        assert stream(ring, 1000)[0] == everyone(ring, frames=1000) and ring.masters()["b"] == [site]
+        assert stream(ring) == (everyone(ring), 0)
 
 
 def test_a_stream_loses_nothing_to_a_restart():
