@@ -1,6 +1,6 @@
 """Shortest-path forwarding, written for a lone Ryu controller. It runs unchanged on every instance.
 
-ryu-manager --observe-links --config-file east.conf placement_app examples/shortest_path.py
+ryu-manager --config-file east.conf placement_app examples/shortest_path.py
 
 Set `forwarding = false` in the config file. One packet-in sets up a whole path, whoever masters its switches.
 """

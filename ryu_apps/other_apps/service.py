@@ -9,6 +9,7 @@ from ryu_apps.config.schema import Config
 from ryu_apps.instance import Instance
 from ryu_apps.openflow import decoder
 from ryu_apps.other_apps import network, raw
+from ryu_apps.other_apps.lldp_events import LldpEvents
 from ryu_apps.other_apps.messages import AppMessages
 from ryu_apps.other_apps.relay.copies import Copies
 from ryu_apps.other_apps.relay.router import MASTER_TIMEOUT_S, Router
@@ -57,9 +58,12 @@ class OtherApps:
         )
         self._router = Router(config, loop, instance, connections, copies, self._write, self._give_reply)
         self._messages = AppMessages(loop, self._router, copies, self._write)
-        self._are_loaded = bool(app_manager.SERVICE_BRICKS.keys() - {app.name, ofp_event.NAME})
+        is_extended = app.event_handlers.keys() != {ofp_event.EventOFPStateChange}  # By a user's subclass.
+        self._are_loaded = is_extended or bool(app_manager.SERVICE_BRICKS.keys() - {app.name, ofp_event.NAME})
         self._announcer = _Announcer(app.send_event, on_problem) if self._are_loaded else None
         self._topology = ClusterTopology(found, self._is_edge) if (found := topology_app()) else None
+        wants_lldp = found and app.CONF.observe_links
+        self._lldp_events = LldpEvents(found, instance, self._give_reply) if wants_lldp else None
         self._snapshot, self._reports = network.Snapshot(), instance.view.reports
         self._opened_s: dict[Any, float] = {}
 
@@ -105,6 +109,8 @@ class OtherApps:
             self._publish()
             if self._topology:
                 self._topology.offer(self._snapshot, self._announcer.send)
+            if self._lldp_events:
+                self._lldp_events.on_tick(now_s)
 
     def get_packet_ins(self, datapath: Any) -> bool:
         """One copy of an app must get each, but in a handover and at the start several instances do."""

@@ -1,6 +1,7 @@
 """An app that records its events, and evaluates what a test writes to NAME.in beside its config file."""
 
 import json
+import time
 import traceback
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from ryu.controller.handler import MAIN_DISPATCHER, set_ev_cls
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
-from ryu.topology import api, event
+from ryu.topology import api, event, switches
 
 from placement_app import get_network  # noqa: F401
 
@@ -21,7 +22,7 @@ CHANGES = "LinkAdd", "LinkDelete", "HostAdd", "HostMove", "HostDelete"
 
 class Remote(app_manager.RyuApp):
     def start(self):
-        self.replies, self.changes, self.frames = [], [], []
+        self.replies, self.changes, self.frames, self.lldp_ms = [], [], [], {}
         super().start()
         hub.spawn(self.serve, Path(self.CONF.config_file[0]))
 
@@ -39,7 +40,15 @@ class Remote(app_manager.RyuApp):
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def on_packet_in(self, ev):
-        self.frames.append(ev.msg.data[:14].hex())
+        try:
+            sender = switches.LLDPPacket.lldp_parse(ev.msg.data)
+        except Exception:
+            self.frames.append(ev.msg.data[:14].hex())
+            return
+        # As the common delay monitors do.
+        for port, sent in app_manager.lookup_service_brick("switches").ports.items():
+            if (port.dpid, port.port_no) == sender:
+                self.lldp_ms[f"{port.dpid}>{ev.msg.datapath.id}"] = (time.time() - sent.timestamp) * 1000
 
     def send(self, dpid, *messages):
         """Each message is its xid, the name of its class, and its fields."""

@@ -17,6 +17,7 @@ from tests.helpers.support import REPOSITORY, sdnplace, wait_for
 pytestmark = pytest.mark.live
 
 APPS = REPOSITORY / "examples" / "shortest_path.py", Path(__file__).parents[1] / "helpers" / "remote_app.py"
+SETTINGS = "forwarding = false\n[switch:0000000000000001]\ndelay_ms = 2:80\n"  # Its port 2 leads to s2.
 LINKS = "sorted([one.src.dpid, one.dst.dpid] for one in api.get_all_link(app))"
 HOSTS = "sorted([one.port.dpid, one.mac, one.ipv4] for one in api.get_all_host(app))"
 FRAME = b"\xff" * 6 + bytes([2, 0, 0, 0, 0, 77]) + b"\x88\xb6" + b"once".ljust(46)
@@ -35,6 +36,10 @@ def rules_in(switch, table):
     return sorted(
         int(one, 0) for one in re.findall(r"metadata=(\w+)", ofctl(f"dump-flows {switch} table={table}"))
     )
+
+
+def slow_by_lldp(member):
+    return sorted(link for link, time_ms in member.ask("app.lldp_ms").items() if time_ms >= 80)
 
 
 def listed_by_api(member):
@@ -66,6 +71,8 @@ def every_copy_sees_all_links_with_their_delays_and_nobody_probes_twice(network,
             assert member.ask("all(0 <= one.delay_ms < 100 > one.load_mbps for one in api.get_all_link(app))")
             known = member.ask("get_network().instance, len(get_network().links), get_network().masters")
             assert known == [member.name, 4, {str(dpid): name for dpid, name in member.masters().items()}]
+            wait_for(lambda member=member: len(member.ask("app.lldp_ms")) == 8)
+            wait_for(lambda member=member: slow_by_lldp(member) == ["1>2", "2>1"])
         assert count_frames(host, b"dpid:") == 0
     assert "01:80:c2:00:00:0e" not in ofctl("dump-flows s1")
 
@@ -205,7 +212,7 @@ CASES = [
 
 
 def run_cases(folder, cases):
-    with stock_cluster(folder, "forwarding = false\n", [(*APPS, "--observe-links")] * 3) as cluster:
+    with stock_cluster(folder, SETTINGS, [(*APPS, "--observe-links")] * 3) as cluster:
         wait_until_settled(members := cluster[1])
 
         def run_case(case):
