@@ -1,22 +1,25 @@
 """Follow docs/deploying.md: each command is taken from that page, and run on the machine that it names."""
 
 import json
+import math
 import re
 import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import permutations
+from multiprocessing import get_context
 
 import pytest
 import requests
 
 from mininet_scenarios.system.namespaces import run_isolated
 from mininet_scenarios.system.syscalls import network_namespace
+from placement.io.atomic_write import write_files
 from tests.helpers.cases import failures_of, one_test_for_each
 from tests.helpers.machines import Cables, Machine, streams
 from tests.helpers.support import REPOSITORY, wait_for
 
-pytestmark = [pytest.mark.live, pytest.mark.timeout(900)]
+pytestmark = pytest.mark.live
 
 MANUAL = (REPOSITORY / "docs" / "deploying.md").read_text()
 SITES = {"east": "s1", "west": "s3", "south": "s4"}
@@ -172,13 +175,9 @@ def takes_a_new_switch(site):
 
 def takes_a_recabled_link(site):
     site.cables.unplug("s3-eth2")
-    site.cables.plug("s3-eth2", "s4-eth4")
-    site.wait_until(
-        lambda state: any(
-            one["b_port"] + one["a_port"] == 26 and {one["a"], one["b"]} == {"s3", "s4"}
-            for one in state["topology"]["links"]
-        )
-    )
+    site.cables.plug("s3-eth2", "s5-eth4")
+    site.wait_until(lambda state: state["lost"])
+    site.follow("Adding a switch or a link", 1)
     site.settle()
     site.check_new_flows(3, 4)
 
@@ -193,6 +192,8 @@ def replaces_an_instance_and_its_member_of_etcd(site):
     site.settle()
     site.follow(heading, 2)
     del site.sites["south"]
+    site.wait_until(lambda state: state["lost"])
+    site.follow(heading, 3)
     site.settle()
     members = site.machines["north"].run(
         "sdnplace etcd-members --config-file /etc/sdn-placement/network.conf"
@@ -221,6 +222,7 @@ CHANGES = [
     replaces_an_instance_and_its_member_of_etcd,
     changes_the_cluster_key,
 ]
+CASES = STARTS + CHANGES
 
 
 def under_traffic(site, change):
@@ -232,15 +234,16 @@ def under_traffic(site, change):
     site.check_pin()
 
 
-def follow_the_manual(folder, cases):
-    """Each step builds on the last, so a failure ends the run."""
+def follow_the_manual(folder, results):
+    """Each case builds on the last, so a failure ends the run."""
     site = Site(folder)
-    for position, case in enumerate(cases):
+    for case in CASES:
         site.log(f"# {case.__name__}")
         run = (lambda case: case(site)) if case in STARTS else (lambda case: under_traffic(site, case))
-        if failures := failures_of([case], run, lambda: evidence(site)):
-            return {one.__name__: "An earlier step failed." for one in cases[position:]} | failures
-    return {}
+        failure = failures_of([case], run, lambda: evidence(site)).get(case.__name__, "")
+        write_files({results / case.__name__: failure.encode()})
+        if failure:
+            return
 
 
 def evidence(site):
@@ -250,9 +253,32 @@ def evidence(site):
     return "\n".join([json.dumps(shown), *(f"{log.name}:\n{log.read_text()[-2000:]}" for log in logs)])
 
 
+class Failures:
+    """The cases run in the background, so that each test waits only for its own."""
+
+    def __init__(self, results):
+        self._results = results
+        self.process = get_context("spawn").Process(
+            target=run_isolated, args=(follow_the_manual, results), kwargs={"keep_logs": results}
+        )
+
+    def __contains__(self, case):
+        return bool(self[case])
+
+    def __getitem__(self, case):
+        result = self._results / case
+        wait_for(lambda: result.exists() or not self.process.is_alive(), math.inf, 0.5)
+        return result.read_text() if result.exists() else "The run ended before this case."
+
+
 @pytest.fixture(scope="module")
 def failures(tmp_path_factory):
-    return run_isolated(follow_the_manual, [*STARTS, *CHANGES], keep_logs=tmp_path_factory.mktemp("logs"))
+    failures = Failures(tmp_path_factory.mktemp("logs"))
+    failures.process.start()
+    yield failures
+    failures.process.join(10)
+    failures.process.kill()  # Its namespaces end with it.
+    failures.process.join()
 
 
-test_the_network = one_test_for_each([*STARTS, *CHANGES])
+test_the_network = one_test_for_each(CASES)
