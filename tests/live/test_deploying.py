@@ -176,7 +176,7 @@ def takes_a_new_switch(site):
 def takes_a_recabled_link(site):
     site.cables.unplug("s3-eth2")
     site.cables.plug("s3-eth2", "s5-eth4")
-    site.wait_until(lambda state: state["lost"])
+    site.wait_until(lambda state: any(state["lost"].values()))
     site.follow("Adding a switch or a link", 1)
     site.settle()
     site.check_new_flows(3, 4)
@@ -192,7 +192,7 @@ def replaces_an_instance_and_its_member_of_etcd(site):
     site.settle()
     site.follow(heading, 2)
     del site.sites["south"]
-    site.wait_until(lambda state: state["lost"])
+    site.wait_until(lambda state: any(state["lost"].values()))
     site.follow(heading, 3)
     site.settle()
     members = site.machines["north"].run(
