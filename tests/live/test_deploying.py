@@ -151,16 +151,17 @@ def comes_back_after_everything_is_stopped_at_once(site):
 
 
 def follows_the_advice_on_sites(site):
+    site.follow("Moving an instance")
     advised = set(site.wait_until(lambda state: state["advice"])["advice"]["sites"])
     moving = [name for name, at in site.sites.items() if at not in advised]
     assert moving
     for name, new in zip(moving, sorted(advised - set(site.sites.values())), strict=True):
-        site.follow("Moving an instance", 0, west=name)
+        site.follow("Moving an instance", 1, west=name)
         site.cables.unplug(f"{name}-eth1")
         site.cables.plug(f"{name}-eth1", f"{new}-eth3")
         site.sites[name] = new
         site.settle()
-        site.follow("Moving an instance", 1, west=name)
+        site.follow("Moving an instance", 2, west=name)
     assert site.settle()["advice"] is None
 
 
