@@ -112,9 +112,11 @@ def _switches(config: Config, old: History, cluster: ClusterState, at_s: float) 
     silent = {one.dpid for report in reports for one in report.problems if one.kind == "echo_timeout"}
     for dpid in old.switches.keys() - known.keys():
         was = old.switches[dpid]
+        # A failed master's last report shows whether it had lost the switch before.
+        last = cluster.failed.get(was.master)
         if dpid in silent:
             cause = "it stopped answering echo requests"
-        elif was.master and was.master not in cluster.reports:
+        elif was.master and was.master not in cluster.reports and (not last or dpid in last.switches):
             cause = f"its master {was.master} was lost, and no other instance is connected to it"
         else:
             cause = "its connections closed"

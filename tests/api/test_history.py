@@ -139,6 +139,16 @@ def test_a_dead_switch_gives_one_line_and_its_neighbours_are_not_blamed(network)
     assert network.described().changes()[0].text == "The operator said to forget switch c."
 
 
+def test_a_switch_that_closed_before_its_master_failed_is_not_put_down_to_the_master(network):
+    cluster, dpid = network.cluster, network.cluster.layout.dpid("c")
+    assert cluster.plan.switches[dpid].master == "b"
+    for instance in cluster.instances.values():
+        instance.on_disconnect(dpid)
+    cluster.run(0.5)
+    kill(cluster, "b")
+    assert "Switch c is lost: its connections closed." in network.run(3).faults()
+
+
 def test_a_silent_cut_gives_one_line_for_both_ends(network):
     network.cluster.cut("d", "e", silently=True)
     assert network.run(15).faults() == [

@@ -2,6 +2,7 @@
 
 import re
 import time
+from contextlib import suppress
 from datetime import datetime
 
 import pytest
@@ -12,7 +13,7 @@ from mininet_scenarios.system.processes import Daemons
 from tests.helpers.browser import browser_page, require_browser
 from tests.helpers.cases import failures_of, one_test_for_each
 from tests.helpers.map_page import switch
-from tests.helpers.standalone import samples
+from tests.helpers.standalone import answer, samples
 from tests.helpers.stock_mininet import start_open_vswitch
 from tests.helpers.stock_network import Controller, StockNetwork, tool
 from tests.helpers.store import etcd_version, running_etcd
@@ -24,6 +25,13 @@ LINKS = (1, 2), (1, 3), (2, 3), (2, 4), (3, 4), (3, 5), (4, 5)
 LATER_S = 60
 
 
+def is_up(instance):
+    """Its port is open long before its server has loaded, if the machine is busy."""
+    with suppress(OSError):
+        return answer(f"{instance.url}/healthz") == 200
+    return False
+
+
 class Cluster:
     def __init__(self, daemons, etcd_port):
         # A long failover_s keeps a busy machine from adding failures of its own.
@@ -31,14 +39,13 @@ class Cluster:
         self.instances = [
             Controller(daemons, at, f"name = c{at}\nsite = {at + 1}\n{shared}") for at in range(3)
         ]
+        wait_for(lambda: all(map(is_up, self.instances)), 180)
         self.network = StockNetwork([6653] * 5, LINKS)
         for name in range(1, 6):
             tool(
                 f"ovs-vsctl set-controller s{name} "
                 + " ".join(f"tcp:127.0.0.1:{6653 + at}" for at in range(3))
             )
-        for one in self.instances:
-            one.wait_until_up()
         first = self.instances[0]
         wait_for(lambda: first.links() == sorted(LINKS) and len(first.get("instances")) == 3)
         wait_for(lambda: first.get("plan")["is_settled"] and not first.get("faults"))
@@ -51,7 +58,7 @@ class Cluster:
         self.broken_at_s = time.time()
         self.network.net.configLinkStatus("s1", "s2", "down")
         tool("ovs-vsctl del-br s5")  # Its neighbours' ports stay up.
-        wait_for(lambda: len(self.asked.get("faults")) >= 2)
+        wait_for(lambda: all(f"{one} was lost" in self.asked.log() for one in ("Switch s5", "s1 – s2")))
         self.dead.kill()
         time.sleep(LATER_S)
 
