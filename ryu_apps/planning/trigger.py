@@ -48,6 +48,8 @@ class Replanner:
         is_solved = view.fingerprint in (self.checked, plan.solved_for)
         if is_solved and self._advised_for != view.fingerprint and not self._config.has_own_goal:
             self._advised_for, self._advice_jobs = view.fingerprint, self._advice_jobs + 1
+            if self._loads is None:  # A new leader's first review would cut the search short.
+                self._loads = view.coarse_loads
             return replace(self._job(plan), is_for_advice=True)
         is_due = (now_s >= self._review_at_s and not self._advice_jobs) or view.coarse_loads != self._loads
         if is_solved and not (is_due and self._config.replans):

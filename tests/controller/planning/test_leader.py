@@ -79,6 +79,13 @@ def test_advice_is_sought_after_the_plan_is_in_force_and_makes_no_plan():
     assert cluster.run(10).plan is plan and cluster.leader.advice.sites in ((3,), (4,))
 
 
+def test_a_new_leader_lets_its_search_for_advice_end():
+    cluster = Cluster(controllers=1).run(20)
+    cluster.leader = Leader(Config(name="a", settings=NEAREST, controllers=1), cluster.view)
+    assert cluster.next_job().is_for_advice
+    assert not any(cluster.step() for _ in range(20))
+
+
 def test_a_repair_does_not_wait_for_advice():
     cluster = Cluster()
     while not (job := cluster.next_job()).is_for_advice:
