@@ -244,7 +244,9 @@ def test_a_peer_with_another_key_is_not_heard_and_is_reported():
 
 
 @pytest.mark.parametrize(
-    "data", [b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n", Wire(KEYS, is_caller=True).opening + b"\xff" * 4]
+    "data",
+    [b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n", Wire(KEYS, is_caller=True).opening + b"\xff" * 4],
+    ids=["http", "huge"],
 )
 def test_a_caller_that_is_no_instance_is_disconnected_and_disturbs_nobody(data):
     pair = Pair()
