@@ -65,7 +65,9 @@ def bootstrap(
     east_west: Annotated[
         str,
         Option(
-            metavar="in-band|side", help="How instances reach each other and etcd. With --discover, in band."
+            metavar="in-band|side",
+            help="How instances reach each other and etcd.",
+            show_default="side, or in-band with --discover",
         ),
     ] = "side",
     bfd_ms: BfdInterval = None,
