@@ -173,7 +173,10 @@ def connect_to_passive_switches(folder, framework):
     wait_for(lambda: link_count() == 2)
     if framework == "Ryu":
         assert answer(RYU_API) == 200
-        assert request("GET", f"{RYU_API}/stats/flow/2").json()["2"]
+        # Apps see our standing rules only if they ask for them.
+        ours = {"cookie": 0x53444E50 << 32, "cookie_mask": 0xFFFFFFFF << 32}
+        assert request("GET", f"{RYU_API}/stats/flow/2").json() == {"2": []}
+        assert request("POST", f"{RYU_API}/stats/flow/2", json=ours).json()["2"]
         wait_for(lambda: len(request("GET", f"{RYU_API}/v1.0/topology/links").json()) == 4)
     return bridges.log.read_text()
 

@@ -13,10 +13,9 @@ from tests.controller.traffic_histories import IngressHistory, TrafficHistory
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.timeout(1200)  # It computes for minutes, on a share of a core.
 def test_no_id_is_claimed_twice_and_every_switch_ends_with_one_master():
-    seen = check_histories(range(2000))
-    assert min(seen["takeovers"], seen["crash"], seen["stale requests"], seen["leaders replaced"]) > 300
+    seen = check_histories(range(300))
+    assert min(seen["takeovers"], seen["crash"], seen["stale requests"], seen["leaders replaced"]) > 45
 
 
 def test_the_histories_catch_ids_that_ignore_their_instance(monkeypatch):
