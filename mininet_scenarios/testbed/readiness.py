@@ -6,6 +6,7 @@ from mininet_scenarios.layout import Layout
 from ryu_apps.cluster.view import NetworkView
 from ryu_apps.config.schema import Config
 from ryu_apps.inband.control_paths import is_in_force
+from ryu_apps.inband.route_keeper import are_routes_current
 from ryu_apps.records import StoreState
 
 
@@ -41,14 +42,10 @@ def why_not_ready(layout: Layout, state: StoreState) -> str | None:
             return f"the ports of {assignment.switch_name} are still being probed"
         if layout.in_band and not is_in_force(assignment, view):
             return f"the control path of {assignment.switch_name} is not installed"
-    return _why_no_routes(state) if layout.in_band else None
-
-
-def _why_no_routes(state: StoreState) -> str | None:
-    """Until the trees are in force, control traffic follows whichever beacon was first."""
-    served = (one for report in state.reports.values() for one in report.switches.values() if one.ports)
-    digests = {one.control and one.control.routes_digest for one in served}
-    return None if len(digests) == 1 and all(digests) else "the control trees and detours are not installed"
+    # Until the trees are in force, control traffic follows whichever beacon was first.
+    if layout.in_band and not are_routes_current(plan, view):
+        return "the control trees and detours are not installed"
+    return None
 
 
 def problems_of(layout: Layout, state: StoreState, kinds: Collection[str] | None = None) -> list[str]:

@@ -62,7 +62,7 @@ class RouteKeeper:
         if not self.is_needed:
             self.is_in_force = self.is_current = False
             return
-        if (latest := self._map_of(plan)) != self._latest:
+        if (latest := _map_of(plan, self.controls, self._view)) != self._latest:
             self._latest, self._changed_s = latest, now_s
         digests = {one.routes_digest if (one := self.controls.get(dpid)) else None for dpid in plan.switches}
         agreed = digests.pop() if len(digests) == 1 else None
@@ -157,27 +157,6 @@ class RouteKeeper:
             self._standing.check(dpid)
         self._claims = claims
 
-    def _map_of(self, plan: ClusterPlan) -> ControlMap:
-        """It has only what every instance reads from the store, so that they arrive at the same one."""
-        controls = {dpid: self.controls[dpid] for dpid in sorted(plan.switches) if dpid in self.controls}
-        admitting = {(dpid, port) for dpid, one in controls.items() for port in one.ports}
-        return ControlMap(
-            {dpid: plan.switches[dpid].switch_name for dpid in controls},
-            tuple(
-                PlannedLink(link.a, link.b, link.delay_ms, 0, 0)
-                for link in plan.links
-                if link.a in admitting and link.b in admitting
-            ),
-            {address: dpid for dpid in controls if (address := self._address(dpid))},
-            {address: (dpid, port) for dpid, one in controls.items() for address, port in one.machines},
-            frozenset(dpid for dpid, one in controls.items() if not one.takes_routes),
-        )
-
-    def _address(self, dpid: int) -> str | None:
-        return next(
-            (one.addresses[0] for one in self._view.connections.get(dpid, {}).values() if one.addresses), None
-        )
-
     def _adopt(self, now_s: float, plan: ClusterPlan) -> None:
         latest = self._latest
         self._writes_from_s = now_s + (_BEACON_LEAD_S if self.is_in_force else 0)
@@ -223,6 +202,36 @@ class RouteKeeper:
                     f"{self._switches.display_name(owner)}. Run switch.sh again with another."
                 )
                 yield Problem("duplicate_address", detail, dpid)
+
+
+def are_routes_current(plan: ClusterPlan, view: NetworkView) -> bool:
+    """Whether every master reports the same routes, and they are those of the plan's links and switches."""
+    servers = {dpid: server for dpid in plan.switches if (server := view.server(dpid))}
+    controls = {dpid: one for dpid, name in servers.items() if (one := view.connections[dpid][name].control)}
+    digests = {controls[dpid].routes_digest if dpid in controls else None for dpid in plan.switches}
+    agreed = digests.pop() if len(digests) == 1 else None
+    return agreed is not None and agreed >> _DELAY_BITS == _hash(_shape(_map_of(plan, controls, view)))
+
+
+def _map_of(plan: ClusterPlan, known: dict[int, ControlReport], view: NetworkView) -> ControlMap:
+    """It has only what every instance reads from the store, so that they arrive at the same one."""
+    controls = {dpid: known[dpid] for dpid in sorted(plan.switches) if dpid in known}
+    admitting = {(dpid, port) for dpid, one in controls.items() for port in one.ports}
+    return ControlMap(
+        {dpid: plan.switches[dpid].switch_name for dpid in controls},
+        tuple(
+            PlannedLink(link.a, link.b, link.delay_ms, 0, 0)
+            for link in plan.links
+            if link.a in admitting and link.b in admitting
+        ),
+        {address: dpid for dpid in controls if (address := _address(view, dpid))},
+        {address: (dpid, port) for dpid, one in controls.items() for address, port in one.machines},
+        frozenset(dpid for dpid, one in controls.items() if not one.takes_routes),
+    )
+
+
+def _address(view: NetworkView, dpid: int) -> str | None:
+    return next((one.addresses[0] for one in view.connections.get(dpid, {}).values() if one.addresses), None)
 
 
 def _hash(value: object) -> int:

@@ -1,12 +1,12 @@
 """Stock Mininet on one shared Open vSwitch, as users have it. Use it only inside `run_isolated`."""
 
-import re
 import select
 import socket
 import threading
 import time
 from contextlib import contextmanager
 from itertools import permutations
+from pathlib import Path
 
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
@@ -113,10 +113,20 @@ class StockNetwork:
         for source, destination in permutations(numbers, 2):
             if forget:
                 self[f"h{source}"].cmd("ip neighbour flush all")
-            output = self[f"h{source}"].cmd(f"ping -n -c 2 -i 0.05 -W 3 10.0.0.{destination}")
-            if not re.search(r" 2 received, 0%", output):
+            if not self._gets_two_replies(self[f"h{source}"], f"10.0.0.{destination}"):
                 failed.append((source, destination))
         return failed
+
+    def _gets_two_replies(self, host, address):
+        """After one reply, ping waits only twice as long for the other. The kernel counts a later one too."""
+        wanted = _echo_replies(host) + 2
+        output = host.cmd(f"ping -n -c 2 -i 0.05 -W 3 {address}")
+        if " 1 received, 50%" not in output:
+            return " 2 received, 0%" in output
+        deadline_s = time.monotonic() + 3
+        while _echo_replies(host) < wanted and time.monotonic() < deadline_s:
+            time.sleep(0.1)
+        return _echo_replies(host) == wanted
 
     def socket(self, number, *kind):
         with syscalls.network_namespace(self[f"h{number}"].pid):
@@ -157,6 +167,12 @@ class StockNetwork:
             done.set()
             thread.join()
             sender.close(), receiver.close()
+
+
+def _echo_replies(host):
+    lines = Path(f"/proc/{host.pid}/net/snmp").read_text().splitlines()
+    names, counts = (line.split() for line in lines if line.startswith("Icmp:"))
+    return int(counts[names.index("InEchoReps")])
 
 
 def count_frames(raw, mark):

@@ -175,10 +175,13 @@ def a_deposed_masters_app_is_fenced_out(network, members, daemons):
     wait_for(lambda: members[0].masters()[3] in ("c0", "c1"))
     # The second write comes when the instance knows that it was deposed, and might relay it.
     first = f"app.replies.clear() or app.send(3, {rule(1, 8, 1)})"
-    until_refused = "[hub.sleep(0.01) for _ in iter(lambda: bool(app.replies), True)]"
+    until_refused = "[hub.sleep(0.01) for _ in iter(lambda: ['OFPBRC_IS_SLAVE', 1] in app.replies, True)]"
     frozen.post(f"{first}, {until_refused}, app.send(3, {rule(2, 8, 2)}, (99, 'BarrierRequest', {{}}))")
     daemons.signal(frozen.name, signal.SIGCONT)
-    assert replies_before_barrier(frozen) == [["OFPBRC_IS_SLAVE", 1], ["OFPBRC_IS_SLAVE", 2]]
+    replies_before_barrier(frozen)
+    # The other app floods the frames that came during the freeze, and is refused too.
+    replies = [reply for reply in frozen.ask("app.replies") if reply[1] in (1, 2, 99)]
+    assert replies == [["OFPBRC_IS_SLAVE", 1], ["OFPBRC_IS_SLAVE", 2], ["BarrierReply", 99]], replies
     assert rules_in("s3", 8) == []
     wait_for(lambda: "had been deposed" in "".join(members[0].problems("app_write_refused")))
     wait_for(lambda: replies_to(frozen, 2, rule(1, 8, 3)) == [])

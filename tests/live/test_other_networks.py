@@ -193,9 +193,10 @@ def a_switch_with_200_ports_keeps_its_links(network, controller):
     for _ in range(10):
         time.sleep(0.5)
         assert controller.links() == wanted
-    assert network.failed_pings(1, 2, 3) == []
+    failed = network.failed_pings(1, 2, 3)
     names = (f"{name}{number}" for name in ("near", "far", "idle") for number in range(100))
     tool(f"ovs-vsctl {' -- '.join(f'del-port {name}' for name in names)}")
+    assert failed == [], failed
 
 
 def a_full_host_table_is_reported_and_idle_hosts_make_room(network, controller):

@@ -14,7 +14,8 @@ from typing import Any
 
 from mininet import topo, topolib
 from mininet.util import splitArgs
-from stand_ins import Stop, recording, replace_mininet, skip_commands  # type: ignore[import-not-found]
+
+from placement.io.mininet.stand_ins import Stop, recording, replace_mininet, skip_commands
 
 _BUILT_IN = {
     "linear": topo.LinearTopo,

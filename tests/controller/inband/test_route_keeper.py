@@ -4,10 +4,12 @@ import socket
 
 import pytest
 
+from mininet_scenarios.testbed.readiness import view_of
 from ryu_apps.inband.beacons import PORT_MASK, Kind
 from ryu_apps.inband.bootstrap import DEFAULT_SUBNET, HOST_PORT
+from ryu_apps.inband.route_keeper import are_routes_current
 from ryu_apps.openflow.messages import TAKES_ROUTES_GROUP, Cookie, Priority, failover_group
-from ryu_apps.records import Directives
+from ryu_apps.records import Directives, StoreState
 from tests.helpers.networks import RING, A, B, C, D, E
 from tests.helpers.simulated_cluster import arrivals, kill, port_of
 from tests.helpers.simulation import BROADCAST, SPARE_PORT, Simulation, mac, udp_frame
@@ -80,6 +82,17 @@ def test_after_a_cut_the_trees_change_only_under_every_instances_beacons(ring):
     # Old control paths may still lead to the link, so its detour stays.
     head = ("in_port", ring.layout.control.wiring["b", "a"]), ("vlan_vid", 0x1000 | 4093)
     assert any(rule.match[:2] == head and rule.actions for rule in ring.rules[B].values())
+
+
+def test_the_testbed_waits_for_the_trees_of_the_network_as_it_is_now(ring):
+    def are_current():
+        return are_routes_current(ring.plan, view_of(StoreState(ring.reports, ring.plan, "a")))
+
+    assert are_current()
+    ring.cut("a", "b")
+    assert len(ring.run(2).plan.links) == len(RING.links) - 1 and not are_current()
+    ring.run(10)
+    assert are_current()
 
 
 def test_a_failed_instances_machine_keeps_its_routes_and_the_failover_sends_no_beacon(ring):

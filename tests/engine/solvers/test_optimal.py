@@ -16,7 +16,12 @@ from tests.helpers.networks import network_of
 
 OPTIMAL = Settings(assign="optimal")
 SEEDS = range(16)
-BY_PATHS = [name for name in METRIC_NAMES if "inter_controller" not in name and name != "cut_off_switches"]
+UNPROVEN = ["link_failure_latency_ms", "max_controller_utilization"]
+BY_PATHS = [
+    name
+    for name in METRIC_NAMES
+    if "inter_controller" not in name and name not in ("cut_off_switches", *UNPROVEN)
+]
 
 
 @pytest.mark.slow
@@ -45,6 +50,13 @@ def test_each_objective_reaches_the_optimum_of_brute_force(name):
         found = plan(*case(seed), objectives=[name])
         assert found.exact and not found.recommended.violations, seed
         assert getattr(found.recommended.metrics, name) == approx(least(seed, name), abs=2e-6), seed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", UNPROVEN)
+def test_an_objective_with_no_bound_claims_no_proof(name):
+    found = plan(*case(1), objectives=[name])
+    assert not found.exact and not found.recommended.violations
 
 
 @pytest.mark.slow
