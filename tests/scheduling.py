@@ -5,13 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 # Started first, so that the run doesn't end with one worker busy and the others idle.
-_LONG_MODULES = {
-    "test_deploying": -4,
-    "test_histories": -3,
-    "test_other_networks": -3,
-    "test_commands": -2,
-    "test_faults": -1,
-}
+_LONG_MODULES = {"test_histories": -3, "test_other_networks": -3, "test_commands": -2, "test_faults": -1}
 
 _GATE, _CORES = Path(__file__), Path(__file__).with_name("conftest.py")  # Any files that exist will do.
 
