@@ -33,6 +33,15 @@ class _Announcer(Service):
     def send(self, name: str, event: Any) -> None:
         self._inbox.put((name, event))
 
+    def speak_for(self, app: Any) -> None:
+        """Else the topology app would wait for room in the queue of an app that waits for its answer."""
+
+        def send_to_observers(event: Any, state: Any = None) -> None:
+            for name in app.get_observers(event, state):
+                self.send(name, event)
+
+        app.send_event_to_observers = send_to_observers
+
     def _run(self) -> None:
         while self._is_running:
             for name, event in self._receive(None):
@@ -62,6 +71,8 @@ class OtherApps:
         self._are_loaded = is_extended or bool(app_manager.SERVICE_BRICKS.keys() - {app.name, ofp_event.NAME})
         self._announcer = _Announcer(app.send_event, on_problem) if self._are_loaded else None
         self._topology = ClusterTopology(found, self._is_edge) if (found := topology_app()) else None
+        if found and self._announcer:
+            self._announcer.speak_for(found)
         wants_lldp = found and app.CONF.observe_links
         self._lldp_events = LldpEvents(found, instance, self._give_reply) if wants_lldp else None
         self._snapshot, self._reports = network.Snapshot(), instance.view.reports
