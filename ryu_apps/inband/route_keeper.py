@@ -64,9 +64,7 @@ class RouteKeeper:
             return
         if (latest := _map_of(plan, self.controls, self._view)) != self._latest:
             self._latest, self._changed_s = latest, now_s
-        digests = {one.routes_digest if (one := self.controls.get(dpid)) else None for dpid in plan.switches}
-        agreed = digests.pop() if len(digests) == 1 else None
-        has_our_shape = agreed is not None and agreed >> _DELAY_BITS == self._digest >> _DELAY_BITS
+        has_our_shape = _agreed_shape(plan, self.controls) == self._digest >> _DELAY_BITS
         self.is_in_force = has_our_shape and self._switches.keys() <= plan.switches.keys()
         # Only while all masters agree may small changes of delay be ignored: a new one knows only the latest.
         self.is_current = latest == self._routes.map or (
@@ -208,9 +206,14 @@ def are_routes_current(plan: ClusterPlan, view: NetworkView) -> bool:
     """Whether every master reports the same routes, and they are those of the plan's links and switches."""
     servers = {dpid: server for dpid in plan.switches if (server := view.server(dpid))}
     controls = {dpid: one for dpid, name in servers.items() if (one := view.connections[dpid][name].control)}
-    digests = {controls[dpid].routes_digest if dpid in controls else None for dpid in plan.switches}
+    return _agreed_shape(plan, controls) == _hash(_shape(_map_of(plan, controls, view)))
+
+
+def _agreed_shape(plan: ClusterPlan, controls: dict[int, ControlReport]) -> int | None:
+    """Return the digest's upper half, if every switch of the plan has the same digest."""
+    digests = {one.routes_digest if (one := controls.get(dpid)) else None for dpid in plan.switches}
     agreed = digests.pop() if len(digests) == 1 else None
-    return agreed is not None and agreed >> _DELAY_BITS == _hash(_shape(_map_of(plan, controls, view)))
+    return None if agreed is None else agreed >> _DELAY_BITS
 
 
 def _map_of(plan: ClusterPlan, known: dict[int, ControlReport], view: NetworkView) -> ControlMap:

@@ -22,7 +22,9 @@ from sdnplace.commands._shared import note_assumptions, plan_without_warnings
 from sdnplace.console import note, print_json, progress_bar, warn
 from sdnplace.options.groups import flag_group
 from sdnplace.options.model import (
+    AllowedSites,
     Json,
+    RequiredSites,
     Workers,
     parse_counts,
     parse_objectives,
@@ -53,13 +55,8 @@ def _solver_options(
         int | None,
         Option(metavar="N", help="A search's budget. By default 20000, or less on a large network."),
     ] = None,
-    allow: Annotated[
-        list[str] | None,
-        Option(metavar="NODE", help="A candidate site; no others are used. Repeat it for each."),
-    ] = None,
-    require: Annotated[
-        list[str] | None, Option(metavar="NODE", help="A site that must be used. Repeat it for each.")
-    ] = None,
+    allow: AllowedSites = None,
+    require: RequiredSites = None,
     time_limit: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Stop after this long with the best so far, as Ctrl-C does."),

@@ -13,7 +13,14 @@ from placement.series import TARGET_UTILIZATION
 from sdnplace.commands._interrupt import catch_first_interrupt
 from sdnplace.commands._shared import note_assumptions
 from sdnplace.console import note, print_json, progress_bar
-from sdnplace.options.model import Json, parse_counts, parse_objectives, with_full_model_flags
+from sdnplace.options.model import (
+    AllowedSites,
+    Json,
+    RequiredSites,
+    parse_counts,
+    parse_objectives,
+    with_full_model_flags,
+)
 from sdnplace.options.report import PlotFile, check_report_and_plot, plot_title, write_plot
 from sdnplace.options.series import load_series
 from sdnplace.options.source import Source, with_source_flags
@@ -43,13 +50,8 @@ def schedule(
     target_utilization: Annotated[
         float, Option(metavar="X", help="Save no cost by loading a controller beyond this share of its rate.")
     ] = TARGET_UTILIZATION,
-    allow: Annotated[
-        list[str] | None,
-        Option(metavar="NODE", help="A candidate site; no others are used. Repeat it for each."),
-    ] = None,
-    require: Annotated[
-        list[str] | None, Option(metavar="NODE", help="A site that must be used. Repeat it for each.")
-    ] = None,
+    allow: AllowedSites = None,
+    require: RequiredSites = None,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="End the search after this long, as Ctrl-C does.")
     ] = None,

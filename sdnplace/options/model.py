@@ -19,6 +19,12 @@ from sdnplace.options.groups import flag_group
 ControllerCount = Annotated[int, Option("-k", metavar="K", help="How many controllers.")]
 Sites = Annotated[list[str], Option("--at", metavar="NODE", help="A controller's site. Repeat it for each.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+AllowedSites = Annotated[
+    list[str] | None, Option(metavar="NODE", help="A candidate site; no others are used. Repeat it for each.")
+]
+RequiredSites = Annotated[
+    list[str] | None, Option(metavar="NODE", help="A site that must be used. Repeat it for each.")
+]
 Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use; all by default.")]
 
 
