@@ -163,7 +163,6 @@ class Instance:
         self, now_s: float, dpid: int, in_port: int, frame: bytes, arrival: Arrival | None = None
     ) -> Iterable[Effect]:
         switch = self._sender(dpid)
-        switch.packet_ins += 1
         if in_port != OFPP_CONTROLLER:
             return self._packet_ins.on_packet_in(now_s, switch, in_port, frame, arrival)
         marker = parse_marker(in_port, frame)

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from placement.errors import InputError, OperationError
+from ryu_apps.runtime.garbage import collect_seldom
 from sdnplace.commands import (
     bootstrap,
     check_config,
@@ -78,6 +79,7 @@ def _options(
 
 
 def main() -> None:
+    collect_seldom()
     # Exit by exception on SIGTERM, so that the testbed is cleaned up before this process ends.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -11,6 +11,8 @@ from tests.scheduling import Turns, group_of, in_order
 
 # Ryu would turn pytest's own sockets green. The `framework` fixture runs a test's controllers on it.
 os.environ["SDNPLACE_FRAMEWORK"] = "os-ken"
+# On a full machine, they take processor time from the tests beside theirs.
+os.environ["SDNPLACE_NO_SPINNERS"] = "1"
 
 _turns = Turns()
 

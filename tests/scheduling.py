@@ -37,7 +37,7 @@ def in_order(items):
     for group in sorted(groups.values(), key=lambda group: _LONG_MODULES.get(group[0].path.stem, 0)):
         kinds[bool(group[0].get_closest_marker("live"))].append(group)
     # Live tests can't begin until the first group is done, and should not be the last to end.
-    spans = {False: (0, 1), True: (0.1, 0.8)}
+    spans = {False: (0, 1), True: (0.35, 0.85)}
     places = [
         (start + (end - start) * at / len(kinds[is_live]), group)
         for is_live, (start, end) in spans.items()

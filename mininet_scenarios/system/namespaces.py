@@ -25,6 +25,7 @@ from mininet_scenarios.system.exit_reasons import ending
 from mininet_scenarios.system.processes import checked
 from mininet_scenarios.system.requirements import require_testbed
 from placement.errors import InputError, OperationError
+from ryu_apps.runtime.garbage import collect_seldom
 
 Result = TypeVar("Result")
 
@@ -148,4 +149,5 @@ def _run_scenario(job: Any, folder: Path) -> tuple[Any, BaseException | None]:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     _supervise(*map(int, sys.argv[1:]))

@@ -31,6 +31,8 @@ def start_idle_spinners(daemons: Daemons) -> None:
 
     Not where real-time work fills the CPUs, as after a fault: Linux then gives it 50 ms of each second.
     """
+    if os.environ.get("SDNPLACE_NO_SPINNERS"):
+        return
     for processor in sorted(os.sched_getaffinity(0))[:_MAX_SPINNERS]:
         command = sys.executable, "-m", __name__, processor
         daemons.start(f"{processor}-spinner", None, *command, start_new_session=True)

@@ -23,6 +23,9 @@ class PacketInHandler:
         self, now_s: float, switch: Switch, in_port: int, frame: bytes, arrival: Arrival | None
     ) -> list[Send]:
         port, ingress = switch.ports.get(in_port), (switch.dpid, in_port)
+        # Probes bypass the queue of an instance that is slowed on purpose, so they use none of its rate.
+        if not (self._config.serve_packet_ins_per_s and (lldp.is_ours(frame) or bddp.is_ours(frame))):
+            switch.packet_ins += 1
         if port is None:
             if in_port == OFPP_LOCAL and self._config.in_band and payload_of(frame)[0] in (ARP, IPV4):
                 detail = "sends host traffic from its LOCAL port, which in band is only for control traffic."

@@ -11,6 +11,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+from ryu_apps.runtime.garbage import collect_seldom
+
 LENGTH_BYTES = 4
 
 _MAX_LINE_BYTES = 4096
@@ -93,6 +95,7 @@ def init_child(*, low_priority: bool = True, niceness: int = 10) -> socket.socke
     # Ctrl-C is for the controller. With setsid, autogroup scheduling would ignore our niceness.
     os.setpgrp()
     faulthandler.enable()
+    collect_seldom()
     if low_priority:
         if sys.platform == "linux":  # The controller may run in a real-time class, which we must not keep.
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

@@ -1,5 +1,6 @@
-"""Collect garbage in small steps. Left to itself, Python would stop a large instance for 100 ms at a time."""
+"""When our processes collect garbage."""
 
+import atexit
 import gc
 import sys
 
@@ -8,7 +9,15 @@ _NEVER = 2**30
 _CHECK_INTERVAL_S, _GROWTH = 600.0, 1.5
 
 
+def collect_seldom() -> None:
+    """Visiting the objects of large libraries, often and at exit, would be a large part of a short run."""
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
+
 class Collector:
+    """It takes small steps. Left to itself, Python would stop a large instance for 100 ms at a time."""
+
     def __init__(self) -> None:
         gc.freeze()  # A full collection would otherwise visit every loaded module.
         gc.set_threshold(_ALLOCATIONS_PER_COLLECTION, _NEVER, _NEVER)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ryu_apps.runtime.compat.choice import choose_package
+from ryu_apps.runtime.garbage import collect_seldom
 
 # With Python's 5 ms, a thread that has just read a packet-in could wait that long for its turn.
 _THREAD_SWITCH_S = 0.0005
@@ -20,6 +21,7 @@ _SIGNAL_POLL_S = 0.5
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    collect_seldom()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if choose_package() == "ryu" and "--enable-debugger" not in arguments:
         _make_threads_green()

@@ -1,7 +1,5 @@
 """`sdnplace plan`."""
 
-import atexit
-import gc
 import sys
 import time
 from collections.abc import Callable
@@ -40,7 +38,6 @@ from sdnplace.render.schedule_tables import print_joint_front
 
 _MIN_TIME_LIMIT_S = 1e-3
 _SLOW_TO_READ_BYTES = 1_000_000
-_ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 def _solver_options(
@@ -107,9 +104,6 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Find the best placements of K controllers, and recommend one."""
-    # Garbage-collecting Numba's many objects, often or at exit, would take a large part of a short run.
-    atexit.register(gc.freeze)
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     if k is not None:
         counts = parse_counts(k)
     elif in_force:

@@ -20,7 +20,8 @@ TRIANGLE = "source,target,delay_ms\na,b,2\nb,c,3\na,c,4\n"
 
 @pytest.mark.both_cores
 @pytest.mark.parametrize("framework", ["Ryu"], indirect=True)
-def test_measure_on_internet2(tmp_path, internet2, framework):
+def test_measure_on_internet2(tmp_path, internet2, framework, monkeypatch):
+    monkeypatch.delenv("SDNPLACE_NO_SPINNERS")
     with started(tmp_path, "measure", "internet2", "-k", "4", "--json") as (process, leftovers):
         output, errors = process.communicate()
         assert process.returncode == 0, errors

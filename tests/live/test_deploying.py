@@ -19,7 +19,8 @@ from tests.helpers.cases import failures_of, one_test_for_each
 from tests.helpers.machines import Cables, Machine, streams
 from tests.helpers.support import REPOSITORY, wait_for
 
-pytestmark = pytest.mark.live
+# Linux shares the processors between sessions, and these machines have so many that other networks starve.
+pytestmark = [pytest.mark.live, pytest.mark.both_cores]
 
 MANUAL = (REPOSITORY / "docs" / "deploying.md").read_text()
 SITES = {"east": "s1", "west": "s3", "south": "s4"}
@@ -231,7 +232,7 @@ def under_traffic(site, change):
         change(site)
     if change is takes_a_recabled_link:
         del missing[CROSSING]
-    assert {pair: sorted(lost) for pair, lost in missing.items() if lost} == {}
+    assert not any(missing.values()), {pair: sorted(lost) for pair, lost in missing.items()}
     site.check_pin()
 
 

@@ -195,7 +195,8 @@ def a_sweep_stops_no_new_flow_and_a_port_can_have_its_own_limit(site):
         for number in range(240):
             frame = request(host, f"10.0.1.{number}")
             tap.send(frame[:6] + site.mac(f"h{host}") + frame[12:22] + site.mac(f"h{host}") + frame[28:])
-            time.sleep(0.002)
+            if number % 10 == 9:  # On a busy machine, a pause after each frame would keep within the limit.
+                time.sleep(0.02)
 
     with (
         site.taps(1, 2, 4) as (router, listener, limited),

@@ -38,6 +38,12 @@ def test_an_overload_that_no_instance_has_room_for_is_a_problem():
     assert "over_capacity" not in kinds(simulation.run(10))
 
 
+@pytest.mark.parametrize(("slowed", "is_loaded"), [({}, True), ({"serve_packet_ins_per_s": 1}, False)])
+def test_probes_count_as_load_unless_they_bypass_a_slowed_instances_queue(slowed, is_loaded):
+    simulation = Simulation(LINE, "a", settings=NEAREST, max_packet_ins_per_s=1, **slowed).settle().run(10)
+    assert ("over_capacity" in kinds(simulation)) == is_loaded
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_the_fitted_model_gives_the_measured_loads_and_predicts_those_after_a_move(seed):
     network = reference.random_network(3 * seed)  # These have demands.
