@@ -112,7 +112,7 @@ def observe(emulation: Emulation, prober: Prober, traffic: Traffic, load: float 
         ),
         discovered_links=_named(layout, view_of(after).links),
         routed_links=_named(layout, during.plan.links),
-        early_packet_ins=_early_packet_ins(after) - _early_packet_ins(before),
+        early_packet_ins=early_packet_ins(after) - early_packet_ins(before),
         stolen_cpu_share=ticks.stolen_share,
         link_emulation="netem" if emulation.uses_netem else "relay",
         busy_cpu_share=ticks.busy_share,
@@ -157,5 +157,5 @@ def _named(layout: Layout, links: tuple[PlannedLink, ...]) -> list[DiscoveredLin
     return [DiscoveredLink(layout.name(link.a[0]), layout.name(link.b[0]), link.delay_ms) for link in links]
 
 
-def _early_packet_ins(state: StoreState) -> int:
+def early_packet_ins(state: StoreState) -> int:
     return sum(report.counters.stray_misses for report in state.reports.values())

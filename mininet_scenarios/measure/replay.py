@@ -12,7 +12,7 @@ from pathlib import Path
 
 from mininet_scenarios.errors import EmulationError
 from mininet_scenarios.layout import Layout
-from mininet_scenarios.measure.flow_setup import CALIBRATION_FLOWS, WARM_UP_FLOWS
+from mininet_scenarios.measure.flow_setup import CALIBRATION_FLOWS, WARM_UP_FLOWS, early_packet_ins
 from mininet_scenarios.measure.random_arrivals import random_times_s, send_at
 from mininet_scenarios.measure.records import TimedFlow
 from mininet_scenarios.system.scheduling import Priority, cpu_ticks, start_idle_spinners
@@ -59,6 +59,7 @@ class Replayed:
     calibration_paths: Paths
     stolen_cpu_share: float
     busy_cpu_share: float
+    stray_miss_share: float  # For each flow. Such a packet-in takes its turn in the queue too.
 
 
 def replay(folder: Path, layout: Layout, stages: Sequence[Stage], seed: int) -> Replayed:
@@ -93,7 +94,7 @@ def replay(folder: Path, layout: Layout, stages: Sequence[Stage], seed: int) -> 
     _log.info("Replaying %d periods with %d flows, in %.0f s.", len(stages), len(drawn), start_s)
 
     spinners = emulation.daemons.pids("spinner")
-    ticks_before = cpu_ticks(spinners)
+    early_before, ticks_before = early_packet_ins(emulation.store_state()), cpu_ticks(spinners)
     with _watching(emulation) as seen:
         began_ns = time.time_ns()
         packets = send_at(prober, [pair for _, _, pair in drawn], [at_s for _, at_s, _ in drawn])
@@ -117,6 +118,7 @@ def replay(folder: Path, layout: Layout, stages: Sequence[Stage], seed: int) -> 
         calibration_paths=quiet_paths,
         stolen_cpu_share=ticks.stolen_share,
         busy_cpu_share=ticks.busy_share,
+        stray_miss_share=(early_packet_ins(emulation.store_state()) - early_before) / max(1, len(packets)),
     )
 
 

@@ -61,6 +61,7 @@ class ReplayResult:
     calibrations: list[Calibration]
     stolen_cpu_share: float
     busy_cpu_share: float
+    stray_miss_share: float
 
 
 def stages_of(series: Sequence[Period], flows_per_s: float, seconds: float) -> list[Stage]:
@@ -165,6 +166,7 @@ def summarise_replays(
         calibrations=calibrations,
         stolen_cpu_share=max(run.stolen_cpu_share for run in runs),
         busy_cpu_share=max(run.busy_cpu_share for run in runs),
+        stray_miss_share=fmean(run.stray_miss_share for run in runs),
     )
     return result, sums / counts
 

@@ -22,6 +22,7 @@ from sdnplace.options.report import write_plot
 from sdnplace.render.replay_plot import draw_replay, print_replay
 
 _BUSY_CPU_SHARE, _STOLEN_CPU_SHARE = 0.85, 0.02
+_STRAY_MISS_SHARE = 0.04  # At 80 % of the rate, so many more packet-ins lengthen the wait by a quarter.
 
 
 def measure_replay(
@@ -84,6 +85,11 @@ def measure_replay(
     for name, result in results.items():
         if result.lost:
             warn(f"The {name} run lost {result.lost} of {result.sent} first packets. Its times omit them.")
+        if result.stray_miss_share > _STRAY_MISS_SHARE:
+            warn(
+                f"In the {name} run, {result.stray_miss_share:.0%} of the flows reached a switch before its "
+                "rule, and queued again. The model leaves that load out. Try --set rule_margin_ms=3."
+            )
         if result.busy_cpu_share > _BUSY_CPU_SHARE or result.stolen_cpu_share > _STOLEN_CPU_SHARE:
             warn(
                 f"The machine may have been the limit in the {name} run. Lower the flows and the rate alike."

@@ -31,10 +31,10 @@ def test_a_replay_counts_hours_moves_and_losses_and_predicts_the_waits():
         ReplayedFlow(TimedFlow("a", "b", ms), stage, at_s, plan, False) for stage, at_s, plan, ms in sent
     ]
     quiet = [TimedFlow("a", "b", 25), TimedFlow("b", "a", 35)]
-    replayed = Replayed(flows, [(-6, one), (9, two)], quiet, one, 0, 0)
+    replayed = Replayed(flows, [(-6, one), (9, two)], quiet, one, 0, 0, 0.25)
     result, _ = summarise_replays(layout, stages_of(SERIES, 20, 12), [replayed])
     assert (result.sent, result.lost, result.moves, result.measured_ms) == (4, 1, 1, approx(40))
-    assert result.controller_hours == approx([30])
+    assert (result.controller_hours, result.stray_miss_share) == (approx([30]), 0.25)
     assert [period.calibrated_ms for period in result.periods] == approx([27.5, 40], abs=0.05)
 
 
