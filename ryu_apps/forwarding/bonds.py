@@ -29,9 +29,10 @@ _CONFIGURED = "configured"
 def are_bonded(switches: Switches, one: Endpoint, other: Endpoint) -> bool:
     """The second port must be on a switch that we serve."""
     ports = switches[other[0]].ports
-    if one[0] != other[0] or one[1] not in ports or other[1] not in ports:
+    port = ports.get(other[1])
+    if port is None or not port.bond:
         return False
-    return ports[one[1]].bond == ports[other[1]].bond != ""
+    return one[0] == other[0] and one[1] in ports and ports[one[1]].bond == port.bond
 
 
 @dataclass

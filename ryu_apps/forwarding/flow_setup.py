@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec import Struct
+
 from ryu_apps.cluster.routes import Topology
 from ryu_apps.config.schema import Config
 from ryu_apps.forwarding.demand import Demand
@@ -19,9 +21,13 @@ _SETUP_TTL_S = 1.0
 _PRIORITY = Priority.FLOW
 _SLACK_MS = 1.5  # If the later rules have this much time to spare, the packet is sent ahead of them.
 
-# What a miss at one hop needs: the packet-out's actions, when it is due, and the margin of the rule that
-# should have prevented it. With no margin, the miss is expected.
-_Setup = tuple[tuple[Action, ...], float | None, float | None]
+
+class _Setup(Struct, gc=False):
+    """What a miss at one hop needs: the packet-out's actions, and when it is due."""
+
+    outputs: tuple[Action, ...]
+    due_s: float | None
+    margin_ms: float | None  # Of the rule that should have prevented the miss. With none, it is expected.
 
 
 class FlowSetup:
@@ -74,11 +80,10 @@ class FlowSetup:
     ) -> list[Send]:
         (dpid, in_port), flow = ingress, flow_match(frame)
         if earlier := self._setups.get(now_s, (dpid, in_port, flow)):
-            outputs, due_s, margin_ms = earlier
-            if margin_ms is not None:
+            if earlier.margin_ms is not None:
                 self._early_packet_ins += 1
-                self._margins.on_early_packet_in(dpid, margin_ms)
-            return [Send(dpid, [PacketOut(outputs, frame)] if outputs else [], due_s)]
+                self._margins.on_early_packet_in(dpid, earlier.margin_ms)
+            return [Send(dpid, [PacketOut(earlier.outputs, frame)] if earlier.outputs else [], earlier.due_s)]
         if segment is None:
             return []
         (switch, _, match, actions, outputs, _), rest, cookie, demand = segment
@@ -90,7 +95,7 @@ class FlowSetup:
         if hold_ms > 0:
             due_s = now_s + hold_ms / 1000
             self._last_due_s[dpid] = max(due_s, self._last_due_s.get(dpid, 0))
-        self._setups.put(now_s, (dpid, in_port, flow), (outputs, due_s, None))
+        self._setups.put(now_s, (dpid, in_port, flow), _Setup(outputs, due_s, None))
         # The first rule waits with the packet, or later packets would overtake it.
         last: list[Message] = [PacketOut(outputs, frame)] if outputs else []
         if now_s >= switch.table.full_until_s:  # Until then, its packets go by packet-in and packet-out.
@@ -108,7 +113,7 @@ class FlowSetup:
         first, idle_s, sends, needed_ms = segment.first.switch, self._config.flow_idle_s, [], -math.inf
         for switch, in_port, match, actions, outputs, reached_ms in segment.rest:
             margin_ms = None if now_s < switch.table.full_until_s else self._margins.take_ms(switch.dpid)
-            self._setups.put(now_s, (switch.dpid, in_port, flow), (outputs, None, margin_ms))
+            self._setups.put(now_s, (switch.dpid, in_port, flow), _Setup(outputs, None, margin_ms))
             if margin_ms is not None:
                 rule = FlowAdd(segment.cookie, _PRIORITY, match, actions, idle_s, encoded_match=flow)
                 sends.append(Send(switch.dpid, [rule]))

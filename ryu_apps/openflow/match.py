@@ -31,6 +31,10 @@ _PORT_FIELDS = {6: (_oxm(13, 2), _oxm(14, 2)), 17: (_oxm(15, 2), _oxm(16, 2))}  
 _ETHERNET = Struct("!4s6s4s6s4sH4sH")
 _WITHOUT_TYPE = Struct("!4s6s4s6s4sH")
 _IPV4, _IPV6, _PORTS = Struct("!4sB4s4s4s4s"), Struct("!4sB4s16s4s16s"), Struct("!4s2s4s2s")
+# The usual frame has no tag and no IP options, so its fields are at fixed places.
+_PLAIN_IPV4 = b"\x08\x00\x45"
+_PLAIN_FIELDS = Struct("!6s6s8xHxB2x4s4s2s2s")
+_PLAIN_MATCH = Struct("!" + "".join(one.format[1:] for one in (_ETHERNET, _IPV4, _PORTS)))
 
 
 def is_multicast(mac: bytes) -> bool:
@@ -63,6 +67,20 @@ def flow_match(frame: bytes) -> bytes:
 
     A flow is an IP 5-tuple between two MAC addresses in one VLAN. Other traffic goes by its EtherType.
     """
+    if frame[12:15] == _PLAIN_IPV4 and len(frame) >= _PLAIN_FIELDS.size:
+        to_mac, from_mac, fragment, protocol, from_ip, to_ip, from_port, to_port = _PLAIN_FIELDS.unpack_from(
+            frame
+        )
+        if not fragment & 0x3FFF and (ports := _PORT_FIELDS.get(protocol)):
+            return _PLAIN_MATCH.pack(
+                _ETH_DST, to_mac, _ETH_SRC, from_mac, _ETH_TYPE, IPV4, _VLAN_VID, 0,
+                _IP_PROTO, protocol, _IPV4_SRC, from_ip, _IPV4_DST, to_ip,
+                ports[0], from_port, ports[1], to_port,
+            )  # fmt: skip
+    return _any_flow_match(frame)
+
+
+def _any_flow_match(frame: bytes) -> bytes:
     (ether_type, packet), vlan = payload_of(frame), vlan_vid(frame)
     if not ether_type:
         return _WITHOUT_TYPE.pack(_ETH_DST, frame, _ETH_SRC, frame[6:12], _VLAN_VID, vlan)

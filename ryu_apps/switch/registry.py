@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from ryu_apps.config.schema import Config, switch_label
 from ryu_apps.switch.state import Switch
 
+_AT_ONCE = -math.inf
+
 
 class Switches(dict[int, Switch]):
     """By datapath id."""
@@ -21,9 +23,9 @@ class Switches(dict[int, Switch]):
     def on_event(self, switch: Switch) -> None:
         """Its state may have changed, so the next tick looks at its report, its timers and its rules."""
         self.changed.add(switch.dpid)
-        self._wake_s[switch.dpid] = switch.table.due_s = -math.inf
+        self._wake_s[switch.dpid] = switch.table.due_s = _AT_ONCE
 
-    def wake(self, dpid: int, due_s: float = -math.inf) -> None:
+    def wake(self, dpid: int, due_s: float = _AT_ONCE) -> None:
         """Have a tick visit the switch by this time."""
         if due_s < self._wake_s.get(dpid, math.inf):
             self._wake_s[dpid] = due_s
