@@ -247,6 +247,7 @@ def a_stream_finds_a_host_that_never_spoke(network, controller):
     time.sleep(2)
     with network.stream(1, 5, mac=host.cmd("ip -brief link show mute1").split()[2]) as counts:
         time.sleep(2)
+        wait_for(lambda: counts["sent"] > 500)  # A busy machine sends them more slowly.
     assert counts["received"] >= counts["sent"] > 500 and controller.problems("rate_limited") == [], counts
     tool("ovs-vsctl del-port mute0")
 
