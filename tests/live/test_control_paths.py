@@ -71,7 +71,9 @@ def detour(folder, layout):
     after = counts()
     log = (folder / "s1-ovs-vswitchd.log").read_text()
     lose_rules_and_groups(emulation)
-    return emulation.control_paths(), {hop: after[hop] - before[hop] for hop in hops}, times_ms, log
+    # A link may time out while the rules are gone, and until the next solve the plan then has no path.
+    paths = wait_for(lambda: (now := emulation.control_paths()).get("a") and now)
+    return paths, {hop: after[hop] - before[hop] for hop in hops}, times_ms, log
 
 
 def test_openflow_traffic_takes_the_planned_path_and_leaves_the_shortest(framework):

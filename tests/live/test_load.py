@@ -34,7 +34,7 @@ def serve_as_given_and_shed(folder, layout):
     emulation = Emulation(folder, layout)
     emulation.start(realtime=True)
     prober, before = Prober(emulation), emulation.control_paths()
-    with new_flows(prober, [("b", "a"), ("c", "a"), ("d", "a")], 30) as stream:
+    with new_flows(prober, [("b", "a"), ("c", "a"), ("d", "a"), ("c", "a")], 40) as stream:
         wait_for(lambda: emulation.control_paths()["c"][-1:] == ("e",) and not emulation.why_not_ready(), 90)
         time.sleep(0.5)
     after = emulation.control_paths()
@@ -45,8 +45,9 @@ def serve_as_given_and_shed(folder, layout):
 def test_an_instance_over_its_capacity_hands_over_a_switch_that_is_free_to_move():
     line = network_of(("a", "b", 1), ("b", "c", 1), ("c", "d", 1), ("d", "e", 10), ("a", "d", 9))
     settings = replace(NEAREST, setup="ingress")  # So a flow's only packet-in is at its source.
-    # Probes cause about 8 packet-ins a second in all at the switches of a.
-    config, fixed = {"max_packet_ins_per_s": 33}, {"d": ("d", "a")}
+    # Probes cause about 8 packet-ins a second in all at the switches of a. So it has 48, and may keep 32:
+    # moving c is clearly enough, and moving b is clearly not.
+    config, fixed = {"max_packet_ins_per_s": 40}, {"d": ("d", "a")}
     layout = Layout(line, ("a", "e"), settings, app_config=config, control_paths=fixed)
     before, after, roles, flows = run_isolated(serve_as_given_and_shed, layout)
     assert before["c"] == ("c", "b", "a") and before["d"] == after["d"] == ("d", "a")
