@@ -12,7 +12,7 @@ _PING_HEADER, _PING = bytes.fromhex("4500 001c 0000 4000 0101"), bytes.fromhex("
 
 def host_name(mac: bytes, vlan_vid: int) -> str:
     """One address may be in different places in different VLANs. A tag of 0 is no VLAN."""
-    vlan = vlan_vid and vlan_vid & ~OFPVID_PRESENT
+    vlan = vlan_vid and vlan_vid & ~OFPVID_PRESENT  # Most frames have no tag, and skip the masking.
     return f"{mac.hex(':')}@{vlan}" if vlan else mac.hex(":")
 
 

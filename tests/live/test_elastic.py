@@ -14,10 +14,8 @@ def test_the_cluster_grows_and_shrinks_over_a_day_and_loses_no_first_packet(tmp_
     (tmp_path / "day.csv").write_text(f"time,source,target,demand\n{rows}")
     # The peak is 35 flows a second. One instance can serve that, so only a move could lose a packet.
     flags = "--demands", "day.csv", "--flows-per-s", 14, "--controller-packet-ins-per-s", 42, "--no-limits"
-    flags += (
-        "--set",
-        "max_packet_ins_per_s=30",
-    )  # So that random arrivals can't hide the peak from the leader.
+    # The leader assumes a lower rate, so that random arrivals can't hide the peak from it.
+    flags += "--set", "max_packet_ins_per_s=30"
     result = sdnplace_json(
         "measure", "net.csv", "-k", "1..2", *flags, "--replay", 48, "--plot", "day.svg", cwd=tmp_path
     )
